@@ -8,7 +8,7 @@ from __future__ import annotations
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
-from ._errors import (
+from ._core.errors import (
     AccuracyError,
     InputError,
     LimitError,
@@ -16,7 +16,7 @@ from ._errors import (
     UndefinedError,
     UnsupportedError,
 )
-from ._exact import exact
+from ._core.exact import exact
 from ._ingredients.interactions import (
     Detection,
     Interaction,
@@ -25,8 +25,7 @@ from ._ingredients.interactions import (
     Reset,
     Superoperator,
 )
-from ._ingredients.systems import Chain, Ring, System
-from ._ingredients.waiting import (
+from ._ingredients.laws import (
     Exponential,
     Gamma,
     Lomax,
@@ -36,19 +35,20 @@ from ._ingredients.waiting import (
     WaitingLaw,
     Weibull,
 )
-from ._model import Model
-from ._query import Estimate
-from ._request import Enclosure
+from ._ingredients.systems import Chain, Ring, System
+from ._model.model import Model
+from ._model.request import Enclosure
+from ._solvers.query import Estimate
 from ._version import __version__
 
 if _TYPE_CHECKING:
-    from ._compare.check import assert_matches, compare
-    from ._compare.report import Comparison
-    from ._detection_search import FastestDetection
-    from ._model_file import load_model
-    from ._sampling.run import Simulation
-    from ._tables.read import Table, read_table
-    from ._tables.write import write_table
+    from ._files.checker.check import assert_matches, compare
+    from ._files.checker.report import Comparison
+    from ._files.model_file import load_model
+    from ._files.tables.read import Table, read_table
+    from ._files.tables.write import write_table
+    from ._model.search import FastestDetection
+    from ._model.simulation import Simulation
 
 __all__ = [
     "AccuracyError",
@@ -92,15 +92,15 @@ __all__ = [
 
 # These load at first use, which keeps `import qrenewal` short.
 _DEFERRED = {
-    "Comparison": "_compare.report",
-    "FastestDetection": "_detection_search",
-    "Simulation": "_sampling.run",
-    "Table": "_tables.read",
-    "assert_matches": "_compare.check",
-    "compare": "_compare.check",
-    "load_model": "_model_file",
-    "read_table": "_tables.read",
-    "write_table": "_tables.write",
+    "Comparison": "_files.checker.report",
+    "FastestDetection": "_model.search",
+    "Simulation": "_model.simulation",
+    "Table": "_files.tables.read",
+    "assert_matches": "_files.checker.check",
+    "compare": "_files.checker.check",
+    "load_model": "_files.model_file",
+    "read_table": "_files.tables.read",
+    "write_table": "_files.tables.write",
 }
 
 if not _TYPE_CHECKING:

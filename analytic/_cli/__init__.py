@@ -7,9 +7,9 @@ import sys
 from collections.abc import Sequence
 from importlib import import_module
 
-from .._errors import InputError, QrenewalError
-from .._exact import quoted
-from .._request import suggestion
+from .._core.errors import InputError, QrenewalError
+from .._core.exact import quoted
+from .._core.spelling import suggestion
 from .._version import __version__
 from .options import Parser
 

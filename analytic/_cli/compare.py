@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from argparse import Namespace
 
-from .._compare import check
+from .._files.checker import check
 from .._ingredients.systems import Chain
-from .._model import Model
+from .._model.model import Model
 from . import options as shared
 
 

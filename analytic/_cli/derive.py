@@ -5,9 +5,9 @@ from __future__ import annotations
 from argparse import Namespace
 from pathlib import Path
 
-from .._errors import InputError
-from .._files import prepare_file, write_text
-from .._model_file import load_model
+from .._core.errors import InputError
+from .._files.disk import prepare_file, write_text
+from .._files.model_file import load_model
 from . import options as shared
 
 _ENDINGS = {

@@ -7,11 +7,11 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from .._errors import InputError, LimitError, UnsupportedError
-from .._files import atomic, prepare_folder
-from .._model_file import load_model, to_data
-from .._request import given_only
-from .._tables.axis import Axis
+from .._core.errors import InputError, LimitError, UnsupportedError
+from .._files.disk import atomic, prepare_folder
+from .._files.model_file import load_model, to_data
+from .._files.tables.axis import Axis
+from .._model.request import given_only
 from . import options as shared
 from .plot import picture_format, save
 

@@ -7,14 +7,15 @@ import re
 import sys
 from typing import Any, NoReturn
 
-from .._errors import InputError
-from .._exact import quoted
+from .._core.errors import InputError
+from .._core.exact import quoted
+from .._core.spelling import suggestion
 from .._ingredients.interactions import Detection, Projection, Reset
+from .._ingredients.laws import Exponential, Periodic
 from .._ingredients.systems import Chain, Ring
-from .._ingredients.waiting import Exponential, Periodic
-from .._model import Model
-from .._request import QUANTITIES, given_only, quantity_named, suggestion
-from .._solvers import METHODS
+from .._model.model import Model
+from .._model.request import QUANTITIES, given_only, quantity_named
+from .._solvers.table import METHODS
 
 PROTOCOLS = {
     "none": None,
@@ -153,7 +154,7 @@ def model_and_parameters(
 
 def _base_model(options: argparse.Namespace, given: dict[str, str], needs_rate: bool) -> Model:
     if options.model is not None:
-        from .._model_file import load_model
+        from .._files.model_file import load_model
 
         return load_model(options.model)
     protocol = options.protocol
@@ -174,7 +175,7 @@ def _base_model(options: argparse.Namespace, given: dict[str, str], needs_rate: 
 
 
 def one_model(options: argparse.Namespace, needs_rate: bool = True) -> Model:
-    from .._tables.axis import vary
+    from .._model.parameters import vary
 
     return vary(*model_and_parameters(options, needs_rate))
 

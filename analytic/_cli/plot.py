@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._errors import InputError, LimitError
-from .._files import atomic, prepare_file
-from .._request import Request
+from .._core.errors import InputError, LimitError
+from .._files.disk import atomic, prepare_file
+from .._model.request import Request
 from . import options as shared
 from .table import plan_for
 from .workers import progress_bar

@@ -7,10 +7,10 @@ from argparse import Namespace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from .. import Chain, Exponential, Model, Projection, Reset
-from .._files import prepare_folder, write_text
-from .._parallel import in_order
-from .._tables.plan import Plan
-from .._tables.write import write_plan
+from .._core.parallel import in_order
+from .._files.disk import prepare_folder, write_text
+from .._files.tables.plan import Plan
+from .._files.tables.write import write_plan
 from . import options as shared
 from . import workers
 from .figure import report, write_files

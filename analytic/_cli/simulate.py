@@ -8,13 +8,15 @@ from pathlib import Path
 
 import numpy as np
 
-from .._errors import InputError, LimitError
-from .._exact import show
-from .._files import prepare_file, write_text
-from .._limits import MAX_POINTS
-from .._sampling.run import SCHEMES, simulate
-from .._tables.axis import Axis
-from .._tables.plan import grid
+from .._core.errors import InputError, LimitError
+from .._core.exact import show
+from .._core.limits import MAX_POINTS
+from .._core.progress import listening
+from .._files.disk import prepare_file, write_text
+from .._files.tables.axis import Axis
+from .._files.tables.plan import grid
+from .._model.simulation import simulate
+from .._sampler.run import SCHEMES
 from . import options as shared
 from . import workers
 
@@ -50,8 +52,12 @@ def run(options: Namespace) -> int:
         prepare_file(options.out)
     arguments = {name: list(axis) for name, axis in axes.items()}
     settings = options.realizations, options.seed, options.scheme
-    with workers.executor_for(options) as executor, workers.progress_bar("histories") as progress:
-        result = simulate(model, quantity, arguments, *settings, executor, progress)
+    with (
+        workers.executor_for(options) as executor,
+        workers.progress_bar("histories") as progress,
+        listening(lambda _, done, total: progress(int(done), int(total))),
+    ):
+        result = simulate(model, quantity, arguments, *settings, executor)
     lines = [",".join([*axes, "mean", "stderr", "effective_size"])]
     columns = map(np.ravel, (result.mean, result.stderr, result.effective_size))
     for point, mean, stderr, size in zip(grid(list(axes.values())), *columns, strict=True):

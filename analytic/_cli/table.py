@@ -6,11 +6,11 @@ import sys
 from argparse import Namespace
 from typing import Any
 
-from .._errors import InputError
-from .._tables.axis import vary
-from .._tables.formats import FORMATS
-from .._tables.plan import Plan
-from .._tables.write import format_for, write_plan
+from .._core.errors import InputError
+from .._files.tables.formats import FORMATS
+from .._files.tables.plan import Plan
+from .._files.tables.write import format_for, write_plan
+from .._model.parameters import vary
 from . import options as shared
 from . import workers
 

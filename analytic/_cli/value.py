@@ -5,10 +5,10 @@ from __future__ import annotations
 from argparse import Namespace
 from contextlib import suppress
 
-from .._balls import to_text
-from .._errors import AccuracyError, LimitError
-from .._printing import DEFAULT_DIGITS, trusted_digits, trusted_text
-from .._request import Request, check_digits
+from .._core.balls import to_text
+from .._core.errors import AccuracyError, LimitError
+from .._core.printing import DEFAULT_DIGITS, trusted_digits, trusted_text
+from .._model.request import Request, check_digits
 from . import options as shared
 
 # A float64 value with fewer good digits than this is computed again in balls, if that is quick.
@@ -28,7 +28,7 @@ def _text(request: Request, digits: str | None) -> str:
         count = DEFAULT_DIGITS if digits is None else check_digits(digits)
         return to_text(request.balls(count)[0], count)
     value, error = (float(part[0]) for part in request.floats())
-    small = getattr(request.model.system, "dimension", 0) <= _SMALL_SYSTEM
+    small = getattr(request.problem.system, "dimension", 0) <= _SMALL_SYSTEM
     if trusted_digits(value, error) < _ENOUGH_DIGITS and request.proven and small:
         with suppress(AccuracyError, LimitError):
             return to_text(request.balls(DEFAULT_DIGITS, most_extra=500)[0], DEFAULT_DIGITS)

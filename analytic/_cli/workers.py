@@ -14,8 +14,8 @@ from concurrent.futures import BrokenExecutor, Executor, Future, ProcessPoolExec
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
-from .._errors import InputError, QrenewalError, UnsupportedError
-from .._exact import whole
+from .._core.errors import InputError, QrenewalError, UnsupportedError
+from .._core.exact import whole
 from .options import Parser
 
 T = TypeVar("T")

@@ -6,7 +6,7 @@ from fractions import Fraction
 from functools import wraps
 from typing import Any, NoReturn, Self
 
-from .._exact import show
+from .._core.exact import show
 
 
 class Frozen:

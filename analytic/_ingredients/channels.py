@@ -10,9 +10,9 @@ from functools import cached_property
 import numpy as np
 from flint import acb, acb_mat
 
-from .._balls import Ball, ball, within, working_bits
-from .._errors import InputError
-from .._lazy import Array
+from .._core.balls import Ball, ball, within, working_bits
+from .._core.errors import InputError
+from .._core.lazy import Array
 from .matrix import TOLERANCE, Matrix
 
 BallMap = Callable[[Ball], Ball]

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, ClassVar, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
-from .._errors import InputError
-from .._exact import quoted, whole
-from .._lazy import np
+from .._core.errors import InputError
+from .._core.exact import quoted, whole
+from .._core.lazy import np
 from .base import Frozen
 from .matrix import TOLERANCE, Matrix, square
 from .systems import FiniteSystem, check_fits, is_array, site_or_state
@@ -19,11 +19,6 @@ if TYPE_CHECKING:
 
 class Interaction(Frozen):
     """Base class of interactions. A new one defines `kraus_operators`."""
-
-    # Whether the state after an event is always the same, up to its trace (T has rank one).
-    _renews: ClassVar[bool] = False
-    _keeps_trace: ClassVar[bool] = False
-    _detects: ClassVar[bool] = False
 
     def kraus_operators(self, dimension: int) -> Sequence[Any]:
         """Matrices K with T ρ = Σ K ρ K†, for a system of `dimension` levels."""
@@ -71,8 +66,6 @@ class Reset(_Targeted):
     Without a target, the system returns to its initial state.
     """
 
-    _renews = _keeps_trace = True
-
     def __init__(self, target: Any = None) -> None:
         self.target = None if target is None else site_or_state(target, "target")
 
@@ -97,7 +90,9 @@ class _Measurement(_Targeted):
     def _channel(self, system: FiniteSystem) -> Channel:
         from .channels import SubspaceChannel
 
-        return SubspaceChannel.of(self._levels(system), system.dimension, self._detects)
+        return SubspaceChannel.of(
+            self._levels(system), system.dimension, isinstance(self, Detection)
+        )
 
 
 class Projection(_Measurement):
@@ -107,16 +102,12 @@ class Projection(_Measurement):
     states that span it. Without a target, P projects on the initial state.
     """
 
-    _renews = True
-
 
 class Detection(_Measurement):
     """T ρ = (1 − P) ρ (1 − P): the evolution goes on with the part that was not detected.
 
     `target` is as for `Projection`.
     """
-
-    _detects = True
 
 
 class Kraus(Interaction):

@@ -7,10 +7,10 @@ import re
 from fractions import Fraction
 from typing import Any
 
-from .._errors import InputError
-from .._exact import quoted, show, unbounded
-from .._lazy import Array, np
-from .._limits import require_memory
+from .._core.errors import InputError
+from .._core.exact import quoted, show, unbounded
+from .._core.lazy import Array, Sparse, np
+from .._core.limits import require_memory
 
 # How far rounding may take a matrix from being Hermitian, or a state from unit norm.
 TOLERANCE = 1e-11
@@ -102,6 +102,13 @@ class Matrix:
     @property
     def shape(self) -> tuple[int, ...]:
         return tuple(self.array.shape)
+
+    @property
+    def sparse(self) -> Sparse:
+        """A matrix in compressed rows."""
+        from scipy import sparse
+
+        return sparse.csr_array(self.array)
 
     def entries(self) -> tuple[tuple[Fraction, Fraction], ...]:
         """Exact real and imaginary parts, row by row."""

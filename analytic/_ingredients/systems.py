@@ -3,24 +3,26 @@
 from __future__ import annotations
 
 from fractions import Fraction
-from typing import Any, ClassVar, Literal
+from typing import Any, Literal
 
-from .._errors import InputError, UndefinedError
-from .._exact import Number, exact, is_many, nonnegative, quoted, whole
-from .._lazy import Array, np
+from .._core.errors import InputError, UndefinedError
+from .._core.exact import Number, exact, is_many, nonnegative, quoted, whole
+from .._core.lazy import Array, Sparse, np
 from .base import Frozen
 from .matrix import Matrix, hermitian, state
 
 
-class Chain(Frozen):
+class BaseSystem(Frozen):
+    """What evolves between interactions."""
+
+
+class Chain(BaseSystem):
     """The infinite tight-binding chain, H = −(Δ/2) Σ (|n⟩⟨n+1| + h.c.) + F₀ cos(ωt) Σ n|n⟩⟨n|.
 
     `hopping` is Δ and `start` the initial site n₀. `field_amplitude` is F₀ and
     `field_frequency` ω, with ω = 0 the static tilt. `field_phase` says whether the drive's
     clock "restarts" at each interaction or "runs" on.
     """
-
-    _infinite: ClassVar[bool] = True
 
     def __init__(
         self,
@@ -48,10 +50,8 @@ class Chain(Frozen):
         return self._driven and self.field_phase == "runs"
 
 
-class FiniteSystem(Frozen):
+class FiniteSystem(BaseSystem):
     """A system with finitely many levels, as the solvers see it."""
-
-    _infinite: ClassVar[bool] = False
 
     @property
     def dimension(self) -> int:
@@ -61,6 +61,12 @@ class FiniteSystem(Frozen):
     def _hamiltonian(self) -> Array:
         """In float64, up to a constant."""
         raise NotImplementedError
+
+    def _sparse_hamiltonian(self) -> Sparse:
+        """The same matrix in compressed rows."""
+        from scipy import sparse
+
+        return sparse.csr_array(self._hamiltonian())
 
     def _exact_hamiltonian(self) -> Matrix:
         raise NotImplementedError

@@ -12,8 +12,8 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 
 import qrenewal as qr
-from qrenewal._balls import ball, precision
-from qrenewal._chain import inversion, transforms
+from qrenewal._core.balls import ball, precision
+from qrenewal._solvers.chain import inversion, transforms
 from support import agree, chain
 
 interactions = st.sampled_from([qr.Reset, qr.Projection])

@@ -6,7 +6,7 @@ import mpmath
 import pytest
 
 from qrenewal._cli import COMMANDS
-from qrenewal._files import atomic
+from qrenewal._files.disk import atomic
 from support import COMMAND, DATA
 
 RESET = "--protocol reset --rate 0.5"

@@ -535,7 +535,9 @@ def test_a_moment_lost_in_rounding_is_refused():
     model = qr.Model(qr.Chain(), qr.Detection(2), qr.Periodic(2))
     assert model.msd(1e-9) >= 0
     with pytest.raises(qr.AccuracyError, match="lost in the rounding"):
-        model.moment(30, 1)
+        qr.Model(model.system, model.interaction, qr.Uniform(0.5, 2)).moment(30, 1)
+    # Before the first attempt the chain is free, and the balls give what float64 cannot.
+    assert math.isclose(model.moment(30, 1), qr.Model(qr.Chain()).moment(30, 1), rel_tol=1e-12)
 
 
 def test_a_subspace_that_is_barely_reached_is_refused():

@@ -17,9 +17,9 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import qrenewal as qr
-from qrenewal._balls import ball, precision, to_float, to_text
-from qrenewal._exact import exact, show
-from qrenewal._printing import trusted_text
+from qrenewal._core.balls import ball, precision, to_float, to_text
+from qrenewal._core.exact import exact, show
+from qrenewal._core.printing import trusted_text
 from support import DAMPING, QUBIT, ROOT, chain
 
 

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import qrenewal as qr
-from qrenewal._model_file import from_data, to_data
+from qrenewal._files.model_file import from_data, to_data
 from support import DAMPING, DATA, QUBIT
 
 TEXT = (DATA / "models" / "kraus-erlang.toml").read_text()

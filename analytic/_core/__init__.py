@@ -1,0 +1,1 @@
+"""Errors, exact numbers, balls, limits and printing: what every other layer builds on."""

@@ -1,0 +1,153 @@
+"""Read users' numbers as exact fractions, and write fractions back."""
+
+from __future__ import annotations
+
+import numbers
+import re
+from collections.abc import Callable, Iterable, Sized
+from decimal import Decimal
+from fractions import Fraction
+from typing import Any, TypeAlias, TypeVar
+
+from .errors import InputError, LimitError
+from .limits import MAX_EXPONENT, MAX_NUMBER_LENGTH, MAX_POINTS
+
+# An int, float, Fraction, Decimal, string, or a NumPy, mpmath or SymPy number.
+Number: TypeAlias = Any
+T = TypeVar("T")
+
+_DECIMAL = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE]([+-]?\d+))?", re.ASCII)
+_LARGEST = 10**MAX_EXPONENT
+
+
+def quoted(value: object) -> str:
+    """A value as an error message shows it: on one line and never long."""
+    if isinstance(value, int) and value.bit_length() > 200:
+        return "a huge integer"
+    text = " ".join(repr(value).split())
+    return text if len(text) <= 60 else text[:57] + "..."
+
+
+def _out_of_range(name: str, value: object) -> LimitError:
+    return LimitError(
+        f"{name} must be 0 or between the limits 1e-{MAX_EXPONENT} and 1e{MAX_EXPONENT} "
+        f"in size, got {quoted(value)}"
+    )
+
+
+def _from_text(text: str, name: str, value: object) -> Fraction:
+    if len(text) > MAX_NUMBER_LENGTH:
+        raise LimitError(f"{name} is longer than the limit of {MAX_NUMBER_LENGTH} characters")
+    parts = []
+    for part in text.replace("−", "-").split("/", 1):
+        match = _DECIMAL.fullmatch(part.strip())
+        if not match:
+            raise InputError(
+                f"{name} must be a finite number such as 2, 0.5 or 1/3, got {quoted(value)}"
+            )
+        if abs(int(match[1] or 0)) > 2 * MAX_NUMBER_LENGTH:
+            raise _out_of_range(name, value)
+        parts.append(Fraction(Decimal(match[0])))
+    if len(parts) == 1:
+        return parts[0]
+    if not parts[1]:
+        raise InputError(f"{name} divides by zero: {quoted(value)}")
+    return parts[0] / parts[1]
+
+
+def unbounded(value: Number, name: str) -> Fraction:
+    """The number that `value` stands for. A float means the decimal that it prints as."""
+    if isinstance(value, bool) or value is None:
+        raise InputError(f"{name} must be a number, got {value}")
+    if isinstance(value, numbers.Rational):
+        return Fraction(int(value.numerator), int(value.denominator))
+    if hasattr(value, "_mpf_"):
+        sign, mantissa, exponent, _ = value._mpf_
+        if not mantissa and exponent:
+            raise InputError(f"{name} must be a finite number, got {value}")
+        if abs(exponent) > 30 * MAX_NUMBER_LENGTH:
+            raise _out_of_range(name, value)
+        return Fraction(-int(mantissa) if sign else int(mantissa)) * Fraction(2) ** int(exponent)
+    if isinstance(value, str | numbers.Real | Decimal) or getattr(value, "shape", None) == ():
+        return _from_text(str(value), name, value if isinstance(value, str) else str(value))
+    raise InputError(f"{name} must be a real number, got {quoted(value)}")
+
+
+def exact(value: Number, name: str = "value") -> Fraction:
+    """The fraction that qrenewal takes `value` to mean; errors call it `name`."""
+    result = unbounded(value, name)
+    top, bottom = abs(result.numerator), result.denominator
+    if top and (top > bottom * _LARGEST or bottom > top * _LARGEST):
+        raise _out_of_range(name, value)
+    return result
+
+
+def nonnegative(value: Number, name: str) -> Fraction:
+    if (result := exact(value, name)) < 0:
+        raise InputError(f"{name} must be positive or zero, got {show(result)}")
+    return result
+
+
+def positive(value: Number, name: str) -> Fraction:
+    if (result := exact(value, name)) <= 0:
+        raise InputError(f"{name} must be positive, got {show(result)}")
+    return result
+
+
+def whole(value: Number, name: str, least: int | None = None, most: int | None = None) -> int:
+    """An integer; `most` is a stated limit."""
+    result = exact(value, name)
+    if result.denominator != 1:
+        raise InputError(f"{name} must be a whole number, got {show(result)}")
+    if least is not None and result < least:
+        raise InputError(f"{name} must be at least {least}, got {show(result)}")
+    if most is not None and result > most:
+        raise LimitError(f"{name} is past the limit of {most}, got {show(result)}")
+    return result.numerator
+
+
+def is_many(value: object) -> bool:
+    """Whether `value` is a collection of numbers and not one number."""
+    return (
+        isinstance(value, Iterable)
+        and not isinstance(value, str | bytes)
+        and getattr(value, "ndim", 1) != 0
+    )
+
+
+def each(value: Any, name: str, read: Callable[[Number, str], T]) -> tuple[T, ...]:
+    """One number or a flat collection of them, each passed through `read`."""
+    if not is_many(value):
+        return (read(value, name),)
+    if isinstance(value, range):
+        value = value[: MAX_POINTS + 1]
+    if isinstance(value, Sized) and len(value) > MAX_POINTS:
+        raise LimitError(f"{name} has more values than the limit of {MAX_POINTS} in one call")
+    if getattr(value, "ndim", 1) != 1:
+        raise InputError(f"{name} must be a number or a flat list, got shape {value.shape}")
+    return tuple(read(item, name) for item in value)
+
+
+def show(value: Fraction | int) -> str:
+    """Exact text that `exact` reads back: a decimal where there is one, else p/q."""
+    top, bottom = value.numerator, value.denominator
+    if bottom == 1 and abs(top) < 10**16:
+        return str(top)
+    places = bottom.bit_length()
+    scaled, rest = divmod(abs(top) * 10**places, bottom)
+    if rest:
+        return f"{Decimal(top)}/{Decimal(bottom)}"
+    figures = str(Decimal(scaled))
+    return decimal_text(top < 0, figures.rstrip("0"), len(figures) - 1 - places)
+
+
+def decimal_text(negative: bool, figures: str, exponent: int, pad: bool = True) -> str:
+    """Write d.ddd × 10^exponent; only with `pad` may zeros be added before the point."""
+    if -5 <= exponent < 0:
+        text = "0." + "0" * (-exponent - 1) + figures
+    elif 0 <= exponent < max(len(figures), 16 if pad else 0):
+        figures = figures.ljust(exponent + 1, "0")
+        text = f"{figures[: exponent + 1]}.{figures[exponent + 1 :]}".rstrip(".")
+    else:
+        text = f"{figures[0]}.{figures[1:]}".rstrip(".") + f"e{exponent}"
+    return "-" * negative + text

@@ -1,0 +1,107 @@
+"""Reference values at scattered points, computed grid by grid, and the errors against them."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+from flint import arb
+
+from ..._core.balls import Ball, ball, bits_for, precision, to_float, within
+from ..._core.errors import AccuracyError, LimitError, QrenewalError, UnsupportedError
+from ..._ingredients.systems import Chain
+from ..._model.model import Model
+from ..._model.parameters import vary
+from ..._model.request import COORDINATES, Request
+from ..tables.rows import Row
+
+
+class Task(NamedTuple):
+    """`digits` is the accuracy wanted of the reference; `fine` asks it of finite systems too."""
+
+    model: Model
+    quantity: str
+    options: Mapping[str, Any]
+    digits: int
+    fine: bool
+    rtol: Fraction
+    atol: Fraction
+
+
+def _grid(task: Task, model: Model, arguments: dict[str, Any]) -> list[Ball]:
+    request = Request(model, task.quantity, **arguments, **task.options)
+    if request.proven and isinstance(model.system, Chain):
+        return request.balls(task.digits)
+    if task.fine:
+        try:
+            return request.balls(task.digits)
+        except (AccuracyError, LimitError, UnsupportedError):
+            pass
+    values, errors = request.floats()
+    return [ball(float(v)) + within(ball(float(e))) for v, e in zip(values, errors, strict=True)]
+
+
+def references(task: Task, rows: Sequence[Row]) -> list[Ball]:
+    """Rows that share all but the time and the site are computed together."""
+    sites: dict[Any, dict[Any, set[Any]]] = defaultdict(lambda: defaultdict(set))
+    axis = "attempt" if "attempt" in rows[0].point else "time"
+    keys = []
+    first_row: dict[Any, Row] = {}
+    for row in rows:
+        rest = tuple((k, v) for k, v in row.point.items() if k not in (axis, "site"))
+        keys.append((rest, row.point.get(axis), row.point.get("site")))
+        sites[rest][keys[-1][1]].add(keys[-1][2])
+        first_row.setdefault(rest, row)
+    found = {}
+    with precision(bits_for(task.digits) + 64):
+        for rest, by_time in sites.items():
+            grids = defaultdict(list)
+            for time, group in by_time.items():
+                grids[tuple(sorted(group))].append(time)
+            fixed = {k: v for k, v in rest if k in COORDINATES}
+            try:
+                model = vary(task.model, {k: v for k, v in rest if k not in fixed})
+            except QrenewalError as error:
+                raise type(error)(f"{first_row[rest].place}: {error}") from None
+            for at, times in grids.items():
+                axes = {k: v for k, v in ((axis, times), ("site", at)) if v[0] is not None}
+                values = iter(_grid(task, model, fixed | axes))
+                found.update({(rest, time, site): next(values) for time in times for site in at})
+    return [found[key] for key in keys]
+
+
+class Verdict(NamedTuple):
+    """`excess` is log10(error/tolerance). `decided` is False if the reference is too coarse."""
+
+    missed: bool
+    decided: bool
+    excess: float
+    digits: float
+    error: Ball
+
+
+def _log10(value: Ball) -> float:
+    return to_float(value.mid().log_base(10)) if value.mid() > 0 else -math.inf
+
+
+def judge(task: Task, text: str, reference: Ball) -> Verdict:
+    """A value is right if |value − reference| ≤ atol + rtol × |reference|."""
+    if text.lstrip("-") in ("nan", "inf") or not reference.is_finite():
+        right = text == "inf" and not reference.is_finite()
+        excess, digits = (-math.inf, float(task.digits)) if right else (math.inf, 0.0)
+        return Verdict(not right, True, excess, digits, ball(0 if right else math.inf))
+    with precision(bits_for(task.digits) + 64):
+        size = abs(reference.mid())
+        error = abs(arb(text.lstrip("+")) - reference.mid()).mid()
+        tolerance, doubt = ball(task.atol) + ball(task.rtol) * size, reference.rad()
+        missed = bool(error > tolerance + doubt)
+        digits = _log10(size) - _log10(error.max(doubt)) if error or doubt else task.digits
+        excess = _log10(error) - _log10(tolerance + doubt) if error > 0 else -math.inf
+        if size.is_zero():
+            digits = 0 if missed else task.digits
+        return Verdict(
+            missed, missed or not doubt > tolerance, excess, min(max(digits, 0), task.digits), error
+        )

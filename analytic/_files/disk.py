@@ -1,0 +1,121 @@
+"""Read users' text files, and write files whole or not at all."""
+
+from __future__ import annotations
+
+import codecs
+import os
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import BinaryIO, TypeAlias
+
+from .._core.errors import InputError
+
+PathLike: TypeAlias = str | os.PathLike[str]
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_bytes(path: PathLike) -> bytes:
+    try:
+        return Path(path).read_bytes()
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot read {path}: {getattr(error, 'strerror', error)}") from None
+
+
+def decode(data: bytes, name: PathLike) -> str:
+    """Text with Unix line ends, from any encoding that editors and spreadsheets save."""
+    encoding = next((code for mark, code in _MARKS if data.startswith(mark)), "utf-8-sig")
+    head = data[:400]
+    if encoding == "utf-8-sig" and head.count(0) > len(head) // 3:
+        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError:
+        if encoding != "utf-8-sig":
+            raise InputError(f"{name} starts as {encoding} text but is cut or damaged") from None
+        # Numbers and keys are ASCII in every legacy code page, so the guess cannot change them.
+        text = data.decode("cp1252", errors="replace")
+    text = text.rstrip("\x1a\0").replace("\ufeff", "")
+    if "\0" in text:
+        raise InputError(f"{name} is not a text file")
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def read_text(path: PathLike) -> str:
+    return decode(read_bytes(path), path)
+
+
+@contextmanager
+def writing(path: PathLike) -> Iterator[None]:
+    """Report a failure of the file system as a plain message about `path`."""
+    try:
+        yield
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror or error}") from None
+
+
+def prepare_folder(path: PathLike) -> Path:
+    """Create a folder and show that it can be written, before any long work starts."""
+    import tempfile
+
+    folder = Path(path)
+    with writing(folder):
+        if folder.exists() and not folder.is_dir():
+            raise InputError(f"cannot write into {folder}: it is a file, not a folder")
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    return folder
+
+
+def is_stream(path: Path) -> bool:
+    """Whether `path` is a device, a pipe or an open descriptor: written to, never replaced."""
+    named = re.fullmatch(r"/dev/std(out|err)|/(dev|proc/\w+)/fd/\d+", os.path.abspath(path))
+    return bool(named) or (path.exists() and not path.is_file())
+
+
+def prepare_file(path: PathLike) -> Path:
+    """The real path of a file that is about to be written, with its folder ready."""
+    with writing(path):
+        target = Path(path)
+        if target.is_dir():
+            raise InputError(f"cannot write {path}: it is a folder, not a file")
+        if is_stream(target):
+            return target
+        target = Path(os.path.realpath(target))
+    prepare_folder(target.parent)
+    return target
+
+
+@contextmanager
+def atomic(path: PathLike) -> Iterator[BinaryIO]:
+    """A file that takes the place of `path` only once it is complete."""
+    target = prepare_file(path)
+    if is_stream(target):
+        with writing(path), target.open("ab") as stream:
+            yield stream
+        return
+    draft = target.with_name(f".{target.name[:100]}.{os.urandom(4).hex()}.tmp")
+    try:
+        with writing(path):
+            with draft.open("xb") as file:
+                yield file
+                file.flush()
+                os.fsync(file.fileno())
+            draft.replace(target)
+    finally:
+        with suppress(OSError):
+            draft.unlink()
+
+
+def write_text(path: PathLike, text: str) -> None:
+    with atomic(path) as file:
+        file.write(text.encode())

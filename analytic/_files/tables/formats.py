@@ -1,0 +1,235 @@
+"""Write a finished table in each format, row by row."""
+
+from __future__ import annotations
+
+import json
+import math
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from itertools import islice
+from typing import IO, Any, NamedTuple, TypeVar
+
+from ..._core.errors import InputError
+from ..._core.exact import show
+from ..._core.lazy import np
+from .axis import Axis
+from .journal import Journal
+from .metadata import comment_lines
+from .plan import WHOLE_COLUMNS, grid
+
+T = TypeVar("T")
+
+LATEX_DIGITS = 60
+_LATEX_ROWS = 40
+_SYMBOLS = {
+    "time": "$t$",
+    "site": "$m$",
+    "rate": r"$\lambda$",
+    "hopping": r"$\Delta$",
+    "start": "$n_0$",
+    "target": r"$\mathcal{N}$",
+    "occupation": r"$\overline{P}_m(t)$",
+    "term": r"$\overline{P}_m^{(p)}(t)$",
+    "stationary": r"$\overline{P}_m^{\,\mathrm{st}}$",
+    "survival": r"$\overline{\mathcal{S}}(t)$",
+    "mean": r"$\overline{\mu}(t)$",
+    "msd": r"$\overline{S}(t)$",
+}
+
+
+def underflows(text: str, double: float) -> bool:
+    """Whether a value is too small for a double to hold it to full precision."""
+    return text != "0" and abs(double) < sys.float_info.min
+
+
+def _batches(items: Iterable[T], size: int) -> Iterator[list[T]]:
+    iterator = iter(items)
+    while batch := list(islice(iterator, size)):
+        yield batch
+
+
+class Contents(NamedTuple):
+    """`name` prefixes the identifiers in C and Fortran."""
+
+    metadata: dict[str, Any]
+    axes: dict[str, Axis]
+    journal: Journal
+    name: str
+
+    @property
+    def columns(self) -> list[str]:
+        return [*self.axes, "value"]
+
+    def rows(self) -> Iterator[list[str]]:
+        texts = (text for chunk in self.journal for text in chunk.texts)
+        for point, text in zip(grid(list(self.axes.values())), texts, strict=True):
+            yield [*map(show, point), text]
+
+    def doubles(self) -> Iterator[tuple[str, float]]:
+        return (pair for c in self.journal for pair in zip(c.texts, c.doubles, strict=True))
+
+    def column(self, name: str) -> Iterator[int | float]:
+        if name == "value":
+            return (double for _, double in self.doubles())
+        index, kind = list(self.axes).index(name), int if name in WHOLE_COLUMNS else float
+        return (kind(point[index]) for point in grid(list(self.axes.values())))
+
+    def require_plain_numbers(self) -> None:
+        if not all(math.isfinite(double) for _, double in self.doubles()):
+            raise InputError("a value is infinite, which this format cannot hold; use csv or json")
+
+
+def _text(table: Contents) -> Iterator[str]:
+    yield from comment_lines(table.metadata, "#")
+    widths = [max(len(name), max(map(len, map(show, axis)))) for name, axis in table.axes.items()]
+    for rows in ([table.columns], table.rows()):
+        for row in rows:
+            yield "  ".join([*map(str.rjust, row, widths), row[-1]]) + "\n"
+
+
+def _csv(table: Contents) -> Iterator[str]:
+    yield from comment_lines(table.metadata, "#")
+    yield ",".join(table.columns) + "\n"
+    yield from (",".join(row) + "\n" for row in table.rows())
+
+
+def _json(table: Contents) -> Iterator[str]:
+    yield "{\n"
+    for key, value in (table.metadata | {"columns": table.columns}).items():
+        yield f' "{key}": {json.dumps(value)},\n'
+    yield ' "rows": ['
+    for i, row in enumerate(table.rows()):
+        # Decimals are strings, because a JSON reader would round a number to a double.
+        pairs = zip(table.columns, row, strict=True)
+        cells = {name: int(cell) if name in WHOLE_COLUMNS else cell for name, cell in pairs}
+        yield f"{',' if i else ''}\n  {json.dumps(cells)}"
+    yield "\n ]\n}\n"
+
+
+def _latex_number(text: str) -> str:
+    mantissa, _, exponent = text.partition("e")
+    if "/" not in text and exponent:
+        return rf"${mantissa} \times 10^{{{exponent}}}$"
+    return r"$\infty$" if text == "inf" else f"${text}$"
+
+
+def _latex_lines(table: Contents) -> Iterator[str]:
+    for *point, value in table.rows():
+        mantissa, mark, exponent = value.partition("e")
+        # The first line has room for a sign and leading zeros besides its digits.
+        cuts = [0, *range(LATEX_DIGITS + 2, len(mantissa) - 6, LATEX_DIGITS)]
+        pieces = [mantissa[a:b] for a, b in zip(cuts, [*cuts[1:], None], strict=True)]
+        pieces[-1] += mark + exponent
+        cells = list(map(_latex_number, point))
+        for piece in pieces[:-1]:
+            yield " & ".join([*cells, f"${piece}\\ldots$"]) + " \\\\\n"
+            cells = [""] * len(cells)
+        yield " & ".join([*cells, _latex_number(pieces[-1])]) + " \\\\\n"
+
+
+def _latex(table: Contents) -> Iterator[str]:
+    yield from comment_lines(table.metadata, "%")
+    yield "% Needs \\usepackage{booktabs}. A long table comes as one tabular for each page.\n"
+    names = [*table.axes, table.metadata["quantity"]]
+    symbols = [_SYMBOLS.get(name) for name in names]
+    symbols[:-1] = [
+        None if name == "mean" else s for name, s in zip(table.axes, symbols, strict=False)
+    ]
+    heads = (symbol or name.replace("_", " ") for name, symbol in zip(names, symbols, strict=True))
+    head = " & ".join(heads)
+    for i, lines in enumerate(_batches(_latex_lines(table), _LATEX_ROWS)):
+        yield "\\par\\medskip\n" * bool(i)
+        yield f"\\begin{{tabular}}{{{'r' * len(table.axes)}l}}\n\\toprule\n{head} \\\\\n\\midrule\n"
+        yield from lines
+        yield "\\bottomrule\n\\end{tabular}\n"
+
+
+def _values(table: Contents, line: Callable[[int, float], str], mark: str) -> Iterator[str]:
+    for i, (text, double) in enumerate(table.doubles(), 1):
+        yield line(i, double) + (
+            f" {mark} underflow: {text}\n" if underflows(text, double) else "\n"
+        )
+
+
+def _c(table: Contents) -> Iterator[str]:
+    table.require_plain_numbers()
+    name, upper = table.name, table.name.upper()
+    yield from comment_lines(table.metadata, "//")
+    yield f"\n#ifndef {upper}_TABLE_H\n#define {upper}_TABLE_H\n\n"
+    yield f"#define {upper}_ROWS {table.metadata['row_count']}\n"
+    for column in table.axes:
+        kind = "long long" if column in WHOLE_COLUMNS else "double"
+        yield f"\nstatic const {kind} {name}_{column}[{upper}_ROWS] = {{\n"
+        yield from (f"    {', '.join(map(repr, b))},\n" for b in _batches(table.column(column), 4))
+        yield "};\n"
+    yield f"\nstatic const double {name}_value[{upper}_ROWS] = {{\n"
+    yield from _values(table, lambda _, double: f"    {double!r},", "//")
+    yield "};\n\n#endif\n"
+
+
+def _fortran(table: Contents) -> Iterator[str]:
+    table.require_plain_numbers()
+    name = table.name
+    yield from comment_lines(table.metadata, "!")
+    yield f"\nmodule {name}_table\n  use, intrinsic :: iso_fortran_env, only: int64, real64\n"
+    yield f"  implicit none\n  integer, parameter :: {name}_rows = {table.metadata['row_count']}\n"
+    kinds = {column: "int64" if column in WHOLE_COLUMNS else "real64" for column in table.columns}
+    for column, kind in kinds.items():
+        declared = "integer" if kind == "int64" else "real"
+        yield f"  {declared}({kind}), protected :: {name}_{column}({name}_rows)\n"
+    # A statement for each value stays within every limit on lines and continuations.
+    for column in table.axes:
+        for i, number in enumerate(table.column(column), 1):
+            yield f"  data {name}_{column}({i}) / {number!r}_{kinds[column]} /\n"
+    yield from _values(table, lambda i, x: f"  data {name}_value({i}) / {x!r}_real64 /", "!")
+    yield f"end module {name}_table\n"
+
+
+def _npz(table: Contents, file: IO[bytes]) -> None:
+    import zipfile
+
+    with zipfile.ZipFile(file, "w") as archive:
+
+        def member(name: str) -> IO[bytes]:
+            # ZipInfo's fixed date keeps the bytes the same from run to run.
+            return archive.open(zipfile.ZipInfo(f"{name}.npy"), "w", force_zip64=True)
+
+        with member("metadata") as entry:
+            np.save(entry, np.array(json.dumps(table.metadata)))
+        arrays: dict[str, tuple[str, Iterable[Any]]] = {
+            name: ("<i8" if name in WHOLE_COLUMNS else "<f8", table.column(name))
+            for name in table.axes
+        }
+        for name in (*table.columns, "underflow"):
+            if name == "value":
+                arrays[name] = "<f8", table.column(name)
+            elif name == "underflow":
+                arrays[name] = "|b1", (underflows(*pair) for pair in table.doubles())
+            dtype, numbers = arrays[name]
+            with member(name) as entry:
+                shape = (table.metadata["row_count"],)
+                header = {"descr": dtype, "fortran_order": False, "shape": shape}
+                np.lib.format.write_array_header_1_0(entry, header)
+                for batch in _batches(numbers, 10_000):
+                    entry.write(np.array(batch, dtype=dtype).tobytes())
+
+
+def _lines(lines: Callable[[Contents], Iterator[str]]) -> Callable[[Contents, IO[bytes]], None]:
+    return lambda table, file: file.writelines(line.encode() for line in lines(table))
+
+
+class Format(NamedTuple):
+    write: Callable[[Contents, IO[bytes]], None]
+    suffixes: tuple[str, ...]
+    doubles: bool = False
+
+
+FORMATS = {
+    "terminal": Format(_lines(_text), (".txt", ".dat")),
+    "csv": Format(_lines(_csv), (".csv",)),
+    "json": Format(_lines(_json), (".json",)),
+    "latex": Format(_lines(_latex), (".tex",)),
+    "c": Format(_lines(_c), (".h",), doubles=True),
+    "fortran": Format(_lines(_fortran), (".f90",), doubles=True),
+    "npz": Format(_npz, (".npz",), doubles=True),
+}

@@ -1,0 +1,160 @@
+"""A table's rows, cut into chunks that are the same however and wherever they are computed."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from fractions import Fraction
+from itertools import product
+from typing import Any, NamedTuple
+
+from ..._core.balls import Ball, ends, to_float, to_text
+from ..._core.errors import InputError, LimitError
+from ..._core.printing import DEFAULT_DIGITS, trusted_text
+from ..._model.model import Model
+from ..._model.parameters import vary
+from ..._model.request import (
+    COORDINATES,
+    Request,
+    check_arguments,
+    check_digits,
+    given_only,
+    quantity_named,
+)
+from .axis import MAX_ROWS, Axis
+
+FLAGS = ("conditional", "average")
+WHOLE_COLUMNS = ("order", "site", "attempt", "start", "target", "ring")
+
+
+def grid(axes: Sequence[Axis]) -> Iterator[tuple[Fraction, ...]]:
+    """As itertools.product, which would expand every range in memory."""
+    if not axes:
+        yield ()
+        return
+    for head in grid(axes[:-1]):
+        for value in axes[-1]:
+            yield (*head, value)
+
+
+class Chunk(NamedTuple):
+    """`digits` is None for float64; with `doubles`, the nearest doubles are wanted as well."""
+
+    model: Model
+    quantity: str
+    arguments: dict[str, Any]
+    digits: int | None
+    doubles: bool
+
+
+class Plan:
+    """`arguments` holds coordinates, model parameters, flags and the method."""
+
+    def __init__(
+        self, model: Model, quantity: str, digits: int | None, arguments: Mapping[str, Any]
+    ) -> None:
+        self.quantity, definition = quantity_named(quantity)
+        if not definition.is_number:
+            raise InputError(f"{self.quantity} is not one real number, so it makes no table")
+        given = given_only(arguments)
+        self.options = {key: given.pop(key) for key in (*FLAGS, "method") if key in given}
+        axes = {name: Axis(values, name) for name, values in given.items()}
+        self.coordinates = {name: axes.pop(name) for name in COORDINATES if name in axes}
+        self.swept = {name: axis for name, axis in axes.items() if len(axis) > 1}
+        # The largest value of a rate or a hopping, unlike 0, takes the usual route.
+        self.model = vary(model, {name: axis.samples()[-1] for name, axis in axes.items()})
+        flags = {key: True for key in FLAGS if key in self.options}
+        check_arguments(self.quantity, {**self.coordinates, **flags})
+        self.axes = self.swept | self.coordinates
+        self.rows = math.prod(map(len, self.axes.values()))
+        if self.rows > MAX_ROWS:
+            raise LimitError(f"{self.rows:.3g} rows are past the limit of {MAX_ROWS:.0e}")
+        for name, axis in self.axes.items():
+            for value in axis.samples():
+                vary(self.model, {name: value}) if name in self.swept else COORDINATES[name](
+                    value, name
+                )
+
+        corners = product(
+            *({axis.samples()[0], axis.samples()[-1]} for axis in self.swept.values())
+        )
+        self._corners = [vary(self.model, dict(zip(self.swept, c, strict=True))) for c in corners]
+        first: dict[str, Any] = {name: axis[0] for name, axis in self.coordinates.items()}
+        requests = [Request(m, self.quantity, **first, **self.options) for m in self._corners]
+        self.digits = None if digits is None else check_digits(digits)
+        if digits is None and all(request.rounds_balls for request in requests):
+            self.digits = DEFAULT_DIGITS
+        self.method = "; ".join(
+            sorted({name for request in requests for name, _ in request.routes(self.digits)})
+        )
+        self.proven = self.digits is not None and all(request.proven for request in requests)
+
+    def _chunk_size(self) -> int:
+        if self.digits is None:
+            return 50_000
+        latest = self.coordinates["time"].samples()[-1] if "time" in self.coordinates else 0
+        terms = 100 + min(latest * getattr(self.model.system, "hopping", 1), 10**5)
+        return max(4, int(10**5 / terms / max(1, self.digits / 100)))
+
+    def probe(self) -> None:
+        """Meet any limit now, at the far corners, and not after hours of work."""
+        if self.rows <= self._chunk_size():
+            return
+        far = {name: axis.samples()[-1:] for name, axis in self.coordinates.items()}
+        if "site" in far:
+            far["site"] += self.coordinates["site"].samples()[:1]
+        for model in self._corners:
+            compute(Chunk(model, self.quantity, far | self.options, self.digits, False))
+
+    def chunks(self, doubles: bool) -> Iterator[Chunk]:
+        """Blocks of the last two coordinates, so that each is a run of consecutive rows."""
+        inner = {name: axis for name, axis in self.coordinates.items() if name != "order"}
+        outer = {name: axis for name, axis in self.axes.items() if name not in inner}
+        widths, room = {}, self._chunk_size()
+        for name, axis in reversed(inner.items()):
+            widths[name] = max(1, min(len(axis), room))
+            room //= len(axis)
+
+        def blocks(names: list[str]) -> Iterator[dict[str, Any]]:
+            if not names:
+                yield {}
+                return
+            axis, width = inner[names[0]], widths[names[0]]
+            for start in range(0, len(axis), width):
+                values = [axis[i] for i in range(start, min(start + width, len(axis)))]
+                yield from ({names[0]: values, **rest} for rest in blocks(names[1:]))
+
+        for point in grid(list(outer.values())):
+            fixed = dict(zip(outer, point, strict=True))
+            model = vary(self.model, {name: fixed.pop(name) for name in self.swept})
+            for block in blocks(list(inner)):
+                yield Chunk(
+                    model, self.quantity, fixed | block | self.options, self.digits, doubles
+                )
+
+
+class Values(NamedTuple):
+    """A chunk's values as text, as doubles if wanted, and their largest estimated error."""
+
+    texts: list[str]
+    doubles: list[float]
+    error: float
+
+
+def _rounding_is_certain(value: Ball) -> bool:
+    return len({to_float(end) for end in ends(value)}) == 1
+
+
+def compute(chunk: Chunk) -> Values:
+    request = Request(chunk.model, chunk.quantity, **chunk.arguments)
+    if chunk.digits is None:
+        values, errors = (part.tolist() for part in request.floats())
+        texts = list(map(trusted_text, values, errors))
+        return Values(texts, values if chunk.doubles else [], max(errors))
+    if not chunk.doubles:
+        return Values([to_text(x, chunk.digits) for x in request.balls(chunk.digits)], [], 0.0)
+    balls = request.balls(24)
+    if not all(map(_rounding_is_certain, balls)):
+        # What is still undecided at this accuracy lies halfway between two doubles.
+        balls = request.balls(96)
+    return Values([to_text(x, 17) for x in balls], list(map(to_float, balls)), 0.0)

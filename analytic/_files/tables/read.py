@@ -1,0 +1,123 @@
+"""Read any of our table formats back."""
+
+from __future__ import annotations
+
+import io
+import json
+import re
+import zipfile
+from dataclasses import dataclass
+from typing import Any
+
+from ..._core.errors import InputError
+from ..._core.exact import show
+from ..._core.lazy import np
+from ..._model.model import Model
+from ..disk import PathLike, decode, read_bytes
+from ..model_file import from_data
+from .axis import Axis
+from .metadata import FORMAT, checked, damaged, from_comments
+from .plan import grid
+from .rows import parse_rows
+
+
+@dataclass(frozen=True)
+class Table:
+    """A table read back. Each cell is exact text, such as "0.1", "1/3" or "2.07e-21067".
+
+    `columns` ends with "value". A column that is a model parameter overrides that of `model`.
+    """
+
+    quantity: str
+    model: Model
+    columns: tuple[str, ...]
+    rows: tuple[tuple[str, ...], ...]
+    metadata: dict[str, Any]
+
+    def column(self, name: str) -> list[str]:
+        if name not in self.columns:
+            raise InputError(f"no column {name!r}; the table has {', '.join(self.columns)}")
+        return [row[self.columns.index(name)] for row in self.rows]
+
+
+def _latex_values(text: str) -> list[str]:
+    cells = re.findall(
+        r"\$([^$]*)\$ *\\\\ *$", "".join(re.findall(r"(?s)\\midrule(.*?)\\bottomrule", text)), re.M
+    )
+    joined = "\n".join(cells).replace("\\ldots\n", "").replace(r"\infty", "inf")
+    return re.sub(r" \\times 10\^\{(.*?)\}", r"e\1", joined).split()
+
+
+def _source_values(text: str) -> list[str] | None:
+    """The values of a LaTeX, Fortran or C table; None for the formats that have plain rows."""
+    if "\\begin{tabular}" in text:
+        return _latex_values(text)
+    if re.search(r"^module ", text, re.M):
+        return re.findall(r"_value\(\d+\) / (\S+)_real64 /", text)
+    if "#ifndef" in text:
+        return re.findall(r"^\s+(\S+),", text.partition("_value[")[2], re.M)
+    return None
+
+
+def _with_axes(metadata: dict[str, Any], values: list[str], path: PathLike) -> list[list[str]]:
+    _require_count(metadata, len(values), path)
+    points = grid([Axis(text, name) for name, text in metadata["axes"].items()])
+    return [[*map(show, point), value] for point, value in zip(points, values, strict=True)]
+
+
+def _require_count(metadata: dict[str, Any], count: int, path: PathLike) -> None:
+    if count != metadata["row_count"]:
+        raise InputError(
+            f"{path} holds {count} rows, but says that it has {metadata['row_count']}; it "
+            "may be cut"
+        )
+
+
+def structured(data: bytes, path: PathLike) -> Table | None:
+    """The table in a JSON, NPZ, LaTeX, C or Fortran file of ours, else None."""
+    try:
+        if data.startswith(b"PK\x03\x04"):
+            with np.load(io.BytesIO(data), allow_pickle=False) as archive:
+                if "metadata" not in archive:
+                    raise InputError(f"{path} is not a qrenewal table; save it as CSV text")
+                metadata = checked(json.loads(str(archive["metadata"])), path)
+                values = list(map(repr, archive["value"].tolist()))
+            return _table(metadata, _with_axes(metadata, values, path))
+        text = decode(data, path)
+        if text.lstrip().startswith("{") and f'"{FORMAT}"' in text:
+            metadata = checked(json.loads(text, parse_float=str), path)
+            names = [*metadata["axes"], "value"]
+            rows = [[str(row[name]) for name in names] for row in metadata.pop("rows")]
+            _require_count(metadata, len(rows), path)
+            return _table(metadata, rows)
+        found = from_comments(text, path)
+        if found is None or (cells := _source_values(text)) is None:
+            return None
+        return _table(found, _with_axes(found, cells, path))
+    except InputError:
+        raise
+    except (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile):
+        raise damaged(path) from None
+
+
+def _table(metadata: dict[str, Any], rows: list[list[str]]) -> Table:
+    model, columns = from_data(metadata["model"]), (*metadata["axes"], "value")
+    return Table(metadata["quantity"], model, columns, tuple(map(tuple, rows)), metadata)
+
+
+def read_table(path: PathLike) -> Table:
+    """Read a file that `write_table` or `qrenewal table` wrote, in any format."""
+    data = read_bytes(path)
+    if table := structured(data, path):
+        return table
+    text = decode(data, path)
+    if (metadata := from_comments(text, path)) is None:
+        raise InputError(f"{path} is not a qrenewal table; compare reads other codes' files")
+    names = [*metadata["axes"], "value"]
+    rows = parse_rows(text, path, metadata["quantity"], names, None).rows
+    _require_count(metadata, len(rows), path)
+    if missing := set(names[:-1]) - rows[0].point.keys():
+        raise InputError(f"{path} has lost its column {min(missing)}")
+    return _table(
+        metadata, [[*(show(r.point[name]) for name in names[:-1]), r.value] for r in rows]
+    )

@@ -1,0 +1,1 @@
+"""`Model`, its quantities, the checks of their arguments, and searches over a parameter."""

@@ -1,0 +1,84 @@
+"""Find the probing rate that makes first detection fastest."""
+
+from __future__ import annotations
+
+import math
+from fractions import Fraction
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+from scipy import optimize
+
+from .._core.errors import AccuracyError, InputError, UndefinedError, UnsupportedError
+from .._core.exact import Number, positive
+from .._ingredients.interactions import Detection
+from .._ingredients.systems import Chain, FiniteSystem
+
+if TYPE_CHECKING:
+    from .model import Model
+
+_POINTS_PER_DECADE = 40
+
+
+class FastestDetection(NamedTuple):
+    """The best `rate` (to about 6 digits), the mean `time` and total `probability` there."""
+
+    rate: float
+    time: float
+    probability: float
+    model: Model
+
+
+def fastest(model: Model, low: Number | None, high: Number | None) -> FastestDetection:
+    law, system = model.waiting, model.system
+    if law is None or not isinstance(model.interaction, Detection):
+        raise UndefinedError("the fastest detection needs a Detection (--protocol detection)")
+    if law.mean_interval == math.inf:
+        raise UndefinedError(f"no fastest rate: {law!r} has an infinite mean interval")
+    if law._stretched(Fraction(1)) is None:
+        raise UnsupportedError(f"the rate of {law!r} cannot be varied; use a built-in law")
+    if isinstance(system, Chain):
+        width = 2 * float(system.hopping)
+    else:
+        assert isinstance(system, FiniteSystem)
+        width = float(np.ptp(np.linalg.eigvalsh(system._hamiltonian())))
+    lower = (width or 1) / 100 if low is None else float(positive(low, "low"))
+    upper = (width or 1) * 100 if high is None else float(positive(high, "high"))
+    if not 1 < upper / lower <= 1e12:
+        raise InputError(f"high must be 1 to 1e12 times low, got low={lower:g} and high={upper:g}")
+
+    def at(log_rate: float) -> Model:
+        return model._replace(
+            waiting=law._stretched(Fraction(math.exp(-log_rate) / law.mean_interval))
+        )
+
+    def duration(log_rate: float) -> float:
+        try:
+            return at(log_rate).detection_time()
+        except AccuracyError:
+            # This happens next to a resonance or deep in the Zeno regime, where the time is huge.
+            return 1e300
+
+    count = max(12, int(_POINTS_PER_DECADE * math.log10(upper / lower)))
+    grid = np.linspace(math.log(lower), math.log(upper), count)
+    times = np.array([duration(x) for x in grid])
+    dips = [i for i in range(1, count - 1) if times[i] <= min(times[i - 1], times[i + 1], 1e299)]
+    found = [
+        optimize.minimize_scalar(
+            duration, bounds=(grid[i - 1], grid[i + 1]), method="bounded", options={"xatol": 1e-9}
+        )
+        for i in sorted(dips, key=lambda i: times[i])[:4]
+    ]
+    best = min(found, key=lambda result: result.fun, default=None)
+    if best is None or best.fun >= min(times[0], times[-1]):
+        rising = bool(times[-1] <= times[0])
+        raise UndefinedError(
+            f"no fastest rate between {lower:g} and {upper:g}: the mean time is shortest at the "
+            f"end, {upper if rising else lower:g}. Widen the range"
+            + "; but it can fall for ever, as for a return or on the infinite chain"
+            * rising
+        )
+    winner = at(best.x)
+    return FastestDetection(
+        math.exp(best.x), float(best.fun), winner.detection_probability(), winner
+    )

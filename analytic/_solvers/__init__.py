@@ -1,0 +1,1 @@
+"""The routes from ingredients to numbers. They never see the `Model`."""

@@ -1,0 +1,100 @@
+"""All of J_0(x), …, J_n(x) at once, by recurrences on the ratios J_k/J_{k−1}.
+
+A ratio depends on one earlier ratio only, so balls grow no faster than the true error does. The
+three-term recurrence itself would widen them exponentially.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from fractions import Fraction
+from itertools import accumulate
+from operator import mul
+
+from ..._core.balls import Ball, ball, precision, within, working_bits
+from ..._core.lazy import Array, np
+
+
+def decay(order: float, x: float) -> float:
+    """The exponent in Kapteyn's bound |J_order(x)| ≤ e^{−decay}."""
+    if order <= x:
+        return 0.0
+    root = math.sqrt(1 - (x / order) ** 2)
+    return order * (math.log(order * (1 + root)) - math.log(x) - root)
+
+
+def first_where(holds: Callable[[int], bool], start: int) -> int:
+    """An integer from `start` on where a condition that stays true holds, close to the first."""
+    step = 8
+    while not holds(start + step):
+        start, step = start + step, 2 * step
+    while step > 2:
+        step //= 2
+        if not holds(start + step):
+            start += step
+    return start + step
+
+
+def reach(x: float, loss: float, beyond: int = 0) -> int:
+    """An order where J(x) has fallen by e^{−loss} from its size at the order `beyond`."""
+    if x == 0:
+        return beyond + 1
+    floor = decay(beyond, x) + loss
+    return first_where(lambda k: decay(k, x) > floor, max(beyond, math.ceil(x)))
+
+
+def bessel_balls(x: Fraction, top: int, faded: bool = False) -> list[Ball]:
+    """J_0(x), …, J_top(x) for x ≥ 0. With `faded`, the last ones may come as wide balls."""
+    if not x:
+        return [ball(1)] + [ball(0)] * top
+    argument = ball(x)
+    first, step = argument.bessel_j(0), 2 / argument
+    ratios = []
+    if top < x:
+        ratio = argument.bessel_j(1) / first
+        for k in range(1, top + 1):
+            ratios.append(ratio)
+            ratio = k * step - 1 / ratio
+    else:
+        # Past the turning point each ratio lies in (0, 1), and the recurrence contracts that ball.
+        ratio = within(ball(1))
+        last = top + 1 if faded else reach(float(x), 0.35 * working_bits(), top)
+        one, slope = ball(1), (last + 1) * step
+        ratios = [ratio := one / ((slope := slope - step) - ratio) for _ in range(last)]
+        ratios = ratios[: -top - 1 : -1]
+    return list(accumulate(ratios, mul, initial=first))
+
+
+def bessel_at(x: Fraction, orders: Sequence[int]) -> list[Ball]:
+    """J_n(x) for the given n ≥ 0. Arb's own series is quicker for a few small ones."""
+    if len(orders) <= 3 and x <= 50:
+        with precision(working_bits() + int(1.5 * x)):
+            return [ball(x).bessel_j(n) for n in orders]
+    values = bessel_balls(x, max(orders))
+    return [values[n] for n in orders]
+
+
+def bessel_floats(x: Array, top: int, w: float = 1.0) -> Array:
+    """J_k(x) w^k exp(−x(w − 1/w)/2) for k = 0 … top (rows) and each x ≥ 0 (columns).
+
+    The generating function fixes the scale, so the zeros of J_0 cost no accuracy. The exponent
+    x(w − 1/w)/2 must stay below about 650.
+    """
+    largest = max(float(x.max()), 1e-300)
+    peak = largest * (w + 1 / w) / 2
+    height = peak * math.log(w) - decay(peak, largest)
+    start = first_where(
+        lambda k: height - k * math.log(w) + decay(k, largest) > 45, max(top, math.ceil(peak))
+    )
+    rows = np.ones((start + 1, len(x)))
+    ratio = np.zeros(len(x))
+    for k in range(start, 0, -1):
+        denominator = 2 * k - x * ratio
+        denominator[denominator == 0] = 1e-16 * k
+        rows[k] = ratio = x / denominator
+    rows[1:] *= w
+    np.cumprod(rows, axis=0, out=rows)
+    weights = 1 + (-(w**-2.0)) ** np.arange(start + 1)
+    weights[0] = 1
+    return np.asarray(rows[: top + 1] / (weights @ rows))

@@ -1,0 +1,185 @@
+"""Route: first detection on the infinite chain, for periodic and for exponential probing.
+
+The totals are integrals over the spectrum (Parseval), so the slow tail F_n ~ n⁻³ is summed
+exactly. Times are in units of 1/Δ, and b is the distance from the start to the target.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+from flint import arb
+from scipy import signal, special
+
+from ..._core.balls import ball, precision
+from ..._core.errors import LimitError, UnsupportedError
+from ..._core.lazy import Array
+from ..._ingredients.laws import period_of, poisson_rate_of
+from ..finite.attempts import Probing, never_detected
+from ..finite.spectrum import RESOLUTION
+from ..query import EPSILON, Estimate, Query, require_accuracy
+from ..renewal.quadrature import Rule, gauss
+from ..route import Floats, Offer
+from .bessel import reach
+from .problem import ChainProblem
+
+MAX_DISTANCE = 200
+MAX_PERIOD = 200
+MAX_ATTEMPT = 30_000
+MIN_SCALE, MAX_RATE = 1e-6, 1e6
+
+
+def _graded(end: float, pieces: int, rule: Rule) -> tuple[Array, Array]:
+    """A rule on [0, end] that resolves every scale near 0."""
+    edges = np.union1d(end * 2.0 ** -np.arange(48), np.linspace(0, end, pieces + 1))
+    return rule.over(edges)
+
+
+def _exponential(rate: float, b: int, rule: Rule) -> Array:
+    """The total probability, and the mean attempts and mean time given detection.
+
+    (1 − P)ρ(1 − P) − ρ = −{P, ρ} + PρP, so the amplitude under H − iλP renews at the target. Its
+    transform is x^b/(√(s² + 1) + λ); I and M are the integrals of |ψ|² and t|ψ|² over time.
+    """
+    angle, inside = _graded(math.pi / 2, 8, rule)
+    u, outside = _graded(60.0, 60, rule)
+    sine, sinh = np.sin(angle), np.sinh(u)
+    band, gap = sine + rate, sinh**2 + rate**2
+
+    def integrals(n: int) -> tuple[float, float, float]:
+        far = outside * np.exp(-2 * n * u)
+        area = inside @ (sine / band**2) + far @ (sinh / gap)
+        slope = -2 * (inside @ (sine / band**3) + rate * far @ (sinh / gap**2))
+        moment = n * inside @ band**-2 + rate * far @ (np.cosh(u) / gap**2)
+        return area / math.pi, slope / math.pi, moment / math.pi
+
+    (area, slope, moment), (area0, slope0, moment0) = integrals(b), integrals(0)
+    escape = 1 - rate * area0
+    time = moment / area + rate * moment0 / escape
+    # The total depends on the rate here, so ⟨n⟩ = λ⟨t⟩ + d ln(total)/d ln λ has a second term.
+    response = 1 + rate * slope / area + rate * (area0 + rate * slope0) / escape
+    return np.array([rate * area / escape, rate * time + response, time])
+
+
+def _periodic(period: float, gap: float, b: int, rule: Rule) -> Array:
+    """As `_exponential`. `gap` is 2 × period modulo 2π, in [0, 2π).
+
+    The amplitudes of first detection have the generating function φ = (A_b − δ_b0)/A_0, where
+    A_b(θ) = ∫dk/2π e^{ikb}/(1 − e^{i(θ + τ cos k)}). |φ| is even in θ and has square-root
+    branch points at θ = ±τ, so we integrate outwards from θ = τ, in u = √|θ − τ|.
+    """
+    turns = round((2 * period - gap) / (2 * math.pi))
+    count = turns + 3
+    copies = np.arange(-count, count + 1)
+    cosines = np.cos(k := math.pi * (np.arange(b + 48) + 0.5) / (b + 48))
+    sums = np.zeros(2)
+    for side, length in ((1, math.pi - gap / 2), (-1, gap / 2)):
+        if not length:
+            continue
+        u, weights = _graded(math.sqrt(length), 8 + int(2 * b / min(period, 1) ** 0.5) // 8, rule)
+        delta = side * u[:, None] ** 2
+        # 1/(1 − e^{iy}) = 1/2 + i Σ_m 1/(y − 2πm): near poles give the chain's Green function
+        # at E = θ − 2πm, and the far ones sum to digamma functions that are smooth in k.
+        below, above = delta - 2 * math.pi * copies, delta + (gap + 2 * math.pi * (turns - copies))
+        energy, root = (below + above) / 2, np.sqrt(below + 0j) * np.sqrt(above + 0j)
+        y = (period + delta + period * cosines) / (2 * math.pi)
+        far = (special.psi(count + 1 - y) - special.psi(count + 1 + y)) / (2 * math.pi)
+        far_slope = -(special.zeta(2, count + 1 - y) + special.zeta(2, count + 1 + y))
+        series = []
+        for n in (b, 0):
+            green = (-period / (energy + root)) ** n / root
+            waves = np.cos(n * k) / len(k)
+            value = (n == 0) / 2 + 1j * (green.sum(axis=1) + far @ waves)
+            slope = -(green * (n + energy / root) / root).sum(axis=1)
+            series.append((value, 1j * (slope + far_slope @ waves / (2 * math.pi) ** 2)))
+        (arrival, arrival_slope), (back, back_slope) = series
+        phi = (arrival - (b == 0)) / back
+        phi_slope = (arrival_slope - phi * back_slope) / back
+        weights = weights * 2 * u / math.pi
+        sums += weights @ np.abs(phi) ** 2, weights @ (phi.conj() * phi_slope).imag
+    return np.array([sums[0], sums[1] / sums[0], period * sums[1] / sums[0]])
+
+
+class DetectedChain:
+    def __init__(self, problem: ChainProblem) -> None:
+        assert problem.law is not None
+        self.problem, self.law = problem, problem.law
+        self.hopping, self.distance = problem.system.hopping, abs(problem.target - problem.start)
+
+    def floats(self, query: Query) -> Estimate:
+        if poisson_rate_of(self.law) == 0:
+            return never_detected(query)
+        if query.kind == "detection-at":
+            return self._attempts(query.points)
+        coarse, fine = (self._totals(gauss(size)) for size in (20, 28))
+        i = ("detection-probability", "detection-attempts", "detection-time").index(query.kind)
+        error = abs(fine[i] - coarse[i]) + 100 * EPSILON * abs(fine[i])
+        require_accuracy(error, abs(fine[i]), "the probing is too fast or too slow for float64")
+        return Estimate(np.array([[fine[i]]]), np.array([[error]]))
+
+    def _totals(self, rule: Rule) -> Array:
+        if (period := period_of(self.law)) is not None:
+            period *= self.hopping
+            if not MIN_SCALE <= period <= MAX_PERIOD:
+                raise LimitError(
+                    f"hopping × period must be between the limits {MIN_SCALE:g} and {MAX_PERIOD}"
+                )
+            with precision(200):
+                turns = ball(period) / arb.pi()
+                gap = float((turns - turns.floor()) * 2 * arb.pi())
+            # A period such as math.pi means the resonance, where the two band edges coincide.
+            if min(gap, 2 * math.pi - gap) < RESOLUTION * period:
+                gap = 0.0
+            totals = _periodic(float(period), gap, self.distance, rule)
+        else:
+            rate = (poisson_rate_of(self.law) or 0) / self.hopping
+            if not MIN_SCALE <= rate <= MAX_RATE:
+                raise LimitError(
+                    f"rate/hopping must be between the limits {MIN_SCALE:g} and {MAX_RATE:g}"
+                )
+            totals = _exponential(float(rate), self.distance, rule)
+        return np.asarray(totals / [1, 1, float(self.hopping)])
+
+    def _attempts(self, attempts: Sequence[int]) -> Estimate:
+        last, b = max(attempts), self.distance
+        if last > MAX_ATTEMPT:
+            raise LimitError(f"attempt is past the limit of {MAX_ATTEMPT}, got {last}")
+        step = float(self.hopping) * self.law.mean_interval
+        if period_of(self.law) is None:
+            # The last attempt comes later than this with a probability below e^{−40}, and the
+            # way round a ring that is wider than the light cone is then never taken.
+            size = reach(min(step * (last + 9 * last**0.5 + 40), 1e9), 25) + b + 1
+            Probing.require_feasible(size // 2 + 1, last)
+            k = 2 * math.pi * np.arange(size // 2 + 1) / size
+            target = np.sqrt(np.where((k == 0) | (2 * np.arange(len(k)) == size), 1, 2) / size)
+            start = target * np.cos(k * b)
+            energies = -float(self.hopping) * np.cos(k)
+            probing = Probing(self.law, energies, target[:, None], start[:, None])
+            return probing.at(attempts)
+        x = step * np.arange(last + 1)
+        arrival = special.jv(b, x)
+        arrival[0] = 0
+        amplitudes = signal.lfilter([1.0], special.j0(x), arrival)[list(attempts), None]
+        noise = 8 * EPSILON * (1 + x[-1]) ** 0.5 * np.abs(arrival).max()
+        return Estimate(amplitudes**2, noise * (2 * np.abs(amplitudes) + noise))
+
+
+def offer(problem: ChainProblem, query: Query) -> Offer | None:
+    problem.require_no_field()
+    if not problem.system.hopping:
+        return None
+    chain = DetectedChain(problem)
+    if period_of(chain.law) is None and poisson_rate_of(chain.law) is None:
+        raise UnsupportedError(
+            "first detection on the chain is solved for Periodic and Exponential probing; "
+            f"for {chain.law!r} use a Ring, or simulate"
+        )
+    if chain.distance > MAX_DISTANCE:
+        raise LimitError(
+            f"the distance to the detector is past the limit of {MAX_DISTANCE}, "
+            f"got {chain.distance}"
+        )
+    return Floats(partial(chain.floats, query), 0.01)

@@ -1,0 +1,55 @@
+"""The chain in a uniform field, where P_m = J_m²(Δ|w|) with w = ∫ exp(i∫f) dt."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from ..._core.lazy import Array
+from ..._ingredients.systems import Chain
+from ..renewal.quadrature import even_edges, gauss
+
+
+class Field:
+    """f(t) = F₀ cos(ωt), for times up to `horizon`."""
+
+    def __init__(self, chain: Chain, horizon: float) -> None:
+        self.amplitude, self.frequency = float(chain.field_amplitude), float(chain.field_frequency)
+        self.driven, self.runs = chain._driven, chain._clock_runs
+        # exp(i∫f) has sidebands at multiples of ω, which fade beyond F₀ + a few ω.
+        self.bandwidth = 2 * abs(self.amplitude) + (8 * self.frequency if self.driven else 0)
+        if self.driven:
+            self.period = 2 * math.pi / self.frequency
+            self.edges = even_edges(min(self.period, horizon) or 1.0, 4 * self.bandwidth)
+            rule = gauss(24)
+            nodes, weights = rule.on(self.edges[:-1], self.edges[1:])
+            values = self._integrand(nodes)
+            self.sums = np.append(0, np.cumsum((values * weights).sum(axis=1)))
+            half = np.diff(self.edges)[:, None] / 2
+            self.pieces = legendre.legint((values @ rule.analysis * half).T, lbnd=-1)
+
+    def _integrand(self, time: Array) -> Array:
+        phase = self.amplitude * time * np.sinc(self.frequency * time / math.pi)
+        return np.asarray(np.exp(1j * phase))
+
+    def _integral(self, time: Array) -> Array:
+        cycles, rest = np.divmod(time, self.period)
+        cell = np.clip(np.searchsorted(self.edges, rest) - 1, 0, len(self.edges) - 2)
+        x = 2 * (rest - self.edges[cell]) / self.edges[1] - 1
+        partial = legendre.legval(x, self.pieces[:, cell], tensor=False)
+        return np.asarray(cycles * self.sums[-1] + self.sums[cell] + partial)
+
+    def path(self, ages: Array, time: float) -> Array:
+        """|w| for flights of the given ages that end at `time`."""
+        if not self.driven:
+            return np.asarray(np.abs(ages * np.sinc(self.amplitude * ages / (2 * math.pi))))
+        begin = time - ages if self.runs else np.zeros_like(ages)
+        w = self._integral(begin + ages) - self._integral(begin)
+        # A short flight is integrated by itself, as the difference would cancel.
+        short = ages < self.edges[1]
+        rule = gauss(16)
+        nodes = begin[short][:, None] + ages[short][:, None] * rule.nodes
+        w[short] = self._integrand(nodes) @ rule.weights * ages[short]
+        return np.asarray(np.abs(w))

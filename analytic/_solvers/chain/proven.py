@@ -1,0 +1,45 @@
+"""Route: the chain at Poisson times, with proven digits or as a grid in float64."""
+
+from __future__ import annotations
+
+from functools import partial
+
+from ..._ingredients.interactions import Reset
+from ..query import Estimate, Query
+from ..route import Balls, Floats, Offer
+from .poisson import PoissonChain
+from .problem import ChainProblem
+
+# Up to this many values, float64 results are rounded from balls and so have every bit right.
+_FEW = 4
+# Measured costs of one term of the Bessel series, for one value in balls and in a grid.
+_BALL_SECONDS, _GRID_SECONDS = 2e-5, 1e-9
+# Past this hopping × time a series is not summed: the pole gives the value, or it is refused.
+_LONGEST_SERIES = 10**5
+
+
+def _is_grid(problem: ChainProblem, query: Query) -> bool:
+    readout = query.readout
+    gridded = readout.kind == "sites" or (readout.indices == (0,) and not problem.keeps_trace)
+    many = len(query.points) * len(readout.indices) > _FEW
+    return query.kind == "evolution" and gridded and many and bool(problem.system.hopping)
+
+
+def _grid(chain: PoissonChain, query: Query) -> Estimate:
+    from .grid import evolve
+
+    return evolve(chain, query)
+
+
+def offer(problem: ChainProblem, query: Query) -> Offer | None:
+    if (rate := problem.paper_rate) is None:
+        return None
+    if query.kind == "relaxation" and not isinstance(problem.interaction, Reset):
+        return None
+    chain = PoissonChain(problem, rate)
+    latest = max(query.points) if query.points[0] is not None else 0
+    terms = 50 + float(min(problem.system.hopping * latest, _LONGEST_SERIES))
+    terms *= len(query.points) * len(query.readout.indices)
+    if query.digits is None and _is_grid(problem, query):
+        return Floats(partial(_grid, chain, query), _GRID_SECONDS * terms)
+    return Balls(partial(chain.balls, query), _BALL_SECONDS * terms, proven=True)

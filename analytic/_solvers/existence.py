@@ -1,0 +1,45 @@
+"""The quantities that a model does not have, whatever its Hamiltonian is."""
+
+from __future__ import annotations
+
+import math
+
+from .._core.errors import UndefinedError
+from .._ingredients.interactions import Detection
+from .._ingredients.laws import period_of, poisson_rate_of
+from .problem import Problem
+from .query import Query
+
+
+def require_defined(problem: Problem, query: Query) -> None:
+    if query.kind == "stationary":
+        require_stationary(problem, query.average)
+    elif query.kind == "decay-rate" and problem.keeps_trace:
+        raise UndefinedError(
+            "no decay rate: this model keeps the total probability at 1; "
+            "it decays under projections (--protocol projective)"
+        )
+    elif query.kind.startswith("detection") and not isinstance(problem.interaction, Detection):
+        raise UndefinedError("first detection needs a Detection (--protocol detection)")
+    problem.check(query)
+
+
+def require_stationary(problem: Problem, average: bool) -> None:
+    law = problem.law
+    if law is None:
+        reason = "without interactions the evolution is unitary and never settles"
+    elif not problem.keeps_trace:
+        reason = "this interaction does not keep the trace, so the probability drains away"
+    elif poisson_rate_of(law) == 0:
+        # The chain has a limit as the rate goes to 0, which its route gives.
+        return
+    elif law.mean_interval == math.inf:
+        reason = f"{law!r} has an infinite mean interval"
+    elif period_of(law) is not None and not average:
+        raise UndefinedError(
+            "no stationary state: with periodic events the state keeps changing within each "
+            "period; use average=True (--average) for its average over a period"
+        )
+    else:
+        return
+    raise UndefinedError(f"no stationary state: {reason}; use occupation at a given time")

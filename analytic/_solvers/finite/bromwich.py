@@ -1,0 +1,227 @@
+"""Route: estimated digits for small systems, from the Laplace transform at high precision.
+
+Each result is computed twice with different parameters, and the difference is its radius.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from fractions import Fraction
+from itertools import accumulate
+
+import mpmath
+from flint import acb, acb_mat, arb
+
+from ..._core.balls import (
+    GUARD_BITS,
+    Ball,
+    ball,
+    from_mpmath,
+    precision,
+    to_mpmath,
+    within,
+    working_bits,
+)
+from ..._core.errors import LimitError, UnsupportedError
+from ..._ingredients.channels import ball_dagger
+from ..._ingredients.laws import Delayed, period_of, stages_of, tail_rate_of
+from ..query import TRACE, Query
+from ..route import Balls, Offer
+from .digits import exact_hamiltonian, read_balls
+from .offers import exact_moments
+from .problem import FiniteProblem
+from .reader import Reader
+from .stationary import stationary
+
+MAX_LEVELS = 6
+MAX_DIGITS = 100
+MAX_NODES = 40_000
+
+
+def _ball_of(value: mpmath.mpc) -> Ball:
+    return acb(from_mpmath(value.real), from_mpmath(value.imag))
+
+
+def _diagonal(values: list[Ball]) -> Ball:
+    count = len(values)
+    return acb_mat([[values[i] if i == j else 0 for j in range(count)] for i in range(count)])
+
+
+class _Propagator:
+    """ρ̃(s) = F̃ Σ_p (T p̃)^p ρ(0) in the eigenbasis, with ρ as a column."""
+
+    def __init__(self, problem: FiniteProblem) -> None:
+        self.problem, size = problem, problem.size
+        mp = mpmath.MPContext()
+        mp.prec = working_bits()
+        given = [[to_mpmath(x) for x in row] for row in exact_hamiltonian(problem).tolist()]
+        energies, vectors = mp.eigh(mp.matrix(given))
+        self.vectors: Ball = acb_mat(
+            [[_ball_of(mp.mpc(x)) for x in row] for row in vectors.tolist()]
+        )
+        self.frequencies = [acb(0, from_mpmath(a - b)) for a in energies for b in energies]
+        self.initial = acb_mat([[x] for x in self._inward(problem.initial.balls())])
+        if problem.channel is not None:
+            interact = problem.channel.balls()
+            units = ([int(i == j) for j in range(size**2)] for i in range(size**2))
+            images = [self._inward(interact(self.outward(unit))) for unit in units]
+            self.channel = acb_mat(images).transpose()
+
+    def _inward(self, rho: Ball) -> list[Ball]:
+        return list((ball_dagger(self.vectors) * rho * self.vectors).entries())
+
+    def outward(self, entries: list[Ball]) -> Ball:
+        size = self.problem.size
+        return self.vectors * acb_mat(size, size, entries) * ball_dagger(self.vectors)
+
+    def _parts(self, s: Ball) -> dict[Fraction, Ball]:
+        """p̃(s + iL) as Σ e^{−s·delay} × diagonal matrix."""
+        law = self.problem.law
+        assert law is not None
+        parts: dict[Fraction, list[Ball]] = defaultdict(list)
+        for frequency in self.frequencies:
+            pieces: list[Delayed] = law._ball_transform(s + frequency) or []
+            for delay, value in pieces:
+                parts[delay].append((value * (-frequency * ball(delay)).exp()).mid())
+        return {delay: _diagonal(values) for delay, values in parts.items()}
+
+    def whole(self, s: Ball) -> Ball:
+        free = _diagonal([1 / (s + frequency) for frequency in self.frequencies])
+        if self.problem.law is None:
+            return free * self.initial
+        mean = sum(part * (-s * ball(delay)).exp() for delay, part in self._parts(s).items())
+        events = (1 - self.channel * mean).solve(self.initial, algorithm="approx")
+        return free * (events - mean * events)
+
+    def delayed(self, s: Ball, delays: list[Fraction], order: int | None) -> list[Ball]:
+        """The coefficient of e^{−s·delay} in ρ̃(s) for each of the rising `delays`.
+
+        Each is the transform of a function that is smooth after 0, where ρ(t) has a kink.
+        """
+        parts = self._parts(s)
+        zero = self.initial * 0
+
+        def averaged(x: dict[Fraction, Ball], delay: Fraction) -> Ball:
+            return sum((m * x[delay - d] for d, m in parts.items() if delay - d in x), zero)
+
+        events = {Fraction(0): self.initial}
+        if order is None:
+            events = {}
+            matrix = 1 - self.channel * parts.get(Fraction(0), self.channel * 0)
+            for delay in delays:
+                source = self.channel * averaged(events, delay) if delay else self.initial
+                events[delay] = matrix.solve(source, algorithm="approx")
+        for _ in range(order or 0):
+            events = {delay: self.channel * averaged(events, delay) for delay in delays}
+        free = _diagonal([1 / (s + frequency) for frequency in self.frequencies])
+        return [free * (events.get(d, zero) - averaged(events, d)) for d in delays]
+
+
+def _delays(steps: list[Fraction], time: Fraction) -> list[Fraction]:
+    found, fresh = {Fraction(0)}, {Fraction(0)}
+    while fresh := {a + b for a in fresh for b in steps if a + b < time} - found:
+        found |= fresh
+        if len(found) > 60:
+            raise LimitError(
+                "digits under this law are limited to 60 kinks (sums of its breakpoints) before "
+                "the time; ask for an earlier time, or without digits"
+            )
+    return sorted(found)
+
+
+def _invert(problem: FiniteProblem, time: Fraction, order: int | None, bits: int) -> Ball:
+    """The trapezoid rule on the Bromwich line, with Euler's average of the alternating tail."""
+    law = problem.law
+    assert law is not None
+    if not time:
+        return problem.initial.balls() * int(not order)
+    propagator = _Propagator(problem)
+    delays = _delays([piece.delay for piece in law._ball_transform(acb(1)) or []], time)
+    # The plain sum has to pass every frequency of H, and the ringing of a narrow law.
+    ringing = 2 * (tail_rate_of(law) or 0) if (tail_rate_of(law) or 0) < math.inf else 0
+    total = propagator.initial * 0
+    plans = []
+    for delay in delays:
+        plain = int((problem.bandwidth + ringing) * 1.5 * float(time - delay) / math.pi) + bits // 2
+        plans.append(plain + len(delays))
+    if sum(plans) + bits * len(delays) > MAX_NODES:
+        raise LimitError(
+            f"digits at this time are past the limit of {MAX_NODES} nodes on the Bromwich line"
+        )
+    for index, (delay, plain) in enumerate(zip(delays, plans, strict=True)):
+        t, shift = ball(time - delay), ball(0.35 * bits)
+        averaged = bits * 3 // 4
+        tails = list(accumulate(math.comb(averaged, j) for j in range(averaged)))[::-1]
+        weights = [ball(0.5)] + [ball(1)] * plain + [ball(Fraction(x, 2**averaged)) for x in tails]
+        for k, weight in enumerate(weights):
+            s = acb(shift, k * arb.pi()) / t
+            value = propagator.delayed(s, delays[: index + 1], order)[-1]
+            total += value * ((-1) ** k * weight * shift.exp() / t)
+    half = propagator.outward(total.entries())
+    # The nodes below the real axis give the adjoint.
+    return (half + ball_dagger(half)) / 2
+
+
+def _states(problem: FiniteProblem, query: Query, bits: int) -> list[Ball]:
+    # Under a power law with alpha < 2, s ρ̃(s) approaches its limit only as s^(alpha − 1).
+    slowness = 1
+    if query.kind == "stationary":
+        slowness = min(math.ceil(1 / (getattr(problem.law, "alpha", 2) - 1)), 50)
+    with precision(3 * bits * slowness + 64):
+        if query.kind == "evolution":
+            return [_invert(problem, time, query.order, bits) for time in query.points]
+        propagator = _Propagator(problem)
+        if query.kind == "laplace":
+            points = [acb(ball(real), ball(imaginary)) for real, imaginary in query.points]
+            return [propagator.outward(propagator.whole(s).entries()) for s in points]
+        # The stationary state is the limit of s ρ̃(s) as s → 0.
+        assert problem.law is not None
+        s = acb(ball(2) ** (-bits * slowness) / ball(problem.law.mean_interval))
+        return [propagator.outward((propagator.whole(s) * s).entries())]
+
+
+def estimate(problem: FiniteProblem, query: Query) -> list[Ball]:
+    bits = working_bits() - GUARD_BITS // 2
+
+    def values(level: int) -> list[Ball]:
+        states = _states(problem, query, level)
+        if query.kind == "laplace":
+            return [x.mid() for rho in states for x in rho.entries()]
+        return [x.mid() for rho in states for x in read_balls(problem, query.readout, rho)]
+
+    results = []
+    for coarse, fine in zip(values(bits), values(bits + 24), strict=True):
+        error = within(abs(fine - coarse) + abs(fine) * ball(2) ** -bits)
+        results.append(fine + (acb(error, error) if isinstance(fine, acb) else error))
+    return results
+
+
+def offer(problem: FiniteProblem, query: Query) -> Offer | None:
+    law = problem.law
+    proven = law is None or stages_of(law) is not None or period_of(law) is not None
+    if query.digits is None or (proven and query.kind == "evolution"):
+        return None
+    if query.kind == "evolution" and query.digits > MAX_DIGITS:
+        raise LimitError(
+            f"digits is past the limit of {MAX_DIGITS} for this law, got {query.digits}"
+        )
+    if known := exact_moments(problem, query):
+        return Balls(lambda: known, 0.0, False)
+    if law is not None and law._ball_transform(acb(1)) is None:
+        raise UnsupportedError(
+            f"digits need the Laplace transform of {law!r} in closed form; "
+            "ask without digits for a float64 value with an error estimate"
+        )
+    if problem.size > MAX_LEVELS:
+        raise LimitError(
+            f"digits for this quantity and law are limited to {MAX_LEVELS} levels, "
+            f"got {problem.size}; ask without digits"
+        )
+
+    def solve() -> list[Ball]:
+        if query.kind == "stationary":
+            stationary(problem, Reader(problem, TRACE), query, unique=True)
+        return estimate(problem, query)
+
+    return Balls(solve, 1.0, False, 400)

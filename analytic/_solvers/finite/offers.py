@@ -1,0 +1,71 @@
+"""What the routes of finite systems have in common when they make an offer."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from ..._core.balls import Ball, ball
+from ..._core.errors import AccuracyError
+from ..._core.limits import require_memory
+from ..._ingredients.systems import Ring
+from ..query import TINY, Estimate, Query, Readout
+from ..route import Floats
+from .problem import FiniteProblem
+from .reader import Reader
+
+Solver = Callable[[FiniteProblem, Reader, Query], Estimate]
+
+# A moment whose error is above this share of both itself and the trace says nothing.
+_COARSEST_MOMENT = 1e-6
+# A result, its error, its scale and their temporary copies.
+_BYTES_PER_VALUE = 80.0
+
+
+def in_float64(solve: Solver, problem: FiniteProblem, query: Query, seconds: float) -> Floats:
+    orders = query.readout.indices
+    moments = query.readout.kind == "moments" and any(orders)
+    if moments:
+        query = query._replace(readout=Readout("moments", (*orders, 0)))
+    reader = Reader(problem, query.readout)
+    require_memory(_BYTES_PER_VALUE * len(query.points) * reader.width, "the result")
+
+    def run() -> Estimate:
+        result = solve(problem, reader, query)
+        return _resolved_moments(result, orders) if moments else result
+
+    return Floats(run, seconds)
+
+
+def _resolved_moments(result: Estimate, orders: tuple[int, ...]) -> Estimate:
+    """The last column is the trace. A moment multiplies a far site's rounding by a high power."""
+    values, errors = result
+    if (errors > _COARSEST_MOMENT * np.maximum(np.abs(values), values[:, -1:]) + TINY).any():
+        raise AccuracyError(
+            "this moment is lost in the rounding of the far sites' occupations; ask for a "
+            "lower order or, on a ring, for digits"
+        )
+    lowest = [-np.inf if order % 2 else 0 for order in orders]
+    return Estimate(np.maximum(values[:, :-1], lowest), errors[:, :-1])
+
+
+def exact_moments(problem: FiniteProblem, query: Query) -> Sequence[Ball] | None:
+    """The answer if it holds only moments that are exactly 1 or 0, which no ball could show."""
+    if query.readout.kind != "moments":
+        return None
+    known = [_exact_moment(problem, query, order) for order in query.readout.indices]
+    return None if None in known else known * len(query.points)
+
+
+def _exact_moment(problem: FiniteProblem, query: Query, order: int) -> Ball | None:
+    system = problem.system
+    prepared = getattr(problem.channel, "prepared", None) if problem.law else problem.initial
+    if order == 0 and problem.never_loses and prepared is not None and query.order is None:
+        return ball(1)
+    given = prepared.given if prepared else getattr(problem.channel, "given", None)
+    sites = [given] if isinstance(given, int) else given
+    if order % 2 and isinstance(system, Ring) and isinstance(sites, list):
+        mirrored = {(2 * system.start - site) % system.sites for site in sites}
+        return ball(0) if mirrored == set(sites) else None
+    return None

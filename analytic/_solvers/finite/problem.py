@@ -1,0 +1,116 @@
+"""A finite model in matrices."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+
+from ..._core.lazy import Array, Sparse
+from ..._core.limits import require_memory
+from ..._ingredients.channels import Channel, State
+from ..._ingredients.interactions import Interaction
+from ..._ingredients.laws import WaitingLaw, poisson_rate_of
+from ..._ingredients.systems import FiniteSystem, check_fits
+from ..problem import Problem
+from ..query import EPSILON, Query
+
+# Dense routes hold about this many complex N × N arrays at once.
+_WORKING_COPIES = 14
+# The measured cost of the eigenvectors and a change of basis, divided by N³.
+_EIGH_SECONDS = 1e-9
+
+
+class FiniteProblem(Problem):
+    """`channel` is None without an interaction, and `law` is None if there are no events."""
+
+    system: FiniteSystem
+
+    def __init__(
+        self, system: FiniteSystem, interaction: Interaction | None, law: WaitingLaw | None
+    ) -> None:
+        super().__init__(system, interaction, None if poisson_rate_of(law) == 0 else law)
+        self.size = system.dimension
+
+    def check(self, query: Query) -> None:
+        if query.readout.kind == "sites":
+            for site in query.readout.indices:
+                self.system._level(site, "site")
+        for operator in query.readout.operators:
+            check_fits(operator, self.system, "operator")
+
+    @cached_property
+    def initial(self) -> State:
+        return State.of(self.system._initial(), self.size)
+
+    @cached_property
+    def channel(self) -> Channel | None:
+        return None if self.interaction is None else self.interaction._channel(self.system)
+
+    @property
+    def keeps_trace(self) -> bool:
+        return self.channel is None or self.channel.keeps_trace
+
+    @property
+    def never_loses(self) -> bool:
+        """Whether the total probability stays at 1."""
+        return self.law is None or self.keeps_trace
+
+    @cached_property
+    def sparse_hamiltonian(self) -> Sparse:
+        return self.system._sparse_hamiltonian()
+
+    @cached_property
+    def widest_band(self) -> float:
+        """Gershgorin's bound on the bandwidth, which needs no eigenvalues."""
+        energies = self.sparse_hamiltonian.diagonal().real
+        radii = abs(self.sparse_hamiltonian).sum(axis=1) - np.abs(energies)
+        return float((energies + radii).max() - (energies - radii).min())
+
+    def require_dense(self) -> None:
+        """Refuse a system whose N × N arrays would not fit in memory."""
+        require_memory(16.0 * _WORKING_COPIES * self.size**2, f"a system of {self.size} levels")
+
+    @property
+    def eigenbasis_seconds(self) -> float:
+        return _EIGH_SECONDS * self.size**3
+
+    @cached_property
+    def hamiltonian(self) -> Array:
+        self.require_dense()
+        return self.system._hamiltonian()
+
+    @cached_property
+    def _eigensystem(self) -> tuple[Array, Array]:
+        energies, vectors = np.linalg.eigh(self.hamiltonian)
+        return energies, vectors.astype(complex)
+
+    @property
+    def energies(self) -> Array:
+        return self._eigensystem[0]
+
+    @property
+    def vectors(self) -> Array:
+        return self._eigensystem[1]
+
+    @property
+    def bandwidth(self) -> float:
+        return float(self.energies[-1] - self.energies[0])
+
+    @cached_property
+    def frequencies(self) -> Array:
+        """ω_ab = E_a − E_b."""
+        return np.asarray(self.energies[:, None] - self.energies)
+
+    @cached_property
+    def eigen_initial(self) -> State:
+        return self.initial.in_basis(self.vectors)
+
+    @cached_property
+    def eigen_channel(self) -> Channel:
+        assert self.channel is not None
+        return self.channel.in_basis(self.vectors)
+
+    def noise(self, times: Array) -> Array:
+        """The error that rounding of the eigenvectors and of the phases leaves in a state."""
+        return np.asarray(EPSILON * (8 + 2 * self.size**0.5 + self.bandwidth * times))

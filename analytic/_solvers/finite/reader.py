@@ -1,0 +1,100 @@
+"""The reading of numbers from the states of a finite system."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..._core.errors import LimitError
+from ..._core.lazy import Array
+from ..._ingredients.channels import State, dagger
+from ..query import Readout
+from .problem import FiniteProblem
+
+
+class Reader:
+    """Reads a `Readout` in two steps: a linear one whose last entry is the trace, then `finish`."""
+
+    def __init__(self, problem: FiniteProblem, readout: Readout) -> None:
+        self.problem, self.kind = problem, readout.kind
+        system, size = problem.system, problem.size
+        self.diagonal = self.kind in ("sites", "moments")
+        self.rows, self.columns = np.arange(size), np.arange(size)
+        self.gains = np.ones(size**2 if self.kind == "matrix" else 1)
+        self.real = self.kind != "matrix"
+        if self.kind == "sites":
+            levels = [system._level(site, "site") for site in readout.indices]
+            self.rows, self.columns = np.unique(levels, return_inverse=True)
+            self.gains = np.ones(len(levels))
+        elif self.kind == "moments":
+            try:
+                self.powers = np.array([system._powers(k) for k in readout.indices], dtype=float)
+            except OverflowError:
+                raise LimitError(
+                    "this moment is past the limit of float64; ask for digits"
+                ) from None
+            self.gains = np.abs(self.powers).max(axis=1)
+            self.rows = self.rows if any(readout.indices) else self.rows[:0]
+        elif readout.operators:
+            self.operators = [operator.sparse.tocoo() for operator in readout.operators]
+            self.gains = np.array([abs(a).sum(axis=1).max() for a in self.operators])
+            defects = [abs(a - a.conj().T).max() for a in self.operators]
+            self.real = bool((defects <= 1e-14 * self.gains).all())
+        self.width = len(self.gains)
+
+    def of_state(self, rho: Array) -> Array:
+        """From density matrices, along the last two axes, in the given basis."""
+        diagonal = np.diagonal(rho, axis1=-2, axis2=-1)
+        if self.diagonal:
+            diagonal = diagonal.real
+            body = diagonal[..., self.rows]
+        elif self.kind == "operator":
+            body = np.stack([rho[..., a.col, a.row] @ a.data for a in self.operators], axis=-1)
+        else:
+            body = rho.reshape(*rho.shape[:-2], -1)
+        return np.concatenate([body, diagonal.sum(axis=-1, keepdims=True)], axis=-1)
+
+    def of_eigenstate(self, rho: Array) -> Array:
+        """From a density matrix in the eigenbasis."""
+        vectors = self.problem.vectors[self.rows]
+        if not self.diagonal:
+            return self.of_state(vectors @ rho @ dagger(vectors))
+        return np.append(((vectors @ rho) * vectors.conj()).sum(axis=1).real, np.trace(rho).real)
+
+    def occupations(self, state: State, ages: Array) -> Array:
+        """For a diagonal readout: a row for each age of a flight from an eigenbasis state."""
+        phases = np.exp(-1j * np.outer(ages, self.problem.energies))
+        rows = np.zeros((len(ages), len(self.rows) + 1))
+        rows[:, -1] = 1
+        for column in state.factor.T:
+            amplitudes = phases @ (self.problem.vectors[self.rows] * column).T
+            rows[:, :-1] += amplitudes.real**2 + amplitudes.imag**2
+        return rows
+
+    def of_flights(self, state: State, ages: Array, weights: Array) -> Array:
+        """From the mixture of the free flights of the given ages from an eigenbasis state."""
+        size = self.problem.size
+        blocks = [slice(i, i + 10**6 // size + 1) for i in range(0, len(ages), 10**6 // size + 1)]
+        if self.diagonal and state.factor.shape[1] * len(self.rows) <= 2 * size:
+            parts = (weights[block] @ self.occupations(state, ages[block]) for block in blocks)
+            return sum(parts, np.zeros(len(self.rows) + 1))
+        dephasing = np.zeros((size, size), dtype=complex)
+        for block in blocks:
+            phases = np.exp(-1j * np.outer(self.problem.energies, ages[block]))
+            dephasing += (phases * weights[block]) @ dagger(phases)
+        return self.of_eigenstate(dephasing * state.density)
+
+    def finish(self, linear: Array) -> Array:
+        body = linear[..., :-1]
+        if self.kind == "sites":
+            return body[..., self.columns].real
+        if self.kind == "moments":
+            if not len(self.rows):
+                return np.repeat(linear[..., -1:].real, len(self.gains), axis=-1)
+            return np.asarray(body.real @ self.powers.T)
+        if self.kind == "purity":
+            return np.asarray((np.abs(body) ** 2).sum(axis=-1, keepdims=True))
+        return body.real if self.real else body
+
+    def scales(self, totals: Array) -> Array:
+        """The largest size that each value can have, given the trace."""
+        return np.outer(np.abs(totals) ** (2 if self.kind == "purity" else 1), self.gains)
