@@ -9,6 +9,7 @@ from pathlib import Path
 import mpmath
 import numpy as np
 import pytest
+from hypothesis import strategies as st
 from scipy import linalg
 
 import qrenewal as qr
@@ -23,6 +24,8 @@ COMPILERS = {
 
 QUBIT = qr.System([[0.5, "1-0.5j"], ["1+0.5j", -0.5]], [[0.75, "0.25j"], ["-0.25j", 0.25]])
 DAMPING = qr.Kraus([[[1, 0], [0, 0.8]], [[0, "0.6j"], [0, 0]]])
+FLIP, DEPHASING = [[0, 1], [1, 0]], qr.Kraus([np.diag([1, 0]), np.diag([0, 1])])
+TIMES = [0, 0.4, 3]
 
 
 def chain(interaction, rate="0.5", start=1, target=10, hopping=1):
@@ -73,6 +76,13 @@ def random_interaction(rng, size, kind):
 
 
 KINDS = ("reset", "projection", "subspace", "detection", "kraus", "superoperator")
+seeds, kinds = st.integers(0, 10**6), st.sampled_from(KINDS)
+
+
+def random_parts(seed, size, kind):
+    rng = np.random.default_rng(seed)
+    h, rho = hermitian(rng, size), mixed(rng, size)
+    return h, rho, *random_interaction(rng, size, kind)
 
 
 def liouvillian(hamiltonian):

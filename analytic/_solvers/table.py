@@ -49,26 +49,17 @@ ROUTES = (
     Route("chain.general", "scalar renewal equation", Chain, _CHAIN),
     Route("chain.detection", "spectral integrals", Chain, ("detection-at", *_TOTALS)),
     Route("chain.light_cone", "a ring wider than the light cone", Chain, (*_IN_TIME, "detection-at", *_TOTALS)),
-
     Route("finite.poisson_resets", "resets at Poisson times in the eigenbasis", FiniteSystem, _IN_TIME),
-
     Route("finite.generator", "master equation", FiniteSystem, _IN_TIME),
-
     Route("finite.flights", "scalar renewal equation", FiniteSystem, _IN_TIME),
-
     Route("finite.periodic", "powers of one period", FiniteSystem, _IN_TIME),
-
     Route("finite.memory", "renewal equation for the density matrix", FiniteSystem, _IN_TIME),
-
     Route("finite.attempts", "attempt by attempt", FiniteSystem, ("detection-at",)),
-
     Route("finite.laplace", "Laplace-domain propagator", FiniteSystem, ("laplace",)),
-    Route("finite.stationary", "fixed point of one interval", FiniteSystem, ("stationary",)),
-    Route("finite.decay", "leading pole of the propagator", FiniteSystem, ("decay-rate",)),
-    Route("finite.detection", "linear system on the bright states", FiniteSystem, _TOTALS),
-
+    Route("late.stationary", "fixed point of one interval", FiniteSystem, ("stationary",)),
+    Route("late.decay", "leading pole of the propagator", FiniteSystem, ("decay-rate",)),
+    Route("late.detection", "linear system on the bright states", FiniteSystem, _TOTALS),
     Route("finite.digits", "propagator in ball arithmetic", FiniteSystem, _IN_TIME),
-
     Route("finite.bromwich", "Laplace transform at high precision", FiniteSystem, ("evolution", "stationary", "laplace")),
 )
 # fmt: on

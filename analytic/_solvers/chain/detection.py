@@ -19,7 +19,7 @@ from ..._core.errors import LimitError, UnsupportedError
 from ..._core.lazy import Array
 from ..._ingredients.laws import period_of, poisson_rate_of
 from ..finite.attempts import Probing, never_detected
-from ..finite.spectrum import RESOLUTION
+from ..late.spectrum import RESOLUTION
 from ..query import EPSILON, Estimate, Query, require_accuracy
 from ..renewal.quadrature import Rule, gauss
 from ..route import Floats, Offer

@@ -26,13 +26,13 @@ from ..._core.balls import (
 from ..._core.errors import LimitError, UnsupportedError
 from ..._ingredients.channels import ball_dagger
 from ..._ingredients.laws import Delayed, period_of, stages_of, tail_rate_of
+from ..late.stationary import stationary
 from ..query import TRACE, Query
 from ..route import Balls, Offer
 from .digits import exact_hamiltonian, read_balls
 from .offers import exact_moments
 from .problem import FiniteProblem
 from .reader import Reader
-from .stationary import stationary
 
 MAX_LEVELS = 6
 MAX_DIGITS = 100

@@ -12,13 +12,13 @@ from ..._core.lazy import Array
 from ..._core.limits import require_memory
 from ..._ingredients.channels import Channel, dagger
 from ..._ingredients.laws import WaitingLaw, period_of
+from ..finite.laplace import MAX_DENSE_LEVELS, defect, iterate
+from ..finite.offers import in_float64
+from ..finite.problem import FiniteProblem
+from ..finite.reader import Reader
 from ..query import COARSE, EPSILON, Estimate, Query, require_accuracy
 from ..renewal.transform import transform_error, transforms
 from ..route import Offer
-from .laplace import MAX_DENSE_LEVELS, defect, iterate
-from .offers import in_float64
-from .problem import FiniteProblem
-from .reader import Reader
 from .spectrum import RESOLUTION, merged
 
 

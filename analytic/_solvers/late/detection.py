@@ -16,11 +16,11 @@ from ..._core.errors import AccuracyError, LimitError
 from ..._core.lazy import Array
 from ..._ingredients.channels import SubspaceChannel, dagger
 from ..._ingredients.laws import WaitingLaw
+from ..finite.attempts import never_detected
+from ..finite.problem import FiniteProblem
 from ..query import EPSILON, Estimate, Query, require_accuracy
 from ..renewal.transform import transform_error, transforms
 from ..route import Floats, Offer
-from .attempts import never_detected
-from .problem import FiniteProblem
 from .spectrum import RESOLUTION, levels, merged
 
 MAX_UNKNOWNS = 4000

@@ -13,10 +13,10 @@ from ..._core.errors import AccuracyError, UndefinedError, UnsupportedError
 from ..._core.lazy import Array
 from ..._ingredients.channels import dagger
 from ..._ingredients.laws import WaitingLaw, period_of, tail_rate_of
+from ..finite.problem import FiniteProblem
 from ..query import EPSILON, Estimate, Query, require_accuracy
 from ..renewal.transform import transform_error, transforms
 from ..route import Floats, Offer
-from .problem import FiniteProblem
 from .spectrum import RESOLUTION, levels
 
 

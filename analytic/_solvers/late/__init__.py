@@ -1,0 +1,1 @@
+"""Finite systems at late times: stationary states, decay rates and the totals of detection."""
