@@ -25,7 +25,7 @@ from ..._core.balls import (
 )
 from ..._core.errors import LimitError, UnsupportedError
 from ..._ingredients.channels import ball_dagger
-from ..._ingredients.laws import Delayed, period_of, stages_of, tail_rate_of
+from ..._ingredients.laws import Delayed, ball_transform_of, period_of, stages_of, tail_rate_of
 from ..late.stationary import stationary
 from ..query import TRACE, Query
 from ..route import Balls, Offer
@@ -81,7 +81,7 @@ class _Propagator:
         assert law is not None
         parts: dict[Fraction, list[Ball]] = defaultdict(list)
         for frequency in self.frequencies:
-            pieces: list[Delayed] = law._ball_transform(s + frequency) or []
+            pieces: list[Delayed] = ball_transform_of(law, s + frequency) or []
             for delay, value in pieces:
                 parts[delay].append((value * (-frequency * ball(delay)).exp()).mid())
         return {delay: _diagonal(values) for delay, values in parts.items()}
@@ -137,7 +137,7 @@ def _invert(problem: FiniteProblem, time: Fraction, order: int | None, bits: int
     if not time:
         return problem.initial.balls() * int(not order)
     propagator = _Propagator(problem)
-    delays = _delays([piece.delay for piece in law._ball_transform(acb(1)) or []], time)
+    delays = _delays([piece.delay for piece in ball_transform_of(law, acb(1)) or []], time)
     # The plain sum has to pass every frequency of H, and the ringing of a narrow law.
     ringing = 2 * (tail_rate_of(law) or 0) if (tail_rate_of(law) or 0) < math.inf else 0
     total = propagator.initial * 0
@@ -208,7 +208,7 @@ def offer(problem: FiniteProblem, query: Query) -> Offer | None:
         )
     if known := exact_moments(problem, query):
         return Balls(lambda: known, 0.0, False)
-    if law is not None and law._ball_transform(acb(1)) is None:
+    if law is not None and ball_transform_of(law, acb(1)) is None:
         raise UnsupportedError(
             f"digits need the Laplace transform of {law!r} in closed form; "
             "ask without digits for a float64 value with an error estimate"

@@ -9,7 +9,7 @@ from numpy.polynomial import legendre
 
 from ..._core.errors import AccuracyError
 from ..._core.lazy import Array
-from ..._ingredients.laws import WaitingLaw
+from ..._ingredients.laws import WaitingLaw, mean_of, survival_transform_of
 from ..query import EPSILON
 from .quadrature import cutoff, gauss, law_edges
 
@@ -20,7 +20,7 @@ _FAST = 40.0
 
 def transform_error(law: WaitingLaw) -> float:
     """The relative error of `transforms`."""
-    return 2e-13 if law._survival_transform(np.ones(1)) is None else 4 * EPSILON
+    return 2e-13 if survival_transform_of(law, np.ones(1)) is None else 4 * EPSILON
 
 
 def transforms(law: WaitingLaw, s: Array) -> tuple[Array, Array]:
@@ -31,10 +31,10 @@ def transforms(law: WaitingLaw, s: Array) -> tuple[Array, Array]:
 
 def _survival_transform(law: WaitingLaw, s: Array) -> Array:
     s = np.asarray(s, dtype=complex)
-    if (closed := law._survival_transform(s)) is not None:
+    if (closed := survival_transform_of(law, s)) is not None:
         return closed
     unique, index = np.unique(s.real + 1j * np.abs(s.imag), return_inverse=True)
-    values = np.full(len(unique), law.mean_interval if (unique == 0).any() else 0, dtype=complex)
+    values = np.full(len(unique), mean_of(law).value if (unique == 0).any() else 0, dtype=complex)
     if unique.any():
         values[unique != 0] = _filon(law, unique[unique != 0])
     result = values[index.reshape(s.shape)]

@@ -1,0 +1,46 @@
+"""Laws p(τ) of the interval between interactions, and what other packages may ask of them."""
+
+from .base import WaitingLaw
+from .gamma import Exponential, Gamma
+from .periodic import Periodic
+from .power import Lomax, Pareto
+from .queries import (
+    ball_transform_of,
+    draw,
+    mean_of,
+    moment_of,
+    period_of,
+    poisson_rate_of,
+    stages_of,
+    stretched,
+    survival_transform_of,
+    tail_rate_of,
+)
+from .scipy_law import ScipyLaw
+from .structure import Delayed, Mean
+from .uniform import Uniform
+from .weibull import Weibull
+
+__all__ = [
+    "Delayed",
+    "Exponential",
+    "Gamma",
+    "Lomax",
+    "Mean",
+    "Pareto",
+    "Periodic",
+    "ScipyLaw",
+    "Uniform",
+    "WaitingLaw",
+    "Weibull",
+    "ball_transform_of",
+    "draw",
+    "mean_of",
+    "moment_of",
+    "period_of",
+    "poisson_rate_of",
+    "stages_of",
+    "stretched",
+    "survival_transform_of",
+    "tail_rate_of",
+]

@@ -1,0 +1,75 @@
+"""What the solvers and the sampler may ask of any law."""
+
+from __future__ import annotations
+
+import math
+from fractions import Fraction
+
+from ..._core.balls import DOUBLE_BITS, GUARD_BITS, Ball, precision, to_float
+from ..._core.lazy import Array, np
+from .base import WaitingLaw
+from .structure import (
+    Delayed,
+    HasBallTransform,
+    HasFloatTransform,
+    HasMoments,
+    HasPeriod,
+    HasStages,
+    HasTail,
+    Mean,
+    Scalable,
+)
+
+
+def period_of(law: WaitingLaw | None) -> Fraction | None:
+    """The interval between regular events."""
+    return law._period() if isinstance(law, HasPeriod) else None
+
+
+def stages_of(law: WaitingLaw | None) -> tuple[int, Fraction] | None:
+    """(k, r) if τ is the sum of k exponential stages of rate r."""
+    return law._stages() if isinstance(law, HasStages) else None
+
+
+def poisson_rate_of(law: WaitingLaw | None) -> Fraction | None:
+    """The rate of events at Poisson times."""
+    stages = stages_of(law)
+    return stages[1] if stages and stages[0] == 1 else None
+
+
+def tail_rate_of(law: WaitingLaw) -> float | None:
+    """The limit of −ln F(τ)/τ, or None if it is not known."""
+    return law._tail_rate() if isinstance(law, HasTail) else None
+
+
+def moment_of(law: WaitingLaw, order: int) -> Ball | None:
+    """The mean of τ^order, infinity included, or None if no closed form is known."""
+    return law._closed_moment(order) if isinstance(law, HasMoments) else None
+
+
+def mean_of(law: WaitingLaw) -> Mean:
+    """⟨τ⟩ and its error. Raises AccuracyError if the law's tail does not decide it."""
+    with precision(DOUBLE_BITS + GUARD_BITS):
+        closed = moment_of(law, 1)
+    value = law.mean_interval if closed is None else to_float(closed)
+    return Mean(value, math.ulp(value) / 2 if value < math.inf else 0.0)
+
+
+def survival_transform_of(law: WaitingLaw, s: Array) -> Array | None:
+    """The Laplace transform of F in float64, or None if no closed form is known."""
+    return law._survival_transform(s) if isinstance(law, HasFloatTransform) else None
+
+
+def ball_transform_of(law: WaitingLaw, s: Ball) -> list[Delayed] | None:
+    """The Laplace transform of p, split by delays, or None if no closed form is known."""
+    return law._ball_transform(s) if isinstance(law, HasBallTransform) else None
+
+
+def stretched(law: WaitingLaw, factor: Fraction) -> WaitingLaw | None:
+    """The law of factor × τ, or None if its class does not say how to build that."""
+    return law._scaled(factor) if isinstance(law, Scalable) else None
+
+
+def draw(law: WaitingLaw, generator: np.random.Generator, count: int) -> Array:
+    """`count` independent intervals."""
+    return law.inverse_survival(1 - generator.random(count))

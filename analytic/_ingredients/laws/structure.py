@@ -1,0 +1,65 @@
+"""What a law may know about itself in closed form. Only queries.py asks."""
+
+from __future__ import annotations
+
+from fractions import Fraction
+from typing import NamedTuple, Protocol, Self, runtime_checkable
+
+from ..._core.balls import Ball
+from ..._core.lazy import Array
+
+
+class Delayed(NamedTuple):
+    """A part e^{−s·delay} × value of a Laplace transform."""
+
+    delay: Fraction
+    value: Ball
+
+
+class Mean(NamedTuple):
+    """⟨τ⟩, which may be infinite, and its absolute error."""
+
+    value: float
+    error: float
+
+
+@runtime_checkable
+class HasStages(Protocol):
+    def _stages(self) -> tuple[int, Fraction] | None:
+        """(k, r) if, with these parameters, τ is the sum of k exponential stages of rate r."""
+
+
+@runtime_checkable
+class HasPeriod(Protocol):
+    def _period(self) -> Fraction:
+        """The one value that τ takes."""
+
+
+@runtime_checkable
+class HasTail(Protocol):
+    def _tail_rate(self) -> float | None:
+        """The limit of −ln F(τ)/τ, or None if it is not known."""
+
+
+@runtime_checkable
+class HasMoments(Protocol):
+    def _closed_moment(self, order: int) -> Ball:
+        """The mean of τ^order, infinity included."""
+
+
+@runtime_checkable
+class HasFloatTransform(Protocol):
+    def _survival_transform(self, s: Array) -> Array:
+        """The Laplace transform of F in float64."""
+
+
+@runtime_checkable
+class HasBallTransform(Protocol):
+    def _ball_transform(self, s: Ball) -> list[Delayed]:
+        """The Laplace transform of p at the working precision, split by delays."""
+
+
+@runtime_checkable
+class Scalable(Protocol):
+    def _scaled(self, factor: Fraction) -> Self:
+        """The law of factor × τ."""
