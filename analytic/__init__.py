@@ -13,6 +13,7 @@ from ._core.errors import (
     InputError,
     LimitError,
     QrenewalError,
+    QrenewalWarning,
     UndefinedError,
     UnsupportedError,
 )
@@ -70,6 +71,7 @@ __all__ = [
     "Periodic",
     "Projection",
     "QrenewalError",
+    "QrenewalWarning",
     "Reset",
     "Ring",
     "Simulation",

@@ -11,6 +11,7 @@ from .._core.exact import quoted, whole
 from .._core.lazy import np
 from .base import Frozen
 from .matrix import TOLERANCE, Matrix, square
+from .reading import qutip_entries
 from .systems import FiniteSystem, check_fits, is_array, site_or_state
 
 if TYPE_CHECKING:
@@ -133,7 +134,7 @@ class Superoperator(Interaction):
         if getattr(matrix, "issuper", False):
             if order is not None and names.get(order) != "column":
                 raise InputError(f"a QuTiP superoperator stacks columns, got order={quoted(order)}")
-            matrix, order = __import__("qutip").to_super(matrix), "column"
+            matrix, order = qutip_entries(__import__("qutip").to_super(matrix), "matrix"), "column"
         if not isinstance(order, str) or order not in names:
             raise InputError(
                 'order must say how the density matrix is stacked, "row" (NumPy) or '

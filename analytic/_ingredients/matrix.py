@@ -1,124 +1,113 @@
-"""Matrices and states as users give them, kept in float64 and, for digits, exactly."""
+"""An immutable vector or matrix, kept in float64, sparse if it came so, and exactly for digits."""
 
 from __future__ import annotations
 
-import numbers
-import re
+import math
 from fractions import Fraction
+from functools import cached_property
 from typing import Any
 
-from .._core.errors import InputError
-from .._core.exact import quoted, show, unbounded
+from .._core.errors import InputError, warn
+from .._core.exact import show
 from .._core.lazy import Array, Sparse, np
 from .._core.limits import require_memory
+from .reading import Entries, Parts, complex_parts, printed, read
 
-# How far rounding may take a matrix from being Hermitian, or a state from unit norm.
+__all__ = ["Matrix", "complex_parts", "hermitian", "square"]
+
+# A miss of this size is repaired without a word: entries typed to twelve digits make it.
 TOLERANCE = 1e-11
-# Solvers hold about this many complex N × N arrays at once.
-_WORKING_COPIES = 14
-
-_SIGN = re.compile(r"(?<=[\d.])(?=[+-])")
-
-
-def complex_parts(value: Any, name: str) -> tuple[Fraction, Fraction]:
-    """The exact real and imaginary parts of a number, or of text such as "1-0.5j"."""
-    if isinstance(value, str):
-        text = value.strip().removeprefix("(").removesuffix(")").replace("−", "-")
-        text = re.sub(r"\s*([+-])\s*", r"\1", text)
-        if not text.endswith(("j", "i", "J", "I")):
-            # Spreadsheets put negative numbers in brackets, so a real one must have none.
-            return unbounded(value, name), Fraction(0)
-        *real, imaginary = _SIGN.split(text[:-1].rstrip("* "), maxsplit=1)
-        if imaginary in ("", "+", "-"):
-            imaginary += "1"
-        try:
-            return unbounded(real[0] if real else 0, name), unbounded(imaginary, name)
-        except InputError:
-            raise InputError(
-                f'{name} must be a number such as 0.5 or "1-0.5j", got {quoted(value)}'
-            ) from None
-    if hasattr(value, "as_real_imag"):
-        x, y = (part if part.is_Rational else part.evalf(1100) for part in value.as_real_imag())
-        return unbounded(x, name), unbounded(y, name)
-    if isinstance(value, numbers.Complex) and not isinstance(value, numbers.Real):
-        return unbounded(value.real, name), unbounded(value.imag, name)
-    return unbounded(value, name), Fraction(0)
-
-
-def _unwrapped(value: Any, name: str) -> Any:
-    """Nested lists or an array, from a QuTiP object, a sparse matrix or a NetworkX graph."""
-    if hasattr(value, "adjacency") and hasattr(value, "nodes"):
-        value = __import__("networkx").to_scipy_sparse_array(value)
-    shape: Any = getattr(value, "shape", ())
-    if len(shape) == 2:
-        require_memory(16.0 * _WORKING_COPIES * shape[0] * shape[1], f"{name} of shape {shape}")
-    if hasattr(value, "full"):
-        return value.full().conj() if getattr(value, "type", "") == "bra" else value.full()
-    if hasattr(value, "toarray"):
-        return value.toarray()
-    if isinstance(value, list | tuple):
-        rows = [_unwrapped(row, name) for row in value]
-        return [row.ravel() if getattr(row, "shape", ())[1:] == (1,) else row for row in rows]
-    return (
-        value
-        if isinstance(value, np.ndarray | np.generic)
-        else getattr(value, "tolist", lambda: value)()
-    )
+# A miss up to this size is repaired with a warning. Five digits, or an integrator at its usual
+# tolerance, make it; a larger one is more likely a mistake.
+LARGEST_REPAIR = 2e-5
+# What an entry costs in memory as a pair of fractions, or as text.
+_EXACT_ENTRY_BYTES = 200
+# A hash reads no more entries than this.
+_HASHED_ENTRIES = 1000
 
 
 class Matrix:
-    """An immutable vector or matrix. `numpy.asarray` gives its entries."""
+    """An immutable vector or matrix. `numpy.asarray` gives its entries.
+
+    `floats` is a dense array or compressed rows, as it was given, and real where it can be.
+    `beyond` and `dims` are as in `Entries`.
+    """
 
     def __init__(self, value: Any, name: str) -> None:
-        self._exact: tuple[tuple[Fraction, Fraction], ...] | None = None
+        self.name = name
+        self._warnings: set[str] = set()
         if isinstance(value, Matrix):
-            self.array: Array = value.array
-            self._exact = value._exact
+            vars(self).update(vars(value), name=name)
             return
-        value = _unwrapped(value, name)
-        try:
-            array = np.asarray(value)
-        except ValueError:
-            raise InputError(f"{name} has rows of different lengths") from None
-        if array.ndim not in (1, 2) or not array.size:
-            found = f"shape {array.shape}" if array.ndim else quoted(value)
-            raise InputError(f"{name} must be a vector or a matrix, got {found}")
-        if array.dtype.kind not in "biufc" or (
-            array.dtype.kind in "iu" and abs(array).max() > 2**53
-        ):
-            entries = np.asarray(value, dtype=object).ravel()
-            self._exact = tuple(complex_parts(x, f"an entry of {name}") for x in entries)
-            try:
-                array = np.reshape([complex(*map(float, x)) for x in self._exact], array.shape)
-            except OverflowError:
-                raise InputError(f"{name} has an entry too large for float64") from None
-        if array.ndim == 2 and array.shape[1] == 1 < array.shape[0]:
-            array = array.ravel()
-        self.array = np.array(array, dtype=complex) + 0.0
-        if not (np.abs(self.array) < 1e100).all():
-            raise InputError(f"{name} must have finite entries below 1e100 in size")
-        self.array.flags.writeable = False
+        entries = value if isinstance(value, Entries) else read(value, name)
+        self.floats: Any = entries.floats
+        self.beyond, self.dims = entries.beyond, entries.dims
+        self.shape: tuple[int, ...] = tuple(map(int, self.floats.shape))
+        self.is_sparse = not isinstance(self.floats, np.ndarray)
+        if not self.is_sparse:
+            self.floats.flags.writeable = False
 
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return tuple(self.array.shape)
+    @cached_property
+    def array(self) -> Array:
+        """Dense and complex."""
+        self._require_memory(32)
+        array = np.asarray(self.floats.toarray() if self.is_sparse else self.floats, dtype=complex)
+        array.flags.writeable = False
+        return array
 
-    @property
+    @cached_property
     def sparse(self) -> Sparse:
-        """A matrix in compressed rows."""
+        """Compressed rows, shared among all callers; a vector is one row."""
         from scipy import sparse
 
-        return sparse.csr_array(self.array)
+        return self.floats if self.is_sparse else sparse.csr_array(np.atleast_2d(self.floats))
 
-    def entries(self) -> tuple[tuple[Fraction, Fraction], ...]:
+    @cached_property
+    def skew(self) -> tuple[float, int, int]:
+        """The largest entry of |A − A†| in float64, with its row and column."""
+        if not self.is_sparse:
+            gap = np.abs(self.floats - self.floats.conj().T)
+            row, column = divmod(int(gap.argmax()), len(gap))
+            return float(gap[row, column]), row, column
+        adjoint = self.floats.T.tocsr()
+        np.conjugate(adjoint.data, out=adjoint.data)
+        if _same_rows(self.floats, adjoint):
+            return 0.0, 0, 0
+        gaps = (self.floats - adjoint).tocoo()
+        worst = np.abs(gaps.data).argmax()
+        return float(abs(gaps.data[worst])), int(gaps.row[worst]), int(gaps.col[worst])
+
+    @property
+    def stored(self) -> Array:
+        """The floats in row order, without the zeros that a sparse matrix leaves out."""
+        return np.asarray(self.floats.data if self.is_sparse else self.floats.ravel())
+
+    def _require_memory(self, entry_bytes: float) -> None:
+        require_memory(entry_bytes * math.prod(self.shape), f"{self.name} of shape {self.shape}")
+
+    def entries(self) -> tuple[Parts, ...]:
         """Exact real and imaginary parts, row by row."""
-        return self._exact or tuple(complex_parts(x, "entry") for x in self.array.ravel().tolist())
+        self._require_memory(_EXACT_ENTRY_BYTES)
+        floats = self.array.ravel().tolist()
+        decimals = {x: printed(x) for x in set(floats)}
+        return tuple(self.beyond.get(place) or decimals[x] for place, x in enumerate(floats))
 
-    def diagonal(self) -> list[Fraction]:
-        """The exact real parts of the diagonal."""
-        if self._exact:
-            return [real for real, _ in self._exact[:: self.shape[0] + 1]]
-        return [unbounded(x, "entry") for x in self.array.diagonal().real.tolist()]
+    def diagonal_about_middle(self) -> Array:
+        """The real diagonal less the middle of its range, rounded only after the subtraction."""
+        floats, step = self.floats.diagonal().real, self.shape[0] + 1
+        low, high = floats.min(), floats.max()
+        if low <= 0 <= high:
+            return np.asarray(floats - (low + high) / 2)
+        distinct, which = np.unique(floats, return_inverse=True)
+        beyond = {place // step: x for place, (x, _) in self.beyond.items() if place % step == 0}
+        plain = np.unique(np.delete(which, list(beyond))).tolist()
+        decimals = [Fraction(repr(x)) for x in distinct[plain].tolist()]
+        exact = [*decimals, *beyond.values()]
+        middle = (min(exact) + max(exact)) / 2
+        distinct[plain] = [float(x - middle) for x in decimals]
+        result = distinct[which]
+        result[list(beyond)] = [float(x - middle) for x in beyond.values()]
+        return np.asarray(result)
 
     def as_text(self) -> list[Any]:
         """Nested lists of strings that give the same matrix again."""
@@ -127,21 +116,40 @@ class Matrix:
         ]
         return list(np.reshape(np.array(texts, dtype=object), self.shape).tolist())
 
+    def allow(self, miss: float, fault: str, repair: str) -> None:
+        """Let a small `miss` pass, with one warning for all copies; refuse a large one."""
+        if not miss <= LARGEST_REPAIR:
+            raise InputError(fault)
+        if miss > TOLERANCE and repair not in self._warnings:
+            warn(f"{fault}; the miss of {miss:.2g} is taken for rounding, and {repair}")
+            self._warnings.add(repair)
+
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
         return np.array(self.array, dtype=dtype)
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key not in ("array", "sparse")}
+
     def __eq__(self, other: object) -> bool:
-        return (
-            isinstance(other, Matrix)
-            and np.array_equal(self.array, other.array)
-            and (self._exact == other._exact or self.entries() == other.entries())
-        )
+        if not isinstance(other, Matrix) or (self.shape, self.beyond) != (
+            other.shape,
+            other.beyond,
+        ):
+            return False
+        if self.is_sparse or other.is_sparse:
+            return _same_rows(self.sparse, other.sparse)
+        return np.array_equal(self.floats, other.floats)
 
     def __hash__(self) -> int:
-        return hash(self.array.tobytes())
+        nonzero = self.stored if self.is_sparse else self.stored[self.stored != 0]
+        return hash((self.shape, len(nonzero), *nonzero[:_HASHED_ENTRIES].tolist()))
 
     def __repr__(self) -> str:
         return f"<array of shape {self.shape}>"
+
+
+def _same_rows(a: Sparse, b: Sparse) -> bool:
+    return all(np.array_equal(getattr(a, x), getattr(b, x)) for x in ("indptr", "indices", "data"))
 
 
 def square(value: Any, name: str) -> Matrix:
@@ -152,14 +160,22 @@ def square(value: Any, name: str) -> Matrix:
 
 
 def hermitian(value: Any, name: str) -> Matrix:
+    """A matrix A that stands for (A + A†)/2."""
     matrix = square(value, name)
-    array = matrix.array
-    gap = np.abs(array - array.conj().T)
-    if gap.max() > TOLERANCE * np.abs(array).max():
-        i, j = map(int, np.unravel_index(gap.argmax(), gap.shape))
-        raise InputError(
-            f"{name} must be Hermitian, but entry [{i}, {j}] is {array[i, j]:.12g} "
-            f"and the conjugate of entry [{j}, {i}] is {array[j, i].conjugate():.12g}"
+    gap, i, j = matrix.skew
+    if gap:
+        entry, mirrored = complex(matrix.floats[i, j]), complex(matrix.floats[j, i])
+        # A constant on the diagonal changes nothing, so it does not excuse a larger miss.
+        miss = gap / np.abs(matrix.stored).max()
+        if miss > TOLERANCE:
+            rows = matrix.sparse.tocoo()
+            couplings = np.abs(rows.data[rows.row != rows.col]).max(initial=gap)
+            miss = gap / max(couplings, np.abs(matrix.diagonal_about_middle()).max())
+        matrix.allow(
+            miss,
+            f"{name} must be Hermitian, but entry [{i}, {j}] is {entry:.12g} "
+            f"and the conjugate of entry [{j}, {i}] is {mirrored.conjugate():.12g}",
+            "its Hermitian part is used",
         )
     return matrix
 
@@ -167,7 +183,7 @@ def hermitian(value: Any, name: str) -> Matrix:
 def state(value: Any, name: str) -> Matrix:
     """A unit vector or a density matrix."""
     matrix = Matrix(value, name)
-    if matrix.array.ndim == 1:
+    if len(matrix.shape) == 1:
         norm = np.linalg.norm(matrix.array)
         if abs(norm - 1) > TOLERANCE:
             raise InputError(f"{name} must be a state of norm 1, got norm {norm:.15g}")

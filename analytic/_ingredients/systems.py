@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from fractions import Fraction
 from typing import Any, Literal
 
 from .._core.errors import InputError, UndefinedError
 from .._core.exact import Number, exact, is_many, nonnegative, quoted, whole
 from .._core.lazy import Array, Sparse, np
+from .._core.limits import require_memory
 from .base import Frozen
 from .matrix import Matrix, hermitian, state
+from .reading import from_triplets
 
 
 class BaseSystem(Frozen):
@@ -58,15 +59,17 @@ class FiniteSystem(BaseSystem):
         """The number of levels."""
         raise NotImplementedError
 
-    def _hamiltonian(self) -> Array:
-        """In float64, up to a constant."""
+    def _sparse_hamiltonian(self) -> Sparse:
+        """In float64 and compressed rows, up to a constant; real where it can be."""
         raise NotImplementedError
 
-    def _sparse_hamiltonian(self) -> Sparse:
-        """The same matrix in compressed rows."""
-        from scipy import sparse
+    def _hamiltonian(self) -> Array:
+        """The same matrix, dense."""
+        self._require_dense()
+        return np.asarray(self._sparse_hamiltonian().toarray())
 
-        return sparse.csr_array(self._hamiltonian())
+    def _require_dense(self) -> None:
+        require_memory(32.0 * self.dimension**2, f"a dense matrix of {self.dimension} levels")
 
     def _exact_hamiltonian(self) -> Matrix:
         raise NotImplementedError
@@ -106,15 +109,20 @@ class Ring(FiniteSystem):
     def dimension(self) -> int:
         return self.sites
 
-    def _bonds(self) -> Array:
-        step = np.roll(np.eye(self.sites, dtype=np.int8), 1, axis=1)
-        return np.asarray(step + step.T)
+    def _bonds(self) -> tuple[Array, Array]:
+        """Where each hop starts and ends."""
+        sites = np.arange(self.sites, dtype=np.int32)
+        return np.tile(sites, 2), np.concatenate([np.roll(sites, 1), np.roll(sites, -1)])
 
-    def _hamiltonian(self) -> Array:
-        return self._bonds() * (-float(self.hopping) / 2)
+    def _sparse_hamiltonian(self) -> Sparse:
+        from scipy import sparse
+
+        hops = np.full(2 * self.sites, -float(self.hopping) / 2)
+        return sparse.csr_array((hops, self._bonds()), shape=(self.sites,) * 2)
 
     def _exact_hamiltonian(self) -> Matrix:
-        return Matrix(self._bonds().astype(object) * (-self.hopping * Fraction(1, 2)), "hopping")
+        hops = np.full(2 * self.sites, -self.hopping / 2, dtype=object)
+        return Matrix(from_triplets(*self._bonds(), hops, (self.sites,) * 2, "hopping"), "a ring")
 
     def _initial(self) -> int:
         return self.start % self.sites
@@ -124,8 +132,14 @@ class Ring(FiniteSystem):
 
     def _powers(self, order: int) -> list[int]:
         size = self.sites
-        shifts = [(site - self.start + size // 2) % size - size // 2 for site in range(size)]
-        return [0 if order % 2 and 2 * n == -size else n**order for n in shifts]
+        onward = [n**order for n in range(size // 2 + 1)]
+        backward = onward[(size - 1) // 2 : 0 : -1]
+        if order % 2:
+            backward = [-power for power in backward]
+            if size % 2 == 0:
+                onward[-1] = 0
+        powers, cut = onward + backward, -self.start % size
+        return powers[cut:] + powers[:cut]
 
 
 class System(FiniteSystem):
@@ -146,13 +160,26 @@ class System(FiniteSystem):
         return self.hamiltonian.shape[0]
 
     def _hamiltonian(self) -> Array:
-        array = self.hamiltonian.array
-        array = (array + array.conj().T) / 2
+        if self.hamiltonian.is_sparse:
+            return super()._hamiltonian()
+        self._require_dense()
+        array = (self.hamiltonian.floats + self.hamiltonian.floats.conj().T) / 2
         # A constant in H changes nothing, but it would cost accuracy unless it goes exactly.
-        energies = self.hamiltonian.diagonal()
-        middle = (min(energies) + max(energies)) / 2
-        np.fill_diagonal(array, [float(energy - middle) for energy in energies])
-        return array if array.imag.any() else array.real.copy()
+        np.fill_diagonal(array, self.hamiltonian.diagonal_about_middle())
+        return np.asarray(array if array.imag.any() else np.ascontiguousarray(array.real))
+
+    def _sparse_hamiltonian(self) -> Sparse:
+        from scipy import sparse
+
+        if not self.hamiltonian.is_sparse:
+            return sparse.csr_array(self._hamiltonian())
+        given = self.hamiltonian.sparse
+        rows = (given + given.conj().T) / 2 if self.hamiltonian.skew[0] else given.copy()
+        energies = self.hamiltonian.diagonal_about_middle()
+        if (energies != rows.diagonal()).any():
+            rows.setdiag(energies)
+            rows.eliminate_zeros()
+        return rows.real if rows.dtype == complex and not rows.data.imag.any() else rows
 
     def _exact_hamiltonian(self) -> Matrix:
         return self.hamiltonian
