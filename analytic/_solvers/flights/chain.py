@@ -14,14 +14,14 @@ from ..._core.balls import DOUBLE_BITS, Ball, ball, certify, to_float
 from ..._core.errors import LimitError, UndefinedError, UnsupportedError
 from ..._core.lazy import Array
 from ..._ingredients.laws import WaitingLaw, poisson_rate_of
+from ..chain.grid import free_occupation
+from ..chain.moments import moment_coefficients
+from ..chain.problem import ChainProblem
 from ..query import EPSILON, Estimate, Query, Readout, require_accuracy
-from ..renewal.ages import evolve
 from ..renewal.quadrature import cutoff, even_edges, gauss, law_edges
 from ..route import Floats, Offer
 from .field import Field
-from .grid import free_occupation
-from .moments import moment_coefficients
-from .problem import ChainProblem
+from .in_time import evolve
 
 MAX_MOMENT = 40
 

@@ -5,12 +5,12 @@ from __future__ import annotations
 import numpy as np
 
 from ..._ingredients.laws import poisson_rate_of
+from ..finite.offers import in_float64
+from ..finite.problem import FiniteProblem
+from ..finite.reader import Reader
 from ..query import Estimate, Query, floats_of, require_accuracy
 from ..renewal.quadrature import gauss
 from ..route import Offer
-from .offers import in_float64
-from .problem import FiniteProblem
-from .reader import Reader
 
 
 def poisson_resets(problem: FiniteProblem, reader: Reader, query: Query) -> Estimate:

@@ -8,14 +8,14 @@ import numpy as np
 
 from ..._core.lazy import Array
 from ..._ingredients.laws import WaitingLaw, period_of
+from ..finite.offers import in_float64
+from ..finite.problem import FiniteProblem
+from ..finite.reader import Reader
 from ..query import EPSILON, Estimate, Query, floats_of
-from ..renewal import ages as renewal
 from ..renewal.quadrature import Tabulated, cutoff, even_edges
 from ..route import Offer
 from .arrival import EarlyArrival
-from .offers import in_float64
-from .problem import FiniteProblem
-from .reader import Reader
+from .in_time import evolve
 
 
 class _Flights:
@@ -101,7 +101,7 @@ def by_renewal(problem: FiniteProblem, reader: Reader, query: Query) -> Estimate
     times = np.array(floats_of(query.points))
     periodic = problem.law is not None and period_of(problem.law) is not None
     flights = _Flights(problem, reader, times, bool(times.any()) and (periodic or query.order != 0))
-    return renewal.evolve(flights, problem.law, query.points, query.order)
+    return evolve(flights, problem.law, query.points, query.order)
 
 
 def offer(problem: FiniteProblem, query: Query) -> Offer | None:

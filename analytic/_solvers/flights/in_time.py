@@ -15,9 +15,9 @@ import numpy as np
 from ..._core.lazy import Array
 from ..._ingredients.laws import WaitingLaw, period_of
 from ..query import EPSILON, Estimate, floats_of, require_accuracy
-from .quadrature import cutoff, law_edges
-from .refine import Pass, refine
-from .volterra import Settings, Solution, require_resolvable
+from ..renewal.quadrature import cutoff, law_edges
+from ..renewal.refine import Pass, refine
+from ..renewal.volterra import Settings, Solution, require_resolvable
 
 _NONE = np.zeros(0)
 

@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..._core.lazy import Array
-from .problem import FiniteProblem
+from ..finite.problem import FiniteProblem
 
 _TERMS = 180
 # Up to this value of ‖H‖τ, the terms past the last are below 1e-60.
