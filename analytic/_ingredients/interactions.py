@@ -10,12 +10,15 @@ from .._core.errors import InputError
 from .._core.exact import quoted, whole
 from .._core.lazy import np
 from .base import Frozen
-from .matrix import TOLERANCE, Matrix, square
-from .reading import qutip_entries
-from .systems import FiniteSystem, check_fits, is_array, site_or_state
+from .matrix import Matrix, projector, square
+from .reading import common_dims, from_superoperator, is_qutip, read
+from .systems import FiniteSystem, check_dims, check_fits, is_array, site_or_state
 
 if TYPE_CHECKING:
-    from .channels import Channel
+    from .channels import Channel, KrausChannel
+
+# States that span a subspace with a worse condition than this would lose digits in float64.
+_LARGEST_CONDITION = 1e3
 
 
 class Interaction(Frozen):
@@ -30,11 +33,19 @@ class Interaction(Frozen):
         self._channel(system)
 
     def _channel(self, system: FiniteSystem) -> Channel:
+        operators = _matrices(self.kraus_operators(system.dimension))
+        for operator in operators:
+            check_fits(operator, system, "each of operators")
+        return self._kraus_channel(operators)
+
+    def _kraus_channel(self, operators: tuple[Matrix, ...]) -> KrausChannel:
+        """Kept, so that the operators are checked, and a repair is reported, only once."""
         from .channels import KrausChannel
 
-        operators = _checked_kraus(self.kraus_operators(system.dimension))
-        check_fits(operators[0], system, "each of operators")
-        return KrausChannel.of(operators)
+        known: KrausChannel | None = vars(self).get("_kraus")
+        if known is None or known.given != operators:
+            known = vars(self)["_kraus"] = KrausChannel.of(operators)
+        return known
 
     def _site(self, start: int) -> int | None:
         """The one site of the chain that this interaction acts on, if there is one."""
@@ -115,7 +126,8 @@ class Kraus(Interaction):
     """T ρ = Σ K ρ K† for a list of `operators` with Σ K†K ≤ 1."""
 
     def __init__(self, operators: Sequence[Any]) -> None:
-        self.operators = _checked_kraus(operators)
+        self.operators = _matrices(operators)
+        self._kraus_channel(self.operators)
 
     def kraus_operators(self, dimension: int) -> Sequence[Any]:
         return self.operators
@@ -131,10 +143,13 @@ class Superoperator(Interaction):
     def __init__(self, matrix: Any, order: Literal["row", "column"] | str | None = None) -> None:
         names = {"row": "row", "rows": "row", "C": "row"}
         names |= {"column": "column", "columns": "column", "F": "column"}
-        if getattr(matrix, "issuper", False):
-            if order is not None and names.get(order) != "column":
+        if is_qutip(matrix) and matrix.issuper:
+            if order is not None and names.get(str(order)) != "column":
                 raise InputError(f"a QuTiP superoperator stacks columns, got order={quoted(order)}")
-            matrix, order = qutip_entries(__import__("qutip").to_super(matrix), "matrix"), "column"
+            matrix, order = from_superoperator(matrix, "matrix"), "column"
+        elif is_qutip(matrix):
+            # An operator's dims describe the stacked density matrix, not the system.
+            matrix = read(matrix, "matrix")._replace(dims=None)
         if not isinstance(order, str) or order not in names:
             raise InputError(
                 'order must say how the density matrix is stacked, "row" (NumPy) or '
@@ -148,7 +163,6 @@ class Superoperator(Interaction):
         from .channels import MatrixChannel
 
         self._bound = MatrixChannel.of(self.matrix, self.order == "column")
-        self._bound.check_physical()
 
     def _channel(self, system: FiniteSystem) -> Channel:
         if self.matrix.shape[0] != system.dimension**2:
@@ -156,6 +170,7 @@ class Superoperator(Interaction):
                 f"matrix has shape {self.matrix.shape}, but a hamiltonian of {system.dimension} "
                 f"levels needs {(system.dimension**2,) * 2}"
             )
+        check_dims(self.matrix, system, "matrix")
         return self._bound
 
 
@@ -167,8 +182,7 @@ def _subspace(target: Any) -> int | frozenset[int] | Matrix:
     if not is_array(target):
         return whole(target, "target")
     matrix = Matrix(target, "target")
-    array = matrix.array
-    if array.ndim == 1:
+    if len(matrix.shape) == 1:
         try:
             return site_or_state(matrix, "target")
         except InputError as error:
@@ -176,29 +190,25 @@ def _subspace(target: Any) -> int | frozenset[int] | Matrix:
                 f"{error}; several sites are given as a set, such as {{0, 2}}, "
                 "or in a model file as target = {sites = [0, 2]}"
             ) from None
-    if array.shape[0] == array.shape[1]:
-        defect = max(np.abs(array @ array - array).max(), np.abs(array - array.conj().T).max())
-        if defect > TOLERANCE or not array.any():
-            raise InputError(
-                "target, as a square matrix, must be a projector other than 0, with P² = P = P†; "
-                f"it misses by {defect:.3g}"
-            )
-    elif np.linalg.cond(array) > 1e3:
+    rows, columns = matrix.shape
+    lists_kets = matrix.dims is not None and not isinstance(target, Matrix) and not is_qutip(target)
+    if rows == columns and not lists_kets:
+        return projector(matrix, "target")
+    sizes = np.linalg.svd(matrix.array, compute_uv=False)
+    if not sizes[-1] * _LARGEST_CONDITION > sizes[0]:
         raise InputError(
-            f"target lists {min(array.shape)} states that are linearly dependent, or nearly so"
+            f"target lists {min(rows, columns)} states that are linearly dependent, or nearly so"
         )
-    return matrix
+    return frozenset(range(rows)) if rows == columns else matrix
 
 
-def _checked_kraus(operators: Any) -> tuple[Matrix, ...]:
+def _matrices(operators: Any) -> tuple[Matrix, ...]:
+    if isinstance(operators, np.ndarray) and operators.dtype == object and operators.ndim == 1:
+        operators = list(operators)
     if not isinstance(operators, list | tuple) and getattr(operators, "ndim", 0) != 3:
         raise InputError(f"operators must be a list of matrices, got {quoted(operators)}")
     matrices = tuple(square(value, f"operators[{i}]") for i, value in enumerate(operators))
     if len(shapes := sorted({matrix.shape for matrix in matrices})) != 1:
         raise InputError(f"operators must be one or more matrices of one shape, got {shapes}")
-    largest = np.linalg.eigvalsh(sum(k.array.conj().T @ k.array for k in matrices))[-1]
-    if largest > 1 + TOLERANCE:
-        raise InputError(
-            f"operators must not raise the trace, but Σ K†K has the eigenvalue {largest:.15g} > 1"
-        )
+    common_dims([matrix.dims for matrix in matrices], "operators")
     return matrices

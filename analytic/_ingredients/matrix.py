@@ -11,9 +11,10 @@ from .._core.errors import InputError, warn
 from .._core.exact import show
 from .._core.lazy import Array, Sparse, np
 from .._core.limits import require_memory
-from .reading import Entries, Parts, complex_parts, printed, read
+from .algebra import eigenvalues, random_phases
+from .reading import Entries, Parts, complex_parts, is_qutip, printed, read
 
-__all__ = ["Matrix", "complex_parts", "hermitian", "square"]
+__all__ = ["Matrix", "complex_parts", "hermitian", "projector", "square", "state"]
 
 # A miss of this size is repaired without a word: entries typed to twelve digits make it.
 TOLERANCE = 1e-11
@@ -92,6 +93,14 @@ class Matrix:
         decimals = {x: printed(x) for x in set(floats)}
         return tuple(self.beyond.get(place) or decimals[x] for place, x in enumerate(floats))
 
+    def occupied_block(self) -> tuple[list[int], Array]:
+        """The levels whose row or column is not zero, and the dense matrix among them."""
+        places = [level for place in self.beyond for level in divmod(place, self.shape[0])]
+        levels = np.union1d(np.union1d(*self.floats.nonzero()), np.array(places, dtype=int))
+        require_memory(100.0 * len(levels) ** 2, f"{self.name}, which spans {len(levels)} levels,")
+        block = self.floats[levels][:, levels]
+        return levels.tolist(), block.toarray() if self.is_sparse else block
+
     def diagonal_about_middle(self) -> Array:
         """The real diagonal less the middle of its range, rounded only after the subtraction."""
         floats, step = self.floats.diagonal().real, self.shape[0] + 1
@@ -116,12 +125,12 @@ class Matrix:
         ]
         return list(np.reshape(np.array(texts, dtype=object), self.shape).tolist())
 
-    def allow(self, miss: float, fault: str, repair: str) -> None:
+    def allow(self, miss: float, fault: str, repair: str, silent: float = TOLERANCE) -> None:
         """Let a small `miss` pass, with one warning for all copies; refuse a large one."""
         if not miss <= LARGEST_REPAIR:
             raise InputError(fault)
-        if miss > TOLERANCE and repair not in self._warnings:
-            warn(f"{fault}; the miss of {miss:.2g} is taken for rounding, and {repair}")
+        if miss > silent and repair not in self._warnings:
+            warn(f"{fault}. This miss of {miss:.2g} is taken for rounding, and {repair}")
             self._warnings.add(repair)
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
@@ -181,18 +190,35 @@ def hermitian(value: Any, name: str) -> Matrix:
 
 
 def state(value: Any, name: str) -> Matrix:
-    """A unit vector or a density matrix."""
-    matrix = Matrix(value, name)
+    """A unit vector or a density matrix; a bra stands for its ket."""
+    matrix = Matrix(value.dag() if is_qutip(value) and value.isbra else value, name)
     if len(matrix.shape) == 1:
-        norm = np.linalg.norm(matrix.array)
-        if abs(norm - 1) > TOLERANCE:
-            raise InputError(f"{name} must be a state of norm 1, got norm {norm:.15g}")
+        norm = float(np.linalg.norm(matrix.floats))
+        fault = f"{name} must be a state of norm 1, got norm {norm:.15g}"
+        matrix.allow(abs(norm - 1), fault, "it is normalised")
         return matrix
-    array = hermitian(matrix, name).array
-    if abs((trace := np.trace(array).real) - 1) > TOLERANCE:
-        raise InputError(f"{name} must be a state of trace 1, got trace {trace:.15g}")
-    if (lowest := np.linalg.eigvalsh(array)[0]) < -TOLERANCE:
-        raise InputError(
-            f"{name} must be a state with no negative eigenvalue, got the eigenvalue {lowest:.6g}"
-        )
+    floats = hermitian(matrix, name).floats
+    trace = float(floats.diagonal().sum().real)
+    fault = f"{name} must be a state of trace 1, got trace {trace:.15g}"
+    matrix.allow(abs(trace - 1), fault, "it is normalised")
+    lowest = float(eigenvalues((floats + floats.conj().T) / 2)[0])
+    fault = f"{name} must be a state with no negative eigenvalue, got the eigenvalue {lowest:.6g}"
+    matrix.allow(-lowest, fault, "the negative part is dropped")
+    return matrix
+
+
+def projector(matrix: Matrix, name: str) -> Matrix:
+    """A square matrix that stands for the projector nearest to it."""
+    floats = matrix.floats
+    if matrix.is_sparse:
+        # The square of a sparse matrix can be dense, so it is tried on one vector.
+        image = floats @ random_phases(matrix.shape[0])
+        defect = floats @ image - image
+    else:
+        defect = floats @ floats - floats
+    miss = max(float(np.abs(defect).max()), matrix.skew[0])
+    fault = f"{name}, as a square matrix, must be a projector other than 0, with P² = P = P†"
+    if miss <= LARGEST_REPAIR and floats.diagonal().sum().real < 0.5:
+        raise InputError(f"{fault}; it is 0")
+    matrix.allow(miss, f"{fault}; it misses by {miss:.3g}", "the nearest projector is used")
     return matrix

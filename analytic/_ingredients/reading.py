@@ -4,15 +4,41 @@ from __future__ import annotations
 
 import numbers
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from fractions import Fraction
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, Protocol, SupportsComplex, TypeAlias
 
 from .._core.errors import InputError, QrenewalError, warn
-from .._core.exact import quoted, unbounded
+from .._core.exact import Number, quoted, unbounded
 from .._core.lazy import Array, Sparse, np
 from .._core.limits import require_memory
 
+
+class _HasShape(Protocol):
+    """An array of NumPy, SciPy, QuTiP, SymPy or pandas."""
+
+    @property
+    def shape(self) -> tuple[int, ...]: ...
+
+
+class _HasRows(Protocol):
+    """An mpmath matrix."""
+
+    def tolist(self) -> object: ...
+
+
+class GraphLike(Protocol):
+    """A NetworkX graph."""
+
+    def adjacency(self) -> object: ...
+
+
+_Entry: TypeAlias = Number | SupportsComplex | complex
+_Row: TypeAlias = Sequence[_Entry] | _HasShape
+# Rows of numbers, a list of states, or another library's matrix.
+MatrixLike: TypeAlias = Sequence[_Row] | _HasShape | _HasRows
+# A level's index, a vector or a density matrix.
+StateLike: TypeAlias = Number | Sequence[_Entry] | MatrixLike
 # The exact real and imaginary parts of a number.
 Parts: TypeAlias = tuple[Fraction, Fraction]
 
@@ -106,13 +132,20 @@ def _from_qutip(value: Any, name: str) -> Entries:
     if value.shape[0] == value.shape[1]:
         common_dims([rows, columns], name)
     dims = columns if value.isbra else rows
-    return qutip_entries(value.conj() if value.isbra else value, name)._replace(dims=dims)
+    return _by_kind(_qutip_data(value.conj() if value.isbra else value), name)._replace(dims=dims)
 
 
-def qutip_entries(value: Any, name: str) -> Entries:
-    if hasattr(value.data, "as_scipy"):
-        return _from_sparse(value.data.as_scipy(), name)
-    return _from_dense(value.full(), name)
+def from_superoperator(value: Any, name: str) -> Entries:
+    """A QuTiP superoperator in any of its representations, as the matrix that stacks columns."""
+    if not hasattr(value, "full"):
+        raise InputError(f"{name} must not depend on time, got a QuTiP {type(value).__name__}")
+    value = __import__("qutip").to_super(value)
+    dims = common_dims([space for side in value.dims for space in side], name)
+    return read(_qutip_data(value), name)._replace(dims=dims)
+
+
+def _qutip_data(value: Any) -> Array | Sparse:
+    return value.data.as_scipy() if hasattr(value.data, "as_scipy") else value.full()
 
 
 def dims_agree(first: Any, second: Any) -> bool:

@@ -10,7 +10,7 @@ from .._core.lazy import Array, Sparse, np
 from .._core.limits import require_memory
 from .base import Frozen
 from .matrix import Matrix, hermitian, state
-from .reading import from_triplets
+from .reading import common_dims, dims_agree, from_triplets
 
 
 class BaseSystem(Frozen):
@@ -53,6 +53,9 @@ class Chain(BaseSystem):
 
 class FiniteSystem(BaseSystem):
     """A system with finitely many levels, as the solvers see it."""
+
+    # The tensor factors of the space, where QuTiP objects have named them.
+    _space: list[int] | None = None
 
     @property
     def dimension(self) -> int:
@@ -152,8 +155,15 @@ class System(FiniteSystem):
     def __init__(self, hamiltonian: Any, initial: Any = 0) -> None:
         self.hamiltonian = hermitian(hamiltonian, "hamiltonian")
         self.initial = site_or_state(initial, "initial")
-        self._dims = getattr(hamiltonian, "dims", None)
+        self._space = self.hamiltonian.dims
         check_fits(self.initial, self, "initial")
+        if isinstance(self.initial, Matrix):
+            self._space = common_dims([self._space, self.initial.dims], "initial")
+
+    @property
+    def _dims(self) -> list[list[int]] | None:
+        """QuTiP's dims of the Hamiltonian."""
+        return self.hamiltonian.dims and [self.hamiltonian.dims] * 2
 
     @property
     def dimension(self) -> int:
@@ -202,4 +212,14 @@ def check_fits(value: int | Matrix, system: FiniteSystem, name: str) -> None:
     elif max(value.shape) != system.dimension:
         raise InputError(
             f"{name} has shape {value.shape}, but the hamiltonian has {system.dimension} levels"
+        )
+    else:
+        check_dims(value, system, name)
+
+
+def check_dims(value: Matrix, system: FiniteSystem, name: str) -> None:
+    if not dims_agree(value.dims, system._space):
+        raise InputError(
+            f"{name} has the QuTiP dims {value.dims}, but the system has {system._space}; "
+            "give the tensor factors in one order"
         )

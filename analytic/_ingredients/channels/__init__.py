@@ -1,0 +1,22 @@
+"""Interactions made concrete for a system of N levels, in float64 and in balls."""
+
+from ..algebra import dagger
+from ..ball_algebra import BallMap, ball_dagger, ball_matrix
+from ..states import State
+from .base import Channel, ResetChannel
+from .kraus import KrausChannel
+from .subspace import SubspaceChannel
+from .superoperator import MatrixChannel
+
+__all__ = [
+    "BallMap",
+    "Channel",
+    "KrausChannel",
+    "MatrixChannel",
+    "ResetChannel",
+    "State",
+    "SubspaceChannel",
+    "ball_dagger",
+    "ball_matrix",
+    "dagger",
+]
