@@ -3,8 +3,8 @@ VENV ?= .venv
 OUT ?= output
 BIN := $(VENV)/bin
 
-# A strict editable install, which mypy needs to follow the folder mapping, links file by
-# file. Adding or removing a file changes its folder's date and so repeats the install.
+# A strict editable install, which mypy and import-linter need to follow the folder mapping,
+# links file by file. Adding or removing a file changes its folder's date and so repeats it.
 FOLDERS := $(shell find analytic derivations figures -type d -not -name __pycache__)
 INSTALL := $(BIN)/python -m pip install --quiet --config-settings editable_mode=strict
 
@@ -20,6 +20,7 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy -p qrenewal
+	$(BIN)/lint-imports --no-cache
 
 format: $(VENV)/.dev
 	$(BIN)/ruff format .

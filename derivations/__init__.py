@@ -1,11 +1,12 @@
 """Formulas derived by SymPy from the model's definition, with their steps and conditions."""
 
-from ._catalogue import catalogue, derive
-from ._document import document
-from ._from_model import derive_for
-from ._interactions import MatrixElements, identity, projection, reset
-from ._result import Derivation, Step
-from ._systems import derive_system
+from ._algebra.formula import Step
+from ._algebra.interactions import MatrixElements, identity, projection, reset
+from ._catalogue.document import document
+from ._catalogue.entries import catalogue, derive
+from ._catalogue.from_model import derive_for
+from ._catalogue.systems import derive_system
+from ._export.derivation import Derivation
 
 __all__ = [
     "Derivation",

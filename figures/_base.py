@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import difflib
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
@@ -13,17 +12,27 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from .. import InputError, LimitError, exact
+from .._core.spelling import suggestion
+from ._style import render
 
 Array: TypeAlias = NDArray[Any]
 # Named columns of equal length.
 Columns: TypeAlias = dict[str, Array]
+# One exact number, as `exact` reads it.
+Value: TypeAlias = int | float | str | Fraction
 
+# The palette has this many colours.
 MAX_CURVES = 8
+# More points on a curve than a printed figure can show.
 MAX_POINTS = 5001
 
 
 class Check(NamedTuple):
-    """A measured `error` against its `tolerance`. An error that is NaN fails."""
+    """One numerical check of a figure: the measured `error` and its `tolerance`, both in `unit`.
+
+    >>> Check("the total probability is 1", 2e-16, 1e-12, "absolute").passed
+    True
+    """
 
     name: str
     error: float
@@ -32,12 +41,20 @@ class Check(NamedTuple):
 
     @property
     def passed(self) -> bool:
+        """Whether error ≤ tolerance. An error that is NaN fails."""
         return bool(self.error <= self.tolerance)
 
 
 @dataclass(frozen=True)
 class Result:
-    """A finished figure. `tables` maps a file's stem to its columns."""
+    """A finished figure: the Matplotlib `figure`, its `title` and `caption`, its data and checks.
+
+    `tables` maps a file's stem to its columns, which are named arrays of equal length.
+
+    >>> result = build("schematic")
+    >>> result.name, result.passed
+    ('schematic', True)
+    """
 
     name: str
     title: str
@@ -48,12 +65,15 @@ class Result:
 
     @property
     def passed(self) -> bool:
+        """Whether every check passed."""
         return all(check.passed for check in self.checks)
 
     def files(self) -> dict[str, bytes]:
-        """The PDF, the PNG and each table as CSV, by file name."""
-        from ._style import render
+        """The contents of the PDF, the PNG and each table as CSV, by file name. Nothing is written.
 
+        >>> list(build("schematic").files())[:2]
+        ['schematic.pdf', 'schematic.png']
+        """
         files = {f"{self.name}.{kind}": render(self.figure, kind) for kind in ("pdf", "png")}
         for stem, columns in self.tables.items():
             rows = (
@@ -76,10 +96,7 @@ def read_parameters(
     values = dict(defaults)
     for key, value in given.items():
         if key not in defaults:
-            near = difflib.get_close_matches(key, defaults, n=1)
-            hint = (
-                f"did you mean {near[0]}?" if near else f"it takes {', '.join(defaults) or 'none'}"
-            )
+            hint = suggestion(key, defaults) if defaults else "it takes none"
             raise InputError(f"the figure {name} has no parameter {key!r}; {hint}")
         many = isinstance(value, Iterable) and not isinstance(value, str)
         numbers = [plain(exact(x, key)) for x in (value if many else [value])]

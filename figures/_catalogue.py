@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-import difflib
+from collections.abc import Iterable
 from types import ModuleType, SimpleNamespace
-from typing import Any
 
 from .. import InputError
+from .._core.spelling import suggestion
 from . import (
     _detection,
     _field,
@@ -19,7 +19,7 @@ from . import (
     _survival,
     _zeno,
 )
-from ._base import Result, read_parameters
+from ._base import Array, Result, Value, read_parameters
 from ._style import styled
 
 _PAPER = {
@@ -46,19 +46,31 @@ def _find(name: str) -> tuple[str, ModuleType]:
     modules, key = _PAPER | _EXTRAS, str(name).lower().replace("_", "-")
     key = _ALIASES.get(key, key)
     if key not in modules:
-        near = difflib.get_close_matches(key, modules, n=1)
-        hint = f"did you mean {near[0]}?" if near else f"the choices are {', '.join(modules)}"
-        raise InputError(f"unknown figure {name!r}; {hint}")
+        raise InputError(f"unknown figure {name!r}; {suggestion(key, modules)}")
     return key, modules[key]
 
 
-def parameters(name: str) -> dict[str, Any]:
-    """A figure's parameters with their defaults."""
+def parameters(name: str) -> dict[str, float | tuple[float, ...] | Array]:
+    """The parameters that `build` takes for the figure `name`, with their defaults.
+
+    Each is one number, a tuple with one number for each curve, or an array for an axis.
+
+    >>> parameters("zeno")["rate"]
+    (10, 20, 50, 100)
+    """
     return dict(_find(name)[1].DEFAULTS)
 
 
-def build(name: str, /, **changes: Any) -> Result:
-    """Compute, check and draw one figure. One number for `time` is the end of its axis."""
+def build(name: str, /, **changes: Value | Iterable[Value]) -> Result:
+    """Compute, check and draw one figure.
+
+    `name` is in `PAPER` or `EXTRAS`, or is the figure's number in the paper. `changes` replace
+    any of its `parameters`; one number for `time` is the end of its axis. The result holds the
+    figure, its tables and its checks.
+
+    >>> build("stationary", rate=[1, 2], target=3).passed
+    True
+    """
     name, module = _find(name)
     p = SimpleNamespace(**read_parameters(name, module.DEFAULTS, changes))
     data = module.compute(p)

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
 
 from .. import Comparison, InputError
 from ._base import MAX_CURVES, Array
@@ -21,9 +21,18 @@ def _label(name: str) -> str:
 
 
 def plot_values(
-    quantity: str, axes: Mapping[str, Any], values: Any, *, log: bool = False
+    quantity: str, axes: Mapping[str, ArrayLike], values: ArrayLike, *, log: bool = False
 ) -> Figure:
-    """Curves along the longest of `axes`, or a map if two are long; `values` is their grid."""
+    """A Matplotlib figure of `values`: curves along the longest of `axes`, or a map of two.
+
+    `axes` maps each coordinate's name to its points, and `values` has one axis for each, in that
+    order. `quantity` labels the values. `log=True` draws their size on a logarithmic scale.
+
+    >>> model, times = Model(Chain(), Reset(), Exponential(1)), range(10)
+    >>> figure = plot_values("msd", {"time": times}, model.msd(times))
+    >>> len(figure.axes[0].lines)
+    1
+    """
     grids = {name: np.atleast_1d(np.asarray(axis, dtype=float)) for name, axis in axes.items()}
     values = np.reshape(np.asarray(values, dtype=float), [len(axis) for axis in grids.values()])
     fixed = ", ".join(
@@ -83,7 +92,14 @@ def plot_values(
 
 
 def plot_errors(comparison: Comparison) -> Figure:
-    """The right digits of every row, along the coordinate that has the most values."""
+    """A Matplotlib figure of the right digits in each row of `comparison`, from `compare`.
+
+    The rows lie along the coordinate that has the most values, and the misses are marked.
+
+    >>> found = compare([0.5, 2.0, 4.6], Model(Chain()), "msd", time=[1, 2, 3])
+    >>> [len(line.get_xdata()) for line in plot_errors(found).axes[0].lines]
+    [2, 1]
+    """
     rows = comparison.rows
     if not rows:
         raise InputError("the comparison has no rows to draw")

@@ -84,7 +84,13 @@ def key(label: str, colour: str = BLACK, **style: Any) -> Line2D:
 
 
 def render(figure: Figure, format: str = "png") -> bytes:
-    """The figure as "png", "pdf" or "svg". The same figure gives the same bytes."""
+    """The contents of a file that holds `figure`; `format` is "png", "pdf" or "svg".
+
+    The same figure gives the same bytes.
+
+    >>> render(build("schematic").figure, "pdf")[:4]
+    b'%PDF'
+    """
     if format not in _UNDATED:
         raise InputError(f"format must be png, pdf or svg, got {format!r}")
     buffer = io.BytesIO()

@@ -49,9 +49,9 @@ def test_links_and_named_tests_exist():
     named = re.findall(r"`(?:(\S+)::)?(test_\w+)`", (ROOT / "docs" / "paper.md").read_text("utf-8"))
     assert len(named) > 15
     for path, name in named:
-        assert f"def {name}(" in (ROOT / (path or "tests/derivations/test_results.py")).read_text(
-            "utf-8"
-        )
+        assert f"def {name}(" in (
+            ROOT / (path or "tests/derivations/catalogue/test_results.py")
+        ).read_text("utf-8")
 
 
 def test_every_derivation_is_in_the_manual():

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from .. import (
+from ... import (
     Chain,
     Detection,
     Exponential,
@@ -20,11 +20,11 @@ from .. import (
     System,
     UnsupportedError,
 )
-from ._catalogue import derive, entry_named, substituted
-from ._parameters import exact_values
-from ._result import Derivation
-from ._symbols import m
-from ._systems import solve_system
+from .._algebra.parameters import Value, exact_values
+from .._algebra.symbols import m
+from .._export.derivation import Derivation
+from .entries import derive, entry_named, substituted
+from .systems import solve_system
 
 _PROTOCOLS = {type(None): "none", Reset: "reset", Projection: "projective"}
 _LAWS = {"power-law": Lomax, "zeno-regular": Periodic}
@@ -84,9 +84,18 @@ def derive_for(
     *,
     order: int | None = None,
     domain: str | None = None,
-    **parameters: Any,
+    **parameters: Value,
 ) -> Derivation:
-    """As `derive`, with the protocol and the parameters taken from `model`."""
+    """Derive the formula `name`, with the protocol and the parameters taken from `model`.
+
+    `order`, `domain` and the result are those of `derive`. `parameters` give values to further
+    symbols, such as the site `m`, or replace the model's. For a `System` of up to three levels at
+    Poisson times, the names are "occupation", "survival" and "stationary".
+
+    >>> model = Model(Chain(hopping=1, start=0), Reset(target=3), Exponential(rate=2))
+    >>> derive_for(model, "stationary-moment", order=2).expression
+    37/4
+    """
     name, system, law = entry_named(name)[0], model.system, model.waiting
     if isinstance(system, System):
         return _small_system(name, model, system, domain, parameters)

@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 import sympy as sp
 from sympy.polys.ring_series import rs_exp, rs_log
 
-from .. import LimitError, UnsupportedError
-from . import _free as free
-from ._occupations import occupation_transform, summed_steps, survival_transform
-from ._result import Step
-from ._series import moment_flight
-from ._symbols import Expr, Green, hopping, m, period, rate, s, start, t, target
-from ._task import Found, Task, order_or, transformed
+from ... import LimitError, UnsupportedError
+from .._algebra import free
+from .._algebra.formula import Step
+from .._algebra.series import moment_flight
+from .._algebra.symbols import Expr, Green, hopping, m, period, rate, s, start, t, target
+from .occupations import occupation_transform, summed_steps, survival_transform
+from .task import Found, Task, order_or, transformed
 
 MAX_DISTANCE = 1000
 

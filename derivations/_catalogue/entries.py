@@ -2,22 +2,19 @@
 
 from __future__ import annotations
 
-import difflib
 from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import sympy as sp
 
-from .. import InputError, LimitError, UndefinedError, UnsupportedError
-from . import _beyond, _expansions, _moments, _occupations, _operators, _stationary, _systems
-from ._interactions import MatrixElements, projection, reset
-from ._latex import latex
-from ._moments import POSITIVE_RATE
-from ._parameters import checked_order, exact_values
-from ._result import Derivation
-from ._series import Series
-from ._symbols import (
+from ... import InputError, LimitError, UndefinedError, UnsupportedError
+from ..._core.spelling import suggestion
+from .._algebra.interactions import MatrixElements, projection, reset
+from .._algebra.latex import latex
+from .._algebra.parameters import Value, checked_order, exact_values
+from .._algebra.series import Series
+from .._algebra.symbols import (
     Convolutions,
     Expr,
     Poisson,
@@ -30,7 +27,10 @@ from ._symbols import (
     t,
     target,
 )
-from ._task import Found, Task
+from .._export.derivation import Derivation
+from . import beyond, expansions, moments, occupations, operators, stationary, systems
+from .moments import POSITIVE_RATE
+from .task import Found, Task
 
 PROTOCOLS = {"none": None, "reset": reset(), "projective": projection(), "projection": projection()}
 _BOTH = ("time", "laplace")
@@ -48,89 +48,87 @@ class Entry(NamedTuple):
 
 
 def _moment(order: int) -> Callable[[Task], Found]:
-    return partial(_moments.moment_of, order=order)
+    return partial(moments.moment_of, order=order)
 
 
 ENTRIES = {
-    "propagator": Entry("The propagator for any waiting law", _operators.propagator, None),
-    "propagator-exponential": Entry(
-        "The propagator at Poisson times", _operators.exponential, None
-    ),
-    "propagator-expansion": Entry("The propagator, order by order", _operators.expansion, None, 30),
-    "free": Entry("The occupation of the free chain", _occupations.free_occupation, None),
-    "free-tail": Entry("The far tail of the free chain", _occupations.free_tail, None),
+    "propagator": Entry("The propagator for any waiting law", operators.propagator, None),
+    "propagator-exponential": Entry("The propagator at Poisson times", operators.exponential, None),
+    "propagator-expansion": Entry("The propagator, order by order", operators.expansion, None, 30),
+    "free": Entry("The occupation of the free chain", occupations.free_occupation, None),
+    "free-tail": Entry("The far tail of the free chain", occupations.free_tail, None),
     "term": Entry(
-        "The term with a given number of interactions", _occupations.term, top=50, domains=_BOTH
+        "The term with a given number of interactions", occupations.term, top=50, domains=_BOTH
     ),
     "occupation": Entry(
-        "The occupation, summed over all orders", _occupations.occupation, domains=_BOTH
+        "The occupation, summed over all orders", occupations.occupation, domains=_BOTH
     ),
     "survival": Entry("The survival probability", _moment(0), "projective", domains=_BOTH),
     "decay-rate": Entry(
-        "The equation for the decay rate", _occupations.decay_equation, "projective"
+        "The equation for the decay rate", occupations.decay_equation, "projective"
     ),
     "mean": Entry("The mean displacement", _moment(1), domains=_BOTH),
     "msd": Entry("The mean squared displacement", _moment(2), domains=_BOTH),
-    "moment": Entry("A moment of the displacement", _moments.moment, top=30, domains=_BOTH),
-    "stationary-moment": Entry("A moment at late times", _moments.stationary_moment, top=30),
+    "moment": Entry("A moment of the displacement", moments.moment, top=30, domains=_BOTH),
+    "stationary-moment": Entry("A moment at late times", moments.stationary_moment, top=30),
     "zero-rate-moment": Entry(
-        "A moment as the rate goes to zero", _moments.zero_rate_moment, top=30
+        "A moment as the rate goes to zero", moments.zero_rate_moment, top=30
     ),
-    "stationary": Entry("The stationary state as a Legendre function", _stationary.legendre),
+    "stationary": Entry("The stationary state as a Legendre function", stationary.legendre),
     "stationary-hypergeometric": Entry(
-        "The stationary state as a hypergeometric function", _stationary.hypergeometric
+        "The stationary state as a hypergeometric function", stationary.hypergeometric
     ),
-    "stationary-elliptic": Entry(
-        "The stationary state in elliptic integrals", _stationary.elliptic
-    ),
+    "stationary-elliptic": Entry("The stationary state in elliptic integrals", stationary.elliptic),
     "stationary-small-rate": Entry(
-        "The stationary state for rare interactions", _stationary.small_rate
+        "The stationary state for rare interactions", stationary.small_rate
     ),
     "stationary-large-rate": Entry(
-        "The stationary state for frequent interactions", _stationary.large_rate, top=30
+        "The stationary state for frequent interactions", stationary.large_rate, top=30
     ),
-    "stationary-scaling": Entry("The scaling form of the stationary state", _stationary.scaling),
-    "zeno": Entry("The Zeno expansion at Poisson times", _expansions.zeno, "projective", 30),
+    "stationary-scaling": Entry("The scaling form of the stationary state", stationary.scaling),
+    "zeno": Entry("The Zeno expansion at Poisson times", expansions.zeno, "projective", 30),
     "zeno-regular": Entry(
         "The Zeno expansion at regular intervals",
-        _expansions.zeno_regular,
+        expansions.zeno_regular,
         "projective",
         30,
         fixed=True,
     ),
-    "short-time": Entry("The occupation at short times", _expansions.short_occupation, top=30),
+    "short-time": Entry("The occupation at short times", expansions.short_occupation, top=30),
     "short-time-survival": Entry(
-        "The survival at short times", _expansions.short_survival, "projective", 30
+        "The survival at short times", expansions.short_survival, "projective", 30
     ),
     "short-time-msd": Entry(
-        "The mean squared displacement at short times", _expansions.short_msd, top=30
+        "The mean squared displacement at short times", expansions.short_msd, top=30
     ),
-    "relaxation": Entry("The distance from the stationary state", _occupations.relaxation),
-    "front": Entry("The speed of the relaxation front", _occupations.front),
-    "power-law": Entry("The regimes under power-law intervals", _beyond.power_law, fixed=True),
-    "bloch": Entry("Bloch oscillations", _beyond.bloch, "none", fixed=True),
-    "bloch-msd": Entry("Bloch oscillations under resets", _beyond.bloch_msd, fixed=True),
-    "localisation": Entry("Dynamic localisation", _beyond.localisation, "none", fixed=True),
+    "relaxation": Entry("The distance from the stationary state", occupations.relaxation),
+    "front": Entry("The speed of the relaxation front", occupations.front),
+    "power-law": Entry("The regimes under power-law intervals", beyond.power_law, fixed=True),
+    "bloch": Entry("Bloch oscillations", beyond.bloch, "none", fixed=True),
+    "bloch-msd": Entry("Bloch oscillations under resets", beyond.bloch_msd, fixed=True),
+    "localisation": Entry("Dynamic localisation", beyond.localisation, "none", fixed=True),
     "qubit": Entry(
-        "A driven qubit under resets", _systems.qubit, domains=_systems.DOMAINS, fixed=True
+        "A driven qubit under resets", systems.qubit, domains=systems.DOMAINS, fixed=True
     ),
     "detection": Entry(
-        "The mean time of first detection on two sites", _systems.detection, "detection", fixed=True
+        "The mean time of first detection on two sites", systems.detection, "detection", fixed=True
     ),
 }
 
 
 def catalogue() -> dict[str, str]:
-    """Each derivation's name and title."""
+    """The name of each formula that `derive` takes, with its title.
+
+    >>> catalogue()["msd"]
+    'The mean squared displacement'
+    """
     return {name: entry.title for name, entry in ENTRIES.items()}
 
 
 def entry_named(name: str) -> tuple[str, Entry]:
     key = str(name).replace("_", "-")
     if key not in ENTRIES:
-        near = difflib.get_close_matches(key, ENTRIES, n=1)
-        hint = f"did you mean {near[0]}?" if near else "`qrenewal derive` lists them"
-        raise InputError(f"unknown derivation {name!r}; {hint}")
+        raise InputError(f"unknown derivation {name!r}; {suggestion(key, ENTRIES)}")
     return key, ENTRIES[key]
 
 
@@ -218,7 +216,7 @@ def derive(
     *,
     order: int | None = None,
     domain: str | None = None,
-    **parameters: Any,
+    **parameters: Value,
 ) -> Derivation:
     """Derive the formula `name`; `catalogue()` lists them.
 
@@ -226,6 +224,7 @@ def derive(
     interactions of a term (symbolic if not given), or the order of a moment or an expansion.
     `domain` is "time" or "laplace"; by default it is time wherever a closed form exists there.
     `parameters`, such as `rate=0.5`, are substituted exactly; the others stay symbols.
+    The result holds the SymPy expression, its conditions and its steps.
 
     >>> derive("mean", start=0).expression
     target*(1 - exp(-rate*t))

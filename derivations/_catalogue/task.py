@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from .. import UnsupportedError
-from ._result import Step
-from ._series import Series
-from ._symbols import Expr
+from ... import UnsupportedError
+from .._algebra.formula import Step
+from .._algebra.series import Series
+from .._algebra.symbols import Expr
 
 
 class Task(NamedTuple):

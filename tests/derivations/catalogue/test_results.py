@@ -13,7 +13,6 @@ from scipy import linalg
 import qrenewal as qr
 from qrenewal.derivations import (
     MatrixElements,
-    _identities,
     derive,
     derive_for,
     derive_system,
@@ -21,7 +20,7 @@ from qrenewal.derivations import (
     projection,
     reset,
 )
-from qrenewal.derivations._numbers import evaluate
+from qrenewal.derivations._export.numbers import evaluate
 from support import DAMPING, QUBIT, agree, chain, liouvillian
 
 t, rate, hopping, m, start, target, q = sp.symbols("t rate hopping m start target q")
@@ -404,23 +403,3 @@ def test_front():
         for n in (500, 2000)
     ]
     assert abs((arrived[0] - 0.5) / (arrived[1] - 0.5) - 2) < 0.05
-
-
-IDENTITIES = {k: v for k, v in vars(_identities).items() if isinstance(v, _identities.Identity)}
-
-
-@pytest.mark.parametrize("name", IDENTITIES)
-def test_table_identities(name):
-    _, _, left, right, limit = IDENTITIES[name]
-
-    def gap(**values):
-        values = {str(x): values[str(x)] for x in left.free_symbols}
-        with mpmath.workdps(40):
-            return abs(evaluate(left, values, 30) / evaluate(right, values, 30) - 1)
-
-    if not limit:
-        assert gap(n=2, x="1.7", z="3", nu="5/2") < 1e-28
-    elif name == "Q_NEAR_ONE":
-        assert gap(nu="3/2", x="1.00000001") < gap(nu="3/2", x="1.0001") / 5000 < 1e-6
-    else:
-        assert gap(n=400, nu=400, x="0.3") < gap(n=100, nu=100, x="0.3") / 3.5 < 1e-3

@@ -6,16 +6,17 @@ import math
 import operator
 from collections.abc import Callable, Mapping
 from functools import reduce
-from typing import Any
+from typing import Any, TypeAlias
 
 import mpmath
 import sympy as sp
 
-from .. import AccuracyError, InputError, LimitError, UndefinedError
-from ._parameters import exact_values, number
-from ._symbols import Convolutions, Expr, Green, LegendreQ, Poisson, Ramp, spelled_out
+from ... import AccuracyError, InputError, LimitError, UndefinedError
+from .._algebra.parameters import exact_values, number
+from .._algebra.symbols import Convolutions, Expr, Green, LegendreQ, Poisson, Ramp, spelled_out
 
 MAX_DIGITS = 200
+# The cost of an integral grows as a power of this; beyond it an evaluation takes minutes.
 _MOST_NODES = 300
 _NAMES = {
     "Abs": "fabs",
@@ -29,6 +30,8 @@ _NAMES = {
     "Infinity": "inf",
 }
 Point = dict[Expr, Any]
+Floats: TypeAlias = float | complex | list[list[float | complex]]
+Digits: TypeAlias = "mpmath.mpf | mpmath.mpc | list[list[mpmath.mpf | mpmath.mpc]]"
 
 
 class _Evaluator:

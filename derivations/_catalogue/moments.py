@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import sympy as sp
 
-from . import _free as free
-from . import _identities as table
-from ._occupations import IN_LAPLACE, in_time, require_conserved, summed_steps, survival_transform
-from ._result import Step
-from ._series import moment_flight
-from ._symbols import Expr, Ramp, rate, spelled_out, t
-from ._task import Found, Task, order_or, transformed
+from .._algebra import free
+from .._algebra import identities as table
+from .._algebra.formula import Step
+from .._algebra.series import moment_flight
+from .._algebra.symbols import Expr, Ramp, rate, spelled_out, t
+from .occupations import IN_LAPLACE, in_time, require_conserved, summed_steps, survival_transform
+from .task import Found, Task, order_or, transformed
 
 POSITIVE_RATE = (r"$\lambda > 0$",)
 _SYMBOLS = {0: r"\overline{\mathcal{S}}", 1: r"\overline{\mu}", 2: r"\overline{S}"}

@@ -9,7 +9,10 @@ from typing import Any, TypeAlias
 
 import sympy as sp
 
+# SymPy ships no types, so these two names only tell the reader what is meant.
 Expr: TypeAlias = Any
+# A SymPy or NumPy matrix, or a list of rows. A vector is one column or one flat list.
+Matrix: TypeAlias = Any
 
 t, rate, hopping, m, start, target = sp.symbols("t rate hopping m start target")
 s, p, kappa, period, alpha, scale = sp.symbols("s p kappa period alpha scale")

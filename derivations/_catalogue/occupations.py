@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import sympy as sp
 
-from .. import UndefinedError, UnsupportedError
-from . import _free as free
-from . import _identities as table
-from ._result import Step
-from ._series import green, z
-from ._symbols import Expr, Green, Poisson, kappa, m, p, rate, s, start, t
-from ._task import Found, Task
+from ... import UndefinedError, UnsupportedError
+from .._algebra import free
+from .._algebra import identities as table
+from .._algebra.formula import Step
+from .._algebra.series import green, z
+from .._algebra.symbols import Expr, Green, Poisson, kappa, m, p, rate, s, start, t
+from .task import Found, Task
 
 IN_LAPLACE = (r"$\operatorname{Re} s > 0$",)
 SUM_STEP = Step(

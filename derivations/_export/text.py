@@ -11,11 +11,11 @@ import sympy as sp
 from sympy.printing.mathematica import MCodePrinter
 from sympy.printing.str import StrPrinter
 
-from .. import UnsupportedError
-from ._latex import latex, marked
-from ._layout import LINE, broken, width
-from ._result import Derivation, Step
-from ._symbols import Convolutions, Expr, Green, LegendreQ, spelled_out
+from ... import UnsupportedError
+from .._algebra.formula import Formula, Step
+from .._algebra.latex import latex, marked
+from .._algebra.layout import LINE, broken, width
+from .._algebra.symbols import Convolutions, Expr, Green, LegendreQ, spelled_out
 
 _MOST_UNBROKEN_ROWS = 12
 _PLAIN = [
@@ -92,7 +92,7 @@ def _sentence(step: Step) -> str:
     return step.text + (f" (an identity, from {step.source})" if step.source else "")
 
 
-def _latex(result: Derivation, steps: bool) -> str:
+def _latex(result: Formula, steps: bool) -> str:
     parts = []
     for step in result.steps if steps else ():
         parts.append(_sentence(step) + (":" if step.left else "."))
@@ -107,7 +107,7 @@ def _latex(result: Derivation, steps: bool) -> str:
     return "\n".join(parts)
 
 
-def explanation(result: Derivation, steps: bool) -> Iterator[str]:
+def explanation(result: Formula, steps: bool) -> Iterator[str]:
     """The steps, if wanted, and the conditions, as lines of plain text."""
     for i, step in enumerate(result.steps if steps else (), 1):
         yield from textwrap.wrap(f"{i}. {plain(_sentence(step))}", 88, subsequent_indent="   ")
@@ -136,7 +136,7 @@ class _SympyPrinter(StrPrinter):  # type: ignore[misc]
         return str(x.name) if readable else f"Symbol({x.name!r})"
 
 
-def require_explicit(result: Derivation, format: str) -> None:
+def require_explicit(result: Formula, format: str) -> None:
     if result.expression.has(Convolutions):
         raise UnsupportedError(
             f"{format} cannot express a symbolic number of nested integrals; give the order, "
@@ -187,7 +187,7 @@ class _MathematicaPrinter(MCodePrinter):  # type: ignore[misc]
         return self._call("Piecewise", [list(pair.args) for pair in x.args])
 
 
-def written(result: Derivation, format: str, steps: bool) -> str:
+def written(result: Formula, format: str, steps: bool) -> str:
     if format == "latex":
         return _latex(result, steps)
     if format == "text":

@@ -7,9 +7,9 @@ from functools import cache
 import sympy as sp
 from sympy.polys.ring_series import rs_mul
 
-from . import _identities as table
-from ._result import Step
-from ._symbols import Expr, bessel_squared, half, hopping, t
+from . import identities as table
+from .formula import Step
+from .symbols import Expr, bessel_squared, half, hopping, t
 
 k, q, n = sp.symbols("k q n")
 

@@ -4,11 +4,23 @@ from __future__ import annotations
 
 import sympy as sp
 
-from . import _free as free
-from . import _identities as table
-from ._result import Step
-from ._symbols import Expr, alpha, amplitude, frequency, hopping, m, rate, s, scale, start, t
-from ._task import Found, Task
+from .._algebra import free
+from .._algebra import identities as table
+from .._algebra.formula import Step
+from .._algebra.symbols import (
+    Expr,
+    alpha,
+    amplitude,
+    frequency,
+    hopping,
+    m,
+    rate,
+    s,
+    scale,
+    start,
+    t,
+)
+from .task import Found, Task
 
 _tau, _a, _b, _s, _t = sp.symbols("tau a b s t", positive=True)
 

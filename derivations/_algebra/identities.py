@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from ._result import Step
-from ._symbols import Expr, LegendreQ, half
+from .formula import Step
+from .latex import latex
+from .symbols import Expr, LegendreQ, half
 
 n, x, z, nu = sp.symbols("n x z nu")
 _u = sp.Symbol("u")
@@ -22,8 +23,6 @@ class Identity(NamedTuple):
     limit: str = ""
 
     def step(self) -> Step:
-        from ._latex import latex
-
         where = f", as ${self.limit}$" if self.limit else ""
         left = latex(self.left) + (r" \simeq" if self.limit else "")
         return Step(f"{self.name}{where}", left, self.right, self.source)

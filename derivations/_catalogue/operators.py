@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import sympy as sp
 
-from ._result import Step
-from ._symbols import Expr, rate, s
-from ._task import Found, Task, order_or
+from .._algebra.formula import Step
+from .._algebra.symbols import Expr, rate, s
+from .task import Found, Task, order_or
 
 T, L, F, P, U0 = sp.symbols("T L F_tilde p_tilde U_0", commutative=False)
 _LEFT = r"\widetilde{U}(s)"

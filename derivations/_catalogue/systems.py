@@ -8,11 +8,12 @@ from typing import Any
 import sympy as sp
 from sympy.polys.matrices import DomainMatrix
 
-from .. import InputError, LimitError, UndefinedError, UnsupportedError
-from ._interactions import as_expression
-from ._result import Derivation, Step
-from ._symbols import Expr, hopping, rate, s, t
-from ._task import Found, Task, transformed
+from ... import InputError, LimitError, UndefinedError, UnsupportedError
+from .._algebra.formula import Step
+from .._algebra.interactions import as_expression
+from .._algebra.symbols import Expr, Matrix, hopping, rate, s, t
+from .._export.derivation import Derivation
+from .task import Found, Task, transformed
 
 MAX_LEVELS = 3
 DOMAINS = ("time", "laplace", "stationary")
@@ -81,11 +82,11 @@ def _in_time(transform: Expr) -> Expr:
 
 
 def solve_system(
-    hamiltonian: Any,
-    initial: Any,
-    reset: Any,
-    kraus: Sequence[Any] | None,
-    observable: Any,
+    hamiltonian: Matrix,
+    initial: int | Matrix,
+    reset: int | Matrix | None,
+    kraus: Sequence[Matrix] | None,
+    observable: int | Matrix | None,
     domain: str,
 ) -> Found:
     h = _matrix(hamiltonian, "hamiltonian")
@@ -161,19 +162,24 @@ def solve_system(
 
 
 def derive_system(
-    hamiltonian: Any,
-    initial: Any = 0,
+    hamiltonian: Matrix,
+    initial: int | Matrix = 0,
     *,
-    reset: Any = None,
-    kraus: Sequence[Any] | None = None,
-    observable: Any = None,
+    reset: int | Matrix | None = None,
+    kraus: Sequence[Matrix] | None = None,
+    observable: int | Matrix | None = None,
     domain: str = "time",
 ) -> Derivation:
     """The closed form for up to three levels with symbolic entries, at Poisson times of `rate`.
 
+    It solves dρ/dt = −i[H, ρ] + rate (Tρ − ρ), where T is a `reset` or has `kraus` operators.
     `initial` and `reset` are a level, a vector or a density matrix; `kraus` is a list of matrices.
     `observable` is a level or a matrix; without it the result is the density matrix. `domain` is
     "time", "laplace" or "stationary". Every symbol is taken as real.
+
+    >>> result = derive_system([[0, 1], [1, 0]], reset=0, observable=1, domain="stationary")
+    >>> result.evaluate(rate=2)
+    0.25
     """
     found = solve_system(hamiltonian, initial, reset, kraus, observable, domain)
     return Derivation("system", "A small system at Poisson times", *found)

@@ -9,12 +9,12 @@ import textwrap
 import sympy as sp
 from numpy.polynomial import legendre
 
-from .. import UnsupportedError
-from ._languages import FORTRAN, MPMATH, PYTHON, C
-from ._result import Derivation
-from ._statements import NODES, Statements
-from ._symbols import ARGUMENTS, WHOLE, Expr, Green, p, spelled_out
-from ._text import explanation, plain, require_explicit
+from ... import UnsupportedError
+from .._algebra.formula import Formula
+from .._algebra.symbols import ARGUMENTS, WHOLE, Expr, Green, p, spelled_out
+from .languages import FORTRAN, MPMATH, PYTHON, C
+from .statements import NODES, Statements
+from .text import explanation, plain, require_explicit
 
 _RESERVED = re.compile(
     r"(?i)math|mp|jv|jn|nodes|weights|ramp|bessel|real|real64|nint|int|long|double|float|char|void"
@@ -141,7 +141,7 @@ def _fortran(name: str, arguments: list[Expr], expression: Expr, title: str) -> 
     )
 
 
-def source(result: Derivation, format: str, steps: bool) -> str:
+def source(result: Formula, format: str, steps: bool) -> str:
     require_explicit(result, format)
     expression = spelled_out(result.expression if result._stable is None else result._stable, Green)
     if isinstance(expression, sp.MatrixBase):

@@ -6,13 +6,13 @@ from collections.abc import Callable
 
 import sympy as sp
 
-from .. import LimitError
-from . import _free as free
-from . import _identities as table
-from ._occupations import require_conserved, summed_steps
-from ._result import Step
-from ._symbols import Expr, Green, LegendreQ, half, hopping, m, s, spelled_out
-from ._task import Found, Task, order_or
+from ... import LimitError
+from .._algebra import free
+from .._algebra import identities as table
+from .._algebra.formula import Step
+from .._algebra.symbols import Expr, Green, LegendreQ, half, hopping, m, s, spelled_out
+from .occupations import require_conserved, summed_steps
+from .task import Found, Task, order_or
 
 MAX_ELLIPTIC_DISTANCE = 40
 _LEFT = r"\overline{P}_m^{\,\mathrm{st}}"

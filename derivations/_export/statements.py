@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import sympy as sp
 
-from .. import UnsupportedError
-from ._languages import FORTRAN, MPMATH, Language
-from ._symbols import WHOLE, Expr, Poisson
+from ... import UnsupportedError
+from .._algebra.symbols import WHOLE, Expr, Poisson
+from .languages import FORTRAN, MPMATH, Language
 
 NODES = 20
 MAX_DEPTH = 3

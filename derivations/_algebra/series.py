@@ -12,11 +12,11 @@ from typing import Any
 
 import sympy as sp
 
-from .. import UnsupportedError
-from . import _free as free
-from ._interactions import INDICES, MatrixElements, contract, identity
-from ._result import Step
-from ._symbols import (
+from ... import UnsupportedError
+from . import free
+from .formula import Step
+from .interactions import INDICES, MatrixElements, contract, identity
+from .symbols import (
     Convolutions,
     Expr,
     Green,

@@ -8,8 +8,8 @@ from typing import Any
 import sympy as sp
 from sympy.printing.latex import LatexPrinter
 
-from ._layout import PRODUCT, SUM, flat, width
-from ._symbols import Expr, Green, hopping, m, period, rate, s, t, target
+from .layout import PRODUCT, SUM, flat, width
+from .symbols import Expr, Green, hopping, m, period, rate, s, t, target
 
 _SYMBOLS = {
     "hopping": r"\Delta",

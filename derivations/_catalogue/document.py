@@ -5,9 +5,10 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Any
 
-from .. import InputError, __version__
-from ._catalogue import derive
-from ._result import Derivation
+from ... import InputError, __version__
+from .._algebra.formula import Step
+from .._export.derivation import Derivation
+from .entries import derive
 
 _RESET, _PROJECTIVE = {"protocol": "reset"}, {"protocol": "projective"}
 
@@ -99,7 +100,13 @@ except for the steps marked as identities. A step is shown once, where it is fir
 
 
 def document(format: str = "latex") -> str:
-    """Every derivation with its steps: a standalone LaTeX document, or plain text."""
+    """Every derivation with its steps, as one string.
+
+    `format` is "latex", for a document that compiles by itself, or "text".
+
+    >>> document("text").splitlines()[0]
+    'Any system'
+    """
     if format not in ("latex", "text"):
         raise InputError(
             f"the whole document comes as latex or text, got {format!r}; name one derivation "
@@ -107,7 +114,7 @@ def document(format: str = "latex") -> str:
         )
     as_latex = format == "latex"
     parts = [_PREAMBLE.replace("VERSION", __version__)] if as_latex else []
-    seen: set[Any] = set()
+    seen: set[tuple[str, str]] = set()
     for section, requests in _SECTIONS.items():
         parts.append(f"\\section{{{section}}}" if as_latex else f"{section}\n{'=' * len(section)}")
         for name, arguments in requests:
@@ -125,5 +132,5 @@ def document(format: str = "latex") -> str:
     return "\n\n".join([*parts, "\\end{document}"] if as_latex else parts) + "\n"
 
 
-def _key(step: Any) -> tuple[str, str]:
+def _key(step: Step) -> tuple[str, str]:
     return step.text, str(step.expression)

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from .. import InputError, UnsupportedError
-from ._symbols import Expr, target
+from ... import InputError, UnsupportedError
+from .symbols import Expr, target
 
 INDICES = sp.symbols("n_1 n_1p n_2 n_2p")
 
@@ -27,10 +27,14 @@ def as_expression(value: object, name: str) -> Expr:
 
 @dataclass(frozen=True)
 class MatrixElements:
-    """T by a function that gives (ab|T|cd) in Kronecker deltas. Such maps add and scale.
+    """An interaction T for `derive`, by its elements: (Tρ)_ab = Σ_cd (ab|T|cd) ρ_cd.
+
+    `element(a, b, c, d)` gives (ab|T|cd) in Kronecker deltas. Such maps add and scale.
 
     >>> q = sympy.Symbol("q")
     >>> sometimes = q * projection() + (1 - q) * identity()
+    >>> sometimes.element(0, 1, 0, 1).subs("target", 0)
+    1 - q
     """
 
     element: Callable[[Expr, Expr, Expr, Expr], Expr]
@@ -46,19 +50,31 @@ class MatrixElements:
 
 
 def reset(site: Expr = target) -> MatrixElements:
-    """T ρ = tr(ρ) |site⟩⟨site|."""
+    """T ρ = tr(ρ) |site⟩⟨site|, for `derive`. `site` is a number or a symbol.
+
+    >>> derive("stationary-moment", (reset(0) + reset(4)) * 0.5, order=1, start=0).expression
+    2
+    """
     where, delta = as_expression(site, "site"), sp.KroneckerDelta
     return MatrixElements(lambda a, b, c, d: delta(a, b) * delta(c, d) * delta(a, where))
 
 
 def projection(site: Expr = target) -> MatrixElements:
-    """T ρ = P ρ P with P = |site⟩⟨site|."""
+    """T ρ = P ρ P with P = |site⟩⟨site|, for `derive`. `site` is a number or a symbol.
+
+    >>> projection(2).element(2, 2, 2, 2), projection(2).element(2, 2, 1, 1)
+    (1, 0)
+    """
     where = as_expression(site, "site")
     return MatrixElements(lambda *indices: sp.Mul(*(sp.KroneckerDelta(n, where) for n in indices)))
 
 
 def identity() -> MatrixElements:
-    """T ρ = ρ: an event at which nothing happens."""
+    """T ρ = ρ, for `derive`: an event at which nothing happens.
+
+    >>> derive("stationary-moment", 0.5 * reset(3) + 0.5 * identity(), order=1, start=0).expression
+    3
+    """
     return MatrixElements(lambda a, b, c, d: sp.KroneckerDelta(a, c) * sp.KroneckerDelta(b, d))
 
 

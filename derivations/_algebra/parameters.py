@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
-import difflib
 from collections.abc import Collection, Mapping
-from typing import Any
+from fractions import Fraction
+from typing import Any, TypeAlias
 
 import sympy as sp
 
-from .. import InputError, exact
-from ._symbols import WHOLE, Expr
+from ... import InputError, exact
+from ..._core.spelling import suggestion
+from .symbols import WHOLE, Expr
+
+# One exact number, as `exact` reads it. None leaves the symbol in place.
+Value: TypeAlias = int | float | str | Fraction | None
 
 _ALIASES = {"time": "t", "site": "m"}
 _SIGNED = ("s", "kappa", "drive", "detuning", "field_amplitude")
@@ -38,9 +42,7 @@ def exact_values(parameters: Mapping[str, Any], extra: Collection[Expr] = ()) ->
     for given, value in parameters.items():
         name = given if given in symbols else _ALIASES.get(given, given)
         if name not in symbols:
-            near = difflib.get_close_matches(name, symbols, n=1)
-            hint = f"did you mean {near[0]}?" if near else f"the symbols are {', '.join(symbols)}"
-            raise InputError(f"unknown parameter {given!r}; {hint}")
+            raise InputError(f"unknown parameter {given!r}; {suggestion(name, symbols)}")
         if value is not None:
             values[symbols[name]] = number(value, name)
     return values

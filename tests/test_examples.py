@@ -1,0 +1,22 @@
+"""Each public call of derivations and figures has an example in its docstring, and it runs."""
+
+import doctest
+
+import pytest
+import sympy
+
+import qrenewal as qr
+from qrenewal import derivations, figures
+
+MODULES = (derivations, figures)
+NAMES = {name: getattr(module, name) for module in (qr, *MODULES) for name in module.__all__}
+CALLS = [name for module in MODULES for name in module.__all__ if callable(NAMES[name])]
+
+
+@pytest.mark.parametrize("name", CALLS)
+def test_docstring_examples(name):
+    finder, runner, report = doctest.DocTestFinder(), doctest.DocTestRunner(), []
+    assert ">>>" in NAMES[name].__doc__
+    for test in finder.find(NAMES[name], name, module=False, globs=NAMES | {"sympy": sympy}):
+        runner.run(test, out=report.append)
+    assert runner.tries and not runner.failures, "".join(report)
