@@ -8,46 +8,39 @@ The integrals against p are done on the law's own cells, so p may jump or diverg
 from __future__ import annotations
 
 import math
-from functools import cache
-from itertools import combinations_with_replacement
+from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
 import numpy as np
-from numpy.polynomial import legendre
 
-from ..._core.errors import AccuracyError, LimitError
+from ..._core.errors import AccuracyError
 from ..._core.lazy import Array
 from ..._core.limits import require_memory
+from ..._core.progress import report
 from ..._ingredients.laws import WaitingLaw
-from .quadrature import cutoff, density_weights, gauss, lagrange, law_edges
+from ..query import EPSILON
+from .collocation import Kernels, basis_of, cut
+from .panels import MAX_PANELS, MAX_RADIANS, PANEL_RADIANS, kinks, reach, require_resolvable
+from .quadrature import even_edges, law_edges
 
-MAX_PANELS = 8000
-MAX_INTERVALS = 1e16
-# The most radians of a kernel's oscillation that one panel may span.
-PANEL_RADIANS = 24.0
+__all__ = ["Equation", "Settings", "Solution", "require_resolvable"]
+
 # Panels accepted at the smallest width. A singular point needs a few; noise needs them for ever.
 _MOST_FORCED = 100
-
-
-class Basis:
-    """Lagrange polynomials on [0, 1] through 0 and the right Radau points (L-stable)."""
-
-    def __init__(self, degree: int) -> None:
-        radau = np.sort(legendre.legroots([0] * (degree - 1) + [-1, 1]).real)
-        self.nodes = np.concatenate([[0], (radau[:-1] + 1) / 2, [1]])
-        gaps = self.nodes[:, None] - self.nodes + np.eye(degree + 1)
-        self.weights = 1 / gaps.prod(axis=1)
-        self.derivative = self.weights / self.weights[:, None] / gaps - np.eye(degree + 1)
-        self.derivative -= np.diag(self.derivative.sum(axis=1))
-        self.tail = np.linalg.inv(legendre.legvander(2 * self.nodes - 1, degree))[-2:]
-
-    def at(self, gaps: Array) -> Array:
-        return lagrange(self.weights, gaps)
-
-
-@cache
-def _basis(degree: int) -> Basis:
-    return Basis(degree)
+# The narrowest cell, as a share of the shortest time in the problem, is at the level of rounding.
+_FINEST_CELL = 1e-15
+# The narrowest panel holds this many such cells, and its nodes stay apart in float64.
+_CELLS_PER_PANEL, _FINEST_PANEL = 1e3, 1e-12
+# The first panel spans this many decay times of the source.
+_FIRST_DECAYS = 4
+# A kernel with fewer radians than this is cheaper to resolve on its cells than by narrow panels.
+_FEW_RADIANS = 200.0
+# A panel may be this much too wide rather than leave a sliver before a kink.
+_STRETCH = 1.01
+# Within this many panels of a kink, the way there is divided evenly, so that the weights recur.
+_EVEN_STEPS = 4
+# Excesses below which a panel's width is doubled, and above which it is cut to an eighth.
+_ROOMY, _HOPELESS = 0.1, 1e4
 
 
 class Settings(NamedTuple):
@@ -68,7 +61,7 @@ class Settings(NamedTuple):
 class Equation(Protocol):
     """X has the parts (source, whole series, order 1, order 2, …) along its first axis."""
 
-    # The highest angular frequency in `factors`, or 0 if they are constant.
+    # The highest angular frequency in `factors`; or, where those are None, in X itself.
     frequency: float
     # X carries the rounding of the source, so it is resolved only down to this share of that.
     leak: float
@@ -90,49 +83,80 @@ class Equation(Protocol):
 
 
 class Solution:
-    """X on the panels so far: `values[panel, node]`."""
+    """X on the panels so far. `values[i, node]` belongs to the panel `forgotten` + i.
 
-    def __init__(self, law: WaitingLaw, equation: Equation, horizon: float, settings: Settings):
-        self.law, self.equation, self.settings = law, equation, settings
-        self.basis, self.rule = _basis(settings.degree), gauss(settings.degree + 8)
+    A `watch` is called after each panel and reads what it needs. Panels that no interval can
+    reach are then forgotten.
+    """
+
+    def __init__(
+        self,
+        law: WaitingLaw,
+        equation: Equation,
+        horizon: float,
+        settings: Settings,
+        watch: Callable[[Solution], None] | None = None,
+    ) -> None:
+        self.law, self.equation, self.settings, self.watch = law, equation, settings, watch
+        self.basis = basis_of(settings.degree)
+        self.rule = self.basis.rule
         self.scale = min(settings.earliest, 1 / settings.damping)
-        self.finest = 1e-15 * min(self.scale, 1 / max(equation.frequency, 1e-300))
-        end = cutoff(law, horizon, max(1e-22 * settings.floor, 1e-300))
-        self.cells = law_edges(law, end, self.finest, self.rule)
-        self.to_rule = self.basis.at((1 - self.rule.nodes)[:, None] - self.basis.nodes)
-        self.edges, self.forced = np.zeros(1), 0
+        self.finest = _FINEST_CELL * self.scale / max(1, self.scale * equation.frequency)
+        self.cells, widest = self._resolve_kernels(horizon)
+        self.kernels = Kernels(law, equation.factors, self.cells)
+        self.edges, self.forced, self.forgotten, self._peak = np.zeros(1), 0, 0, (0.0, -1.0)
         start = equation.start()
-        self.values = np.zeros((8, settings.degree + 1, *start.shape), dtype=start.dtype)
-        self._march(start, horizon)
+        self.values = np.zeros((2, settings.degree + 1, *start.shape), dtype=start.dtype)
+        self._march(start, horizon, 2.0 ** math.floor(math.log2(widest)))
 
-    def _march(self, value: Array, horizon: float) -> None:
-        limit = min(horizon, PANEL_RADIANS / max(self.equation.frequency, 1e-300))
-        limit = 2.0 ** math.floor(math.log2(limit))
-        width = min(limit, 2.0 ** math.floor(math.log2(4 / self.settings.damping)))
-        run, previous, patience, wait, grown = 0, None, 1, 0, False
-        for stop in _kinks(self.law, horizon):
+    def _resolve_kernels(self, horizon: float) -> tuple[Array, float]:
+        """The cells and the widest panel. One of the two has to follow the kernels' oscillation."""
+        end, frequency = reach(self.law, horizon, self.settings.floor), self.equation.frequency
+        cells = law_edges(self.law, end, self.finest, self.rule)
+        if horizon * frequency <= PANEL_RADIANS:
+            return cells, horizon
+        in_kernels = self.equation.factors(np.full((1, 1), end)) is not None
+        if in_kernels and (end * frequency < _FEW_RADIANS or horizon * frequency > MAX_RADIANS):
+            return np.union1d(cells, even_edges(end, frequency)), horizon
+        return cells, PANEL_RADIANS / frequency
+
+    def _march(self, value: Array, horizon: float, widest: float) -> None:
+        width = min(widest, 2.0 ** math.floor(math.log2(_FIRST_DECAYS / self.settings.damping)))
+        # The last `run` panels have the width `usual`, and the newest of them had `previous`.
+        run, usual, previous = 0, 0.0, np.zeros(0)
+        # After a doubling has failed, the next one waits for `patience` panels.
+        patience, wait, grown = 1, 0, False
+        for stop in kinks(self.law, horizon).tolist():
             while (left := float(self.edges[-1])) < stop:
-                step = stop - left if stop - left < 1.01 * width else width
-                same = previous is not None and step == previous[0]
-                weights = self._weights(step, previous[1] if same and previous else None, run)
+                steps = math.ceil((stop - left) / (_STRETCH * width))
+                step = (stop - left) / steps if steps <= _EVEN_STEPS else width
+                same = abs(step - usual) <= min(8 * EPSILON * stop, _FINEST_PANEL * step)
+                weights = self._weights(step, previous, run if same else 0)
                 panel = self._solve(step, weights, value)
                 excess = self._excess(step, panel)
-                if not excess <= 1 and step > max(1e3 * self.finest, 1e-12 * left):
+                narrowest = max(_CELLS_PER_PANEL * self.finest, _FINEST_PANEL * left)
+                if not excess <= 1 and step > narrowest:
                     patience = 2 * patience if grown else 1
-                    shrink = 2 if grown or excess < 1e4 else 8
-                    width = 2.0 ** math.ceil(math.log2(step / 1.02)) / shrink
+                    shrink = 2 if grown or excess < _HOPELESS else 8
+                    width = 2.0 ** math.ceil(math.log2(step / _STRETCH**2)) / shrink
                     wait, grown = patience, False
                     continue
                 self.forced += not excess <= 1
-                self._append(stop if step == stop - left else left + step, panel)
-                value, run, previous = panel[-1], run + 1 if same else 1, (step, weights)
+                self._append(stop if steps == 1 else left + step, panel)
+                report("renewal equation", self.edges[-1], horizon)
+                value, previous = panel[-1], weights
+                run, usual = (run + 1, usual) if same else (1, step)
                 patience, wait = 1 if grown else patience, wait - 1
-                grown = excess < 0.1 and wait <= 0 and step == width < limit
+                grown = excess < _ROOMY and wait <= 0 and width / 2 < step and width < widest
                 width *= 2 if grown else 1
 
+    @property
+    def held(self) -> int:
+        """How many panels `values` holds."""
+        return len(self.edges) - 1 - self.forgotten
+
     def _append(self, edge: float, panel: Array) -> None:
-        count = len(self.edges) - 1
-        if count >= MAX_PANELS:
+        if len(self.edges) > MAX_PANELS:
             raise AccuracyError(
                 f"the renewal equation was resolved only up to time {edge:.3g} within the limit "
                 f"of {MAX_PANELS} panels; ask for an earlier time, or use simulate"
@@ -141,54 +165,48 @@ class Solution:
             raise AccuracyError(
                 f"the renewal equation is lost in rounding noise near time {edge:.3g}; use simulate"
             )
-        if count == len(self.values):
-            require_memory(4 * self.values.nbytes, "the history of the renewal equation")
-            self.values = np.concatenate([self.values, np.zeros_like(self.values)])
-        self.values[count] = panel
+        if self.held == len(self.values):
+            self._make_room()
+        self.values[self.held] = panel
         self.edges = np.append(self.edges, edge)
+        if (height := float(np.abs(panel[-1, 1]).max())) > self._peak[1]:
+            self._peak = edge, height
+        if self.watch:
+            self.watch(self)
 
-    def _weights(self, step: float, previous: Array | None, run: int) -> Array:
-        """∫ kernel(τ) ℓ(t − τ) dτ, by (kernel, new node t, panel from the newest, its node)."""
+    def _make_room(self) -> None:
+        unreachable = len(self.edges) - len(self._lags()) - self.forgotten
+        if self.watch and unreachable > 0:
+            for i in range(self.held - unreachable):
+                self.values[i] = self.values[i + unreachable]
+            self.forgotten += unreachable
+            if 4 * unreachable >= len(self.values):
+                return
+        require_memory(2.5 * self.values.nbytes, "the history of the renewal equation")
+        larger = np.zeros((3 * len(self.values) // 2, *self.values.shape[1:]), self.values.dtype)
+        larger[: self.held] = self.values[: self.held]
+        self.values = larger
+
+    def _lags(self) -> Array:
+        """From the newest edge back to itself and to each one that an interval can reach."""
         lags = self.edges[-1] - self.edges[::-1]
-        count = min(len(lags), int(np.searchsorted(lags, self.cells[-1])) + 1)
-        # Along a run of equal panels the weights depend on the lag alone, so they carry over.
-        kept = 0 if previous is None else min(run, previous.shape[2])
-        if previous is not None and kept >= count:
-            return previous[:, :, :count]
-        rows = [self._row(step * x, step, lags[:count], kept) for x in self.basis.nodes[1:]]
-        fresh = np.stack(rows, axis=1)
-        if previous is None:
-            return fresh
-        return np.concatenate([previous[:, :, :kept], fresh], axis=2)
+        return np.asarray(lags[: np.searchsorted(lags, self.cells[-1]) + 1])
 
-    def _row(self, offset: float, step: float, lags: Array, first: int) -> Array:
-        """The weights for the time `offset` into the new panel, from the panel `first` on."""
-        bounds = np.append(0, lags + offset)[first:]
-        left, right, panel, begin, share = _cut(bounds, self.cells)
-        ages, masses = density_weights(self.law, left, right, self.rule)
-        factors = self.equation.factors(ages)
-        masses = masses[None] if factors is None else masses * factors
-
-        parts = masses @ self.to_rule
-        own = panel + first == 0
-        cut = (share < 1) | own
-        gaps = self._gaps(begin[cut], share[cut])
-        # In the new panel, distances are formed so that a tiny τ keeps its relative accuracy.
-        gaps[own[cut]] = (offset - step * self.basis.nodes - ages[own, :, None]) / step
-        parts[:, cut] = (masses[:, cut, None, :] @ self.basis.at(gaps))[:, :, 0]
-        row = np.zeros((len(parts), len(bounds) - 1, parts.shape[-1]))
-        if len(panel):
-            starts = np.flatnonzero(np.diff(panel, prepend=-1))
-            row[:, panel[starts]] = np.add.reduceat(parts, starts, axis=1)
-        return row
+    def _weights(self, step: float, previous: Array, run: int) -> Array:
+        """Along a `run` of equal panels the weights depend on the lag alone, so they carry over."""
+        lags = self._lags()
+        kept = run and min(run, previous.shape[2])
+        if kept >= len(lags):
+            return previous[:, :, : len(lags)]
+        fresh = self.kernels.weights(self.basis, step, lags, kept)
+        return np.concatenate([previous[:, :, :kept], fresh], axis=2) if kept else fresh
 
     def _solve(self, step: float, weights: Array, value: Array) -> Array:
         kernels, degree, count, _ = weights.shape
-        done = len(self.edges) - 1
         times = self.edges[-1] + step * self.basis.nodes[1:]
-        history = self.values[done - count + 1 : done].reshape(-1, value.size)
+        history = self.values[self.held - count + 1 : self.held].reshape(-1, value.size)
         flat = weights[:, :, :0:-1].reshape(kernels * degree, -1)
-        known = (flat @ history.view(float)).view(history.dtype)
+        known = (flat @ history.view(flat.dtype)).view(history.dtype)
         known = known.reshape(kernels, degree, *value.shape)
         known += np.multiply.outer(weights[:, :, 0, 0], value)
         own = weights[:, :, 0, 1:]
@@ -213,14 +231,14 @@ class Solution:
         return float((tail / size).max() * min(1, step / self.scale) / self.settings.tolerance)
 
     def peak(self) -> tuple[float, float]:
-        sizes = np.abs(self.values[:, -1, 1]).reshape(len(self.values), -1).max(axis=1)
-        return float(self.edges[1 + sizes.argmax()]), float(sizes.max())
+        """The time and the size of X's maximum."""
+        return self._peak
 
     def rates(self, part: int) -> Array:
-        """X′ + cX at the nodes of every panel."""
-        values = self.values[: len(self.edges) - 1, :, part]
-        flat = values.reshape(*values.shape[:2], -1)
-        slopes = self.basis.derivative @ (flat - flat[:, :1]) / np.diff(self.edges)[:, None, None]
+        """X′ + cX at the nodes of every panel that is held."""
+        values = self.values[: self.held, :, part]
+        flat, widths = values.reshape(*values.shape[:2], -1), np.diff(self.edges[self.forgotten :])
+        slopes = self.basis.derivative @ (flat - flat[:, :1]) / widths[:, None, None]
         return np.asarray(slopes.reshape(values.shape) + self.settings.damping * values)
 
     def last_event(self, time: float, cells: Array) -> tuple[Array, Array, Array, Array]:
@@ -230,67 +248,15 @@ class Solution:
         interpolates from that panel's nodes to the ages.
         """
         earlier = self.edges[self.edges < time]
-        left, right, index, begin, share = _cut(np.append(0, time - earlier[::-1]), cells)
+        bounds = np.append(0, time - earlier[::-1])
+        left, right, index, begin, share = cut(bounds[:-1], bounds[1:], cells)
         panel = len(earlier) - 1 - index
-        widths = np.diff(self.edges)[panel]
+        widths = self.edges[panel + 1] - self.edges[panel]
         # Only the part of the newest panel before `time` counts.
         used = np.where(index == 0, (time - earlier[panel]) / widths, 1)
-        matrix = self.basis.at(self._gaps(1 - used + begin * used, share * used))
+        begin, share = 1 - used + begin * used, share * used
+        matrix = np.repeat(self.basis.on_whole[None], len(panel), axis=0)
+        matrix[share < 1] = self.basis.on_parts(begin[share < 1], share[share < 1])
         ages = self.rule.on(left, right)[0]
-        weights = (widths * used * share)[:, None] * self.rule.weights
+        weights = (widths * share)[:, None] * self.rule.weights
         return ages, weights * self.law.survival(ages), panel, matrix
-
-    def _gaps(self, begin: Array, share: Array) -> Array:
-        """From the rule's nodes in cells to the nodes of their panels."""
-        position = 1 - begin[:, None] - share[:, None] * self.rule.nodes
-        return np.asarray(position[..., None] - self.basis.nodes)
-
-
-def _cut(bounds: Array, cells: Array) -> tuple[Array, Array, Array, Array, Array]:
-    """Cut the panels between the ages `bounds` at the edges `cells`, and end at the last of these.
-
-    Returns each piece's ends, its panel, and where it begins and how long it is as shares of that
-    panel. The shares stay exact for an old panel that is narrower than the rounding of its age.
-    """
-    inner = cells[(cells > bounds[0]) & (cells < bounds[-1])]
-    place = np.searchsorted(bounds, inner)
-    inner, place = inner[bounds[place] != inner], place[bounds[place] != inner]
-    edges = np.insert(bounds, place, inner)
-    panel = np.insert(np.arange(len(bounds)), place, place - 1)[:-1]
-    kept = (edges[:-1] < cells[-1]) | (bounds[-1] <= cells[-1])
-    left, right, panel = edges[:-1][kept], edges[1:][kept], panel[kept]
-    span = bounds[panel + 1] - bounds[panel]
-    safe = np.where(span > 0, span, 1)
-    return (
-        left,
-        right,
-        panel,
-        (left - bounds[panel]) / safe,
-        np.where(span > 0, (right - left) / safe, 1),
-    )
-
-
-def _kinks(law: WaitingLaw, horizon: float) -> list[float]:
-    """Sums of a few breakpoints, where low derivatives of X jump, and then the horizon."""
-    points = law.breakpoints
-    most = 10 if len(points) <= 2 else 3 if len(points) <= 6 else 1
-    sums = {sum(c) for k in range(1, most + 1) for c in combinations_with_replacement(points, k)}
-    stops = [0.0]
-    for point in sorted(sums):
-        if stops[-1] * (1 + 1e-13) < point < horizon * (1 - 1e-13):
-            stops.append(point)
-    return [*stops[1:], horizon]
-
-
-def require_resolvable(law: WaitingLaw, horizon: float, frequency: float) -> None:
-    if horizon > MAX_INTERVALS * (long := float(law.inverse_survival(np.array([0.01]))[0])):
-        raise LimitError(
-            f"time is past the limit of {MAX_INTERVALS:.0e} times a long interval of this law "
-            f"({long:.3g}); for late times use stationary"
-        )
-    limit = MAX_PANELS * PANEL_RADIANS / 4
-    if horizon * frequency > limit:
-        raise LimitError(
-            f"bandwidth × time is {horizon * frequency:.3g}, past the limit of {limit:.0f} for the "
-            "renewal equation; ask for an earlier time, or use simulate"
-        )
