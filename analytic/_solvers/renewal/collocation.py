@@ -11,12 +11,14 @@ from numpy.polynomial import legendre
 
 from ..._core.lazy import Array
 from ..._ingredients.laws import WaitingLaw
-from .quadrature import density_weights, gauss, lagrange
+from .quadrature import ON_A_NODE, density_weights, gauss, lagrange
 
 # A rule with this many more nodes than the degree also has room for the law and the kernel.
 _SPARE_NODES = 8
 # Pieces that are integrated in one batch; more would only fall out of the cache.
 _BATCH = 3000
+# The size of the temporary arrays that stay in the fastest caches.
+_CACHED_NUMBERS = 15_000
 
 
 class Basis:
@@ -34,16 +36,23 @@ class Basis:
         self.rule = gauss(degree + _SPARE_NODES)
         self.on_whole = self.on_parts(np.zeros(1), np.ones(1))[0]
 
-    def at(self, gaps: Array) -> Array:
-        return lagrange(self.weights, gaps)
-
-    def gaps(self, begin: Array, share: Array) -> Array:
-        """From the rule's nodes in parts of a panel to its own. Ages run backwards in a panel."""
-        position = 1 - begin[:, None] - share[:, None] * self.rule.nodes
-        return np.asarray(position[..., None] - self.nodes)
+    def places(self, begin: Array, share: Array) -> Array:
+        """Where the rule's nodes in parts of a panel lie. Ages run backwards through a panel."""
+        return np.asarray(1 - begin[:, None] - share[:, None] * self.rule.nodes)
 
     def on_parts(self, begin: Array, share: Array) -> Array:
-        return self.at(self.gaps(begin, share))
+        return lagrange(self.weights, self.places(begin, share)[..., None] - self.nodes)
+
+    def summed(self, masses: Array, places: Array, nodes: Array) -> Array:
+        """Σ_q masses[kernel, piece, q] ℓ_n(places[piece, q]), with nodes at `nodes[piece, n]`."""
+        result = np.empty((len(places), len(masses), len(self.nodes)), dtype=masses.dtype)
+        count = _CACHED_NUMBERS // self.on_whole.size + 1
+        for block in (slice(i, i + count) for i in range(0, len(places), count)):
+            terms = places[block, :, None] - nodes[block, None, :]
+            terms += ON_A_NODE
+            np.reciprocal(terms, out=terms)
+            result[block] = (masses[:, block] / (terms @ self.weights)).swapaxes(0, 1) @ terms
+        return np.asarray(result.swapaxes(0, 1) * self.weights)
 
 
 @cache
@@ -109,13 +118,15 @@ class Kernels(NamedTuple):
 
         parts = masses @ basis.on_whole
         own = pieces.span % panels + first == 0
-        partial = ((pieces.share < 1) | own) & masses.any(axis=(0, 2))
-        own &= partial
-        gaps = basis.gaps(pieces.begin[partial], pieces.share[partial])
-        # In the new panel, distances are formed so that a tiny τ keeps its relative accuracy.
-        to_nodes = offsets[pieces.span[own] // panels, None, None] - step * basis.nodes
-        gaps[own[partial]] = (to_nodes - ages[own, :, None]) / step
-        parts[:, partial] = (masses[:, partial].swapaxes(0, 1) @ basis.at(gaps)).swapaxes(0, 1)
+        partial = (pieces.share < 1) | own
+        places = basis.places(pieces.begin[partial], pieces.share[partial])
+        nodes = np.tile(basis.nodes, (len(places), 1))
+        # In the new panel, places count from the new node, so a tiny τ keeps its relative accuracy.
+        places[own[partial]] = -ages[own] / step
+        nodes[own[partial]] = (
+            step * basis.nodes - offsets[pieces.span[own] // panels, None]
+        ) / step
+        parts[:, partial] = basis.summed(masses[:, partial], places, nodes)
 
         rows = np.zeros((len(parts), len(offsets) * panels, len(basis.nodes)), dtype=parts.dtype)
         if len(pieces.span):

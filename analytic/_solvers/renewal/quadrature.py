@@ -16,6 +16,8 @@ from ..query import EPSILON
 # A Gauss rule of 22 or more nodes integrates this many radians of oscillation to rounding.
 RADIANS = 16.0
 MAX_CELLS = 200_000
+# Added to the distances in a barycentric formula, this changes only one that is exactly zero.
+ON_A_NODE = 1e-100
 
 
 class Rule:
@@ -162,5 +164,5 @@ class Tabulated:
 
 def lagrange(barycentric: Array, gaps: Array) -> Array:
     """Lagrange polynomials at a point, from its distances to their nodes (last axis)."""
-    terms = barycentric / np.where(gaps == 0, 1e-100, gaps)
+    terms = barycentric / (gaps + ON_A_NODE)
     return np.asarray(terms / terms.sum(axis=-1, keepdims=True))
