@@ -60,7 +60,7 @@ ROUTES = (
     Route("late.decay", "leading pole of the propagator", FiniteSystem, ("decay-rate",)),
     Route("late.detection", "linear system on the bright states", FiniteSystem, _TOTALS),
     Route("finite.digits", "propagator in ball arithmetic", FiniteSystem, _IN_TIME),
-    Route("finite.bromwich", "Laplace transform at high precision", FiniteSystem, ("evolution", "stationary", "laplace")),
+    Route("finite.bromwich", "Laplace transform at high precision", FiniteSystem, ("evolution", "laplace")),
 )
 # fmt: on
 

@@ -26,13 +26,11 @@ from ..._core.balls import (
 from ..._core.errors import LimitError, UnsupportedError
 from ..._ingredients.channels import ball_dagger
 from ..._ingredients.laws import Delayed, ball_transform_of, period_of, stages_of, tail_rate_of
-from ..late.stationary import stationary
-from ..query import TRACE, Query
+from ..query import Query
 from ..route import Balls, Offer
 from .digits import exact_hamiltonian, read_balls
 from .offers import exact_moments
 from .problem import FiniteProblem
-from .reader import Reader
 
 MAX_LEVELS = 6
 MAX_DIGITS = 100
@@ -164,21 +162,12 @@ def _invert(problem: FiniteProblem, time: Fraction, order: int | None, bits: int
 
 
 def _states(problem: FiniteProblem, query: Query, bits: int) -> list[Ball]:
-    # Under a power law with alpha < 2, s ρ̃(s) approaches its limit only as s^(alpha − 1).
-    slowness = 1
-    if query.kind == "stationary":
-        slowness = min(math.ceil(1 / (getattr(problem.law, "alpha", 2) - 1)), 50)
-    with precision(3 * bits * slowness + 64):
+    with precision(3 * bits + 64):
         if query.kind == "evolution":
             return [_invert(problem, time, query.order, bits) for time in query.points]
         propagator = _Propagator(problem)
-        if query.kind == "laplace":
-            points = [acb(ball(real), ball(imaginary)) for real, imaginary in query.points]
-            return [propagator.outward(propagator.whole(s).entries()) for s in points]
-        # The stationary state is the limit of s ρ̃(s) as s → 0.
-        assert problem.law is not None
-        s = acb(ball(2) ** (-bits * slowness) / ball(problem.law.mean_interval))
-        return [propagator.outward((propagator.whole(s) * s).entries())]
+        points = [acb(ball(real), ball(imaginary)) for real, imaginary in query.points]
+        return [propagator.outward(propagator.whole(s).entries()) for s in points]
 
 
 def estimate(problem: FiniteProblem, query: Query) -> list[Ball]:
@@ -219,9 +208,4 @@ def offer(problem: FiniteProblem, query: Query) -> Offer | None:
             f"got {problem.size}; ask without digits"
         )
 
-    def solve() -> list[Ball]:
-        if query.kind == "stationary":
-            stationary(problem, Reader(problem, TRACE), query, unique=True)
-        return estimate(problem, query)
-
-    return Balls(solve, 1.0, False, 400)
+    return Balls(lambda: estimate(problem, query), 1.0, False, 400)
