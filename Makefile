@@ -1,6 +1,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 OUT ?= output
+CASES ?= 5000
+SEED ?= 0
 BIN := $(VENV)/bin
 
 # A strict editable install, which mypy and import-linter need to follow the folder mapping,
@@ -8,13 +10,16 @@ BIN := $(VENV)/bin
 FOLDERS := $(shell find analytic derivations figures -type d -not -name __pycache__)
 INSTALL := $(BIN)/python -m pip install --quiet --config-settings editable_mode=strict
 
-.PHONY: reproduce test lint format bench install clean
+.PHONY: reproduce test soak lint format bench install clean
 
 reproduce: install
 	$(BIN)/qrenewal reproduce --out "$(OUT)"
 
 test: $(VENV)/.dev
 	$(BIN)/python -m pytest -n auto
+
+soak: $(VENV)/.dev
+	PYTHONPATH=tests $(BIN)/python -m differential --cases $(CASES) --seed $(SEED) $(if $(ONLY),--only $(ONLY))
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
