@@ -52,14 +52,15 @@ ROUTES = (
     Route("flights.poisson_resets", "resets at Poisson times in the eigenbasis", FiniteSystem, _IN_TIME),
     Route("finite.generator", "master equation", FiniteSystem, _IN_TIME),
     Route("flights.eigenbasis", "scalar renewal equation", FiniteSystem, _IN_TIME),
+    Route("finite.wave_functions", "wave functions from period to period", FiniteSystem, _IN_TIME),
     Route("finite.periodic", "powers of one period", FiniteSystem, _IN_TIME),
-    Route("finite.memory", "renewal equation for the density matrix", FiniteSystem, _IN_TIME),
     Route("finite.attempts", "attempt by attempt", FiniteSystem, ("detection-at",)),
+    Route("finite.digits", "propagator in ball arithmetic", FiniteSystem, (*_IN_TIME, "detection-at")),
+    Route("finite.memory", "renewal equation for the density matrix", FiniteSystem, _IN_TIME),
     Route("finite.laplace", "Laplace-domain propagator", FiniteSystem, ("laplace",)),
     Route("late.stationary", "fixed point of one interval", FiniteSystem, ("stationary",)),
     Route("late.decay", "leading pole of the propagator", FiniteSystem, ("decay-rate",)),
     Route("late.detection", "linear system on the bright states", FiniteSystem, _TOTALS),
-    Route("finite.digits", "propagator in ball arithmetic", FiniteSystem, _IN_TIME),
     Route("finite.bromwich", "Laplace transform at high precision", FiniteSystem, ("evolution", "laplace")),
 )
 # fmt: on

@@ -1,5 +1,7 @@
 """Route: exponential intervals, and gamma intervals of whole shape, by the master equation.
 
+    dρ/dt = −i[H, ρ] + λ (T − 1) ρ
+
 A gamma interval is k exponential stages, so the state is k density matrices that pass probability
 along and meet T once a round. The work is done in the given basis, where a sparse H keeps the
 relative accuracy of a small probability that later carries the whole trace.
@@ -8,29 +10,34 @@ relative accuracy of a small probability that later carries the whole trace.
 from __future__ import annotations
 
 import math
+from fractions import Fraction
+from functools import partial
 
 import numpy as np
-from scipy import sparse
+from scipy import linalg
 
-from ..._core.errors import LimitError
 from ..._core.lazy import Array
 from ..._core.limits import require_memory
-from ..._ingredients.channels import dagger
 from ..._ingredients.laws import stages_of
-from ..query import EPSILON, Estimate, Query, floats_of, require_accuracy
+from ..query import EPSILON, Query, floats_of
 from ..route import Offer
-from .offers import in_float64
+from . import squaring
+from .chebyshev import TAIL, Expansion, Map
+from .packed import Commutator, PackedChannel, matrix_of, pack, read_packed
 from .problem import FiniteProblem
+from .products import CALL_SECONDS, COLUMN_SECONDS, PASS_SECONDS, Hamiltonian
 from .reader import Reader
+from .rounding import ENDLESS, Method, Run, Variant, empty_rows, offered, usable
 
-MAX_SECONDS = 3600
-MAX_DENSE = 2500
 MAX_STAGES = 100
-_SMALL = 200
+# Up to this many unknowns, one product with the whole matrix costs less than many small ones.
+_FEW_UNKNOWNS = 256
+# A step holds about this many states at once, temporary ones included.
+_COPIES = 14
 
 
-class Generator:
-    """dx/dt = (A − r) x, for x of shape (..., blocks, N, N).
+class MasterEquation:
+    """For packed states x of shape (blocks, N, N).
 
     The first k blocks are the stages of the whole series. For one order p, the stages of the
     orders 0 … p follow in a row.
@@ -39,166 +46,172 @@ class Generator:
     def __init__(self, problem: FiniteProblem, order: int | None) -> None:
         stages = stages_of(problem.law)
         assert stages is not None and problem.channel is not None
-        self.problem, self.channel = problem, problem.channel
-        self.stages, self.exact_rate = stages
-        self.rate = float(self.exact_rate)
+        self.problem, self.size = problem, problem.size
+        self.stages, self.rate = stages[0], float(stages[1])
         self.blocks = self.stages * (1 if order is None else order + 2)
-        self.dimension = self.blocks * problem.size**2
-        hamiltonian = -1j * problem.hamiltonian
-        self.sparse = problem.size > 48 and np.count_nonzero(hamiltonian) < 0.05 * hamiltonian.size
-        self.hamiltonian = sparse.csr_array(hamiltonian) if self.sparse else hamiltonian
+        self.unknowns = self.blocks * self.size**2
+        require_memory(8.0 * _COPIES * self.unknowns, f"the master equation of {self.size} levels")
+        self.hamiltonian = Hamiltonian(problem.sparse_hamiltonian)
+        self.commutator = Commutator(self.hamiltonian)
+        self.channel = PackedChannel(problem.channel, self.size)
 
     def start(self) -> Array:
-        x = np.zeros((self.blocks, *self.problem.hamiltonian.shape), dtype=complex)
-        x[0 : 2 * self.stages : self.stages] = self.problem.initial.density
+        x = np.zeros((self.blocks, self.size, self.size))
+        x[0 : 2 * self.stages : self.stages] = pack(self.problem.initial.density)
         return x
 
-    def feed(self, x: Array) -> Array:
+    def _passed_on(self, x: Array) -> Array:
+        """Each block moved to the next stage. The first stage of an interval still awaits T."""
+        k, moved = self.stages, np.roll(x, 1, axis=0)
+        moved[0], moved[k : k + 1] = x[k - 1], 0
+        return moved
+
+    def apply(self, x: Array, centre: float) -> Array:
+        """dx/dt + λ (1 − centre) x."""
         if self.blocks == 1:
-            return self.channel.apply(x)
-        k, fed = self.stages, np.roll(x, 1, axis=-3)
-        fed[..., 0, :, :] = x[..., k - 1, :, :]
-        fed[..., k : k + 1, :, :] = 0
-        fed[..., ::k, :, :] = self.channel.apply(fed[..., ::k, :, :])
+            fed = self.channel(x)
+        else:
+            fed = self._passed_on(x)
+            fed[:: self.stages] = self.channel(fed[:: self.stages])
+        if centre:
+            fed -= centre * x
+        fed *= self.rate
+        fed += self.commutator(x)
         return fed
 
-    def apply(self, x: Array) -> Array:
-        """A x for Hermitian x. The result is made Hermitian, so that rounding cannot build up."""
-        half = np.array([self.hamiltonian @ b for b in x]) if self.sparse else self.hamiltonian @ x
-        half += self.rate / 2 * self.feed(x)
-        return np.asarray(half + dagger(half))
+    def stage_matrices(self) -> tuple[Array, Array]:
+        """P and E in dx/dt = [1 ⊗ L + λ P ⊗ 1 + λ E ⊗ (T − 1)] x, where L is the commutator."""
+        moves = self._passed_on(np.eye(self.blocks))
+        events = moves * (np.arange(self.blocks) % self.stages == 0)[:, None]
+        return moves - np.eye(self.blocks), events
 
-    def dense(self) -> Array:
-        """A − r as a matrix."""
-        size = self.problem.size
-        units = np.eye(self.dimension, dtype=complex).reshape(-1, self.blocks, size, size)
-        hamiltonian = self.problem.hamiltonian
-        images = -1j * (hamiltonian @ units - units @ hamiltonian)
-        images += self.rate * (self.feed(units) - units)
-        return np.asarray(images.reshape(self.dimension, -1).T)
+    def matrix(self, moves: Array, events: Array, channel: Array) -> Array:
+        """The generator, from `stage_matrices` and the matrix of T."""
+        one = np.eye(self.size**2)
+        free = np.kron(np.eye(self.blocks), matrix_of(self.commutator, self.size))
+        return np.asarray(free + self.rate * (np.kron(moves, one) + np.kron(events, channel - one)))
 
     def read(self, reader: Reader, x: Array) -> Array:
         """The linear readout of the chosen order, ending with the trace of the whole series."""
-        linear = reader.of_state(x[..., -self.stages :, :, :].sum(axis=-3))
-        total = np.einsum("...kii->...", x[..., : self.stages, :, :]).real
-        return np.concatenate([linear, total[..., None]], axis=-1)
-
-    def seconds(self, horizon: float) -> tuple[float, float]:
-        """Rough costs of stepping and of squaring, to choose between them."""
-        size, bandwidth = self.problem.size, self.problem.widest_band
-        products = 2 * len(getattr(self.channel, "operators", ())) + (not self.sparse)
-        each = 4e-5 + self.dimension * (2e-8 + 3e-10 * size * products)
-        if self.dimension <= _SMALL:
-            each = 4e-6 + 7e-10 * self.dimension**2
-        stepping = each * (30 + horizon * (8 * bandwidth + 3 * self.rate))
-        squarings = 14 + math.log2(1 + horizon * (bandwidth + self.rate))
-        fits = self.dimension <= MAX_DENSE
-        return stepping, (6e-10 * self.dimension**3 + 3e-4) * squarings if fits else math.inf
+        k = self.stages
+        linear = read_packed(reader, x[:, -1] if k == 1 else x[:, -k:].sum(axis=1))
+        return np.column_stack([linear, np.einsum("tkii->t", x[:, :k])])
 
 
-def _stepping(generator: Generator, reader: Reader, times: Array, pace: float) -> Array:
-    """Taylor steps of A. Each step's terms also give every time inside it."""
-    bandwidth, rate = generator.problem.bandwidth, generator.rate
-    # Oscillation cancels to e^{bandwidth × step}; the feeding terms are positive and do not.
-    count = max(1, math.ceil(times.max() * (bandwidth / 4 + rate / 24) * pace))
-    step = times.max() / count
-    norm = (bandwidth + rate) * step
-    terms, size = 1, 1.0
-    while terms < norm or size > 1e-18 * math.exp(rate * step):
-        size, terms = size * norm / terms, terms + 1
-    index = np.minimum(times / (step or 1), count - 1).astype(int)
-    x = generator.start()
-    require_memory(8 * x.nbytes + terms * generator.read(reader, x).nbytes, "the master equation")
-    # For a few levels, one product with the whole matrix costs less than many small ones.
-    matrix = generator.dense() + rate * np.eye(x.size) if x.size <= _SMALL else None
+def _expansion(equation: MasterEquation, horizon: float, pace: float) -> tuple[Expansion, float]:
+    """The expansion, and the point of T's range that it is centred on.
 
-    def apply(term: Array) -> Array:
-        return (
-            generator.apply(term) if matrix is None else (matrix @ term.ravel()).reshape(term.shape)
-        )
-
-    # Terms are read in batches that stay small in memory.
-    batch = np.empty((min(terms, 10**5 // x.size + 1), *x.shape), dtype=complex)
-    rows, order = [], np.argsort(index, kind="stable")
-    for i, inside in enumerate(np.split(order, np.searchsorted(index[order], range(1, count)))):
-        term, x, readings = x, np.zeros_like(x), []
-        for first in range(0, terms, len(batch)):
-            held = batch[: terms - first]
-            for k in range(len(held)):
-                held[k] = term
-                term = apply(term)
-                term *= step / (first + k + 1)
-            x += held.sum(axis=0)
-            if len(inside):
-                readings.append(generator.read(reader, held))
-        x *= math.exp(-rate * step)
-        if len(inside):
-            offsets = (times[inside] - i * step)[:, None]
-            weights = (offsets / (step or 1)) ** np.arange(terms) * np.exp(-rate * offsets)
-            rows.append(_finished(reader, weights @ np.concatenate(readings)))
-    return np.asarray(np.concatenate(rows)[np.argsort(order)])
-
-
-def _finished(reader: Reader, linear: Array) -> Array:
-    return np.hstack([reader.finish(linear[:, :-1]), linear[:, -1:].real])
-
-
-def repeated(change: Array, vectors: Array, counts: list[int]) -> Array:
-    """(1 + change)^count on each column, by squaring.
-
-    Squaring the change, not 1 + change, keeps a slow decay from being rounded away.
+    Centred on 0, the events' terms are all positive, which a decaying trace needs.
     """
-    identity, shifted = np.eye(len(change)), True
-    for bit in range(max(counts).bit_length()):
-        if bit:
-            change = change @ change + 2 * change if shifted else change @ change
-        if shifted and np.abs(1 + change.diagonal()).max() < 0.9:
-            change, shifted = change + identity, False
-        chosen = np.array([count >> bit & 1 for count in counts], dtype=bool)
-        vectors[:, chosen] = change @ vectors[:, chosen] + shifted * vectors[:, chosen]
-    return vectors
+    centred = equation.blocks == 1 and equation.problem.never_loses
+    centre, radius = equation.channel.disc if centred else (0.0, 1.0)
+    rate, bandwidth = equation.rate, equation.hamiltonian.bandwidth
+    return Expansion(horizon, bandwidth, rate * radius, rate * (1 - centre), pace=pace), centre
 
 
-def _squaring(generator: Generator, reader: Reader, times: Array, pace: float) -> Array:
-    matrix, start = generator.dense(), generator.start()
-    step = 1 / (8 * pace * (generator.problem.bandwidth + 2 * generator.rate))
-    counts, rests = np.divmod(times, step)
-    change, vectors = np.zeros_like(matrix), np.zeros((len(matrix), len(times)), dtype=complex)
-    for k in range(11, 0, -1):
-        change = (matrix + matrix @ change) * (step / k)
-        vectors = matrix @ (vectors + start.reshape(-1, 1)) * (rests / k)
-    vectors = repeated(change, vectors + start.reshape(-1, 1), [int(count) for count in counts])
-    states = vectors.T.reshape(-1, *start.shape)
-    return _finished(reader, generator.read(reader, states))
+def _as_one_product(equation: MasterEquation, centre: float) -> Map:
+    matrix = equation.matrix(*equation.stage_matrices(), matrix_of(equation.channel, equation.size))
+    matrix += equation.rate * (1 - centre) * np.eye(len(matrix))
+    return lambda x: (matrix @ x.ravel()).reshape(x.shape)
 
 
-def by_generator(problem: FiniteProblem, reader: Reader, query: Query) -> Estimate:
-    generator, times = Generator(problem, query.order), np.array(floats_of(query.points))
-    stepping, squaring = generator.seconds(float(times.max()))
-    if min(stepping, squaring) > MAX_SECONDS or times.max() * generator.rate > 1e15:
-        raise LimitError(
-            f"the master equation of {problem.size} levels up to time {times.max():.3g} is past "
-            f"the limit of about {MAX_SECONDS} s of work or 1e15 events; ask for an earlier time"
-        )
-    method = _stepping if stepping < squaring else _squaring
-    rows = method(generator, reader, times, 1.0)
-    scales = reader.scales(rows[:, -1].real)
-    share = 4 * problem.noise(times) + generator.channel.rounded * EPSILON * generator.rate * times
-    if method is _stepping and problem.never_loses:
-        # T contracts the trace norm, so the steps' rounding errors add up and never grow.
-        share += problem.noise(0 * times) * generator.rate * times / 8
-        error = share[:, None] * scales
-    else:
-        other = method(generator, reader, times, 1.37)
-        error = share[:, None] * scales + 3 * np.abs(rows - other)[:, :-1]
-    require_accuracy(error, scales, "ask for an earlier time, or for digits")
-    return Estimate(rows[:, :-1], error)
+def _stepping_share(equation: MasterEquation, expansion: Expansion, times: Array) -> Array:
+    return np.asarray(EPSILON * (32 + 8 * equation.size**0.5 + 2 * expansion.roundings(times)))
+
+
+def by_steps(equation: MasterEquation, times: Array, reader: Reader, variant: Variant) -> Run:
+    """Chebyshev steps.
+
+    Their polynomial commutes with the generator, so cutting it costs a small overlap with a slow
+    mode none of its relative accuracy.
+    """
+    expansion, centre = _expansion(equation, float(times.max()), variant.pace)
+    few = equation.unknowns <= _FEW_UNKNOWNS
+    apply = _as_one_product(equation, centre) if few else partial(equation.apply, centre=centre)
+    values, totals = empty_rows(reader, len(times))
+
+    def keep(positions: Array, rows: Array) -> None:
+        values[positions], totals[positions] = reader.finish(rows[:, :-1]), rows[:, -1].real
+
+    start, read = variant.shaken(equation.start()), partial(equation.read, reader)
+    expansion.evolve(apply, start, times, read, keep, "steps")
+    return Run(values, totals, _stepping_share(equation, expansion, times))
+
+
+def _stage_basis(equation: MasterEquation, moves: Array) -> tuple[Array, Array]:
+    """An orthogonal basis of the blocks that starts with the sum of the stages, and P in it.
+
+    Passing probability along keeps that sum exactly, which makes it a slow coordinate.
+    """
+    k, basis = equation.stages, np.eye(equation.blocks)
+    basis[:k, :k] = linalg.helmert(k, full=True).T
+    moves = basis.T @ moves @ basis
+    moves[0], moves[:, 0] = 0, 0
+    return basis, moves
+
+
+def _squaring_step(equation: MasterEquation, pace: float) -> float:
+    return squaring.TAYLOR_STEP / (pace * (equation.hamiltonian.bandwidth + 2 * equation.rate))
+
+
+def by_squaring(equation: MasterEquation, times: Array, reader: Reader, variant: Variant) -> Run:
+    """Powers of the propagator over one short step, which all times share."""
+    size, rate, bandwidth = equation.size, equation.rate, equation.hamiltonian.bandwidth
+    zeno = rate > squaring.ZENO * bandwidth
+    moves, events = equation.stage_matrices()
+    basis, moves = _stage_basis(equation, moves) if zeno else (np.eye(len(moves)), moves)
+    events, channel = basis.T @ events @ basis, matrix_of(equation.channel, size)
+    step = _squaring_step(equation, variant.pace)
+    matrix = variant.shaken(equation.matrix(moves, events, channel) * step)
+    doubt = squaring.doubt_of(channel, zeno and squaring.is_exact(equation.channel.channel, size))
+    doubt = rate * step * (np.kron(abs(events), doubt) + np.kron(abs(moves), np.eye(size**2)))
+
+    start = variant.shaken(np.tensordot(basis.T, equation.start(), 1).reshape(-1, 1))
+    counts = [Fraction(time) // Fraction(step) for time in times]
+    terms = [start]
+    for k in range(1, squaring.taylor_terms(TAIL)):
+        terms.append(matrix @ terms[-1] / k)
+    columns = np.hstack(terms) @ np.vander(np.fmod(times, step) / step, len(terms), True).T
+    columns, exposure = squaring.powers(squaring.exponential(matrix), columns, counts, start, doubt)
+
+    states = (basis @ columns.T.reshape(len(times), len(basis), -1)).reshape(
+        -1, len(basis), size, size
+    )
+    rows = equation.read(reader, states)
+    roundings = squaring.squaring_roundings(size, bandwidth * times, counts) + 2 * exposure
+    return Run(reader.finish(rows[:, :-1]), rows[:, -1].real, EPSILON * roundings)
+
+
+def _methods(equation: MasterEquation, times: Array) -> list[Method]:
+    speed = equation.hamiltonian.bandwidth + equation.rate
+    horizon, unknowns = min(float(times.max()), ENDLESS / speed), equation.unknowns
+
+    def in_steps() -> Method:
+        expansion = _expansion(equation, horizon, 1.0)[0]
+        each = equation.blocks * (equation.commutator.seconds + equation.channel.seconds)
+        if unknowns <= _FEW_UNKNOWNS:
+            each = COLUMN_SECONDS * unknowns**2
+        seconds = expansion.products * (each + 3 * CALL_SECONDS + 6 * PASS_SECONDS * unknowns)
+        share = _stepping_share(equation, expansion, np.array(horizon))
+        return Method(partial(by_steps, equation, times), seconds, float(share))
+
+    def in_powers() -> Method:
+        steps = horizon / _squaring_step(equation, 1.0)
+        seconds = squaring.squaring_seconds(unknowns, steps, len(times))
+        phase = np.array(equation.hamiltonian.bandwidth * horizon)
+        share = EPSILON * squaring.squaring_roundings(equation.size, phase, [math.ceil(steps)])[0]
+        share = share if horizon == times.max() else math.inf
+        return Method(partial(by_squaring, equation, times), seconds, float(share))
+
+    work = f"the master equation of {equation.size} levels up to time {times.max():.3g}"
+    return usable([in_steps, in_powers], work)
 
 
 def offer(problem: FiniteProblem, query: Query) -> Offer | None:
-    stages, horizon = stages_of(problem.law), float(max(query.points))
-    if stages is None or stages[0] > MAX_STAGES or query.order == 0 or not horizon:
+    stages = stages_of(problem.law)
+    if stages is None or stages[0] > MAX_STAGES or query.order == 0 or not any(query.points):
         return None
-    problem.require_dense()
-    seconds = min(Generator(problem, query.order).seconds(horizon))
-    return in_float64(by_generator, problem, query, seconds)
+    if query.digits is not None:
+        return None
+    equation, times = MasterEquation(problem, query.order), np.array(floats_of(query.points))
+    return offered(problem, query, _methods(equation, times)[:1])

@@ -1,85 +1,170 @@
-"""Route: any interaction at regular intervals: ρ(nτ + a) = U(a) [T U(τ)]^n ρ(0)."""
+"""Route: any interaction at regular intervals: ρ(nτ + a) = U(a) [T U(τ)]^n ρ(0).
+
+The periods are taken in the given basis, which keeps a small arrival accurate.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
-from scipy import linalg
 
-from ..._core.errors import LimitError
 from ..._core.lazy import Array
+from ..._core.limits import require_memory
+from ..._core.progress import report
 from ..._ingredients.channels import dagger
 from ..._ingredients.laws import period_of
-from ..query import EPSILON, Estimate, Query, floats_of, require_accuracy
+from ..query import EPSILON, Query
 from ..route import Offer
-from .generator import MAX_DENSE, MAX_SECONDS, repeated
-from .offers import in_float64
+from . import squaring
+from .chebyshev import TAIL, Expansion
+from .packed import Commutator, PackedChannel, matrix_of, pack, read_packed, unpack
 from .problem import FiniteProblem
+from .products import CALL_SECONDS, DENSE_SECONDS, PASS_SECONDS, Hamiltonian
 from .reader import Reader
+from .rounding import Method, Run, Variant, empty_rows, offered, usable
+from .schedule import Schedule
+from .waves import keeps_vectors
+
+# A sparse flight holds about this many packed states at once, temporary ones included.
+_COPIES = 14
 
 
-def _states(one: Callable[[Array], Array], rho: Array, counts: list[int]) -> Iterator[Array]:
-    """one^count(rho) for rising counts."""
-    size, last = len(rho), counts[-1]
-    stepping = last * (3e-5 + 3e-9 * size**3)
-    if size**2 <= MAX_DENSE and 3e-10 * size**6 * last.bit_length() < stepping:
-        units = np.eye(size**2, dtype=complex).reshape(-1, size, size)
-        change = (one(units) - units).reshape(size**2, -1).T
-        vectors = repeated(change, np.repeat(rho.reshape(-1, 1), len(counts), axis=1), counts)
-        yield from vectors.T.reshape(-1, size, size)
-        return
-    if stepping > MAX_SECONDS:
-        raise LimitError(
-            f"{last} periods of {size} levels are past the limit of about {MAX_SECONDS} s of work"
-        )
-    for done, count in zip([0, *counts], counts, strict=False):
-        for _ in range(count - done):
-            rho = one(rho)
-        yield rho
+class Periods:
+    """The three algorithms, for one problem and one schedule."""
 
+    def __init__(self, problem: FiniteProblem, schedule: Schedule, order: int | None) -> None:
+        assert problem.channel is not None
+        self.problem, self.schedule, self.order, self.size = problem, schedule, order, problem.size
+        require_memory(8.0 * _COPIES * self.size**2, f"a density matrix of {self.size} levels")
+        self.hamiltonian = Hamiltonian(problem.sparse_hamiltonian)
+        self.channel = PackedChannel(problem.channel, self.size)
 
-def by_periods(problem: FiniteProblem, reader: Reader, query: Query) -> Estimate:
-    period, channel, vectors = period_of(problem.law), problem.channel, problem.vectors
-    assert period is not None and channel is not None
-    splits = [divmod(time, period) for time in query.points]
-    counts = sorted({count for count, _ in splits})
-    if counts[-1] > 10**12:
-        raise LimitError("time/period is past the limit of 1e12 for this interaction")
-    unitary = linalg.expm(-1j * float(period) * problem.hamiltonian)
-    phases = np.exp(-1j * float(period) * problem.frequencies)
+    def _unitary(self, variant: Variant) -> squaring.Split:
+        exponent = -1j * self.schedule.period * self.problem.hamiltonian
+        return squaring.exponential(variant.shaken(exponent), variant.tail)
 
-    def given(rho: Array) -> Array:
-        return channel.apply(unitary @ rho @ dagger(unitary))
+    def _read_later(self, reader: Reader, rho: Array, ages: Array) -> Array:
+        """The linear readouts after flights of these ages from ρ."""
+        if not ages.any():
+            return np.tile(reader.of_state(rho), (len(ages), 1))
+        problem = self.problem
+        rho = dagger(problem.vectors) @ rho @ problem.vectors
+        phases = (np.exp(-1j * age * problem.energies) for age in ages)
+        return np.array([reader.of_eigenstate(p[:, None] * rho * p.conj()) for p in phases])
 
-    def diagonal(rho: Array) -> Array:
-        return problem.eigen_channel.apply(phases * rho)
+    def _finished(self, values: Array, totals: Array, roundings: Array) -> Run:
+        share = 2 * self._reading_noise() + EPSILON * roundings
+        return Run(self.schedule.of_order(values, self.order), totals, share)
 
-    # Two bases round differently, so their difference shows how far rounding has grown.
-    first = _states(given, problem.initial.density, counts)
-    second = _states(diagonal, problem.eigen_initial.density, counts)
-    rows: dict[int, list[Array]] = {}
-    totals = np.empty(len(splits))
-    waiting: dict[int, list[int]] = {count: [] for count in counts}
-    for i, (count, _) in enumerate(splits):
-        waiting[count].append(i)
-    for count, rho, twin in zip(counts, first, second, strict=True):
-        pair = dagger(vectors) @ rho @ vectors, twin
-        for i in waiting[count]:
-            flight = np.exp(-1j * float(splits[i][1]) * problem.frequencies)
-            flight *= query.order in (None, count)
-            rows[i] = [reader.finish(reader.of_eigenstate(flight * x)) for x in pair]
-            totals[i] = np.trace(rho).real
-    values, others = np.moveaxis(np.array([rows[i] for i in range(len(splits))]), 1, 0)
-    scales, times = reader.scales(totals), np.array(floats_of(query.points))
-    share = problem.noise(times) + EPSILON * times / float(period)
-    error = share[:, None] * scales + 2 * np.abs(values - others)
-    require_accuracy(error, scales, "ask for fewer periods, or for digits")
-    return Estimate(values, error)
+    def _reading_noise(self) -> Array:
+        """What the last flight and the reading add to the relative error."""
+        phases = self.hamiltonian.bandwidth * self.schedule.ages
+        return np.asarray(EPSILON * (16 + 4 * self.size**0.5 + phases))
+
+    def _dense_roundings(self) -> Array:
+        phase = self.hamiltonian.bandwidth * self.schedule.period
+        return np.asarray(self.schedule.events * (8 + self.size**0.5 + 8 * phase))
+
+    def by_dense_flights(self, reader: Reader, variant: Variant) -> Run:
+        """One period after another, with U(τ) as a matrix."""
+        schedule, unitary = self.schedule, self._unitary(variant).whole
+        adjoint, last = dagger(unitary), schedule.last
+        values, totals = empty_rows(reader, len(schedule.counts))
+        rho = unpack(variant.shaken(pack(self.problem.initial.density)))
+        for count, positions in schedule.periods():
+            if count:
+                rho = unpack(self.channel(pack(unitary @ rho @ adjoint)))
+                report("periods", count, last)
+            if len(positions):
+                rows = self._read_later(reader, rho, schedule.ages[positions])
+                values[positions], totals[positions] = reader.finish(rows), rows[:, -1].real
+        return self._finished(values, totals, self._dense_roundings())
+
+    def _flight(self, duration: float, variant: Variant) -> Expansion:
+        return Expansion(duration, self.hamiltonian.bandwidth, tail=variant.tail, pace=variant.pace)
+
+    def _sparse_roundings(self, flight: Expansion) -> Array:
+        return 2 * (self.schedule.events + 1) * flight.roundings(np.array(flight.duration))
+
+    def by_sparse_flights(self, reader: Reader, variant: Variant) -> Run:
+        """One period after another, each a Chebyshev series of the commutator."""
+        schedule, commutator, last = self.schedule, Commutator(self.hamiltonian), self.schedule.last
+        values, totals = empty_rows(reader, len(schedule.counts))
+
+        def keep(positions: Array, some: Array, rows: Array) -> None:
+            values[positions[some]], totals[positions[some]] = reader.finish(rows), rows[:, -1].real
+
+        x, read = variant.shaken(pack(self.problem.initial.density)), partial(read_packed, reader)
+        whole = self._flight(schedule.flight(0), variant)
+        for count, positions in schedule.periods():
+            flight = whole if count < last else self._flight(schedule.flight(last), variant)
+            ages = schedule.ages[positions]
+            x = self.channel(flight.evolve(commutator, x, ages, read, partial(keep, positions)))
+            report("periods", count + 1, last + 1)
+        return self._finished(values, totals, self._sparse_roundings(whole))
+
+    def _squaring_roundings(self) -> Array:
+        phases = self.hamiltonian.bandwidth * self.schedule.times
+        return squaring.squaring_roundings(self.size, phases, self.schedule.counts)
+
+    def by_squaring(self, reader: Reader, variant: Variant) -> Run:
+        """Powers of the N² × N² matrix of one period."""
+        schedule, size, u = self.schedule, self.size, self._unitary(variant).change
+        channel = matrix_of(self.channel, size)
+
+        def change(packed: Array) -> Array:
+            """U ρ U† − ρ, for U = 1 + u."""
+            left = u @ unpack(packed)
+            return pack(left + dagger(left) + left @ dagger(u))
+
+        one = squaring.Split.of(channel, matrix_of(change, size))
+        one = one._replace(rest=variant.shaken(one.rest))
+        zeno = squaring.ZENO * self.hamiltonian.bandwidth * schedule.period < 1
+        doubt = squaring.doubt_of(channel, zeno and squaring.is_exact(self.channel.channel, size))
+        start = variant.shaken(pack(self.problem.initial.density)).reshape(-1, 1)
+        columns = np.repeat(start, len(schedule.counts), axis=1)
+        columns, exposure = squaring.powers(one, columns, schedule.counts, start, doubt)
+        states = unpack(columns.T.reshape(-1, size, size))
+        pairs = zip(states, schedule.ages[:, None], strict=True)
+        rows = np.concatenate([self._read_later(reader, rho, age) for rho, age in pairs])
+        roundings = self._squaring_roundings() + 2 * exposure
+        return self._finished(reader.finish(rows), rows[:, -1].real, roundings)
+
+    def plans(self) -> list[Callable[[], Method]]:
+        schedule, size = self.schedule, self.size
+        product = CALL_SECONDS + 4 * DENSE_SECONDS * size**3 + 6 * PASS_SECONDS * size**2
+        readings = self.problem.eigenbasis_seconds + 4 * product * len(schedule.ages)
+        readings *= schedule.ages.any()
+
+        def dense() -> Method:
+            self.problem.require_dense()
+            seconds = 2 * squaring.taylor_terms(TAIL) * product + readings
+            seconds += schedule.last * (3 * product + self.channel.seconds + 8 * CALL_SECONDS)
+            return Method(self.by_dense_flights, seconds, EPSILON * self._dense_roundings().max())
+
+        def sparse() -> Method:
+            flight = self._flight(schedule.flight(0), Variant(0))
+            each = Commutator(self.hamiltonian).seconds + 6 * (
+                CALL_SECONDS + PASS_SECONDS * size**2
+            )
+            seconds = (schedule.last + 1) * (flight.products * each + self.channel.seconds)
+            share = EPSILON * self._sparse_roundings(flight).max()
+            return Method(self.by_sparse_flights, seconds, share)
+
+        def powers() -> Method:
+            seconds = squaring.squaring_seconds(size**2, schedule.last, len(schedule.counts))
+            share = EPSILON * self._squaring_roundings().max()
+            return Method(self.by_squaring, seconds + readings, share)
+
+        return [sparse, dense, powers]
 
 
 def offer(problem: FiniteProblem, query: Query) -> Offer | None:
-    if period_of(problem.law) is None:
+    period = period_of(problem.law)
+    if period is None or query.digits is not None or keeps_vectors(problem):
         return None
-    problem.require_dense()
-    return in_float64(by_periods, problem, query, 0.1 + 4 * problem.eigenbasis_seconds)
+    periods = Periods(problem, Schedule.at_times(period, query.points), query.order)
+    work = f"following {problem.size} levels through {periods.schedule.last:.3g} periods"
+    return offered(problem, query, usable(periods.plans(), work)[:1])
