@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from .._core.lazy import Array
+from .._solvers.finite.problem import FiniteProblem
 from .._solvers.query import TRACE, Readout
 from .space import Space
 
@@ -21,7 +22,7 @@ class Vectors:
         self.vectors[:, : space.initial.factor.shape[1]] = space.initial.factor.T
 
     @staticmethod
-    def rank(space: Space) -> int:
+    def rank(space: Space | FiniteProblem) -> int:
         states = (space.initial, getattr(space.channel, "prepared", None))
         return max(int(state.factor.shape[1]) for state in states if state is not None)
 
@@ -82,15 +83,15 @@ class Densities:
         return self.space.of_densities(self.densities * self._turn(np.array([time])))
 
 
-def _keeps_vectors(space: Space) -> bool:
+def keeps_vectors(space: Space | FiniteProblem) -> bool:
     return space.channel is None or space.channel.acts_on_vectors
 
 
 def ensemble(space: Space, count: int) -> Vectors | Densities:
-    return Vectors(space, count) if _keeps_vectors(space) else Densities(space, count)
+    return Vectors(space, count) if keeps_vectors(space) else Densities(space, count)
 
 
-def numbers_each(space: Space, readout: Readout) -> int:
+def numbers_each(space: Space | FiniteProblem, readout: Readout) -> int:
     """How many complex numbers one realization holds at once."""
-    dense = readout.kind in ("operator", "matrix") or not _keeps_vectors(space)
+    dense = readout.kind in ("operator", "matrix") or not keeps_vectors(space)
     return (space.size + len(readout.indices)) * (space.size if dense else Vectors.rank(space))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,11 @@ from .._solvers.query import EPSILON, Query, floats_of
 from .ensemble import ensemble
 from .intervals import Plain
 from .space import Space
+
+# The roundings that go into one sample, apart from those of its phases.
+_READING_ROUNDINGS = 8
+# Samples are scaled by their mean size, or by this where they all vanish.
+_SMALLEST = 1e-300
 
 
 class Sums(NamedTuple):
@@ -32,9 +38,9 @@ class Sums(NamedTuple):
         samples = np.ascontiguousarray(samples.T)
         count = samples.shape[1]
         mean, size = samples.sum(axis=1) / count, np.abs(samples).sum(axis=1) / count
-        scaled = (samples - mean[:, None]) / np.maximum(size, 1e-300)[:, None]
+        scaled = (samples - mean[:, None]) / np.maximum(size, _SMALLEST)[:, None]
         spread = np.sqrt(np.einsum("ir,ir->i", scaled, scaled.conj()).real)
-        return cls(count, mean, size, spread * np.maximum(size, 1e-300), 0 * size)
+        return cls(count, mean, size, spread * np.maximum(size, _SMALLEST), 0 * size)
 
     @classmethod
     def joined(cls, parts: list[Sums]) -> Sums:
@@ -55,22 +61,36 @@ class Sums(NamedTuple):
         )
 
 
-def over_times(
-    space: Space,
-    first: Plain,
-    later: Plain,
-    query: Query,
-    generator: np.random.Generator,
-    count: int,
-) -> Sums:
-    states, times = ensemble(space, count), floats_of(query.points)
+class Events(NamedTuple):
+    """The histories `which` meet their next event at `times`, after intervals of `ages`."""
+
+    which: Array
+    times: Array
+    ages: Array
+
+
+class Reading(NamedTuple):
+    """At the query's point `position`: each history's age, number of events, and weight.
+
+    Without importance sampling there are no weights.
+    """
+
+    position: int
+    time: float
+    ages: Array
+    events: Array
+    weights: Array | None
+
+
+def timeline(
+    first: Plain, later: Plain, query: Query, generator: np.random.Generator, count: int
+) -> Iterator[Events | Reading]:
+    """What happens to `count` histories, in order. It does not depend on their states."""
+    times = floats_of(query.points)
     last, events, weights = np.zeros(count), np.zeros(count, dtype=int), np.ones(count)
     upcoming, factors = first.draw(generator, count)
     pending = np.full(count, factors)
-    period = period_of(first.law) if first.law else None
-    lossy = space.channel is not None and not space.channel.keeps_trace
-    traces, noisy = np.ones(count), np.zeros(count, dtype=bool)
-    rows = {}
+    period = period_of(first.law)
     for i in sorted(range(len(times)), key=times.__getitem__):
         time = times[i]
         while True:
@@ -79,29 +99,57 @@ def over_times(
             if not len(which := np.flatnonzero(due)):
                 break
             now = upcoming[which]
-            states.interact(which, now, now - last[which])
-            if lossy:
-                after = states.traces(which)
-                noisy[which] |= after < states.resolution * traces[which]
-                traces[which] = after
+            yield Events(which, now, now - last[which])
             last[which] = now
             events[which] += 1
             weights[which] *= pending[which]
             intervals, pending[which] = later.draw(generator, len(which))
             upcoming[which] = now + intervals
         ages = np.maximum(time - last, 0)
-        samples = states.read(query.readout, time, ages)
-        shares = traces
         if (running := later.waiting(ages)) is not None:
             running[events == 0] = first.waiting(np.array([time]))
-            samples, shares = samples * (weights * running)[:, None], traces * weights * running
-        if query.order is not None:
-            samples = samples * (events == query.order)[:, None]
-        sums, total = Sums.of(samples), max(shares.mean(), 0.0)
-        noise = EPSILON * (8 + space.bandwidth * time)
-        doubt = noise * (sums.size + np.sqrt(sums.size) * total**0.5) + noise**2 * total
-        rows[i] = sums._replace(doubt=doubt + np.abs(samples[noisy]).sum(axis=0) / count)
-    return Sums.joined([rows[i] for i in range(len(times))])
+            running *= weights
+        yield Reading(i, time, ages, events.copy(), running)
+
+
+def summed(
+    reading: Reading, order: int | None, samples: Array, traces: Array, noisy: Array, phase: float
+) -> Sums:
+    """The sums of one reading, with its weights.
+
+    Rounding has decided the samples of the `noisy` histories, and the others as far as the
+    accumulated `phase` carries it.
+    """
+    if reading.weights is not None:
+        samples, traces = samples * reading.weights[:, None], traces * reading.weights
+    if order is not None:
+        samples = samples * (reading.events == order)[:, None]
+    sums, total = Sums.of(samples), max(traces.mean(), 0.0)
+    noise = EPSILON * (_READING_ROUNDINGS + phase)
+    doubt = noise * (sums.size + np.sqrt(sums.size) * total**0.5) + noise**2 * total
+    return sums._replace(doubt=doubt + np.abs(samples[noisy]).sum(axis=0) / len(samples))
+
+
+def over_times(
+    space: Space, query: Query, happenings: Iterable[Events | Reading], count: int
+) -> Sums:
+    """All histories move through the times together, and only their events touch them."""
+    states = ensemble(space, count)
+    lossy = space.channel is not None and not space.channel.keeps_trace
+    traces, noisy = np.ones(count), np.zeros(count, dtype=bool)
+    rows = {}
+    for step in happenings:
+        if isinstance(step, Reading):
+            samples = states.read(query.readout, step.time, step.ages)
+            phase = space.bandwidth * step.time
+            rows[step.position] = summed(step, query.order, samples, traces, noisy, phase)
+            continue
+        states.interact(*step)
+        if lossy:
+            after = states.traces(step.which)
+            noisy[step.which] |= after < states.resolution * traces[step.which]
+            traces[step.which] = after
+    return Sums.joined([rows[i] for i in range(len(rows))])
 
 
 def over_attempts(space: Space, intervals: Array, attempts: tuple[int, ...]) -> Sums:

@@ -2,12 +2,22 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import optimize, special
 
 from .._core.lazy import Array
-from .._ingredients.laws import WaitingLaw
-from .space import Space
+from .._ingredients.laws import WaitingLaw, draw
+
+# The bins resolve the oscillation of the probability to pass, as far as memory allows.
+_BINS_PER_RADIAN, _FEWEST_BINS, _MOST_NUMBERS = 6, 200, 4 * 10**6
+# More edges stand at these values of the survival, so that no bin spans much of the law's decay.
+_TAIL_PROBABILITIES = np.exp(-np.arange(1, 400) / 8)
+# The probability to pass is averaged over these places in a bin, near Gauss's nodes.
+_BIN_NODES = (0.11, 0.5, 0.89)
+# A share of the law itself in the first interval keeps the early times well sampled.
+_TILTED_SHARE, _PLAIN_SHARE = 0.8, 0.2
 
 
 class Plain:
@@ -18,7 +28,7 @@ class Plain:
 
     def draw(self, generator: np.random.Generator, count: int) -> tuple[Array, Array | float]:
         """Intervals, and the factor that each brings to its history's weight once it has ended."""
-        return self.law._sample(generator, count) if self.law else np.full(count, np.inf), 1.0
+        return draw(self.law, generator, count) if self.law else np.full(count, np.inf), 1.0
 
     def waiting(self, ages: Array) -> Array | None:
         """The factor for an interval that is still running, or None for 1."""
@@ -61,26 +71,31 @@ class Tilted(Plain):
         )
 
 
-def tilted(law: WaitingLaw, space: Space, horizon: float) -> tuple[Tilted, Tilted]:
+def tilted(
+    law: WaitingLaw,
+    passing: Callable[[Array], Array],
+    bandwidth: float,
+    horizon: float,
+    levels: int = 1,
+) -> tuple[Tilted, Tilted]:
     """Proposals for the first interval and for the later ones, under a projection of rank one.
 
     An interval τ is drawn in proportion to p(τ) × P(pass the projection) × e^{κτ}, with κ set so
     that this sums to 1. Then all histories that reach a given time weigh about the same.
+    `passing` takes ages to two rows of P: from the start, and from the target. Each age costs it
+    a number for each of the `levels`.
     """
-    assert space.channel is not None and space.channel.prepared is not None
-    target = space.channel.prepared.factor
-    count = int(np.clip(6 * horizon * space.bandwidth, 200, 4 * 10**6 // space.size + 200))
-    quantiles = law.inverse_survival(np.exp(-np.arange(1, 400) / 8))
+    most = _MOST_NUMBERS // levels + _FEWEST_BINS
+    count = int(np.clip(_BINS_PER_RADIAN * horizon * bandwidth, _FEWEST_BINS, most))
+    quantiles = law.inverse_survival(_TAIL_PROBABILITIES)
     edges = np.union1d(np.linspace(0, horizon, count + 1), quantiles[quantiles < horizon])
     masses = np.maximum(-np.diff(law.survival(edges), append=0), 0)
-    passing = np.zeros((2, len(masses)))
-    for position in (0.11, 0.5, 0.89):
-        row = space.phases(edges[:-1] + position * np.diff(edges)) * target.conj().T
-        for i, factor in enumerate((space.initial.factor, target)):
-            passing[i, :-1] += (np.abs(row @ factor) ** 2).sum(axis=1) / 3
-    passing[:, -1] = 1
+    passes = np.zeros((2, len(masses)))
+    for position in _BIN_NODES:
+        passes[:, :-1] += passing(edges[:-1] + position * np.diff(edges)) / len(_BIN_NODES)
+    passes[:, -1] = 1
     with np.errstate(divide="ignore"):
-        logs = np.log(masses) + np.log(passing + 1e-300)
+        logs = np.log(masses) + np.log(passes + 1e-300)
     lengths = np.append((edges[:-1] + edges[1:]) / 2, horizon)
 
     def excess(rate: float) -> float:
@@ -93,5 +108,6 @@ def tilted(law: WaitingLaw, space: Space, horizon: float) -> tuple[Tilted, Tilte
             high *= 2
         rate = optimize.brentq(excess, 0, high)
     first, later = special.softmax(logs + rate * lengths, axis=1)
-    # A share of the law itself keeps the early times well sampled.
-    return Tilted(law, edges, 0.8 * first + 0.2 * masses), Tilted(law, edges, later)
+    return Tilted(law, edges, _TILTED_SHARE * first + _PLAIN_SHARE * masses), Tilted(
+        law, edges, later
+    )

@@ -12,14 +12,21 @@ from .._core.lazy import Array
 from .._core.limits import require_memory
 from .._ingredients.channels import Channel, ResetChannel, State, SubspaceChannel, dagger
 from .._ingredients.interactions import Detection, Interaction, Reset
-from .._ingredients.systems import Chain, FiniteSystem
+from .._ingredients.systems import Chain
+from .._solvers.finite.problem import FiniteProblem
 from .._solvers.query import Readout
 
 MAX_RING = 10**5
+# The decimal exponent of a site's power, which leaves room for the weights and the sums.
+_LARGEST_POWER = 250
+# Levels closer than this share of the bandwidth differ only by the rounding of the eigenvalues.
+_DEGENERATE = 4e-15
+# An amplitude has faded below 1e-10 at 8 x^(1/3) + 12 sites past the front of the light cone at x.
+_FRONT_WIDTHS, _FRONT_SITES = 8, 12
 
 
-def _require_finite_powers(readout: Readout, size: int) -> None:
-    if readout.kind == "moments" and max(readout.indices) * math.log10(size) > 250:
+def require_finite_powers(readout: Readout, size: int) -> None:
+    if readout.kind == "moments" and max(readout.indices) * math.log10(size) > _LARGEST_POWER:
         raise LimitError("this moment is past the limit of float64 for the sampler")
 
 
@@ -35,6 +42,15 @@ class Space:
         """The evolution operator's diagonal from the clock's zero, a row for each time."""
         raise NotImplementedError
 
+    def passing(self, ages: Array) -> Array:
+        """The probability to pass a projection of rank one: from the start, and from its target."""
+        assert self.channel is not None and self.channel.prepared is not None
+        target = self.channel.prepared.factor
+        rows = self.phases(ages) * target.conj().T
+        return np.array(
+            [(np.abs(rows @ a) ** 2).sum(axis=1) for a in (self.initial.factor, target)]
+        )
+
     def amplitudes(self, vectors: Array, phases: Array | None) -> Array:
         """The readout's sites in the rows of `vectors`, after they take on the common `phases`."""
         raise NotImplementedError
@@ -49,18 +65,16 @@ class Space:
 class Eigenspace(Space):
     """A finite system in the eigenbasis of its Hamiltonian."""
 
-    def __init__(self, system: FiniteSystem, interaction: Interaction | None, readout: Readout):
-        self.size, self.kind = system.dimension, readout.kind
-        _require_finite_powers(readout, self.size)
-        require_memory(16.0 * 14 * self.size**2, f"a system of {self.size} levels")
-        energies, vectors = np.linalg.eigh(system._hamiltonian())
+    def __init__(self, problem: FiniteProblem, readout: Readout) -> None:
+        system, self.size, self.kind = problem.system, problem.size, readout.kind
+        energies, vectors = np.linalg.eigh(problem.hamiltonian)
         self.bandwidth = float(np.ptp(energies))
         # Degenerate levels, as on a ring, share one exponential.
-        new = np.append(True, np.diff(energies) > 4e-15 * self.bandwidth)
+        new = np.append(True, np.diff(energies) > _DEGENERATE * self.bandwidth)
         self.distinct, self.level = energies[new] - energies.mean(), np.cumsum(new) - 1
         self.vectors = self.rows = vectors.astype(complex)
-        self.initial = State.of(system._initial(), self.size).in_basis(self.vectors)
-        self.channel = interaction._channel(system).in_basis(self.vectors) if interaction else None
+        self.initial = problem.initial.in_basis(self.vectors)
+        self.channel = problem.channel and problem.channel.in_basis(self.vectors)
         if self.kind == "sites":
             self.rows = self.vectors[[system._level(site, "site") for site in readout.indices]]
         elif self.kind == "moments":
@@ -108,14 +122,19 @@ class PlaneWaves(Space):
         self.amplitude, self.frequency = float(chain.field_amplitude), float(chain.field_frequency)
         self.bandwidth = 2 * self.hopping + abs(self.amplitude)
         distance = self.hopping * horizon
-        radius = distance + 8 * distance ** (1 / 3) + 12 + abs(target - chain.start)
+        radius = (
+            distance
+            + _FRONT_WIDTHS * distance ** (1 / 3)
+            + _FRONT_SITES
+            + abs(target - chain.start)
+        )
         if not 2 * radius < MAX_RING:
             raise LimitError(
                 f"sampling this chain needs a ring of {2 * radius:.3g} sites, past the limit of "
                 f"{MAX_RING}"
             )
         self.size = int(fft.next_fast_len(2 * math.ceil(radius) + 1))
-        _require_finite_powers(readout, self.size)
+        require_finite_powers(readout, self.size)
         self.k = 2 * math.pi * np.arange(self.size) / self.size
         self.initial = State(self._sites([0]).conj().T, 0)
         detector = self._sites([target - chain.start]).conj().T

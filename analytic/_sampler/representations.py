@@ -1,0 +1,119 @@
+"""The choice of what a history holds, and in which basis, by cost."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from contextlib import suppress
+from typing import NamedTuple
+
+from .._core.errors import LimitError
+from .._ingredients.channels import KrausChannel, MatrixChannel
+from .._ingredients.systems import Chain
+from .._solvers.finite.problem import FiniteProblem
+from .._solvers.finite.products import DENSE_SECONDS, PASS_SECONDS, Hamiltonian
+from .._solvers.finite.rounding import ENDLESS
+from .._solvers.problem import Problem
+from .._solvers.query import Query
+from .ensemble import keeps_vectors, numbers_each
+from .propagators import PHASE_SECONDS, DenseFlights, SparseFlights
+from .space import Eigenspace, PlaneWaves, Space, require_finite_powers
+from .trajectories import Trajectories
+
+# Up to this size a history holds its whole state. That is cheap, and adds no variance.
+_SMALL_SYSTEM = 64
+# A larger one does so too, unless drawn wave functions save this factor and these seconds.
+_WORTH_FACTOR, _WORTH_SECONDS = 2.0, 0.5
+
+
+class Workload(NamedTuple):
+    """Each of the `realizations` has about this many `events` before the `horizon`."""
+
+    realizations: int
+    events: float
+    horizon: float
+
+
+class Representation(NamedTuple):
+    """`build` does the costly preparation. One history holds `numbers` complex numbers at once."""
+
+    build: Callable[[], Space | Trajectories]
+    numbers: int
+    bandwidth: float
+    seconds: float
+
+
+def plane_waves(problem: Problem, query: Query, horizon: float) -> PlaneWaves:
+    assert isinstance(problem.system, Chain)
+    return PlaneWaves(problem.system, problem.interaction, query.readout, horizon)
+
+
+def _on_the_chain(problem: Problem, query: Query, load: Workload) -> Representation:
+    space = plane_waves(problem, query, load.horizon)
+    numbers = numbers_each(space, query.readout)
+    seconds = load.realizations * (load.events + len(query.points)) * numbers * PHASE_SECONDS
+    return Representation(lambda: space, numbers, space.bandwidth, seconds)
+
+
+def _whole_states(
+    problem: FiniteProblem, query: Query, load: Workload, bandwidth: float
+) -> Representation:
+    problem.require_dense()
+    size, channel, numbers = problem.size, problem.channel, numbers_each(problem, query.readout)
+    product = 4 * DENSE_SECONDS * size
+    event = reading = PHASE_SECONDS * size + 8 * PASS_SECONDS * numbers
+    if isinstance(channel, KrausChannel):
+        event += product * (numbers if keeps_vectors(problem) else 2 * len(channel.given) * size**2)
+    elif isinstance(channel, MatrixChannel):
+        event += product * size**3
+    rows = len(query.readout.indices) if query.readout.kind == "sites" else size
+    reading += 4 * DENSE_SECONDS * numbers * rows * (query.readout.kind != "operator")
+    each = load.events * event + len(query.points) * reading
+    seconds = problem.eigenbasis_seconds + load.realizations * each
+    return Representation(lambda: Eigenspace(problem, query.readout), numbers, bandwidth, seconds)
+
+
+def _drawn_dense(
+    problem: FiniteProblem, query: Query, load: Workload, bandwidth: float
+) -> Representation:
+    problem.require_dense()
+    each = DenseFlights.seconds(problem.size, load.events + 1, len(query.points))
+    return Representation(
+        lambda: Trajectories(problem, query.readout, DenseFlights(problem)),
+        Trajectories.numbers_each(problem, query) + int(load.events),
+        bandwidth,
+        problem.eigenbasis_seconds + load.realizations * each,
+    )
+
+
+def _drawn_sparse(
+    problem: FiniteProblem, query: Query, load: Workload, hamiltonian: Hamiltonian
+) -> Representation:
+    flights, bandwidth = load.events + 1, hamiltonian.rough_bandwidth
+    duration = min(load.horizon / flights, ENDLESS / (1 + bandwidth))
+    each = SparseFlights.seconds(hamiltonian, duration, flights, len(query.points))
+    return Representation(
+        lambda: Trajectories(problem, query.readout, SparseFlights(hamiltonian)),
+        Trajectories.numbers_each(problem, query) + int(load.events),
+        bandwidth,
+        load.realizations * each,
+    )
+
+
+def cheapest(problem: Problem, query: Query, load: Workload) -> Representation:
+    """It depends on the arguments alone, so that a seed repeats a run."""
+    if not isinstance(problem, FiniteProblem):
+        return _on_the_chain(problem, query, load)
+    require_finite_powers(query.readout, problem.size)
+    hamiltonian = Hamiltonian(problem.sparse_hamiltonian)
+    bandwidth = hamiltonian.rough_bandwidth
+    if problem.size <= _SMALL_SYSTEM:
+        return _whole_states(problem, query, load, bandwidth)
+    best = _drawn_sparse(problem, query, load, hamiltonian)
+    # Without the memory for an eigenbasis, the sparse flights are left.
+    with suppress(LimitError):
+        dense = _drawn_dense(problem, query, load, bandwidth)
+        best = min(best, dense, key=lambda representation: representation.seconds)
+        whole = _whole_states(problem, query, load, bandwidth)
+        if whole.seconds <= _WORTH_FACTOR * best.seconds + _WORTH_SECONDS:
+            return whole
+    return best
