@@ -60,7 +60,7 @@ def solve(matrix, right):
 def accurately(function, z):
     """function(z) to the working precision, however much it cancels."""
     bits, z = ctx.prec, z.mid()
-    for extra in (32, bits // 2, bits, 3 * bits, 10 * bits):
+    for extra in (128, bits, 3 * bits, 10 * bits):
         with ctx.workprec(bits + extra):
             value = function(z)
         if value.rel_accuracy_bits() >= bits:

@@ -51,8 +51,9 @@ def method_for(extent, law, time):
     if len(delays) > MOST_DELAYS or (is_open and time - delays[-1] < LEAST_GAP * time):
         return None
     width += law.sharpness if is_open and 0 in law.pieces else 0
-    reach = MOST_RADIANS if is_open else MOST_RADIANS / 3
-    return partial(by_inversion, width=width) if width * t <= reach else None
+    # A circle needs about twice the nodes of a parabola.
+    radians = width * t if is_open else 2 * (width + (law.radius or 0)) * t
+    return partial(by_inversion, width=width) if radians <= MOST_RADIANS else None
 
 
 def by_powers(modes, law, time, accuracy):
@@ -111,16 +112,21 @@ def by_inversion(modes, law, time, accuracy, width):
         # Jumps as high as those of a narrow law cancel between the delays.
         cancelled = t / law.scale * math.log2(1 + law.sharpness * law.scale) / 2
         contour = circle(width + law.radius, t, accuracy + cancelled)
-    phases = {d: modes.spread(lambda z, d=d: (-z * real(d)).exp()) for d in law.pieces}
-    total = 0
+    pieces = {delay: g for delay, g in law.pieces.items() if delay < time}
+    phases = [modes.spread(lambda z, d=d: (-z * real(d)).exp()) for d in pieces]
+    place = {d: k for k, d in enumerate(delays)}
+    routes = [
+        [(j, place[d - x]) for j, x in enumerate(pieces) if x and d - x in place] for d in delays
+    ]
+    prompt = list(pieces).index(0) if 0 in pieces else None
+    ages, total = [real(time - d) for d in delays], 0
     for s, weight in contour:
-        flights = {
-            delay: phases[delay] * modes.spread(partial(accurately, g), s)
-            for delay, g in law.pieces.items()
-            if delay < time
-        }
-        parts = delayed_parts(modes, flights, delays)
-        summed = sum(part * (s * real(time - d)).exp() for d, part in parts.items())
+        flights = [
+            phase * modes.spread(g if law.radius is not None else partial(accurately, g), s)
+            for phase, g in zip(phases, pieces.values(), strict=True)
+        ]
+        parts = delayed_parts(modes, flights, prompt, routes)
+        summed = sum(part * (s * age).exp() for age, part in zip(ages, parts, strict=True))
         total = total + summed * modes.spread(lambda z, weight=weight: weight / z, s)
     half = modes.read(mid(total))
     return half + half.conj().T
@@ -131,21 +137,22 @@ def by_late_inversion(modes, law, time, accuracy, width):
     return by_inversion(modes, law.in_one_piece(), time, accuracy, width)
 
 
-def delayed_parts(modes, flights, delays):
-    """(s + iω) R_d for each d: what leaves from events, less what arrives at them."""
-    prompt = flights.get(0)
-    loop = None if prompt is None else modes.loop(prompt)
-    leaving, parts = {}, {}
-    for d in delays:
-        arriving = sum(
-            x * leaving[d - delay] for delay, x in flights.items() if d - delay in leaving
-        )
-        leaving[d] = modes.after_event(arriving) if d else modes.start
+def delayed_parts(modes, flights, prompt, routes):
+    """(s + iω) R_d for each d in turn: what leaves from events, less what arrives at them.
+
+    `routes` lists for each d the (piece, earlier d) that lead to it. The piece `prompt` has no
+    delay, so it leads from each d to itself.
+    """
+    loop = None if prompt is None else modes.loop(flights[prompt])
+    left = []
+    for pairs in routes:
+        arriving = sum(flights[piece] * left[earlier] for piece, earlier in pairs)
+        leaving = modes.after_event(arriving) if left else modes.start
         if prompt is not None:
-            leaving[d] = modes.renewed(prompt, leaving[d], loop)
-            arriving = arriving + prompt * leaving[d]
-        parts[d] = leaving[d] - arriving
-    return parts
+            leaving = modes.renewed(flights[prompt], leaving, loop)
+            arriving = arriving + flights[prompt] * leaving
+        left.append(leaving)
+        yield leaving - arriving
 
 
 def parabola(width, latest, earliest, accuracy):
