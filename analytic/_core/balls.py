@@ -15,12 +15,16 @@ from flint import arb, ctx, fmpq
 from .errors import AccuracyError
 from .exact import decimal_text
 from .lazy import mpmath
+from .limits import MAX_DIGITS
 
 # A flint.arb or flint.acb. FLINT's stubs omit many of their mixed operations.
 Ball: TypeAlias = Any
 
+# The first try works with this many bits beyond those asked for, which most sums do not lose.
 GUARD_BITS = 64
+# Accuracy at which rounding to float64 is almost never in doubt.
 DOUBLE_BITS = 70
+# A value that has lost more bits than this is probably exactly zero.
 MOST_EXTRA_BITS = 24_000
 
 # FLINT's precision is global to the process, so our calls take turns.
@@ -107,7 +111,12 @@ def from_mpmath(value: Any) -> Ball:
 
 
 def ends(value: Ball) -> tuple[Ball, Ball]:
-    with precision(max(int(value.bits()), 53) + GUARD_BITS):
+    """Exact bounds that are no farther apart than the ball's accuracy, or the most digits, asks.
+
+    The midpoint's own length is no guide: that of 1 ± 1e-200 is one bit.
+    """
+    accuracy = min(_accuracy(value), bits_for(MAX_DIGITS))
+    with precision(max(int(value.bits()), accuracy, DOUBLE_BITS) + GUARD_BITS):
         return value.lower(), value.upper()
 
 

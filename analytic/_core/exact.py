@@ -5,27 +5,41 @@ from __future__ import annotations
 import numbers
 import re
 from collections.abc import Callable, Iterable, Sized
-from decimal import Decimal
+from decimal import Context, Decimal
 from fractions import Fraction
 from typing import Any, TypeAlias, TypeVar
 
+from .constants import from_mpmath, from_sympy
 from .errors import InputError, LimitError
 from .limits import MAX_EXPONENT, MAX_NUMBER_LENGTH, MAX_POINTS
 
-# An int, float, Fraction, Decimal, string, or a NumPy, mpmath or SymPy number.
+# An int, float, Fraction or Decimal, text such as "1/3", or a NumPy, mpmath or SymPy number.
 Number: TypeAlias = Any
 T = TypeVar("T")
 
 _DECIMAL = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE]([+-]?\d+))?", re.ASCII)
 _LARGEST = 10**MAX_EXPONENT
+# Error messages show no more characters of a value than this.
+_QUOTED_LENGTH = 60
 
 
 def quoted(value: object) -> str:
     """A value as an error message shows it: on one line and never long."""
-    if isinstance(value, int) and value.bit_length() > 200:
+    if isinstance(value, int) and abs(value) >= 10**_QUOTED_LENGTH:
         return "a huge integer"
-    text = " ".join(repr(value).split())
-    return text if len(text) <= 60 else text[:57] + "..."
+    try:
+        text = " ".join(repr(value).split())
+    except Exception:
+        # The message is about another fault, which a failing repr must not hide.
+        return f"a {type(value).__name__}"
+    return text if len(text) <= _QUOTED_LENGTH else text[: _QUOTED_LENGTH - 3] + "..."
+
+
+def brief(value: Fraction | int) -> str:
+    """A number as an error message shows it: exact if that is short."""
+    if len(text := show(value)) <= _QUOTED_LENGTH:
+        return text
+    return f"about {Context(prec=17).divide(value.numerator, value.denominator):g}"
 
 
 def _out_of_range(name: str, value: object) -> LimitError:
@@ -55,26 +69,74 @@ def _from_text(text: str, name: str, value: object) -> Fraction:
     return parts[0] / parts[1]
 
 
-def unbounded(value: Number, name: str) -> Fraction:
+def unbounded(value: object, name: str) -> Fraction:
     """The number that `value` stands for. A float means the decimal that it prints as."""
+    if type(value) is Fraction:
+        return value
     if isinstance(value, bool) or value is None:
         raise InputError(f"{name} must be a number, got {value}")
+    try:
+        return _by_kind(value, name)
+    except InputError:
+        raise
+    except OverflowError:
+        raise _out_of_range(name, value) from None
+    except Exception as error:
+        # An object of any library may come here, and fail in a way of its own.
+        raise InputError(f"{name} must be a finite number, got {quoted(value)}") from error
+
+
+def _by_kind(value: Any, name: str) -> Fraction:
     if isinstance(value, numbers.Rational):
         return Fraction(int(value.numerator), int(value.denominator))
-    if hasattr(value, "_mpf_"):
-        sign, mantissa, exponent, _ = value._mpf_
-        if not mantissa and exponent:
-            raise InputError(f"{name} must be a finite number, got {value}")
-        if abs(exponent) > 30 * MAX_NUMBER_LENGTH:
-            raise _out_of_range(name, value)
-        return Fraction(-int(mantissa) if sign else int(mantissa)) * Fraction(2) ** int(exponent)
-    if isinstance(value, str | numbers.Real | Decimal) or getattr(value, "shape", None) == ():
-        return _from_text(str(value), name, value if isinstance(value, str) else str(value))
+    if isinstance(value, str | float | Decimal):
+        return _from_text(str(value), name, str(value))
+    if is_symbolic(value):
+        real, imaginary = symbolic_parts(value, name)
+        if not imaginary:
+            return real
+    elif hasattr(value, "_mpf_"):
+        return from_mpmath(value)
+    elif getattr(value, "shape", None) == () and getattr(value, "dtype", None) == "object":
+        return unbounded(value.item(), name)
+    elif isinstance(value, numbers.Real) or getattr(value, "shape", None) == ():
+        return _from_text(str(value), name, str(value))
     raise InputError(f"{name} must be a real number, got {quoted(value)}")
 
 
+def is_symbolic(value: object) -> bool:
+    """Whether `value` is a SymPy expression that is not a matrix."""
+    return hasattr(value, "as_real_imag") and not getattr(value, "is_Matrix", False)
+
+
+def symbolic_parts(value: Any, name: str) -> tuple[Fraction, Fraction]:
+    """The real and imaginary parts of a SymPy expression."""
+    if symbols := sorted(map(str, value.free_symbols)):
+        raise InputError(
+            f"{name} must be a number, but {quoted(value)} has the free symbol {symbols[0]}; "
+            "give it a value with subs"
+        )
+    try:
+        real, imaginary = map(
+            from_sympy, (value, value * 0) if value.is_real else value.as_real_imag()
+        )
+    except OverflowError:
+        raise _out_of_range(name, value) from None
+    except (ValueError, TypeError, ArithmeticError, AttributeError, NotImplementedError):
+        raise InputError(f"{name} must be a finite number, got {quoted(value)}") from None
+    return real, imaginary
+
+
 def exact(value: Number, name: str = "value") -> Fraction:
-    """The fraction that qrenewal takes `value` to mean; errors call it `name`."""
+    """The fraction that qrenewal takes `value` to mean; errors call it `name`.
+
+    A float means the decimal that it prints as, and text may be a decimal or p/q. An mpmath or
+    SymPy float is its binary value. A constant such as `sympy.pi / 4` or `mpmath.e` is rounded to
+    1650 digits, with its rational factor kept exact.
+
+    >>> exact(0.1), exact("1/3")
+    (Fraction(1, 10), Fraction(1, 3))
+    """
     result = unbounded(value, name)
     top, bottom = abs(result.numerator), result.denominator
     if top and (top > bottom * _LARGEST or bottom > top * _LARGEST):
@@ -84,13 +146,13 @@ def exact(value: Number, name: str = "value") -> Fraction:
 
 def nonnegative(value: Number, name: str) -> Fraction:
     if (result := exact(value, name)) < 0:
-        raise InputError(f"{name} must be positive or zero, got {show(result)}")
+        raise InputError(f"{name} must be positive or zero, got {brief(result)}")
     return result
 
 
 def positive(value: Number, name: str) -> Fraction:
     if (result := exact(value, name)) <= 0:
-        raise InputError(f"{name} must be positive, got {show(result)}")
+        raise InputError(f"{name} must be positive, got {brief(result)}")
     return result
 
 
@@ -98,11 +160,11 @@ def whole(value: Number, name: str, least: int | None = None, most: int | None =
     """An integer; `most` is a stated limit."""
     result = exact(value, name)
     if result.denominator != 1:
-        raise InputError(f"{name} must be a whole number, got {show(result)}")
+        raise InputError(f"{name} must be a whole number, got {brief(result)}")
     if least is not None and result < least:
-        raise InputError(f"{name} must be at least {least}, got {show(result)}")
+        raise InputError(f"{name} must be at least {least}, got {brief(result)}")
     if most is not None and result > most:
-        raise LimitError(f"{name} is past the limit of {most}, got {show(result)}")
+        raise LimitError(f"{name} is past the limit of {most}, got {brief(result)}")
     return result.numerator
 
 

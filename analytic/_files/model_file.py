@@ -3,22 +3,22 @@
 from __future__ import annotations
 
 import inspect
-import io
 import tomllib
 from collections.abc import Mapping
+from contextlib import nullcontext
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
-from .._core.errors import InputError, UnsupportedError
+from .._core.errors import InputError, UnsupportedError, already_warned
 from .._core.exact import exact, quoted, show
-from .._core.lazy import np
 from .._core.spelling import suggestion
 from .._ingredients import interactions, laws, systems
 from .._ingredients.base import Frozen
-from .._ingredients.matrix import Matrix, complex_parts
+from .._ingredients.matrix import Matrix
 from .._model.model import Model
-from .disk import PathLike, read_bytes, read_text
+from . import matrices
+from .disk import PathLike, read_text
 
 KINDS: dict[str, dict[str, Any]] = {
     "system": {"chain": systems.Chain, "ring": systems.Ring, "matrix": systems.System},
@@ -50,7 +50,17 @@ class _Decimal(str):
 
 
 def load_model(path: PathLike) -> Model:
-    """Read a model file; docs/model-files.md gives the format."""
+    """The `Model` that the TOML file at `path` describes; docs/model-files.md gives the format.
+
+    Every number is read exactly as it is typed. Files of matrices are looked for beside `path`.
+
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "ring.toml")
+    ...     _ = path.write_text('system = {kind = "ring", sites = 6, hopping = "1/3"}')
+    ...     load_model(path).system
+    Ring(sites=6, hopping='1/3', start=0)
+    """
     text = read_text(path)
     try:
         tables = tomllib.loads(text, parse_float=lambda token: _Decimal(token.replace("_", "")))
@@ -68,7 +78,10 @@ def load_model(path: PathLike) -> Model:
 
 
 def from_data(tables: Mapping[str, Any], folder: Path | None = None) -> Model:
-    """The model that `to_data` or a file describes. Matrix files are read only with a `folder`."""
+    """The model that a file in `folder` describes, or without a folder the one `to_data` recorded.
+
+    A recorded model reads no files, and does not repeat its warnings.
+    """
     for name, table in tables.items():
         if name not in KINDS:
             raise InputError(f"unknown table or key {quoted(name)}; {suggestion(name, KINDS)}")
@@ -81,7 +94,8 @@ def from_data(tables: Mapping[str, Any], folder: Path | None = None) -> Model:
     parts = {}
     for name, table in tables.items():
         try:
-            parts[name] = _build(dict(table), KINDS[name], folder)
+            with nullcontext() if folder else already_warned():
+                parts[name] = _build(dict(table), KINDS[name], folder)
         except InputError as error:
             raise type(error)(f"in [{name}], {error}") from None
     return Model(**parts)
@@ -139,8 +153,12 @@ def _shapes(family: Any) -> list[str]:
 
 
 def _array(value: Any, name: str, folder: Path | None) -> Any:
-    """An argument that may be given in place, as a set of sites, or as the path of a file."""
-    if isinstance(value, dict) and name == "target":
+    """An argument that may be given in place, by its entries or sites, or as a file's path."""
+    if isinstance(value, dict) and (name != "target" or {"shape", "entries"} & set(value)):
+        _check_keys(value, ["shape", "entries"])
+        matrix = matrices.from_entries(value.get("shape"), value.get("entries"), name)
+        return [matrix] if name == "operators" else matrix
+    if isinstance(value, dict):
         _check_keys(value, ["sites"])
         sites = value.get("sites")
         if not isinstance(sites, list) or not all(isinstance(site, int) for site in sites):
@@ -150,37 +168,7 @@ def _array(value: Any, name: str, folder: Path | None) -> Any:
         return [_array(item, "an operator", folder) for item in value]
     if type(value) is not str or folder is None or value.strip().lstrip("+-").isdigit():
         return value
-    path = folder / value.replace("\\", "/")
-    data = read_bytes(path)
-    if not data.startswith(b"\x93NUMPY") and path.suffix.lower() != ".npy":
-        rows = _text_matrix(path)
-        return [rows] if name == "operators" else rows[0] if len(rows) == 1 < len(rows[0]) else rows
-    try:
-        array = np.lib.format.read_array(io.BytesIO(data), allow_pickle=False)
-    except (ValueError, EOFError, MemoryError, SyntaxError) as error:
-        raise InputError(
-            f"{name}: {path} is not a .npy file of numbers, and pickles are never loaded ({error})"
-        ) from None
-    return array[None] if name == "operators" and array.ndim == 2 else array
-
-
-def _text_matrix(path: Path) -> list[list[str]]:
-    from .text import normalised, split_rows
-
-    rows: list[list[str]] = []
-    for number, cells, decimal_comma in split_rows(read_text(path), path):
-        row = [normalised(cell, decimal_comma) for cell in cells]
-        for cell in row:
-            complex_parts(cell, f"line {number} of {path}: each entry")
-        if rows and len(row) != len(rows[0]):
-            raise InputError(
-                f"line {number} of {path} has {len(row)} entries, but the first row has "
-                f"{len(rows[0])}"
-            )
-        rows.append(row)
-    if not rows:
-        raise InputError(f"{path} holds no numbers")
-    return rows
+    return matrices.from_file(folder / value.replace("\\", "/"), name)
 
 
 def to_data(model: Model) -> dict[str, Any]:
@@ -221,4 +209,4 @@ def _plain(value: Any) -> Any:
         return {"sites": sorted(value)}
     if isinstance(value, tuple):
         return [_plain(item) for item in value]
-    return value.as_text() if isinstance(value, Matrix) else value
+    return matrices.to_plain(value) if isinstance(value, Matrix) else value

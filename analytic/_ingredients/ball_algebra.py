@@ -78,7 +78,7 @@ def positive_space(build: Callable[[], Ball], gap: float) -> Ball:
     size, steps = rough.nrows(), sign_steps(gap / float(_row_norm(rough)))
     with precision(bits + GUARD_BITS + steps * (4 * size).bit_length()):
         sign = source = build()
-        if not _row_norm(sign * sign - 1) < 1:
+        if not _row_norm(sign * sign - 1) < 0.5:
             sign = sign / _row_norm(sign)
         for _ in range(steps):
             defect = sign * sign - 1

@@ -3,29 +3,41 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, Literal
+from collections.abc import Sequence, Set
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
-from .._core.errors import InputError
+from .._core.errors import InputError, LimitError
 from .._core.exact import quoted, whole
-from .._core.lazy import np
+from .._core.lazy import Array, np
+from .._core.limits import MAX_POINTS
 from .base import Frozen
 from .matrix import Matrix, projector, square
-from .reading import common_dims, from_superoperator, is_qutip, read
+from .reading import MatrixLike, StateLike, common_dims, from_superoperator, is_qutip, read
 from .systems import FiniteSystem, check_dims, check_fits, is_array, site_or_state
 
 if TYPE_CHECKING:
     from .channels import Channel, KrausChannel
+
+# A site, a state, a set of sites, a projector, or states that span a subspace.
+SubspaceLike: TypeAlias = StateLike | Set[int] | range
 
 # States that span a subspace with a worse condition than this would lose digits in float64.
 _LARGEST_CONDITION = 1e3
 
 
 class Interaction(Frozen):
-    """Base class of interactions. A new one defines `kraus_operators`."""
+    """Base class of interactions, T ρ = Σ K ρ K†. A new one defines `kraus_operators`.
 
-    def kraus_operators(self, dimension: int) -> Sequence[Any]:
-        """Matrices K with T ρ = Σ K ρ K†, for a system of `dimension` levels."""
+    >>> class Flip(Interaction):
+    ...     def kraus_operators(self, dimension):
+    ...         return [[[0, 1], [1, 0]]]
+    >>> model = Model(System([[0, 0], [0, 0]]), Flip(), Periodic(1))
+    >>> round(model.occupation(site=1, time=1.5), 8)
+    1.0
+    """
+
+    def kraus_operators(self, dimension: int) -> Sequence[MatrixLike]:
+        """The matrices K, each of shape (dimension, dimension), with Σ K†K ≤ 1."""
         raise NotImplementedError(f"{type(self).__name__} does not list Kraus operators")
 
     def _check(self, system: FiniteSystem) -> None:
@@ -73,12 +85,18 @@ class _Targeted(Interaction):
 
 
 class Reset(_Targeted):
-    """T ρ = tr(ρ) σ. The `target` σ is a site, a vector or a density matrix.
+    """T ρ = tr(ρ) σ: the system is put into the state σ, whatever its state was.
 
-    Without a target, the system returns to its initial state.
+    Args:
+        target: σ, as a site, a unit vector of shape (N,) or a density matrix (N, N). Without it,
+            the system returns to its initial state.
+
+    >>> model = Model(System([[0, 1], [1, 0]]), Reset(target=0), Exponential(rate=2))
+    >>> round(model.stationary(site=1), 8)
+    0.25
     """
 
-    def __init__(self, target: Any = None) -> None:
+    def __init__(self, target: StateLike | None = None) -> None:
         self.target = None if target is None else site_or_state(target, "target")
 
     def _channel(self, system: FiniteSystem) -> Channel:
@@ -90,7 +108,7 @@ class Reset(_Targeted):
 
 
 class _Measurement(_Targeted):
-    def __init__(self, target: Any = None) -> None:
+    def __init__(self, target: SubspaceLike | None = None) -> None:
         self.target = None if target is None else _subspace(target)
 
     def _levels(self, system: FiniteSystem) -> list[int] | Matrix:
@@ -110,52 +128,86 @@ class _Measurement(_Targeted):
 class Projection(_Measurement):
     """T ρ = P ρ P: the evolution goes on with the projected part, so the trace decays.
 
-    `target` is a site, a state vector, or a subspace: a set of sites, a projector, or a list of
-    states that span it. Without a target, P projects on the initial state.
+    Args:
+        target: What P projects on. It is a site, a unit vector of shape (N,), or a subspace: a set
+            of sites, a projector (N, N), or k < N states that span it, (k, N) or (N, k). A rounded
+            projector stands for the exact one nearest to it. Without a target, P projects on the
+            initial state.
+
+    >>> model = Model(System([[0, 1], [1, 0]]), Projection(target=0), Periodic(0.5))
+    >>> round(model.survival(time=1), 8)  # cos⁴(1/2)
+    0.5931328
     """
 
 
 class Detection(_Measurement):
     """T ρ = (1 − P) ρ (1 − P): the evolution goes on with the part that was not detected.
 
-    `target` is as for `Projection`.
+    Args:
+        target: Where the detector is, in any of the forms that `Projection` takes.
+
+    >>> model = Model(System([[0, 1], [1, 0]]), Detection(target=1), Periodic(0.5))
+    >>> round(model.detection_probability(attempt=1), 8)  # sin²(1/2)
+    0.22984885
     """
 
 
 class Kraus(Interaction):
-    """T ρ = Σ K ρ K† for a list of `operators` with Σ K†K ≤ 1."""
+    """T ρ = Σ K ρ K†, which keeps the trace if Σ K†K = 1 and loses some if Σ K†K < 1.
 
-    def __init__(self, operators: Sequence[Any]) -> None:
+    A miss of Σ K†K = 1 that the entries' own digits explain is removed, with a `QrenewalWarning`
+    if it is over 1e-11. A loss beyond that is kept, however small. A gain over 2e-5 is refused.
+
+    Args:
+        operators: The matrices K, each of shape (N, N). Sparse ones stay sparse.
+
+    >>> measured = Kraus([[[1, 0], [0, 0]], [[0, 0], [0, 1]]])
+    >>> round(Model(System([[0, 1], [1, 0]]), measured, Exponential(1)).stationary(site=0), 8)
+    0.5
+    """
+
+    def __init__(self, operators: Sequence[MatrixLike] | Array) -> None:
         self.operators = _matrices(operators)
         self._kraus_channel(self.operators)
 
-    def kraus_operators(self, dimension: int) -> Sequence[Any]:
+    def kraus_operators(self, dimension: int) -> Sequence[MatrixLike]:
         return self.operators
 
 
 class Superoperator(Interaction):
-    """vec(T ρ) = `matrix` vec(ρ), completely positive and never raising the trace.
+    """vec(T ρ) = M vec(ρ), for a completely positive map that never raises the trace.
 
-    `order` says how vec stacks ρ: by "row" (NumPy's `ravel`) or by "column" (QuTiP). It must be
-    given, except for a QuTiP superoperator, which states its own.
+    Rounding is repaired as for `Kraus`, and so is a miss of positivity up to 2e-5.
+
+    Args:
+        matrix: M, of shape (N², N²), or a QuTiP superoperator in any representation.
+        order: How vec stacks ρ: by "row" (NumPy's `ravel`) or by "column" (QuTiP). It must be
+            given, except for a QuTiP superoperator, which states its own.
+
+    >>> decay = Superoperator([[1, 0, 0, 1], [0, 0, 0, 0], [0, 0, 0, 0], [0, 0, 0, 0]], "row")
+    >>> round(Model(System([[0, 1], [1, 0]]), decay, Exponential(2)).stationary(site=1), 8)
+    0.25
     """
 
-    def __init__(self, matrix: Any, order: Literal["row", "column"] | str | None = None) -> None:
+    def __init__(
+        self, matrix: MatrixLike, order: Literal["row", "column"] | str | None = None
+    ) -> None:
         names = {"row": "row", "rows": "row", "C": "row"}
         names |= {"column": "column", "columns": "column", "F": "column"}
-        if is_qutip(matrix) and matrix.issuper:
-            if order is not None and names.get(str(order)) != "column":
+        given: Any = matrix
+        if is_qutip(given) and given.issuper:
+            if order is not None and not (isinstance(order, str) and names.get(order) == "column"):
                 raise InputError(f"a QuTiP superoperator stacks columns, got order={quoted(order)}")
-            matrix, order = from_superoperator(matrix, "matrix"), "column"
-        elif is_qutip(matrix):
+            given, order = from_superoperator(given, "matrix"), "column"
+        elif is_qutip(given):
             # An operator's dims describe the stacked density matrix, not the system.
-            matrix = read(matrix, "matrix")._replace(dims=None)
+            given = read(given, "matrix")._replace(dims=None)
         if not isinstance(order, str) or order not in names:
             raise InputError(
                 'order must say how the density matrix is stacked, "row" (NumPy) or '
                 f'"column" (QuTiP), got {quoted(order)}'
             )
-        self.matrix = square(matrix, "matrix")
+        self.matrix = square(given, "matrix")
         self.order = names[order]
         size = math.isqrt(self.matrix.shape[0])
         if size**2 != self.matrix.shape[0]:
@@ -175,7 +227,9 @@ class Superoperator(Interaction):
 
 
 def _subspace(target: Any) -> int | frozenset[int] | Matrix:
-    if isinstance(target, set | frozenset | range):
+    if isinstance(target, range) and target[MAX_POINTS:]:
+        raise LimitError(f"target has more sites than the limit of {MAX_POINTS}")
+    if isinstance(target, Set | range):
         if not target:
             raise InputError("target must hold at least one site, got an empty set")
         return frozenset(whole(site, "target") for site in target)

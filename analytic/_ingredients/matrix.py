@@ -21,6 +21,8 @@ TOLERANCE = 1e-11
 # A miss up to this size is repaired with a warning. Five digits, or an integrator at its usual
 # tolerance, make it; a larger one is more likely a mistake.
 LARGEST_REPAIR = 2e-5
+# Products of three entries must not overflow.
+_LARGEST_ENTRY = 1e100
 # What an entry costs in memory as a pair of fractions, or as text.
 _EXACT_ENTRY_BYTES = 200
 # A hash reads no more entries than this.
@@ -45,6 +47,8 @@ class Matrix:
         self.beyond, self.dims = entries.beyond, entries.dims
         self.shape: tuple[int, ...] = tuple(map(int, self.floats.shape))
         self.is_sparse = not isinstance(self.floats, np.ndarray)
+        if not np.abs(self.stored).max(initial=0) < _LARGEST_ENTRY:
+            raise InputError(f"{name} must have finite entries below 1e100 in size")
         if not self.is_sparse:
             self.floats.flags.writeable = False
 
@@ -120,10 +124,18 @@ class Matrix:
 
     def as_text(self) -> list[Any]:
         """Nested lists of strings that give the same matrix again."""
-        texts = [
-            show(x) + (f"{'+' if y > 0 else ''}{show(y)}j" if y else "") for x, y in self.entries()
-        ]
+        texts = [_text(parts) for parts in self.entries()]
         return list(np.reshape(np.array(texts, dtype=object), self.shape).tolist())
+
+    def as_triplets(self) -> list[list[int | str]]:
+        """The row, the column and the text of each entry that is not zero, row by row."""
+        rows, width = self.sparse.tocoo(), self.shape[1]
+        require_memory(2.0 * _EXACT_ENTRY_BYTES * rows.nnz, f"{self.name}, written as text,")
+        places, floats = (rows.row.astype(np.int64) * width + rows.col).tolist(), rows.data.tolist()
+        decimals = {x: _text(printed(x)) for x in set(floats)}
+        texts = {place: decimals[x] for place, x in zip(places, floats, strict=True)}
+        texts |= {place: _text(parts) for place, parts in self.beyond.items()}
+        return [[*divmod(place, width), texts[place]] for place in sorted(texts)]
 
     def allow(self, miss: float, fault: str, repair: str, silent: float = TOLERANCE) -> None:
         """Let a small `miss` pass, with one warning for all copies; refuse a large one."""
@@ -157,6 +169,11 @@ class Matrix:
         return f"<array of shape {self.shape}>"
 
 
+def _text(parts: Parts) -> str:
+    x, y = parts
+    return show(x) + (f"{'+' if y > 0 else ''}{show(y)}j" if y else "")
+
+
 def _same_rows(a: Sparse, b: Sparse) -> bool:
     return all(np.array_equal(getattr(a, x), getattr(b, x)) for x in ("indptr", "indices", "data"))
 
@@ -168,18 +185,15 @@ def square(value: Any, name: str) -> Matrix:
     return matrix
 
 
-def hermitian(value: Any, name: str) -> Matrix:
-    """A matrix A that stands for (A + A†)/2."""
+def hermitian(value: Any, name: str, scale: float | None = None) -> Matrix:
+    """A matrix A that stands for (A + A†)/2. Misses count against `scale`, or its energies."""
     matrix = square(value, name)
     gap, i, j = matrix.skew
     if gap:
         entry, mirrored = complex(matrix.floats[i, j]), complex(matrix.floats[j, i])
-        # A constant on the diagonal changes nothing, so it does not excuse a larger miss.
         miss = gap / np.abs(matrix.stored).max()
         if miss > TOLERANCE:
-            rows = matrix.sparse.tocoo()
-            couplings = np.abs(rows.data[rows.row != rows.col]).max(initial=gap)
-            miss = gap / max(couplings, np.abs(matrix.diagonal_about_middle()).max())
+            miss = gap / (scale or max(_energy_scale(matrix), gap))
         matrix.allow(
             miss,
             f"{name} must be Hermitian, but entry [{i}, {j}] is {entry:.12g} "
@@ -187,6 +201,13 @@ def hermitian(value: Any, name: str) -> Matrix:
             "its Hermitian part is used",
         )
     return matrix
+
+
+def _energy_scale(matrix: Matrix) -> float:
+    """The largest entry but for a constant on the diagonal, which does not excuse a larger miss."""
+    rows = matrix.sparse.tocoo()
+    couplings = np.abs(rows.data[rows.row != rows.col]).max(initial=0)
+    return float(max(couplings, np.abs(matrix.diagonal_about_middle()).max()))
 
 
 def state(value: Any, name: str) -> Matrix:
@@ -197,7 +218,7 @@ def state(value: Any, name: str) -> Matrix:
         fault = f"{name} must be a state of norm 1, got norm {norm:.15g}"
         matrix.allow(abs(norm - 1), fault, "it is normalised")
         return matrix
-    floats = hermitian(matrix, name).floats
+    floats = hermitian(matrix, name, scale=1).floats
     trace = float(floats.diagonal().sum().real)
     fault = f"{name} must be a state of trace 1, got trace {trace:.15g}"
     matrix.allow(abs(trace - 1), fault, "it is normalised")

@@ -8,8 +8,8 @@ from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from typing import Any, NamedTuple, Protocol, SupportsComplex, TypeAlias
 
-from .._core.errors import InputError, QrenewalError, warn
-from .._core.exact import Number, quoted, unbounded
+from .._core.errors import InputError, QrenewalError, QrenewalWarning, warn
+from .._core.exact import Number, is_symbolic, quoted, symbolic_parts, unbounded
 from .._core.lazy import Array, Sparse, np
 from .._core.limits import require_memory
 
@@ -44,8 +44,6 @@ Parts: TypeAlias = tuple[Fraction, Fraction]
 
 # From here on float64 does not hold every integer.
 _LARGEST_SAFE_INTEGER = 2**53
-# Products of three entries must not overflow.
-_LARGEST_ENTRY = 1e100
 _SIGN = re.compile(r"(?<=[\d.])(?=[+-])")
 
 
@@ -66,9 +64,8 @@ def complex_parts(value: Any, name: str) -> Parts:
             raise InputError(
                 f'{name} must be a number such as 0.5 or "1-0.5j", got {quoted(value)}'
             ) from None
-    if hasattr(value, "as_real_imag"):
-        x, y = (part if part.is_Rational else part.evalf(1100) for part in value.as_real_imag())
-        return unbounded(x, name), unbounded(y, name)
+    if is_symbolic(value):
+        return symbolic_parts(value, name)
     if isinstance(value, numbers.Complex) and not isinstance(value, numbers.Real):
         return unbounded(value.real, name), unbounded(value.imag, name)
     return unbounded(value, name), Fraction(0)
@@ -88,16 +85,12 @@ class Entries(NamedTuple):
 
 def read(value: Any, name: str) -> Entries:
     try:
-        floats, beyond, dims = _by_kind(value, name)
-    except QrenewalError:
+        return _by_kind(value, name)
+    except (QrenewalError, QrenewalWarning):
         raise
     except Exception as error:
         # An object of any library may come here, and fail in a way of its own.
         raise InputError(f"{name} must be a vector or a matrix, got {quoted(value)}") from error
-    stored = floats if isinstance(floats, np.ndarray) else floats.data
-    if not np.abs(stored).max(initial=0) < _LARGEST_ENTRY:
-        raise InputError(f"{name} must have finite entries below 1e100 in size")
-    return Entries(floats, beyond, dims)
 
 
 def is_graph(value: object) -> bool:
@@ -232,6 +225,8 @@ def _nested(value: Any, name: str, spaces: list[Any], depth: int = 0) -> Any:
         return value
     if depth > 3:
         raise InputError(f"{name} must be a vector or a matrix, but it is nested more deeply")
+    if isinstance(value, range):
+        require_memory(100.0 * len(value), name)
     if np.ma.is_masked(value):
         raise InputError(f"{name} has masked entries")
     if is_qutip(value) or hasattr(value, "tocsr"):

@@ -10,7 +10,7 @@ from .._core.lazy import Array, Sparse, np
 from .._core.limits import require_memory
 from .base import Frozen
 from .matrix import Matrix, hermitian, state
-from .reading import common_dims, dims_agree, from_triplets
+from .reading import GraphLike, MatrixLike, StateLike, common_dims, dims_agree, from_triplets
 
 
 class BaseSystem(Frozen):
@@ -20,9 +20,16 @@ class BaseSystem(Frozen):
 class Chain(BaseSystem):
     """The infinite tight-binding chain, H = −(Δ/2) Σ (|n⟩⟨n+1| + h.c.) + F₀ cos(ωt) Σ n|n⟩⟨n|.
 
-    `hopping` is Δ and `start` the initial site n₀. `field_amplitude` is F₀ and
-    `field_frequency` ω, with ω = 0 the static tilt. `field_phase` says whether the drive's
-    clock "restarts" at each interaction or "runs" on.
+    Args:
+        hopping: Δ ≥ 0. Without a field, the site n is occupied with the probability J²_{n−n₀}(Δt).
+        start: The initial site n₀.
+        field_amplitude: F₀.
+        field_frequency: ω ≥ 0; with 0 the field is a static tilt.
+        field_phase: Whether the drive's clock "restarts" at each interaction or "runs" on. A
+            driven chain with an interaction must say which.
+
+    >>> Model(Chain(hopping=1, start=3)).msd(time=4)
+    8.0
     """
 
     def __init__(
@@ -33,7 +40,7 @@ class Chain(BaseSystem):
         field_frequency: Number = 0,
         field_phase: Literal["restarts", "runs"] | None = None,
     ) -> None:
-        if field_phase not in (None, "restarts", "runs"):
+        if not isinstance(field_phase, str | None) or field_phase not in (None, "restarts", "runs"):
             raise InputError(f'field_phase must be "restarts" or "runs", got {quoted(field_phase)}')
         self.hopping = nonnegative(hopping, "hopping")
         self.start = whole(start, "start")
@@ -97,10 +104,18 @@ class FiniteSystem(BaseSystem):
 
 
 class Ring(FiniteSystem):
-    """The tight-binding chain closed on itself, with sites counted modulo `sites`.
+    """The chain closed on itself, H = −(Δ/2) Σ (|n⟩⟨n+1| + h.c.) with n counted modulo `sites`.
 
     Displacements take the shorter way round. On an even ring the site opposite the start
     counts half on each side.
+
+    Args:
+        sites: The number of sites, up to a million.
+        hopping: Δ ≥ 0.
+        start: The initial site.
+
+    >>> round(Model(Ring(sites=4)).occupation(site=2, time=1), 8)
+    0.05283049
     """
 
     def __init__(self, sites: Number, hopping: Number = 1, start: Number = 0) -> None:
@@ -146,13 +161,23 @@ class Ring(FiniteSystem):
 
 
 class System(FiniteSystem):
-    """Any Hermitian `hamiltonian`, with `initial` a level's index, a vector or a density matrix.
+    """N levels that evolve by dρ/dt = −i[H, ρ], with ħ = 1.
 
-    Matrices may be nested lists, NumPy arrays, SciPy sparse matrices, QuTiP objects or, for the
-    Hamiltonian, a NetworkX graph.
+    Matrices may be nested lists, or come from NumPy, SciPy, QuTiP, SymPy or mpmath. Sparse ones
+    stay sparse. An input that misses being Hermitian, positive or normalised by up to 2e-5 is
+    repaired with a `QrenewalWarning`; a larger miss is refused.
+
+    Args:
+        hamiltonian: H, of shape (N, N). A NetworkX graph stands for its weighted adjacency matrix,
+            with the levels in the order of `graph.nodes`.
+        initial: A level's index, a unit vector of shape (N,), or a density matrix (N, N).
+
+    >>> qubit = System([[0, "1/2"], ["1/2", 0]], initial=0)
+    >>> round(Model(qubit).occupation(site=1, time=1), 8)
+    0.22984885
     """
 
-    def __init__(self, hamiltonian: Any, initial: Any = 0) -> None:
+    def __init__(self, hamiltonian: MatrixLike | GraphLike, initial: StateLike = 0) -> None:
         self.hamiltonian = hermitian(hamiltonian, "hamiltonian")
         self.initial = site_or_state(initial, "initial")
         self._space = self.hamiltonian.dims

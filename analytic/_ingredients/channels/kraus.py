@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from fractions import Fraction
 from functools import cached_property
@@ -24,6 +25,9 @@ from .base import Channel, require_operators
 _LARGEST_BATCH = 10**5
 # Σ K†K is formed if it has no more entries than this, or this many for each of the operators'.
 _EFFECT_ENTRIES, _EFFECT_FILL = 10**7, 16
+# A repair direction by direction would fill the sparse operators of a channel that loses trace. If
+# they connect more levels than this, which is past the reach of digits, they are only scaled down.
+_LARGEST_BLOCK = 400
 
 
 class KrausChannel(Channel):
@@ -47,11 +51,10 @@ class KrausChannel(Channel):
             values = resolved(np.reshape(parts, given[0].shape))
         else:
             values = _excess_eigenvalues(stack)
-        balance = Balance.of(values, rounding.relative + _typed_miss(stack, rounding))
+        balance = Balance.of(values, max(rounding.relative, _typed_miss(stack, rounding)))
         given[0].allow(balance.miss, balance.fault("operators", "Σ K†K"), "they are normalised")
         if balance.shows_in_floats:
-            root = balance.root(_excess(stack))
-            floats = [k @ root for k in floats]
+            floats = _repaired(floats, stack, balance)
         return cls(floats, given, balance)
 
     @cached_property
@@ -98,6 +101,24 @@ class KrausChannel(Channel):
     @cached_property
     def _exact_excess(self) -> list[Parts]:
         return _exact_excess(self.given)
+
+
+def _repaired(operators: list[Operator], stack: Operator, balance: Balance) -> list[Operator]:
+    if balance.keeps_trace or is_dense(stack) or _largest_block(stack) <= _LARGEST_BLOCK:
+        root = balance.root(_excess(stack))
+        return [k @ root for k in operators]
+    return [k / math.sqrt(1 + max(balance.gain, 0)) for k in operators]
+
+
+def _largest_block(stack: Sparse) -> int:
+    """The most levels that S†S connects with each other."""
+    from scipy import sparse
+    from scipy.sparse.csgraph import connected_components
+
+    # Each row of S joins the levels in it to its first one.
+    firsts = stack.indices[np.repeat(stack.indptr[:-1], np.diff(stack.indptr))]
+    links = sparse.coo_array((np.ones(stack.nnz), (firsts, stack.indices)), (stack.shape[1],) * 2)
+    return int(np.bincount(connected_components(links)[1]).max())
 
 
 def _stacked(operators: list[Operator]) -> Operator:

@@ -55,7 +55,9 @@ class MatrixChannel(Channel):
         )
         excess = _excess(entries)
         values = resolved(_exact_excess(given, by_column) if rounding.beyond_float64 else excess)
-        balance = Balance.of(values, rounding.relative + _typed_miss(entries, rounding), violation)
+        balance = Balance.of(
+            values, max(rounding.relative, _typed_miss(entries, rounding)), violation
+        )
         given.allow(balance.miss, balance.fault("matrix", "the effect Σ K†K"), "it is normalised")
         repaired = choi.factor @ dagger(choi.factor) if choi.violation else entries
         repaired = (repaired + dagger(repaired)) / 2

@@ -15,6 +15,17 @@ from operator import mul
 from ..._core.balls import Ball, ball, precision, within, working_bits
 from ..._core.lazy import Array, np
 
+# A little over ln 2: the exponent that stands for one bit.
+BIT = 0.7
+# Arb's series beats the recurrence for this few orders, up to this argument. It cancels to e^x.
+_FEW_ORDERS, _LARGEST_SERIES_ARGUMENT = 3, 50
+# A little over 1/ln 2: the bits that a cancellation to e^x loses, divided by x.
+BITS_PER_EXPONENT = 1.5
+# A term that has fallen by the exponential of this no longer shows in a float64 sum.
+FLOAT_LOSS = 45
+# Plans are made in float64. Beyond this argument one would overflow, and it does not change.
+_LARGEST_PLANNED = 1e200
+
 
 def decay(order: float, x: float) -> float:
     """The exponent in Kapteyn's bound |J_order(x)| ≤ e^{−decay}."""
@@ -22,6 +33,11 @@ def decay(order: float, x: float) -> float:
         return 0.0
     root = math.sqrt(1 - (x / order) ** 2)
     return order * (math.log(order * (1 + root)) - math.log(x) - root)
+
+
+def planned(x: Fraction) -> float:
+    """A positive number as a plan sees it. No bound rests on this value."""
+    return _LARGEST_PLANNED if x > _LARGEST_PLANNED else float(x)
 
 
 def first_where(holds: Callable[[int], bool], start: int) -> int:
@@ -59,7 +75,7 @@ def bessel_balls(x: Fraction, top: int, faded: bool = False) -> list[Ball]:
     else:
         # Past the turning point each ratio lies in (0, 1), and the recurrence contracts that ball.
         ratio = within(ball(1))
-        last = top + 1 if faded else reach(float(x), 0.35 * working_bits(), top)
+        last = top + 1 if faded else reach(planned(x), BIT / 2 * working_bits(), top)
         one, slope = ball(1), (last + 1) * step
         ratios = [ratio := one / ((slope := slope - step) - ratio) for _ in range(last)]
         ratios = ratios[: -top - 1 : -1]
@@ -68,8 +84,8 @@ def bessel_balls(x: Fraction, top: int, faded: bool = False) -> list[Ball]:
 
 def bessel_at(x: Fraction, orders: Sequence[int]) -> list[Ball]:
     """J_n(x) for the given n ≥ 0. Arb's own series is quicker for a few small ones."""
-    if len(orders) <= 3 and x <= 50:
-        with precision(working_bits() + int(1.5 * x)):
+    if len(orders) <= _FEW_ORDERS and x <= _LARGEST_SERIES_ARGUMENT:
+        with precision(working_bits() + int(BITS_PER_EXPONENT * x)):
             return [ball(x).bessel_j(n) for n in orders]
     values = bessel_balls(x, max(orders))
     return [values[n] for n in orders]
@@ -85,7 +101,8 @@ def bessel_floats(x: Array, top: int, w: float = 1.0) -> Array:
     peak = largest * (w + 1 / w) / 2
     height = peak * math.log(w) - decay(peak, largest)
     start = first_where(
-        lambda k: height - k * math.log(w) + decay(k, largest) > 45, max(top, math.ceil(peak))
+        lambda k: height - k * math.log(w) + decay(k, largest) > FLOAT_LOSS,
+        max(top, math.ceil(peak)),
     )
     rows = np.ones((start + 1, len(x)))
     ratio = np.zeros(len(x))

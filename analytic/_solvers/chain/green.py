@@ -14,8 +14,17 @@ from operator import mul
 
 from flint import acb, arb
 
-from ..._core.balls import Ball, ball, precision, within, working_bits
+from ..._core.balls import GUARD_BITS, Ball, ball, precision, within, working_bits
 from ..._core.errors import AccuracyError
+
+# Below this rate, ln z* = ln 8 − π/rate to float64; above it, ln z* is over the second number.
+_SMALL_RATE, _LOWEST_LOG_POLE = 0.1, -40.0
+# Enough to narrow that range to float64.
+_BISECTIONS = 55
+# The next mean squares this relative gap, and so is right to float64.
+_MEAN_GAP = 1e-8
+# The secant method gains 1.6 times the bits at each step, so it needs far fewer.
+_MOST_SECANT_STEPS = 100
 
 
 def x_of(z: Ball) -> Ball:
@@ -78,13 +87,13 @@ def green_coefficients(n: int, count: int) -> list[Ball]:
 
 def _log_pole(rate: float) -> float:
     """ln z* in float64, where AGM(z*, √(z*² + 4)) equals the rate."""
-    if rate < 0.1:
+    if rate < _SMALL_RATE:
         return math.log(8) - math.pi / rate
-    low, high = -40.0, math.log(rate)
-    for _ in range(55):
+    low, high = _LOWEST_LOG_POLE, math.log(rate)
+    for _ in range(_BISECTIONS):
         middle = (low + high) / 2
         a, b = math.exp(middle), math.hypot(math.exp(middle), 2)
-        while b - a > 1e-8 * b:
+        while b - a > _MEAN_GAP * b:
             a, b = math.sqrt(a * b), (a + b) / 2
         low, high = (middle, high) if (a + b) / 2 < rate else (low, middle)
     return high
@@ -97,7 +106,7 @@ def pole_estimate(rate: Fraction) -> float:
 def pole(rate: Fraction) -> Ball:
     """The one root z* of rate × g_0(z) = 1, enclosed by a change of sign."""
     bits, guess = working_bits(), _log_pole(float(rate))
-    with precision(bits + 64 + 2 * round(abs(guess)).bit_length()):
+    with precision(bits + GUARD_BITS + 2 * round(abs(guess)).bit_length()):
 
         def excess(log_z: Ball) -> Ball:
             return ball(rate) * green_zero(log_z.exp()) - 1
@@ -105,7 +114,7 @@ def pole(rate: Fraction) -> Ball:
         width = ball(2) ** (-bits - 8)
         old, new = (ball(guess) * (1 + 1e-14) + 1e-12).mid(), ball(guess)
         old_excess = excess(old)
-        for _ in range(100):
+        for _ in range(_MOST_SECANT_STEPS):
             new_excess = excess(new)
             step = (new_excess * (new - old) / (new_excess - old_excess)).mid()
             old, old_excess, new = new, new_excess, (new - step).mid()

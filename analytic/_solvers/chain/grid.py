@@ -20,8 +20,18 @@ from .transforms import MomentFactor, Point
 
 # The scaled Bessel functions span e^{z* t}, which has to fit in a double.
 _LARGEST_EXPONENT = 600
+# Floats held at once.
 _BLOCK = 4 * 10**6
+# Past this many products, convolutions go by the FFT.
 _MOST_DIRECT = 2 * 10**9
+# What is smaller than the total by the exponential of this is below its rounding.
+_POLE_LEAD, _SERIES_LOSS = 40, 50
+# The exponential of minus this is 0 in float64.
+_UNDERFLOW = 760
+# rate − z* cancels at a high rate, and this many bits cover the whole range of float64.
+_CANCELLED_BITS = 1100
+# Roundings in one value: a fixed number, and this many times the root of the number of terms.
+_ROUNDINGS, _ROUNDINGS_PER_ROOT = 30, 4
 
 
 def evolve(chain: PoissonChain, query: Query) -> Estimate:
@@ -37,7 +47,7 @@ def evolve(chain: PoissonChain, query: Query) -> Estimate:
     early = scaled <= min(MAX_SERIES_TIME, _LARGEST_EXPONENT / max(growth, 1e-100))
 
     late = [int(i) for i in np.flatnonzero(~early)]
-    if late and growth * scaled[late].min() > 40 and query.order is None:
+    if late and growth * scaled[late].min() > _POLE_LEAD and query.order is None:
         late = _by_pole(chain, query, late, values)
     if late:
         part = query._replace(points=tuple(times[i] for i in late))
@@ -47,8 +57,10 @@ def evolve(chain: PoissonChain, query: Query) -> Estimate:
     if early.any():
         values[early] = _by_series(chain, query, scaled[early], growth)
     # Rounding grows with the exponent and, like a random walk, with the number of terms.
-    share = EPSILON * (30 + np.sqrt(np.minimum(scaled, MAX_SERIES_TIME)) * 4)
-    share += 2 * EPSILON * np.minimum(np.minimum(scaled, 1e100) * _ratio(chain), 750)
+    share = EPSILON * (
+        _ROUNDINGS + np.sqrt(np.minimum(scaled, MAX_SERIES_TIME)) * _ROUNDINGS_PER_ROOT
+    )
+    share += 2 * EPSILON * np.minimum(np.minimum(scaled, 1e100) * _ratio(chain), _UNDERFLOW)
     error = np.broadcast_to((share * values[:, -1])[:, None], values[:, :-1].shape)
     return Estimate(values[:, :-1], error)
 
@@ -69,7 +81,7 @@ def _blocks(count: int, length: int) -> Iterator[slice]:
 def _by_pole(chain: PoissonChain, query: Query, rows: list[int], values: Array) -> list[int]:
     """Fill the rows where the pole alone is enough, and return the others."""
     left = []
-    with precision(DOUBLE_BITS + 1100):
+    with precision(DOUBLE_BITS + _CANCELLED_BITS):
         kernel = chain.kernel(None)
         z, residue = kernel.pole_and_residue
         rate = ball(chain.ratio) - z if not chain.resets else ball(0)
@@ -85,7 +97,7 @@ def _by_pole(chain: PoissonChain, query: Query, rows: list[int], values: Array) 
             time = chain.problem.scaled(query.points[i])
             # 1/z bounds every g_n, and the histories with no interaction weigh at most 1.
             missing = remainder(kernel, trace, time) + 1
-            if missing.log() + 40 < total.log() + z * ball(time):
+            if missing.log() + _POLE_LEAD < total.log() + z * ball(time):
                 values[i] = shares * to_float(total * (-rate * ball(time)).exp())
             else:
                 left.append(i)
@@ -111,7 +123,7 @@ def _by_series(chain: PoissonChain, query: Query, times: Array, growth: float) -
 
 def free_occupation(x: Array, distances: Array) -> Array:
     """J_n²(x), a row for each x and a column for each distance n."""
-    top = min(int(distances.max()), reach(float(x.max()), 380))
+    top = min(int(distances.max()), reach(float(x.max()), _UNDERFLOW / 2))
     result = np.zeros((len(x), len(distances)))
     near = distances <= top
     for block in _blocks(len(x), max(top, int(x.max())) + 64):
@@ -124,12 +136,14 @@ def _scattered(chain: PoissonChain, query: Query, times: Array, growth: float) -
     w = (growth + math.hypot(growth, 2)) / 2
     latest, slope = float(times.max()), math.log(w)
     peak = latest * (w + 1 / w)
-    floor = peak * slope - decay(peak, 2 * latest) - 50
+    floor = peak * slope - decay(peak, 2 * latest) - _SERIES_LOSS
     with precision(2 * DOUBLE_BITS):
         kernel = chain.kernel(query.order)
         # A far target makes the whole kernel small, and it is then its first terms that count.
         first = max(math.ceil(peak), kernel.start + 1)
-        floor = min(floor, max(first * slope - decay(first, 2 * latest) - 50, -760))
+        floor = min(
+            floor, max(first * slope - decay(first, 2 * latest) - _SERIES_LOSS, -_UNDERFLOW)
+        )
         end = first_where(lambda k: k * slope - decay(k, 2 * latest) < floor, math.ceil(peak))
         count = end - kernel.start
         result = np.zeros((len(times), len(query.readout.indices) + 1))

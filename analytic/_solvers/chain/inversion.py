@@ -15,15 +15,20 @@ from typing import NamedTuple
 
 from ..._core.balls import GUARD_BITS, Ball, ball, within, working_bits
 from ..._core.errors import LimitError
+from ..._core.exact import brief
 from ..._core.limits import MAX_SERIES_TIME
 from . import taylor
-from .bessel import bessel_balls, decay, first_where
+from .bessel import BIT, bessel_balls, decay, first_where, planned
 from .transforms import Factor, Kernel, Point
 
 # Coefficients held at once, counted in balls of 256 bits.
 _BLOCK = 10**6
-# Beyond this time, a plan made in float64 would overflow, and it no longer changes.
-_LATEST = 1e200
+# The series may stop this many bits short of the working precision: about half the guard bits.
+_SPARE_BITS = 36
+# The pole is tried once e^{z* t} has this exponent for each bit wanted, a little below ln 2.
+_POLE_EXPONENT = 0.6
+# Keeps the squares of a plan's z within float64.
+_LARGEST_Z = 1e100
 
 
 class _Plan(NamedTuple):
@@ -35,12 +40,12 @@ class _Plan(NamedTuple):
 
 def _plan(kernel: Kernel, factor: Factor, time: float, beyond: int) -> _Plan:
     """Where the terms, which go like w^k J_k(2t), have fallen below the working precision."""
-    z = kernel.pole_estimate + min((kernel.power + factor.power) / time, 1e100)
+    z = kernel.pole_estimate + min((kernel.power + factor.power) / time, _LARGEST_Z)
     first = max(kernel.start + factor.start, beyond, math.ceil(time * math.hypot(z, 2)))
     z += (1 + z) / (first + 8)
     slope = math.asinh(z / 2)
     peak = max(first, math.ceil(time * math.hypot(z, 2)))
-    floor = peak * slope - decay(peak, 2 * time) - 0.7 * (working_bits() - 36)
+    floor = peak * slope - decay(peak, 2 * time) - BIT * (working_bits() - _SPARE_BITS)
     return _Plan(first_where(lambda k: k * slope - decay(k, 2 * time) < floor, peak), z)
 
 
@@ -58,7 +63,7 @@ def _tail(size: Ball, point: Point, end: int, time: Ball) -> Ball:
 
 def remainder(kernel: Kernel, factor: Factor, time: Fraction) -> Ball:
     """Bound what the pole's residue leaves out, by an ellipse between the cut and the pole."""
-    t = min(float(time), _LATEST)
+    t = planned(time)
     speed = (kernel.start + factor.start) / t
     saddle = math.sqrt(max(speed * speed - 4, 0))
     point = Point(ball(saddle) + ball(1 + factor.power) / ball(time))
@@ -91,9 +96,9 @@ def invert(
         return [residue * value for value in at_pole(z)]
 
     for i, time in enumerate(times):
-        t = min(float(time), _LATEST)
+        t = planned(time)
         growth = None
-        if kernel.pole_estimate * t > 0.6 * goal:
+        if kernel.pole_estimate * t > _POLE_EXPONENT * goal:
             growth = (kernel.pole_and_residue[0] * ball(time)).exp()
         for j, factor in enumerate(factors if time else ()):
             if growth is not None:
@@ -104,7 +109,7 @@ def invert(
                     continue
             if time > MAX_SERIES_TIME:
                 raise LimitError(
-                    f"hopping × time = {float(time):.6g} is past the limit of "
+                    f"hopping × time = {brief(time)} is past the limit of "
                     f"{MAX_SERIES_TIME:.0e}; "
                     "later times work only where the pole or the stationary state carries all "
                     "the digits, which it does not here"

@@ -9,7 +9,7 @@ from ..._core.balls import Ball, ball, precision, working_bits
 from ..._core.errors import LimitError, UndefinedError
 from ..._core.limits import MAX_RATE_EXPONENT, MIN_RATE_EXPONENT
 from ..query import Query
-from .bessel import bessel_at
+from .bessel import BITS_PER_EXPONENT, bessel_at
 from .green import green_values, pole
 from .inversion import invert
 from .moments import moment_coefficients, moment_weights
@@ -190,7 +190,7 @@ class PoissonChain:
         late = [time for time in times if self.rate * time >= bits]
         values = {}
         if early:
-            with precision(bits + int(1.5 * self.rate * max(early))):
+            with precision(bits + int(BITS_PER_EXPONENT * (self.rate * max(early)))):
                 settled = self._stationary([site])[0]
                 rows = self._occupation([site], early, None)
                 values = {time: row[0] - settled for time, row in zip(early, rows, strict=True)}

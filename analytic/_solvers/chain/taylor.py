@@ -13,16 +13,20 @@ from fractions import Fraction
 from flint import arb_poly, arb_series
 
 from ..._core.balls import Ball, ball, precision, within, working_bits
-from .bessel import first_where
+from .bessel import BIT, BITS_PER_EXPONENT, first_where, planned
 from .transforms import Factor, Kernel, Point
 
+# One set of coefficients costs as much as the Bessel series at about this many times.
 _FEWEST_TIMES = 40
-_LATEST_SPAN = 120
-_FARTHEST_START = 100
+# Past this exponent of the cancellation, or this first power, the Bessel series is quicker.
+_LATEST_SPAN, _FARTHEST_START = 120, 100
+# The tail is bounded at a z this far beyond the pole, by a factor and a step: nearer, the series'
+# value is large, and farther, its terms fall slowly.
+_BEYOND_FACTOR, _BEYOND_STEP = 1.01, 0.3
 
 
 def _growth(kernel: Kernel) -> float:
-    return kernel.pole_estimate * 1.01 + 0.3
+    return kernel.pole_estimate * _BEYOND_FACTOR + _BEYOND_STEP
 
 
 def pays(kernel: Kernel, factors: Sequence[Factor], times: Sequence[Fraction]) -> bool:
@@ -34,13 +38,13 @@ def pays(kernel: Kernel, factors: Sequence[Factor], times: Sequence[Fraction]) -
 
 
 def curve(kernel: Kernel, factor: Factor, times: Sequence[Fraction]) -> list[Ball]:
-    start, latest = kernel.start + factor.start, float(max(times))
+    start, latest = kernel.start + factor.start, planned(max(times))
     span = latest * math.hypot(_growth(kernel), 2)
-    floor = min(0, start * math.log(latest) - math.lgamma(start + 1)) - 0.7 * working_bits()
+    floor = min(0, start * math.log(latest) - math.lgamma(start + 1)) - BIT * working_bits()
     count = first_where(
         lambda k: k * math.log(span) - math.lgamma(k + 1) < floor, max(start, math.ceil(2 * span))
     )
-    with precision(working_bits() + int(1.5 * span) + 16):
+    with precision(working_bits() + int(BITS_PER_EXPONENT * span) + 16):
         # x = u − u³ + 2u⁵ − … in u = 1/z, with Catalan's numbers.
         x = [0] * (count + 1)
         x[1::2] = [(-1) ** j * math.comb(2 * j, j) // (j + 1) for j in range((count + 1) // 2)]

@@ -17,6 +17,7 @@ from typing import Protocol
 from flint import arb_series
 
 from ..._core.balls import Ball, ball
+from .bessel import BIT
 from .green import (
     green_coefficients,
     green_slope,
@@ -263,7 +264,7 @@ class Relaxation(Kernel):
     def __init__(self, rate: Fraction, distance: int, bits: int) -> None:
         self.exact_rate, self.distance = rate, distance
         self.x = x_of(self.rate)
-        self.margin = math.ceil(0.7 * bits / math.asinh(float(rate) / 2))
+        self.margin = math.ceil(BIT * bits / math.asinh(float(rate) / 2))
 
     def coefficients(self, count: int) -> list[Ball]:
         first = 2 * self.distance + 1

@@ -1,0 +1,103 @@
+"""The matrices of a model file: in files of their own, or listed by their nonzero entries."""
+
+from __future__ import annotations
+
+import io
+from pathlib import Path
+from typing import Any
+
+from .._core.errors import InputError
+from .._core.exact import quoted, whole
+from .._core.lazy import Array, Sparse, np
+from .._core.limits import require_memory
+from .._ingredients.matrix import Matrix
+from .._ingredients.reading import complex_parts, from_triplets
+from .disk import read_bytes, read_text
+
+# A matrix with more entries than this, of which under this share are not zero, is written sparse.
+_LARGEST_LISTED, _SPARSE_SHARE = 64**2, 1 / 8
+
+
+def to_plain(matrix: Matrix) -> Any:
+    """JSON-ready data that gives the same matrix again."""
+    if len(matrix.shape) == 2:
+        count = matrix.shape[0] * matrix.shape[1]
+        if count > _LARGEST_LISTED and np.count_nonzero(matrix.stored) < _SPARSE_SHARE * count:
+            return {"shape": list(matrix.shape), "entries": matrix.as_triplets()}
+    return matrix.as_text()
+
+
+def from_entries(shape: Any, entries: Any, name: str) -> Matrix:
+    """From a list of [row, column, value]; values at one place add."""
+    if not isinstance(shape, list) or len(shape) != 2:
+        raise InputError(f"{name}.shape must be [rows, columns], got {quoted(shape)}")
+    height, width = (whole(n, f"{name}.shape", least=2, most=2**31) for n in shape)
+    require_memory(16.0 * max(height, width), f"{name} of shape {(height, width)}")
+    for entry in entries if isinstance(entries, list) else [entries]:
+        placed = isinstance(entry, list) and len(entry) == 3 and {*map(type, entry[:2])} == {int}
+        if not (placed and 0 <= entry[0] < height and 0 <= entry[1] < width):
+            raise InputError(
+                f"{name}.entries must list [row, column, value], counted from 0 and within the "
+                f"shape, got {quoted(entry)}"
+            )
+    rows, columns, values = zip(*entries, strict=True) if entries else ((), (), ())
+    return Matrix(
+        from_triplets(rows, columns, np.fromiter(values, object), (height, width), name), name
+    )
+
+
+def from_file(path: Path, name: str) -> Any:
+    """Text, NumPy's .npy or SciPy's sparse .npz; for `operators`, a list of matrices."""
+    data, many = read_bytes(path), name == "operators"
+    if data.startswith(b"\x93NUMPY") or path.suffix.lower() == ".npy":
+        array = _numpy_array(data, path, name)
+        return array[None] if many and array.ndim == 2 else array
+    if path.suffix.lower() == ".npz":
+        matrix = _sparse_matrix(data, path, name)
+        return [matrix] if many else matrix
+    rows = _text_matrix(path)
+    return [rows] if many else rows[0] if len(rows) == 1 < len(rows[0]) else rows
+
+
+def _numpy_array(data: bytes, path: Path, name: str) -> Array:
+    try:
+        return np.lib.format.read_array(io.BytesIO(data), allow_pickle=False)
+    except Exception as error:
+        # A damaged header fails in NumPy's parser in many ways.
+        raise InputError(
+            f"{name}: {path} is not a .npy file of numbers, and pickles are never loaded ({error})"
+        ) from None
+
+
+def _sparse_matrix(data: bytes, path: Path, name: str) -> Sparse:
+    from scipy import sparse
+
+    try:
+        matrix = sparse.load_npz(io.BytesIO(data))
+        if hasattr(matrix, "check_format"):
+            matrix.check_format(full_check=True)
+    except Exception as error:
+        # So does a damaged archive.
+        raise InputError(
+            f"{name}: {path} is not a matrix from scipy.sparse.save_npz ({error})"
+        ) from None
+    return matrix
+
+
+def _text_matrix(path: Path) -> list[list[str]]:
+    from .text import normalised, split_rows
+
+    rows: list[list[str]] = []
+    for number, cells, decimal_comma in split_rows(read_text(path), path):
+        row = [normalised(cell, decimal_comma) for cell in cells]
+        for cell in row:
+            complex_parts(cell, f"line {number} of {path}: each entry")
+        if rows and len(row) != len(rows[0]):
+            raise InputError(
+                f"line {number} of {path} has {len(row)} entries, but the first row has "
+                f"{len(rows[0])}"
+            )
+        rows.append(row)
+    if not rows:
+        raise InputError(f"{path} holds no numbers")
+    return rows
