@@ -158,7 +158,8 @@ def positive(value: Number, name: str) -> Fraction:
 
 def whole(value: Number, name: str, least: int | None = None, most: int | None = None) -> int:
     """An integer; `most` is a stated limit."""
-    result = exact(value, name)
+    # Long lists of sites or attempts come here, and a fraction costs more than all the rest.
+    result = value if type(value) is int and abs(value) <= _LARGEST else exact(value, name)
     if result.denominator != 1:
         raise InputError(f"{name} must be a whole number, got {brief(result)}")
     if least is not None and result < least:
