@@ -6,6 +6,7 @@ vectors[sources[i]].
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from itertools import islice
 
@@ -13,7 +14,7 @@ import numpy as np
 
 from .._core.lazy import Array
 from .._core.limits import require_memory
-from .._solvers.finite.chebyshev import Expansion
+from .._solvers.finite.chebyshev import Expansion, term_count
 from .._solvers.finite.problem import FiniteProblem
 from .._solvers.finite.products import (
     CALL_SECONDS,
@@ -24,14 +25,15 @@ from .._solvers.finite.products import (
 )
 
 # Numbers in one batch of states, which stays in the cache.
-_BATCH = 2**17
+_BATCH = 2**16
 # Vectors that fly together hold about this many numbers. Enough of them make the sparse product
 # several times faster for each; more would leave the cache.
 _TOGETHER = 2**15
-# All terms of a step are held, so half the bandwidth × a step stays below this: 100 terms.
+# All terms of a step are held, so half the bandwidth × a step stays below this.
 _LONGEST_STEP = 60.0
 # The series ends at the rounding of its sum.
-_TAIL = 1e-16
+_TAIL = 1e-15
+_MOST_TERMS = term_count(_LONGEST_STEP, math.log(_TAIL)) + 1
 # One complex exponential.
 PHASE_SECONDS = 3e-8
 
@@ -75,9 +77,8 @@ class SparseFlights:
         hamiltonian: Hamiltonian, duration: float, flights: float, readings: float
     ) -> float:
         size, expansion = hamiltonian.size, _expansion(duration, hamiltonian.rough_bandwidth)
-        held = _expansion(2 * _LONGEST_STEP, 1.0).count * max(size, _TOGETHER)
-        require_memory(16.0 * held, f"a flight on {size} levels")
-        together = _TOGETHER // size + 1
+        require_memory(16.0 * _MOST_TERMS * size, f"a flight on {size} levels")
+        together = max(1, _TOGETHER // size)
         each = (
             product_seconds(hamiltonian.matrix, 2 * together) / together + 8 * PASS_SECONDS * size
         )
@@ -90,23 +91,26 @@ class SparseFlights:
         # Flights of like lengths go together.
         order = np.unique(sources)
         order = order[np.argsort(durations[order], kind="stable")]
-        together, column_of = _TOGETHER // vectors.shape[1] + 1, np.zeros(len(vectors), dtype=int)
+        together, column_of = (
+            max(1, _TOGETHER // vectors.shape[1]),
+            np.zeros(len(vectors), dtype=int),
+        )
+        # One piece of memory serves all groups: fresh pages would cost as much as the products.
+        room = np.empty(_MOST_TERMS * min(together, len(order)) * vectors.shape[1], dtype=complex)
         for first in range(0, len(order), together):
             group = order[first : first + together]
             positions = np.flatnonzero(np.isin(sources, group))
             column_of[group] = np.arange(len(group))
-            columns = np.ascontiguousarray(vectors[group].T)
-            for some, rows in self._fly_group(
-                columns, column_of[sources[positions]], ages[positions]
-            ):
+            columns, which = np.ascontiguousarray(vectors[group].T), column_of[sources[positions]]
+            for some, rows in self._fly_group(columns, which, ages[positions], room):
                 yield positions[some], rows
 
     def _fly_group(
-        self, columns: Array, sources: Array, ages: Array
+        self, columns: Array, sources: Array, ages: Array, room: Array
     ) -> Iterator[tuple[Array, Array]]:
         expansion, (size, count) = _expansion(ages.max(), self.bandwidth), columns.shape
         step_of = np.minimum(ages / (expansion.step or 1), expansion.steps - 1).astype(int)
-        terms = np.empty((count, expansion.count, size), dtype=complex)
+        terms = room[: count * expansion.count * size].reshape(count, expansion.count, size)
         parts, whole_step = terms.view(float), expansion.weights(np.array([expansion.step]))[0]
         for step in range(expansion.steps):
             if step:

@@ -11,18 +11,17 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from .._core.lazy import Array
-from .._ingredients.channels import Channel, State
+from .._ingredients.channels import State
 from .._solvers.finite.problem import FiniteProblem
-from .._solvers.finite.products import cheaper_form
 from .._solvers.finite.reader import Reader
 from .._solvers.finite.wave_functions import read_states
 from .._solvers.finite.waves import States
 from .._solvers.query import EPSILON, Query, Readout
 from .ensemble import Vectors
 from .histories import Events, Reading, Sums, summed
+from .outcomes import Outcomes, most_rows
 from .propagators import DenseFlights, SparseFlights
 
 # The roundings of one flight and one event, apart from those of the phases.
@@ -51,34 +50,6 @@ def _components(state: State, generator: np.random.Generator, count: int) -> Bun
     return Bundle(vectors, generator.choice(len(weights), count, p=weights / weights.sum()))
 
 
-class Outcomes:
-    """All Kraus operators in one matrix, without their empty rows."""
-
-    def __init__(self, channel: Channel) -> None:
-        operators = channel.sparse_operators
-        levels = [np.flatnonzero(np.diff(k.indptr)) for k in operators]
-        rows = [k[filled] for k, filled in zip(operators, levels, strict=True)]
-        self.matrix = cheaper_form(sparse.vstack(rows, format="csr"))
-        self.levels = np.concatenate(levels)
-        self.owners = np.repeat(np.arange(len(levels)), list(map(len, levels)))
-
-    def drawn(self, rows: Array, generator: np.random.Generator) -> tuple[Array, Array]:
-        """K ψ for one K drawn in proportion to ‖K ψ‖², and the sum of these over all K."""
-        after = np.zeros_like(rows)
-        if not len(self.levels):
-            return after, np.zeros(len(rows))
-        images = np.ascontiguousarray((self.matrix @ rows.T).T)
-        cumulative = np.cumsum(images.real**2 + images.imag**2, axis=1)
-        thresholds = generator.random(len(rows)) * cumulative[:, -1]
-        # To draw a row by its weight is to draw its operator by the weight of all its rows.
-        outcomes = self.owners[(cumulative[:, :-1] <= thresholds[:, None]).sum(axis=1)]
-        for outcome in np.unique(outcomes):
-            first, end = np.searchsorted(self.owners, [outcome, outcome + 1])
-            these = np.flatnonzero(outcomes == outcome)
-            after[np.ix_(these, self.levels[first:end])] = images[these, first:end]
-        return after, cumulative[:, -1]
-
-
 class Trajectories:
     """All histories of a block take their n-th flight together."""
 
@@ -98,7 +69,7 @@ class Trajectories:
         """How many complex numbers one history holds at once: its states and its samples."""
         channel, rows = problem.channel, problem.size
         if channel and not channel.acts_on_vectors:
-            rows += sum(int(np.count_nonzero(np.diff(k.indptr))) for k in channel.sparse_operators)
+            rows += most_rows(channel)
         return int(rows + len(query.points) * (Reader(problem, query.readout).width + 2))
 
     def passing(self, ages: Array) -> Array:
@@ -152,6 +123,9 @@ class Trajectories:
         readings, intervals = _recorded(happenings, count)
         events = np.array([reading.events for reading in readings])
         ages = np.array([reading.ages for reading in readings])
+        if self.outcomes is not None and self.outcomes.idle:
+            acting = generator.random(intervals.shape) >= self.outcomes.idle
+            intervals, events, ages = _without_idle(acting, intervals, events, ages)
         samples = np.empty((*ages.shape, self.reader.width), float if self.reader.real else complex)
         traces, lost = np.ones((2, len(intervals) + 1, count))
         lost[0] = 0
@@ -170,8 +144,8 @@ class Trajectories:
                 hidden = Vectors.resolution * before * (kept < Vectors.resolution)
                 lost[n + 1, members] = lost[n, members] + hidden
         parts = []
-        for reading, values in zip(readings, samples, strict=True):
-            at = reading.events, np.arange(count)
+        for reading, numbers, values in zip(readings, events, samples, strict=True):
+            at = numbers, np.arange(count)
             roundings = _ROUNDINGS * (reading.events.max() + 1) + self.bandwidth * reading.time
             values, weights = values * traces[at][:, None], reading.weights
             sums = summed(reading, query.order, values, traces[at], lost[at] > 0, roundings)
@@ -207,3 +181,18 @@ def _recorded(happenings: Iterable[Events | Reading], count: int) -> tuple[list[
     for number, step in events:
         intervals[number, step.which] = step.ages
     return sorted(readings, key=lambda reading: reading.position), intervals
+
+
+def _without_idle(
+    acting: Array, intervals: Array, events: Array, ages: Array
+) -> tuple[Array, Array, Array]:
+    """The intervals, and the readings' counts and ages, if only the `acting` events count."""
+    count = intervals.shape[1]
+    numbers = np.vstack([np.zeros(count, dtype=int), np.cumsum(acting, axis=0)])
+    joined, carried = np.zeros((numbers.max(), count)), np.zeros(numbers.shape)
+    for n, acts in enumerate(acting):
+        flown = carried[n] + intervals[n]
+        joined[numbers[n, acts], acts] = flown[acts]
+        carried[n + 1] = flown * ~acts
+    at = events, np.arange(count)
+    return joined, numbers[at], ages + carried[at]

@@ -13,6 +13,7 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d
 
 from ..._core.errors import LimitError, UndefinedError
 from ..._core.lazy import Array
@@ -36,6 +37,10 @@ _FEWEST_LEVELS, _FEWEST_ATTEMPTS = 100, 20
 _COPIES = 10
 # Attempts × detector states in one block, which makes each product worth its call.
 _BLOCK = 64
+# The energies' rounding is taken to do this many times what two random shakes of them do.
+_SAFETY = 5
+# Above this bound on its effect, the attempts are repeated with the shaken energies to measure it.
+_WORTH_MEASURING = 1e-10
 _REMEDY = "ask for an earlier attempt"
 
 
@@ -56,42 +61,58 @@ class Probing(NamedTuple):
             )
         require_memory(16.0 * _COPIES * levels**2, f"detection on {levels} levels")
 
-    def _deficit(self) -> tuple[Array, float]:
-        """1 − Φ, and a bound on the error of its entries."""
-        frequencies = self.energies[:, None] - self.energies
-        deficit = transforms(self.law, 1j * frequencies)[1]
-        # Near a resonance, or for levels closer than the rate, Φ hangs on the energies' last bits.
-        shift = 4 * EPSILON * np.abs(self.energies).max() * (1 - np.eye(len(deficit)))
-        moved = transforms(self.law, 1j * (np.abs(frequencies) + shift))[1]
-        sensitivity = np.abs(np.where(frequencies < 0, moved.conj(), moved) - deficit).max()
-        return deficit, float(sensitivity + transform_error(self.law) * np.abs(deficit).max())
+    def _deficit(self, energies: Array) -> Array:
+        """1 − Φ."""
+        return transforms(self.law, 1j * (energies[:, None] - energies))[1]
 
-    def at(self, attempts: Sequence[int]) -> Estimate:
-        """The probability of first detection at each of the attempts.
+    def _march(self, deficit: Array, last: int) -> tuple[Array, Array, Array]:
+        """For each attempt: what it finds, the trace before it, and the flight's change in norm.
 
         After a miss the detector is empty, so only the change over a flight is read. That keeps
         the small probabilities of fast probing accurate.
         """
-        last, detector, adjoint = max(attempts), self.detector, dagger(self.detector)
-        self.require_feasible(len(self.energies), last)
-        (deficit, doubt), rho = self._deficit(), (self.start @ dagger(self.start)).astype(complex)
-        found, left = np.zeros(last + 1), np.zeros(last + 1)
-        found[1] = at_once = np.vdot(detector, rho @ detector).real
+        detector, adjoint = self.detector, dagger(self.detector)
+        rho = (self.start @ dagger(self.start)).astype(complex)
+        found, left, changed = np.zeros((3, last + 1))
+        found[1] = np.linalg.norm(adjoint @ self.start) ** 2
         for n in tracked("attempts", range(1, last + 1)):
-            left[n], change = np.trace(rho).real, deficit * rho
+            change = deficit * rho
+            left[n], changed[n] = abs(rho.trace()), np.vdot(change, change).real
             found[n] -= np.vdot(detector, change @ detector).real
             rho -= change
             rho -= detector @ (adjoint @ rho)
             rho -= (rho @ detector) @ adjoint
-        rounding = EPSILON * (8 + 2 * len(rho) ** 0.5)
-        # The state's errors add up. An attempt sees at most the share ⟨|e^{−iωτ} − 1|²⟩ of them.
-        in_state = rounding + (2 * doubt + rounding) * np.cumsum(np.abs(left))
-        error = in_state * min(1, 2 * deficit.real.max() + doubt)
-        error += 2 * doubt + rounding * np.abs(deficit).max()
-        error[1] += rounding * (2 * abs(at_once) ** 0.5 + rounding)
-        chosen = np.array(attempts)[:, None]
-        require_accuracy(error[chosen], 1.0, _REMEDY)
-        return Estimate(np.maximum(found[chosen], 0), error[chosen])
+        return found, left, np.sqrt(len(rho) * changed)
+
+    def at(self, attempts: Sequence[int]) -> Estimate:
+        """The probability of first detection at each of the attempts."""
+        last, size, chosen = max(attempts), len(self.energies), np.array(attempts)[:, None]
+        self.require_feasible(size, last)
+        deficit = self._deficit(self.energies)
+        found, left, changed = self._march(deficit, last)
+        rounding = EPSILON * (8 + 2 * size**0.5)
+
+        # The state's errors add up. An attempt sees at most the share ⟨|e^{−iωτ} − 1|²⟩ of them,
+        # and at most the norm of its effect.
+        effect = np.abs((1 - deficit) * (self.detector @ dagger(self.detector))).sum(axis=1).max()
+        seen = min(1, effect, 2 * deficit.real.max() + rounding * np.abs(deficit).max())
+        of_changes = (transform_error(self.law) + rounding) * changed
+        error = of_changes + seen * (rounding + np.cumsum(of_changes + rounding * left))
+        error[1] += rounding * (2 * np.linalg.norm(dagger(self.detector) @ self.start) + rounding)
+
+        # Near a resonance, or for levels closer than the rate, Φ hangs on the energies' last bits.
+        scale = float(np.abs(self.energies).max())
+        shaken = [self._deficit(Variant(n).shaken(self.energies, scale)) for n in (1, 2)]
+        doubt = _SAFETY * max(np.abs(other - deficit).max() for other in shaken)
+        of_energies = doubt * (left + (seen + doubt) * np.cumsum(left))
+        if of_energies[chosen].max() > _WORTH_MEASURING:
+            gaps = [np.abs(self._march(other, last)[0] - found) for other in shaken]
+            # A gap may pass through 0 by chance at one attempt, but hardly at its neighbours too.
+            measured = _SAFETY**2 * maximum_filter1d(np.maximum(*gaps), 5)
+            of_energies = np.minimum(of_energies, measured)
+        error = (error + of_energies)[chosen]
+        require_accuracy(error, 1.0, _REMEDY)
+        return Estimate(np.maximum(found[chosen], 0), error)
 
 
 def never_detected(query: Query) -> Estimate:
@@ -155,7 +176,8 @@ def _periodic_offer(problem: FiniteProblem, period: Fraction, attempts: Sequence
         algorithm = plan()
         in_blocks = plan == waves.plan_eigenbasis
         run = partial(_in_blocks, waves) if in_blocks else partial(_one_by_one, waves, algorithm)
-        return Plan(run, algorithm.seconds, algorithm.share)
+        # The error is multiplied by an amplitude, and the squares of those add up to at most 1.
+        return Plan(run, algorithm.seconds, algorithm.share / math.sqrt(max(attempts)))
 
     plans = (waves.plan_sparse, waves.plan_eigenbasis, waves.plan_squaring)
     work = f"following {problem.size} levels through {max(attempts):.3g} attempts"

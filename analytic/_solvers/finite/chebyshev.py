@@ -19,18 +19,18 @@ from ..._core.progress import report
 
 Map = Callable[[Array], Array]
 
-# The first term left out, relative to the state: well below the rounding of the others.
-TAIL = 1e-18
+# The first term left out, relative to the state: below the rounding of the others.
+TAIL = 1e-17
 # R is this much beyond the highest frequency, so that damped modes grow little in the recurrence.
-_MARGIN = 1.1
+_MARGIN = 1.15
 # The terms of a step may add up to this many times their sum, which amplifies rounding as much.
-_AMPLIFICATION = 20.0
+_AMPLIFICATION = 30.0
 # Past this R × step, the terms for each unit of time hardly get fewer.
 _LONGEST_STEP = 150.0
 # Up to this spread × step, the growing terms and their falling weights stay within float64.
 _LARGEST_GROWTH = 100.0
 # Numbers in one batch of terms, which stays in the cache; and in the readings that a step holds.
-_BATCH, _READINGS = 10**5, 10**7
+_BATCH, _READINGS = 2**19, 10**7
 # Points of the quarter disc on which the growth of the terms is sampled.
 _QUARTER_DISC = np.outer([0.03, 0.1, 0.3, 1], np.exp(0.5j * np.pi * np.linspace(0, 1, 7)))
 

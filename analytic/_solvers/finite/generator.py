@@ -66,18 +66,21 @@ class MasterEquation:
         moved[0], moved[k : k + 1] = x[k - 1], 0
         return moved
 
-    def apply(self, x: Array, centre: float) -> Array:
-        """dx/dt + λ (1 − centre) x."""
-        if self.blocks == 1:
-            fed = self.channel(x)
-        else:
-            fed = self._passed_on(x)
-            fed[:: self.stages] = self.channel(fed[:: self.stages])
-        if centre:
-            fed -= centre * x
-        fed *= self.rate
-        fed += self.commutator(x)
-        return fed
+    def shifted(self, centre: float) -> Map:
+        """x → dx/dt + λ (1 − centre) x, where only one block may have a centre other than 0."""
+        events = self.channel.affine(self.rate, centre)
+
+        def apply(x: Array) -> Array:
+            change = self.commutator(x)
+            if self.blocks == 1:
+                change += events(x)
+                return change
+            moved = self._passed_on(x)
+            fed = self.rate * moved
+            fed[:: self.stages] = events(moved[:: self.stages])
+            return np.asarray(change + fed)
+
+        return apply
 
     def stage_matrices(self) -> tuple[Array, Array]:
         """P and E in dx/dt = [1 ⊗ L + λ P ⊗ 1 + λ E ⊗ (T − 1)] x, where L is the commutator."""
@@ -127,7 +130,7 @@ def by_steps(equation: MasterEquation, times: Array, reader: Reader, variant: Va
     """
     expansion, centre = _expansion(equation, float(times.max()), variant.pace)
     few = equation.unknowns <= _FEW_UNKNOWNS
-    apply = _as_one_product(equation, centre) if few else partial(equation.apply, centre=centre)
+    apply = _as_one_product(equation, centre) if few else equation.shifted(centre)
     values, totals = empty_rows(reader, len(times))
 
     def keep(positions: Array, rows: Array) -> None:

@@ -7,7 +7,7 @@ All functions act on the last two axes.
 
 from __future__ import annotations
 
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import sparse
@@ -107,6 +107,12 @@ class PackedChannel:
         if self._is_sparse:
             return _times(self._matrix, packed.reshape(-1, self.size**2, 1)).reshape(packed.shape)
         return pack(self.channel.apply(unpack(packed)))
+
+    def affine(self, factor: float, centre: float) -> Map:
+        """factor × (T − centre), which for a real mask is a single pass."""
+        if self.is_mask and not np.iscomplexobj(self.mask):
+            return partial(np.multiply, factor * (self.mask - centre))
+        return lambda packed: factor * (self(packed) - centre * packed if centre else self(packed))
 
     @property
     def disc(self) -> tuple[float, float]:
