@@ -11,8 +11,13 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple, TypeAlias
 
 from .._core.balls import MOST_EXTRA_BITS, Ball
+from .._core.errors import LimitError
 from .problem import Problem
 from .query import Estimate
+
+
+class SharedLimit(LimitError):
+    """A limit that many routes have in common. Any other route's reason says more than this."""
 
 
 class Floats(NamedTuple):

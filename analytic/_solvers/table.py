@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from importlib import import_module
+from itertools import groupby
 from typing import NamedTuple
 
 from .._core.balls import DOUBLE_BITS, certify, to_float
@@ -11,21 +12,25 @@ from .._core.errors import AccuracyError, LimitError, QrenewalError, Unsupported
 from .._core.lazy import np
 from .._ingredients.interactions import Interaction
 from .._ingredients.laws import WaitingLaw
+from .._ingredients.site_system import SiteSystem
 from .._ingredients.systems import BaseSystem, Chain, FiniteSystem
 from .chain.problem import ChainProblem
 from .existence import require_defined
 from .problem import Problem
 from .query import EPSILON, TINY, Estimate, Kind, Query
-from .route import Balls, Floats, Offer, Reduction
+from .route import Balls, Floats, Offer, Reduction, SharedLimit
 
 # A route that is quicker than this is taken without asking those further down the table.
 QUICK_SECONDS = 3.0
+# One that is quicker than this is taken even without asking its rivals, which would take as long.
+INSTANT_SECONDS = 0.01
 
 
 class Route(NamedTuple):
     """`module` is asked about the queries of these `kinds` on that class of `system`.
 
     It is imported only then, so that one value on the chain needs neither NumPy nor SciPy.
+    Neighbouring rows that are each a `rival` reach the same accuracy, so cost alone orders them.
     """
 
     module: str
@@ -33,6 +38,7 @@ class Route(NamedTuple):
     system: type[BaseSystem]
     kinds: tuple[Kind, ...]
     methods: tuple[str, ...] = ("auto",)
+    rival: bool = False
 
 
 STATIONARY_FORMS = ("legendre", "hypergeometric", "integral")
@@ -40,27 +46,32 @@ METHODS = ("auto", "direct", *STATIONARY_FORMS)
 
 _IN_TIME: tuple[Kind, ...] = ("evolution",)
 _TOTALS: tuple[Kind, ...] = ("detection-probability", "detection-attempts", "detection-time")
-_CHAIN: tuple[Kind, ...] = ("evolution", "stationary", "relaxation", "decay-rate")
+_RENEWAL: tuple[Kind, ...] = ("evolution", "stationary", "decay-rate")
+_CHAIN: tuple[Kind, ...] = (*_RENEWAL, "relaxation")
 
 # fmt: off
 ROUTES = (
     Route("chain.direct", "the paper's formulas in mpmath", Chain, _CHAIN, METHODS[1:]),
     Route("chain.proven", "Bessel series and pole residue in ball arithmetic", Chain, _CHAIN),
-    Route("flights.chain", "scalar renewal equation", Chain, _CHAIN),
+    Route("flights.chain", "renewal equation on Bessel functions", Chain, _RENEWAL),
     Route("chain.detection", "spectral integrals", Chain, ("detection-at", *_TOTALS)),
     Route("chain.light_cone", "a ring wider than the light cone", Chain, (*_IN_TIME, "detection-at", *_TOTALS)),
-    Route("flights.poisson_resets", "resets at Poisson times in the eigenbasis", FiniteSystem, _IN_TIME),
-    Route("finite.generator", "master equation", FiniteSystem, _IN_TIME),
-    Route("flights.eigenbasis", "scalar renewal equation", FiniteSystem, _IN_TIME),
-    Route("finite.wave_functions", "wave functions from period to period", FiniteSystem, _IN_TIME),
-    Route("finite.periodic", "powers of one period", FiniteSystem, _IN_TIME),
+    Route("flights.sites", "renewal equation on the system's own amplitudes", SiteSystem, _RENEWAL),
+    Route("flights.eigenbasis", "renewal equation in the eigenbasis", FiniteSystem, _IN_TIME, rival=True),
+    Route("flights.krylov", "renewal equation in Krylov spaces", FiniteSystem, _IN_TIME, rival=True),
+    Route("finite.generator", "master equation", FiniteSystem, _IN_TIME, rival=True),
+    Route("finite.wave_functions", "wave functions from period to period", FiniteSystem, _IN_TIME, rival=True),
+    Route("finite.periodic", "powers of one period", FiniteSystem, _IN_TIME, rival=True),
     Route("finite.attempts", "attempt by attempt", FiniteSystem, ("detection-at",)),
     Route("finite.digits", "propagator in ball arithmetic", FiniteSystem, (*_IN_TIME, "detection-at")),
     Route("finite.memory", "renewal equation for the density matrix", FiniteSystem, _IN_TIME),
     Route("finite.laplace", "Laplace-domain propagator", FiniteSystem, ("laplace",)),
+    Route("flights.eigenbasis", "renewal equation in the Laplace domain", FiniteSystem, ("laplace",)),
     Route("late.stationary", "fixed point of one interval", FiniteSystem, ("stationary",)),
     Route("late.decay", "leading pole of the propagator", FiniteSystem, ("decay-rate",)),
+    Route("flights.krylov", "poles of the renewal equation in Krylov spaces", FiniteSystem, ("stationary", "decay-rate")),
     Route("late.detection", "linear system on the bright states", FiniteSystem, _TOTALS),
+    Route("flights.sharp", "renewal equation in an eigenbasis of high precision", FiniteSystem, _IN_TIME),
     Route("finite.bromwich", "Laplace transform at high precision", FiniteSystem, ("evolution", "laplace")),
 )
 # fmt: on
@@ -95,34 +106,57 @@ def _choice(route: Route, problem: Problem, query: Query) -> Choice | None:
     )
 
 
+def _groups(problem: Problem, query: Query) -> Iterator[list[Route]]:
+    """The routes that are to be asked, with rivals together."""
+    fitting = (
+        route
+        for route in ROUTES
+        if query.kind in route.kinds
+        and query.method in route.methods
+        and isinstance(problem.system, route.system)
+    )
+    return (list(group) for _, group in groupby(fitting, key=lambda route: route.rival or route))
+
+
+def _seconds(choice: Choice) -> float:
+    return choice.offer.seconds
+
+
 def choices(problem: Problem, query: Query) -> Iterator[Choice]:
     """The routes that take the query: the quick ones in the table's order, then the rest by cost.
 
     If there is none, the error says why.
     """
     require_defined(problem, query)
-    slow: list[Choice] = []
+    waiting: list[Choice] = []
     reasons: list[QrenewalError] = []
     taken = False
-    for route in ROUTES:
-        fits = query.kind in route.kinds and query.method in route.methods
-        if not (fits and isinstance(problem.system, route.system)):
-            continue
-        try:
-            choice = _choice(route, problem, query)
-        except (LimitError, UnsupportedError) as reason:
-            reasons.append(reason)
-            continue
-        if choice is None:
-            continue
-        taken = True
-        if choice.offer.seconds <= QUICK_SECONDS:
-            yield choice
-        else:
-            slow.append(choice)
+    for group in _groups(problem, query):
+        for route in group:
+            try:
+                choice = _choice(route, problem, query)
+            except (LimitError, UnsupportedError) as reason:
+                reasons.append(reason)
+                continue
+            if choice is None:
+                continue
+            taken = True
+            if _seconds(choice) <= INSTANT_SECONDS:
+                yield choice
+            else:
+                waiting.append(choice)
+        waiting.sort(key=_seconds)
+        while waiting and _seconds(waiting[0]) <= QUICK_SECONDS:
+            yield waiting.pop(0)
     if not taken:
-        raise reasons[0] if reasons else _not_covered(problem, query)
-    yield from sorted(slow, key=lambda choice: choice.offer.seconds)
+        raise _most_useful(reasons) if reasons else _not_covered(problem, query)
+    yield from waiting
+
+
+def _most_useful(reasons: list[QrenewalError]) -> QrenewalError:
+    """The first reason that is a route's own: that route came nearest to taking the query."""
+    own = (reason for reason in reasons if not isinstance(reason, SharedLimit))
+    return next(own, LimitError(*reasons[0].args))
 
 
 def _not_covered(problem: Problem, query: Query) -> UnsupportedError:
@@ -172,4 +206,4 @@ def floats(problem: Problem, query: Query) -> Estimate:
             return Estimate(values, error + TINY)
         except (AccuracyError, LimitError) as failure:
             failures.append(failure)
-    raise failures[0]
+    raise _most_useful(failures)

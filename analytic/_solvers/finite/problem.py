@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import math
 from functools import cached_property
 
 import numpy as np
 
+from ..._core.errors import LimitError
 from ..._core.lazy import Array, Sparse
 from ..._core.limits import require_memory
 from ..._ingredients.channels import Channel, State
@@ -14,11 +16,14 @@ from ..._ingredients.laws import WaitingLaw, poisson_rate_of
 from ..._ingredients.systems import FiniteSystem, check_fits
 from ..problem import Problem
 from ..query import EPSILON, Query
+from ..route import SharedLimit
 
 # Dense routes hold about this many complex N × N arrays at once.
 _WORKING_COPIES = 14
 # The measured cost of the eigenvectors and a change of basis, divided by N³.
 _EIGH_SECONDS = 1e-9
+# Up to this many levels, the eigenvalues cost less than bounds on them.
+_FEW_LEVELS = 64
 
 
 class FiniteProblem(Problem):
@@ -64,12 +69,41 @@ class FiniteProblem(Problem):
     def widest_band(self) -> float:
         """Gershgorin's bound on the bandwidth, which needs no eigenvalues."""
         energies = self.sparse_hamiltonian.diagonal().real
-        radii = abs(self.sparse_hamiltonian).sum(axis=1) - np.abs(energies)
+        radii = self._row_sums(np.abs(self.sparse_hamiltonian.data)) - np.abs(energies)
         return float((energies + radii).max() - (energies - radii).min())
+
+    @cached_property
+    def narrowest_band(self) -> float:
+        """A lower bound on the bandwidth: twice the spread of the energy in any one level."""
+        if self.size <= _FEW_LEVELS:
+            return self.bandwidth
+        matrix = self.sparse_hamiltonian
+        energies = matrix.diagonal().real
+        squares = self._row_sums(np.abs(matrix.data) ** 2) - energies**2
+        return max(float(np.ptp(energies)), 2 * math.sqrt(squares.max(initial=0)))
+
+    @property
+    def typical_band(self) -> float:
+        """For costs. A random H has twice the lower bound, and a lattice nearly the upper one."""
+        if self.size <= _FEW_LEVELS:
+            return self.bandwidth
+        return min(self.widest_band, 2 * self.narrowest_band)
+
+    def _row_sums(self, entries: Array) -> Array:
+        """Of numbers that stand where the entries of the sparse H do."""
+        matrix = self.sparse_hamiltonian
+        same = type(matrix)((entries, matrix.indices, matrix.indptr), shape=matrix.shape)
+        return np.asarray(same @ np.ones(self.size))
 
     def require_dense(self) -> None:
         """Refuse a system whose N × N arrays would not fit in memory."""
-        require_memory(16.0 * _WORKING_COPIES * self.size**2, f"a system of {self.size} levels")
+        try:
+            require_memory(16.0 * _WORKING_COPIES * self.size**2, f"a system of {self.size} levels")
+        except LimitError as limit:
+            raise SharedLimit(
+                f"{limit}. A sparse H needs no N × N array for occupations and expectation values "
+                "under a Reset, or under a Projection on up to three states"
+            ) from None
 
     @property
     def eigenbasis_seconds(self) -> float:

@@ -6,9 +6,12 @@ import numpy as np
 
 from ..._core.errors import LimitError
 from ..._core.lazy import Array
-from ..._ingredients.channels import State, dagger
+from ..._ingredients.channels import dagger
 from ..query import Readout
 from .problem import FiniteProblem
+
+# An operator that misses being Hermitian by this share of its norm has only been rounded.
+_HERMITIAN = 1e-14
 
 
 class Reader:
@@ -19,7 +22,7 @@ class Reader:
         system, size = problem.system, problem.size
         self.diagonal = self.kind in ("sites", "moments")
         self.rows, self.columns = np.arange(size), np.arange(size)
-        self.gains = np.ones(size**2 if self.kind == "matrix" else 1)
+        self.gains: Array = np.broadcast_to(1.0, size**2 if self.kind == "matrix" else 1)
         self.real = self.kind != "matrix"
         if self.kind == "sites":
             levels = [system._level(site, "site") for site in readout.indices]
@@ -38,8 +41,10 @@ class Reader:
             self.operators = [operator.sparse.tocoo() for operator in readout.operators]
             self.gains = np.array([abs(a).sum(axis=1).max() for a in self.operators])
             defects = [abs(a - a.conj().T).max() for a in self.operators]
-            self.real = bool((defects <= 1e-14 * self.gains).all())
+            self.real = bool((defects <= _HERMITIAN * self.gains).all())
         self.width = len(self.gains)
+        entries = self.width if self.kind == "operator" else size**2
+        self.linear_width = 1 + (len(self.rows) if self.diagonal else entries)
 
     def of_state(self, rho: Array) -> Array:
         """From density matrices, along the last two axes, in the given basis."""
@@ -59,29 +64,6 @@ class Reader:
         if not self.diagonal:
             return self.of_state(vectors @ rho @ dagger(vectors))
         return np.append(((vectors @ rho) * vectors.conj()).sum(axis=1).real, np.trace(rho).real)
-
-    def occupations(self, state: State, ages: Array) -> Array:
-        """For a diagonal readout: a row for each age of a flight from an eigenbasis state."""
-        phases = np.exp(-1j * np.outer(ages, self.problem.energies))
-        rows = np.zeros((len(ages), len(self.rows) + 1))
-        rows[:, -1] = 1
-        for column in state.factor.T:
-            amplitudes = phases @ (self.problem.vectors[self.rows] * column).T
-            rows[:, :-1] += amplitudes.real**2 + amplitudes.imag**2
-        return rows
-
-    def of_flights(self, state: State, ages: Array, weights: Array) -> Array:
-        """From the mixture of the free flights of the given ages from an eigenbasis state."""
-        size = self.problem.size
-        blocks = [slice(i, i + 10**6 // size + 1) for i in range(0, len(ages), 10**6 // size + 1)]
-        if self.diagonal and state.factor.shape[1] * len(self.rows) <= 2 * size:
-            parts = (weights[block] @ self.occupations(state, ages[block]) for block in blocks)
-            return sum(parts, np.zeros(len(self.rows) + 1))
-        dephasing = np.zeros((size, size), dtype=complex)
-        for block in blocks:
-            phases = np.exp(-1j * np.outer(self.problem.energies, ages[block]))
-            dephasing += (phases * weights[block]) @ dagger(phases)
-        return self.of_eigenstate(dephasing * state.density)
 
     def finish(self, linear: Array) -> Array:
         body = linear[..., :-1]

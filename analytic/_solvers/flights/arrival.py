@@ -1,41 +1,58 @@
-"""A small probability of reaching the target, to full relative accuracy.
+"""A small probability of reaching a probe, to full relative accuracy.
 
-In the eigenbasis, a far target's amplitude is a sum of large terms that cancel. The Taylor series
+In an eigenbasis, a far probe's amplitude is a sum of large terms that cancel. The Taylor series
 in the given basis starts only at the order of the distance, so it has nothing to cancel.
 """
 
 from __future__ import annotations
 
 import numpy as np
+from numpy.polynomial.polynomial import polyval
 
-from ..._core.lazy import Array
-from ..finite.problem import FiniteProblem
+from ..._core.lazy import Array, Sparse
+from ..._ingredients.channels import dagger
+from ..query import EPSILON
+from .neighbourhood import within
 
 _TERMS = 180
-# Up to this value of ‖H‖τ, the terms past the last are below 1e-60.
-_REACH = 30.0
+# Up to this value of ‖H‖τ, the terms past the last are below that.
+_REACH, _REST = 30.0, 1e-60
+# The rounding of a sum of terms, as a share of the sum of their sizes.
+_ROUNDING = 4 * EPSILON
 
 
 class EarlyArrival:
-    def __init__(self, problem: FiniteProblem) -> None:
-        assert problem.channel is not None and problem.channel.prepared is not None
-        self.norm = float(np.abs(problem.hamiltonian).sum(axis=1).max()) or 1.0
-        step, target = problem.hamiltonian / self.norm, problem.channel.prepared.factor[:, 0]
-        sizes = np.abs(step)
-        row, bound = target.conj(), np.abs(target)
+    """⟨probe|e^{−iHτ}|start⟩ for the columns of `probes` and of `start`."""
+
+    def __init__(self, hamiltonian: Sparse, start: Array, probes: Array) -> None:
+        self.norm = float(abs(hamiltonian).sum(axis=1).max()) or 1e-100
+        step = hamiltonian * (_REACH / self.norm)
+        sizes, bras = abs(step), dagger(probes)
+        vector, bound = start if start.imag.any() else start.real, np.abs(start)
         terms, bounds = [], []
-        for k in range(1, _TERMS + 1):
-            terms.append(row @ problem.initial.factor)
-            bounds.append(np.linalg.norm(bound @ np.abs(problem.initial.factor)))
-            row, bound = row @ step * (-1j * _REACH / k), bound @ sizes * (_REACH / k)
+        for k in range(_TERMS):
+            terms.append(bras @ vector * (-1j) ** (k % 4))
+            bounds.append(np.linalg.norm(np.abs(bras) @ bound, axis=1))
+            vector, bound = step @ vector / (k + 1), sizes @ bound / (k + 1)
         self.terms, self.bounds = np.array(terms), np.array(bounds)
+        # A probe beyond a part that H never leaves has the amplitude 0 at every age.
+        near = within(hamiltonian, start, _TERMS)
+        closed = not (sizes @ near)[~near].any()
+        self.unreached = closed & ~probes[near].any(axis=0)
 
     def at(self, ages: Array) -> tuple[Array, Array]:
-        """The probabilities, and each amplitude's rounding error in units of ε.
-
-        Where that is 1, the series is no better than the eigenbasis and is not to be used.
-        """
-        x = np.minimum(ages * self.norm / _REACH, 1)
-        powers = np.vander(x, _TERMS, increasing=True)
-        rounding = np.where(x < 1, np.minimum(powers @ self.bounds, 1), 1)
-        return (np.abs(powers @ self.terms) ** 2).sum(axis=1), rounding
+        """The probabilities and the errors of their amplitudes, a row for each age."""
+        x = ages * self.norm / _REACH
+        shape = (len(ages), self.bounds.shape[1])
+        passing, errors = np.zeros(shape), np.full(shape, np.inf)
+        if len(near := x[x < 1]):
+            # At smaller ages the late terms count for still less.
+            sizes = self.bounds * (near.max() ** np.arange(_TERMS))[:, None]
+            count = 1 + np.flatnonzero((sizes > EPSILON**2 * sizes.sum(axis=0)).any(axis=1)).max(
+                initial=0
+            )
+            passing[x < 1] = (np.abs(polyval(near, self.terms[:count])) ** 2).sum(axis=1).T
+            errors[x < 1] = _ROUNDING * polyval(near, self.bounds[:count]).T
+            errors[x < 1] += _REST * near[:, None] ** _TERMS
+        errors[:, self.unreached] = 0
+        return passing, errors

@@ -1,113 +1,199 @@
-"""Route: free evolution, and interactions of rank one, in the eigenbasis of H."""
+"""Route: interactions of low rank, or none, in the eigenbasis of a dense H."""
 
 from __future__ import annotations
 
-from functools import partial
+import math
+from collections.abc import Sequence
+from fractions import Fraction
+from functools import cached_property, partial
 
 import numpy as np
 
 from ..._core.lazy import Array
-from ..._ingredients.laws import WaitingLaw, period_of
+from ..._ingredients.channels import State, dagger
+from ..._ingredients.laws import period_of
 from ..finite.offers import in_float64
 from ..finite.problem import FiniteProblem
 from ..finite.reader import Reader
-from ..query import EPSILON, Estimate, Query, floats_of
-from ..renewal.quadrature import Tabulated, cutoff, even_edges
+from ..query import Estimate, Query, floats_of
+from ..renewal.quadrature import RADIANS, even_edges
 from ..route import Offer
-from .arrival import EarlyArrival
-from .in_time import evolve
+from .ages import Cells
+from .cost import require_followed, require_phases, require_solvable, work_of
+from .curves import NODES, blocks
+from .low_rank import LowRank, low_rank_of
+from .solve import solve
+from .spectral import SpectralFlight, leaving
+
+# Measured costs of one complex exponential, and of one complex product within a matrix product.
+_PHASE_SECONDS, _PRODUCT_SECONDS = 4e-8, 2e-10
+# Products that cost as much as one element of a state that is handled by itself.
+_ELEMENTWISE = 30
 
 
-class _Flights:
-    def __init__(self, problem: FiniteProblem, reader: Reader, times: Array, events: bool) -> None:
-        self.problem, self.reader = problem, reader
-        self.keeps_trace, self.bandwidth = problem.never_loses or not events, problem.bandwidth
-        self.start = problem.eigen_initial
-        prepared = problem.eigen_channel.prepared if problem.law else None
-        self.target = prepared or self.start
-        self.amplitudes: Tabulated | None = None
-        self.occupations: Tabulated | None = None
-        self.early: EarlyArrival | None = None
-        law, horizon = problem.law, float(times.max())
-        if law is None or not events:
-            return
-        if not self.keeps_trace and self._arrival(law, horizon)[0] < 1e-6:
-            self.early = EarlyArrival(problem)
-        if period_of(law) is not None:
-            return
-        # Each flight costs N or N² operations, so with many levels or times a table pays.
-        end = cutoff(law, horizon, 1e-300)
-        nodes = Tabulated.size(end, self.bandwidth)
-        if problem.size > 64 and not self.keeps_trace and nodes < 10**5:
-            self.amplitudes = Tabulated(self._amplitudes, end, self.bandwidth)
-        if reader.diagonal and len(times) > 4 and nodes * (len(reader.rows) + 1) < 10**7:
-            self.occupations = Tabulated(
-                partial(reader.occupations, self.target), end, self.bandwidth
-            )
+def products_per_age(reader: Reader, size: int, columns: int) -> float:
+    """The cost of the readouts at one age, from a state of that many `columns`."""
+    if reader.diagonal:
+        return size * (1 + len(reader.rows) * min(columns, size))
+    return size**2 * (reader.width if reader.kind == "operator" else 2 * size)
 
-    def _amplitudes(self, ages: Array) -> Array:
-        columns = np.hstack([self.start.factor, self.target.factor]) * self.target.factor.conj()
-        return np.asarray(np.exp(-1j * np.outer(ages, self.problem.energies)) @ columns)
 
-    def arrivals(self, ages: Array) -> Array:
-        amplitudes = self.amplitudes.at if self.amplitudes else self._amplitudes
-        flat, size = ages.ravel(), 10**5 // self.problem.size + 1
-        result = np.empty((2, len(flat)))
-        for i in range(0, len(flat), size):
-            squares = np.abs(amplitudes(flat[i : i + size])) ** 2
-            result[:, i : i + size] = squares[:, :-1].sum(axis=1), squares[:, -1]
-            if self.early:
-                better, rounding = self.early.at(flat[i : i + size])
-                np.copyto(result[0, i : i + size], better, where=rounding < 1)
-        return result.reshape(2, *ages.shape)
+class EigenFlight(SpectralFlight):
+    """A flight multiplies each element ρ_ab by e^{−iω_ab τ}, where ω_ab = E_a − E_b."""
 
-    def _arrival(self, law: WaitingLaw, horizon: float) -> tuple[float, float]:
-        """Roughly the probability of passing the first projection, and its error in units of ε."""
-        end = cutoff(law, horizon, 1e-100)
-        ages = np.array([law.mean_interval]) if period_of(law) else np.linspace(0, end, 400)
-        weights = np.ones(1) if period_of(law) else law.survival(ages)
-        passing = self.arrivals(ages)[0]
-        rounding = self.early.at(ages)[1] if self.early else 1
-        return float((weights * passing).max()), float((weights * passing**0.5 * rounding).max())
+    def __init__(
+        self, problem: FiniteProblem, form: LowRank[State], reader: Reader, horizon: float
+    ) -> None:
+        super().__init__(problem, form, reader, horizon)
+        self.energies, self.vectors = self._eigensystem()
+        self.bandwidth, self.width = float(np.ptp(self.energies)), reader.linear_width
+        self.turned = {x: x.in_basis(self.vectors) for x in {self.start, *form.states}}
+        self.bras = dagger(self.probes) @ self.vectors
+        self.constant = reader.diagonal and not len(reader.rows)
 
-    def edges(self, end: float) -> Array:
-        constant = self.reader.diagonal and not len(self.reader.rows)
-        return even_edges(end, 0 if constant else self.bandwidth)
+    def _eigensystem(self) -> tuple[Array, Array]:
+        energies = self.problem.energies
+        return energies - (energies[0] + energies[-1]) / 2, self.problem.vectors
 
-    def read(self, time: float, first: float, ages: Array, weights: Array) -> Array:
-        linear = self.reader.of_flights(self.start, np.array([time]), np.array([first]))
-        if self.occupations:
-            linear = linear + self.occupations.summed(ages, weights)
-        elif len(ages):
-            kept = np.abs(weights) >= 1e-24 * np.abs(weights).max()
-            linear = linear + self.reader.of_flights(self.target, ages[kept], weights[kept])
+    def _phases(self, ages: Array) -> Array:
+        return np.asarray(np.exp(np.outer(ages, -1j * self.energies)))
+
+    def amplitudes(self, origin: State, ages: Array) -> Array:
+        columns = self.bras.T[:, :, None] * self.turned[origin].factor[:, None, :]
+        columns = columns.reshape(len(self.energies), -1)
+        parts = [self._phases(ages[b]) @ columns for b in blocks(len(ages), len(self.energies))]
+        return np.concatenate([columns[:0], *parts])
+
+    def left(self, ages: Array) -> Array:
+        return leaving(self.energies, np.abs(self.bras[0]) ** 2, ages)
+
+    def error(self, ages: Array) -> Array:
+        return self.problem.noise(ages)
+
+    def finish(self, linear: Array) -> Array:
         return self.reader.finish(linear)
 
-    def scales(self, values: Array, totals: Array) -> Array:
-        return self.reader.scales(totals)
+    def edges(self, end: float) -> Array:
+        return even_edges(end, 0 if self.constant else self.bandwidth)
 
-    def noise(self, times: Array) -> Array:
-        share = self.problem.noise(times)
-        law = self.problem.law
-        if self.keeps_trace or law is None:
-            return share
-        # A small probability of arrival is the square of an amplitude with an absolute error.
-        arrival, error = self._arrival(law, float(times.max()))
-        total = np.maximum(arrival, law.survival(times))
-        return np.asarray(share + 8 * EPSILON * error / np.where(total > 0, total, 1))
+    @cached_property
+    def _operators(self) -> list[Array]:
+        """In the eigenbasis, transposed."""
+        return [(dagger(self.vectors) @ (a @ self.vectors)).T for a in self.reader.operators]
+
+    def read(self, rho: Array, phases: Array) -> Array:
+        """The readouts of ρ_ab × phase_a × conj(phase_b), for each row of `phases`."""
+        reader = self.reader
+        if reader.kind == "operator":
+            values = [((phases @ (a * rho)) * phases.conj()).sum(axis=1) for a in self._operators]
+            return np.column_stack([*values, np.full(len(phases), np.trace(rho))])
+        rows = self.vectors[reader.rows]
+        states = (rho * np.outer(row, row.conj()) for row in phases)
+        if reader.diagonal:
+            occupations = [((rows @ x) * rows.conj()).sum(axis=1).real for x in states]
+            return np.column_stack([occupations, np.full(len(phases), np.trace(rho).real)])
+        return np.array([reader.of_state(rows @ x @ dagger(rows)) for x in states])
+
+    def flown(self, origin: State, phases: Array) -> Array:
+        """The readouts of the origin after it has taken on each row of `phases`."""
+        state = self.turned[origin]
+        if not self.reader.diagonal:
+            return self.read(state.density, phases)
+        rows = np.zeros((len(phases), self.width))
+        rows[:, -1] = 1
+        for column in state.factor.T:
+            amplitudes = phases @ (self.vectors[self.reader.rows] * column).T
+            rows[:, :-1] += amplitudes.real**2 + amplitudes.imag**2
+        return rows
+
+    def curve(self, origin: State, ages: Array) -> Array:
+        parts = blocks(len(ages), len(self.energies))
+        return np.concatenate([self.flown(origin, self._phases(ages[block])) for block in parts])
+
+    def dephased(self, origin: State, dephasing: Array) -> Array:
+        """The readouts of the origin with each element multiplied by `dephasing`."""
+        rho = dephasing * self.turned[origin].density
+        return np.asarray(self.read(rho, np.ones((1, len(rho))))[0])
+
+    def _curve_is_cheaper(self, origin: State, ages: float, states: float) -> bool:
+        """Whether the curve at so many `ages` costs less than reading so many whole `states`."""
+        size = len(self.energies)
+        each = products_per_age(self.reader, size, origin.factor.shape[1])
+        whole = products_per_age(self.reader, size, size) + _ELEMENTWISE * size**2
+        return ages * each < states * whole
+
+    def integrals(self, origin: State, rules: Sequence[Cells], dates: Array) -> Estimate:
+        size, count = len(self.energies), sum(rule.ages.size for rule in rules)
+        if self.constant:
+            rows = np.array([[rule.weights.sum()] for rule in rules])
+            return Estimate(rows, np.abs(rows[:, 0]) * self.error(np.zeros(1)))
+        nodes = NODES * (1 + self.bandwidth * max(r.ages.max(initial=0) for r in rules) / RADIANS)
+        states = len(rules) + count * size**2 / products_per_age(self.reader, size, size)
+        if self._curve_is_cheaper(origin, nodes, states):
+            return self.integrals_by_table(origin, rules)
+        rows = np.array([self.dephased(origin, self._dephasing(rule)) for rule in rules])
+        return Estimate(rows, self.integrated_errors(rules))
+
+    def _dephasing(self, rule: Cells) -> Array:
+        """Σ weights × e^{−iω_ab × ages}."""
+        ages, weights, size = rule.ages.ravel(), rule.weights.ravel(), len(self.energies)
+        total = np.zeros((size, size), dtype=complex)
+        for block in blocks(len(ages), size):
+            phases = self._phases(ages[block])
+            total += (phases.T * weights[block]) @ phases.conj()
+        return total
+
+    def discounted(self, origin: State, rate: float, times: Sequence[Fraction]) -> Estimate:
+        ends = np.minimum(floats_of(times), -math.log(self.negligible) / rate)
+        nodes = NODES * (len(times) / 4 + (self.bandwidth + rate) * ends.max() / RADIANS)
+        if self._curve_is_cheaper(origin, nodes, len(times)):
+            return super().discounted(origin, rate, times)
+        frequencies = self.energies[:, None] - self.energies
+        rows = self.relaxed(origin, rate, frequencies, ends, self._phases(ends))
+        return Estimate(rows, 2 * self.error(np.minimum(ends, 1 / rate)))
+
+    def relaxed(
+        self, origin: State, rate: float, frequencies: Array, times: Array, phases: Array
+    ) -> Array:
+        """`discounted` in closed form: σ_ab λ/(λ + iω_ab) × (1 − e^{−(λ + iω_ab) t})."""
+        settled = self.turned[origin].density * rate / (rate + 1j * frequencies)
+        rows = self.read(settled, np.vstack([np.ones(len(settled)), phases]))
+        return np.asarray(rows[0] - np.exp(-rate * times)[:, None] * rows[1:])
 
 
-def by_renewal(problem: FiniteProblem, reader: Reader, query: Query) -> Estimate:
-    times = np.array(floats_of(query.points))
-    periodic = problem.law is not None and period_of(problem.law) is not None
-    flights = _Flights(problem, reader, times, bool(times.any()) and (periodic or query.order != 0))
-    return evolve(flights, problem.law, query.points, query.order)
+def form_for(problem: FiniteProblem, query: Query) -> LowRank[State] | None:
+    """The interaction's form; or any form, where no event has a part in the answer."""
+    if query.kind == "evolution":
+        undisturbed = query.order == 0 and period_of(problem.law) is None
+        if undisturbed or not max(query.points):
+            return LowRank.reset(problem.initial)
+    return low_rank_of(problem)
+
+
+def horizon_of(query: Query) -> float:
+    return float(max(query.points)) if query.kind == "evolution" else math.inf
+
+
+def _solve(form: LowRank[State], problem: FiniteProblem, reader: Reader, query: Query) -> Estimate:
+    require_solvable(form, problem.law, query, problem.bandwidth)
+    return solve(EigenFlight(problem, form, reader, horizon_of(query)), problem.law, query)
 
 
 def offer(problem: FiniteProblem, query: Query) -> Offer | None:
-    rank_one = problem.channel is not None and problem.channel.prepared is not None
-    undisturbed = query.order == 0 and period_of(problem.law) is None
-    if not (rank_one or undisturbed or problem.law is None or not max(query.points)):
+    law, size = problem.law, problem.size
+    if (form := form_for(problem, query)) is None or (query.kind == "laplace" and law is None):
         return None
     problem.require_dense()
-    return in_float64(by_renewal, problem, query, 0.1 + problem.eigenbasis_seconds)
+    require_solvable(form, law, query, problem.narrowest_band)
+    work = work_of(form, law, query, problem.typical_band, EigenFlight.negligible)
+    reader, count = Reader(problem, query.readout), len(query.points)
+    each = products_per_age(reader, size, problem.initial.factor.shape[1])
+    reading = work.ages * (_PHASE_SECONDS * size + _PRODUCT_SECONDS * each)
+    if law is None or period_of(law):
+        require_phases(problem.narrowest_band * work.longest)
+    elif work.closed_form:
+        reading = min(reading, count * _PRODUCT_SECONDS * products_per_age(reader, size, size))
+    elif not (reader.diagonal and not len(reader.rows)):
+        require_followed(law, query, problem.narrowest_band * work.longest)
+    seconds = problem.eigenbasis_seconds + work.seconds + form.rank * reading
+    return in_float64(partial(_solve, form), problem, query, seconds)

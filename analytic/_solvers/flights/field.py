@@ -11,6 +11,21 @@ from ..._core.lazy import Array
 from ..._ingredients.systems import Chain
 from ..renewal.quadrature import even_edges, gauss
 
+# exp(i∫f) has sidebands at multiples of ω, which fade beyond F₀ and this many ω.
+_SIDEBANDS = 8
+# Gauss rules for a cell of the drive's integral, and for a flight shorter than a cell.
+_CELL_NODES, _SHORT_NODES = 24, 16
+
+
+def _field_bandwidth(chain: Chain) -> float:
+    sidebands = _SIDEBANDS * chain.field_frequency if chain.field_amplitude else 0
+    return float(2 * abs(chain.field_amplitude) + sidebands)
+
+
+def bandwidth_of(chain: Chain) -> float:
+    """The highest angular frequency in an occupation."""
+    return 2 * float(chain.hopping) + _field_bandwidth(chain)
+
 
 class Field:
     """f(t) = F₀ cos(ωt), for times up to `horizon`."""
@@ -18,12 +33,11 @@ class Field:
     def __init__(self, chain: Chain, horizon: float) -> None:
         self.amplitude, self.frequency = float(chain.field_amplitude), float(chain.field_frequency)
         self.driven, self.runs = chain._driven, chain._clock_runs
-        # exp(i∫f) has sidebands at multiples of ω, which fade beyond F₀ + a few ω.
-        self.bandwidth = 2 * abs(self.amplitude) + (8 * self.frequency if self.driven else 0)
+        self.bandwidth = _field_bandwidth(chain)
         if self.driven:
             self.period = 2 * math.pi / self.frequency
             self.edges = even_edges(min(self.period, horizon) or 1.0, 4 * self.bandwidth)
-            rule = gauss(24)
+            rule = gauss(_CELL_NODES)
             nodes, weights = rule.on(self.edges[:-1], self.edges[1:])
             values = self._integrand(nodes)
             self.sums = np.append(0, np.cumsum((values * weights).sum(axis=1)))
@@ -41,15 +55,17 @@ class Field:
         partial = legendre.legval(x, self.pieces[:, cell], tensor=False)
         return np.asarray(cycles * self.sums[-1] + self.sums[cell] + partial)
 
-    def path(self, ages: Array, time: float) -> Array:
+    def path(self, ages: Array, time: Array | float) -> Array:
         """|w| for flights of the given ages that end at `time`."""
+        if not self.amplitude:
+            return ages
         if not self.driven:
             return np.asarray(np.abs(ages * np.sinc(self.amplitude * ages / (2 * math.pi))))
         begin = time - ages if self.runs else np.zeros_like(ages)
         w = self._integral(begin + ages) - self._integral(begin)
         # A short flight is integrated by itself, as the difference would cancel.
         short = ages < self.edges[1]
-        rule = gauss(16)
+        rule = gauss(_SHORT_NODES)
         nodes = begin[short][:, None] + ages[short][:, None] * rule.nodes
         w[short] = self._integrand(nodes) @ rule.weights * ages[short]
         return np.asarray(np.abs(w))

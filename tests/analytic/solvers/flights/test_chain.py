@@ -208,5 +208,6 @@ def test_unsolved_combinations_are_refused(call, message):
 def test_late_times_in_a_field_and_past_the_limit():
     model = qr.Model(qr.Chain(1, 0, 1), qr.Reset(1), qr.Exponential(1))
     assert math.isclose(model.occupation(0, 1e7), model.stationary(0), rel_tol=1e-10)
+    assert model.occupation(0, 1e300) == model.occupation(0, 1e7)
     with pytest.raises(qr.LimitError, match="long interval"):
-        model.occupation(0, 1e300)
+        qr.Model(model.system, model.interaction, qr.Gamma(2, 1)).occupation(0, 1e300)

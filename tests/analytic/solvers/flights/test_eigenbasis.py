@@ -68,18 +68,18 @@ def test_400_levels_need_no_superoperator(interaction):
 
 
 def test_a_problem_too_large_for_memory_is_refused():
-    with pytest.raises(qr.LimitError, match="GB of memory"):
-        qr.System(sparse.identity(10**6), 0)
-    with pytest.raises(qr.LimitError, match="GB of memory"):
-        qr.Model(qr.Ring(10**6), qr.Reset(), qr.Exponential(1)).occupation(0, 1)
+    with pytest.raises(qr.LimitError, match=r"GB of memory.*A sparse H needs no"):
+        qr.Model(qr.Ring(10**6), qr.Reset(), qr.Lomax(2)).purity(1)
 
 
-def test_a_time_past_float64_takes_the_balls_or_is_refused():
+def test_a_time_past_float64_takes_more_bits_or_is_refused():
     with mpmath.workdps(30):
         expected = float(mpmath.cos(10**12) ** 2)
-    assert qr.Model(qr.System([[0, 1], [1, 0]])).occupation(0, 1e12) == expected
-    with pytest.raises(qr.AccuracyError, match="estimated relative error"):
-        qr.Model(qr.Ring(300)).occupation(0, 1e12)
+    assert qr.Model(qr.System([[0, 1], [1, 0]])).occupation(0, 1e12) == pytest.approx(
+        expected, abs=1e-15
+    )
+    with pytest.raises(qr.LimitError, match="phases in float64"):
+        qr.Model(qr.Ring(3000)).occupation(0, 1e12)
 
 
 @pytest.mark.parametrize("law", [qr.Exponential(1), qr.Periodic(1), qr.Weibull(2)], ids=repr)

@@ -117,6 +117,6 @@ def test_stationary_digits_under_a_heavy_tail():
 
 
 def test_a_subspace_that_is_barely_reached_is_refused():
-    model = qr.Model(qr.Ring(20), qr.Projection({9, 10}), qr.Uniform(0.5, 1.5))
+    model = qr.Model(qr.Ring(20), qr.Projection({9, 10, 11, 12}), qr.Uniform(0.5, 1.5))
     with pytest.raises(qr.AccuracyError, match="estimated relative error"):
         model.survival(5)

@@ -1,0 +1,103 @@
+"""What the renewal solver will cost, and its limits, before any flight is followed."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+from ..._core.errors import LimitError
+from ..._ingredients.laws import WaitingLaw, period_of, poisson_rate_of
+from ..query import COARSE, EPSILON, Query
+from ..renewal.panels import MAX_RADIANS, least_panels, require_resolvable
+from ..renewal.quadrature import MAX_CELLS, RADIANS
+from .ages import expected_events, longest_age
+from .curves import NODES
+from .flight import LATEST
+from .kernel import NEGLIGIBLE
+from .low_rank import LowRank, S
+from .transform import FADED
+
+# Measured costs, for all passes together: of a panel of the renewal equation, of one of its nodes
+# against one cell of the law for each kernel, and of the weights of a time and of one of its cells.
+_PANEL_SECONDS, _KERNEL_SECONDS, _TIME_SECONDS, _CELL_SECONDS = 6e-3, 3e-5, 5e-4, 3e-5
+# The radians of oscillation that a panel typically spans.
+_PANEL_RADIANS = 10.0
+# Setting up, and the exact arithmetic of one time.
+_LEAST_SECONDS, _POINT_SECONDS = 1e-3, 1e-5
+
+
+class Work(NamedTuple):
+    """The solver's own `seconds`, the `longest` flight, and how many `ages` of each are read.
+
+    With `closed_form`, the rate of events is constant; with `marches`, it is solved for in time.
+    """
+
+    seconds: float
+    longest: float
+    ages: float
+    closed_form: bool = False
+    marches: bool = False
+
+
+def work_of(
+    form: LowRank[S], law: WaitingLaw | None, query: Query, bandwidth: float, negligible: float
+) -> Work:
+    """For a flight of that `bandwidth`, which leaves out a `negligible` share of old flights."""
+    count = len(query.points)
+    least = _LEAST_SECONDS + _POINT_SECONDS * count
+    negligible = negligible if form.keeps_trace else min(negligible, NEGLIGIBLE)
+    if query.kind != "evolution":
+        slowest = min(float(s[0]) for s in query.points) if query.kind == "laplace" else 0
+        longest = longest_age(law, FADED / slowest if slowest else LATEST, negligible)
+        cells = count * (2 + bandwidth * longest / RADIANS)
+        return Work(count * 2 * _PANEL_SECONDS + _CELL_SECONDS * cells, longest, 2 * NODES * cells)
+    horizon = float(max(query.points))
+    if (period := period_of(law)) is not None:
+        return Work(least, min(horizon, float(period)), count)
+    if law is None or query.order == 0 or not horizon:
+        return Work(least, horizon, count)
+    longest = longest_age(law, horizon, negligible)
+    cells = 1 + bandwidth * longest / RADIANS
+    if poisson_rate_of(law) and form.is_reset and query.order is None:
+        return Work(least, longest, NODES * (cells + count / 3), closed_form=True)
+    panels = 10 + least_panels(law, horizon) + math.log2(1 + expected_events(law, horizon))
+    seconds = count * (_TIME_SECONDS + _CELL_SECONDS * cells)
+    if not form.is_reset:
+        # Up to MAX_RADIANS the panels follow the oscillation, and their weights recur.
+        recurring = bandwidth * horizon <= MAX_RADIANS
+        panels += bandwidth * (longest if recurring else 0) / _PANEL_RADIANS
+        fresh = 10 + (min(cells, 100) if recurring else 20 * cells)
+        seconds += _KERNEL_SECONDS * form.rank * (form.rank + 2) * panels * fresh
+    return Work(seconds + _PANEL_SECONDS * panels, longest, NODES * cells + count, marches=True)
+
+
+def require_solvable(
+    form: LowRank[S], law: WaitingLaw | None, query: Query, bandwidth: float
+) -> None:
+    """Refuse what the renewal equation cannot march through, at a `bandwidth` of at least that."""
+    if query.kind != "evolution" or law is None or period_of(law) or query.order == 0:
+        return
+    if not max(query.points):
+        return
+    if not (poisson_rate_of(law) and form.is_reset and query.order is None):
+        require_resolvable(law, float(max(query.points)), 0.0 if form.is_reset else bandwidth)
+
+
+def require_followed(law: WaitingLaw | None, query: Query, radians: float) -> None:
+    """Refuse a quadrature over flights that oscillate for too many `radians`."""
+    atoms = query.kind == "evolution" and (law is None or period_of(law) or query.order == 0)
+    if not atoms and radians > MAX_CELLS * RADIANS:
+        remedy = "an earlier time" if query.kind == "evolution" else "a value at a late time"
+        raise LimitError(
+            f"under {law!r}, flights last until bandwidth × age is {radians:.3g}, past the limit "
+            f"of {MAX_CELLS * RADIANS:.2g} for quadrature over the age; ask for {remedy}"
+        )
+
+
+def require_phases(radians: float) -> None:
+    """Refuse a flight whose phases float64 cannot hold."""
+    if EPSILON * radians > COARSE:
+        raise LimitError(
+            f"bandwidth × time is {radians:.3g} in one flight, past the limit of "
+            f"{COARSE / EPSILON:.1e} for phases in float64; ask for an earlier time"
+        )

@@ -1,0 +1,169 @@
+"""An interaction in the form T ρ = Σ_k tr(E_k ρ) σ_k, with K small."""
+
+from __future__ import annotations
+
+from itertools import combinations
+from typing import Generic, NamedTuple, TypeVar
+
+import numpy as np
+
+from ..._core.lazy import Array, Sparse
+from ..._ingredients.channels import KrausChannel, ResetChannel, State, SubspaceChannel
+from ..._ingredients.matrix import Matrix
+from ..finite.problem import FiniteProblem
+from ..query import EPSILON
+
+# How a system names a state: by a site, or by its vectors.
+S = TypeVar("S")
+
+# The renewal equation has K² kernels; past this K, that of the density matrix is cheaper.
+MOST_STATES = 9
+# A subspace of r dimensions needs K = r².
+_MOST_DIMENSIONS = 3
+# Each probe is one more curve that every flight must follow.
+_MOST_PROBES = 64
+# Entries that agree to this share of their own size differ only by rounding.
+_ROUNDING = 8 * EPSILON
+
+
+class LowRank(NamedTuple, Generic[S]):
+    """σ_k = `states[k]`, and E_k = `unit[k]` × 1 + Σ_j `effects[k, j]` |b_j⟩⟨b_j|.
+
+    The σ_k have trace 1, and the `probes` b_j are pure states. The E_k need not be positive, and
+    nothing here assumes that Σ_k E_k ≤ 1: the sum may also be the part of a T beyond the identity.
+    """
+
+    states: tuple[S, ...]
+    probes: tuple[S, ...]
+    unit: Array
+    effects: Array
+    keeps_trace: bool
+
+    @classmethod
+    def reset(cls, target: S) -> LowRank[S]:
+        return cls((target,), (), np.ones(1), np.zeros((1, 0)), True)
+
+    @classmethod
+    def projection(cls, target: S) -> LowRank[S]:
+        return cls((target,), (target,), np.zeros(1), np.ones((1, 1)), False)
+
+    @property
+    def rank(self) -> int:
+        """K."""
+        return len(self.states)
+
+    @property
+    def is_reset(self) -> bool:
+        return self.rank == 1 and not self.probes
+
+    @property
+    def is_projection(self) -> bool:
+        return self.rank == 1 and self.probes == self.states and self.effects[0, 0] == 1
+
+
+def low_rank_of(problem: FiniteProblem) -> LowRank[State] | None:
+    """The form of the problem's interaction, if it has one. Without events, any form will do."""
+    channel, start = problem.channel, problem.initial
+
+    def shared(state: State) -> State:
+        """A target that is the start needs no flight of its own."""
+        if state.factor.shape != start.factor.shape:
+            return state
+        turned = state.factor * np.vdot(state.factor, start.factor)
+        return start if np.allclose(turned, start.factor, rtol=_ROUNDING, atol=0) else state
+
+    if channel is None or problem.law is None:
+        return LowRank.reset(start)
+    if isinstance(channel, ResetChannel):
+        return LowRank.reset(shared(channel.prepared))
+    if isinstance(channel, SubspaceChannel):
+        if channel.complement or channel.rank > _MOST_DIMENSIONS:
+            return None
+        if channel.prepared is not None:
+            return LowRank.projection(shared(channel.prepared))
+        vectors, duals = _frame(channel.basis)
+        states = tuple(shared(_pure(vector)) for vector in vectors)
+        return LowRank(states, states, np.zeros(len(states)), duals, channel.keeps_trace)
+    if isinstance(channel, KrausChannel) and len(channel.given) <= _MOST_PROBES:
+        operators = [operator for operator in channel.sparse_operators if operator.data.any()]
+        terms = _measure_and_prepare(operators) or _onto_few_levels(operators)
+        return _collected(*terms, channel.keeps_trace) if terms else None
+    return None
+
+
+class _Terms(NamedTuple):
+    """σ_k = |`states[k]`⟩⟨·| and E_k = Σ_j `effects[k, j]` |`probes[j]`⟩⟨·|, of any norms."""
+
+    states: list[Array]
+    probes: list[Array]
+    effects: Array
+
+
+def _pure(vector: Array) -> State:
+    return State(vector.astype(complex)[:, None], Matrix(vector, "state"))
+
+
+def _frame(basis: Array) -> tuple[list[Array], Array]:
+    """r² pure states s_k, and D with ρ = Σ_kj D_kj ⟨s_j|ρ|s_j⟩ |s_k⟩⟨s_k| on the subspace."""
+    units = list(np.eye(basis.shape[1], dtype=complex))
+    mixed = [(a + phase * b) / 2**0.5 for a, b in combinations(units, 2) for phase in (1, 1j)]
+    frame = np.array(units + mixed)
+    # The squared overlaps are quarters, so rounding them makes them exact.
+    overlaps = np.round(4 * np.abs(frame.conj() @ frame.T) ** 2) / 4
+    return list(frame @ basis.T), np.linalg.inv(overlaps)
+
+
+def _outer_factors(operator: Sparse) -> tuple[Array, Array] | None:
+    """u and v with operator = |u⟩⟨v| and ‖u‖ = 1, if each entry agrees to its own rounding."""
+    rows = np.repeat(np.arange(operator.shape[0]), np.diff(operator.indptr))
+    columns, entries = operator.indices, operator.data
+    pivot = np.abs(entries).argmax()
+    u, v = np.zeros((2, operator.shape[0]), dtype=complex)
+    down, across = columns == columns[pivot], rows == rows[pivot]
+    u[rows[down]], v[columns[across]] = entries[down] / entries[pivot], entries[across].conj()
+    filled = np.count_nonzero(u) * np.count_nonzero(v) == np.count_nonzero(entries)
+    misses = np.abs(u[rows] * v[columns].conj() - entries)
+    if not (filled and (misses <= _ROUNDING * np.abs(entries)).all()):
+        return None
+    return u / np.linalg.norm(u), v * np.linalg.norm(u)
+
+
+def _measure_and_prepare(operators: list[Sparse]) -> _Terms | None:
+    """Operators |u_i⟩⟨v_i|. Those with the same u_i prepare the same state."""
+    states: list[Array] = []
+    probes, prepares = [], []
+    for operator in operators:
+        if (factors := _outer_factors(operator)) is None:
+            return None
+        u, v = factors
+        same = (k for k, s in enumerate(states) if np.allclose(u, s, rtol=_ROUNDING, atol=0))
+        prepares.append(next(same, len(states)))
+        states += [u] * (prepares[-1] == len(states))
+        probes.append(v)
+        if len(states) > MOST_STATES:
+            return None
+    return _Terms(states, probes, np.eye(len(states))[:, prepares]) if states else None
+
+
+def _onto_few_levels(operators: list[Sparse]) -> _Terms | None:
+    """Operators whose rows are 0 but for a few: ⟨s|T ρ|s⟩ = Σ_i ⟨K_i† s|ρ|K_i† s⟩."""
+    levels = np.flatnonzero(sum(np.diff(operator.indptr) for operator in operators))
+    if not 0 < len(levels) <= _MOST_DIMENSIONS:
+        return None
+    size = operators[0].shape[0]
+    if len(levels) == size or len(levels) ** 2 * len(operators) > _MOST_PROBES:
+        return None
+    states, duals = _frame(np.equal.outer(np.arange(size), levels))
+    probes = [operator.conj().T @ state for operator in operators for state in states]
+    return _Terms(states, probes, np.tile(duals, len(operators)))
+
+
+def _collected(
+    states: list[Array], probes: list[Array], effects: Array, keeps_trace: bool
+) -> LowRank[State]:
+    norms = np.linalg.norm(probes, axis=1)
+    units = tuple(_pure(probe / norm) for probe, norm in zip(probes, norms, strict=True) if norm)
+    if keeps_trace and len(states) == 1:
+        return LowRank.reset(_pure(states[0]))
+    weighted = (effects * norms**2)[:, norms > 0]
+    return LowRank(tuple(map(_pure, states)), units, np.zeros(len(states)), weighted, keeps_trace)

@@ -1,0 +1,192 @@
+"""Route: any system that gives its own amplitudes from site to site."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property, partial
+
+import numpy as np
+from numpy.polynomial import chebyshev
+from scipy import special
+
+from ..._core.errors import UndefinedError, UnsupportedError
+from ..._core.lazy import Array
+from ..._ingredients.interactions import Projection, Reset
+from ..._ingredients.laws import WaitingLaw, mean_of, poisson_rate_of
+from ..._ingredients.site_system import SiteSystem
+from ..problem import Problem
+from ..query import EPSILON, Estimate, Query, Readout
+from ..renewal.quadrature import even_edges, gauss
+from ..route import Floats, Offer
+from .ages import Cells, longest_age, smooth_edges
+from .cost import require_followed, require_solvable, work_of
+from .curves import Table
+from .flight import LATEST, RULE_SIZES, Flight
+from .low_rank import LowRank
+from .solve import solve
+from .transform import require_short_tail
+
+# The rounding of an amplitude at age 0, in units of ε.
+_ROUNDING = 20.0
+# The early escape is fitted over this many radians, at that many ages, with this error over B²τ².
+_EARLY_RADIANS, _EARLY_NODES, _EARLY_ERROR = 8.0, 14, 64 * EPSILON
+# A guess, as the cost of a system's own amplitudes is not known.
+_AMPLITUDE_SECONDS = 1e-5
+# Under a long tail the stationary state is extrapolated from windows that end at these radians,
+# each with an edge of that share of its length, which reaches six such shares further.
+_WINDOWS, _EDGE = 2.0 ** np.arange(7, 14), 1 / 8
+_LONGEST_WINDOW = float(_WINDOWS[-1]) * (1 + 6 * _EDGE)
+
+
+def form_on_sites(problem: Problem, start: int) -> LowRank[int]:
+    """No interaction, or a reset or a projection on one site."""
+    interaction = problem.interaction
+    if interaction is None or problem.law is None or poisson_rate_of(problem.law) == 0:
+        return LowRank.reset(start)
+    target = interaction._site(start)
+    if target is None or not isinstance(interaction, Reset | Projection):
+        raise UnsupportedError(
+            f"a {type(problem.system).__name__} works with Reset or Projection on one site; "
+            f"for {interaction!r} use a Ring or a System"
+        )
+    return LowRank.reset(target) if isinstance(interaction, Reset) else LowRank.projection(target)
+
+
+def law_of(problem: Problem, query: Query) -> WaitingLaw | None:
+    """The law, or None if it brings no events."""
+    if poisson_rate_of(problem.law) != 0:
+        return problem.law
+    if query.kind != "evolution":
+        raise UndefinedError(
+            f"no {query.kind.replace('-', ' ').replace('stationary', 'stationary state')}: "
+            f"{problem.law!r} has an infinite mean interval"
+        )
+    return None
+
+
+class SiteFlight(Flight[int]):
+    def __init__(self, system: SiteSystem, form: LowRank[int], readout: Readout) -> None:
+        self.system, self.start, self.interaction = system, system.start, form
+        self.bandwidth, self.indices = float(system.bandwidth), readout.indices
+        self.by_site, self.width = readout.kind == "sites", len(readout.indices)
+        if not self.by_site and (degree := max(self.indices)):
+            self.degree, self.negligible = degree, self.negligible * 0.1**degree
+        self.probes = {
+            origin: Table(
+                partial(system.amplitudes, origin, form.probes), self.bandwidth, len(form.probes)
+            )
+            for origin in (self.start, *form.states)
+        }
+        self.curves = {
+            origin: Table(partial(self.curve, origin), self.bandwidth, self.width)
+            for origin in form.states
+        }
+
+    def curve(self, origin: int, ages: Array) -> Array:
+        if self.by_site:
+            return np.asarray(np.abs(self.system.amplitudes(origin, self.indices, ages)) ** 2)
+        if not self.degree:
+            return np.ones((len(ages), self.width))
+        return np.asarray(self.system.moments(origin, self.indices, ages), dtype=float)
+
+    def passing(self, origin: int, ages: Array) -> Array:
+        return np.asarray(np.abs(self.probes[origin].at(ages)) ** 2)
+
+    @cached_property
+    def _early(self) -> Array:
+        """The escape over τ² is a smooth function of τ², so it follows from ages far from 0."""
+        target, x = self.interaction.states[0], chebyshev.chebpts1(_EARLY_NODES)
+        ages = _EARLY_RADIANS / self.bandwidth * np.sqrt((x + 1) / 2)
+        back = np.abs(self.system.amplitudes(target, (target,), ages)[:, 0]) ** 2
+        return np.asarray(chebyshev.chebfit(x, (1 - back) / ages**2, _EARLY_NODES - 1))
+
+    def escape(self, ages: Array) -> Array:
+        result = 1 - self.passing(self.interaction.states[0], ages)[:, 0]
+        if self.bandwidth and (early := self.bandwidth * ages < 1).any():
+            x = 2 * (self.bandwidth * ages[early] / _EARLY_RADIANS) ** 2 - 1
+            result[early] = chebyshev.chebval(x, self._early) * ages[early] ** 2
+        return np.asarray(np.maximum(result, 0))
+
+    def escape_error(self, ages: Array) -> Array:
+        radians = self.bandwidth * ages
+        return np.where(radians < 1, _EARLY_ERROR * radians**2, 2 * self.error(ages))
+
+    def error(self, ages: Array) -> Array:
+        follows = self.by_site or self.degree or self.interaction.probes
+        return np.asarray(EPSILON * (_ROUNDING + bool(follows) * self.bandwidth * ages))
+
+    def scales(self, values: Array, totals: Array) -> Array:
+        return np.asarray(np.maximum(np.abs(values) * bool(self.degree), np.abs(totals)[:, None]))
+
+    def edges(self, end: float) -> Array:
+        return even_edges(end, self.bandwidth if self.by_site or self.degree else 0)
+
+    def integrals(self, origin: int, rules: Sequence[Cells], dates: Array) -> Estimate:
+        # A table's error is that of its largest value, which a growing moment cannot afford.
+        if not self.by_site:
+            return super().integrals(origin, rules, dates)
+        return Estimate(self.curves[origin].integrals(rules), self.integrated_errors(rules))
+
+    def settled(self, origin: int, law: WaitingLaw) -> Estimate:
+        """Under a long tail, what lies beyond a smooth window is a sum of powers of its length."""
+        if not (self.by_site and _has_long_tail(law, self.bandwidth)):
+            return super().settled(origin, law)
+        rule, end, mean = gauss(RULE_SIZES[-1]), _LONGEST_WINDOW / self.bandwidth, mean_of(law)
+        edges = np.union1d(smooth_edges(law, end, self.bandwidth, rule), self.edges(end))
+        ages, weights = rule.on(edges[:-1], edges[1:])
+        weights = weights * law.survival(ages) / mean.value
+        windows = (special.erfc((self.bandwidth * ages / x - 1) / _EDGE) / 2 for x in _WINDOWS)
+        rules = [Cells(ages, weights * window) for window in windows]
+        sums, errors = self.integrals(origin, rules, np.zeros(len(rules)))
+        limits = np.array([_limit(sums[2:]), _limit(sums)])
+        return Estimate(limits, errors[-2:] + mean.error / mean.value)
+
+
+def _has_long_tail(law: WaitingLaw, bandwidth: float) -> bool:
+    """Whether the flights outlast the windows, and the law is in its tail for all of those."""
+    longest = longest_age(law, LATEST, Flight.negligible)
+    last = max([float(law.inverse_survival(np.array([0.1]))[0]), *law.breakpoints])
+    return bandwidth * longest > 4 * _LONGEST_WINDOW and bandwidth * last < float(_WINDOWS[0])
+
+
+def _limit(sums: Array) -> Array:
+    """Wynn's ε algorithm on an odd number of rows, which removes geometric terms one by one."""
+    before, column, best = np.zeros((len(sums) + 1, sums.shape[1])), sums, sums[-1]
+    settled = np.zeros(sums.shape[1], dtype=bool)
+    with np.errstate(all="ignore"):
+        while len(column) > 1:
+            steps = np.diff(column, axis=0)
+            if len(column) % 2:
+                settled |= ~(np.abs(steps).min(axis=0) > 64 * EPSILON)
+            before, column = column, before[1:-1] + 1 / steps
+            if len(column) % 2:
+                best = np.where(settled | ~np.isfinite(column[-1]), best, column[-1])
+    return np.asarray(best)
+
+
+def flight_of(problem: Problem, query: Query) -> SiteFlight:
+    system = problem.system
+    assert isinstance(system, SiteSystem)
+    if query.readout.kind not in ("sites", "moments"):
+        raise UnsupportedError(
+            f"a {type(system).__name__} gives occupations and moments; the density matrix, purity "
+            "and expectation values need a Ring or a System"
+        )
+    return SiteFlight(system, form_on_sites(problem, system.start), query.readout)
+
+
+def offer(problem: Problem, query: Query) -> Offer | None:
+    flight, law = flight_of(problem, query), law_of(problem, query)
+    form, bandwidth = flight.interaction, flight.bandwidth
+    if query.kind == "decay-rate" and law is not None:
+        require_short_tail(law)
+    require_solvable(form, law, query, bandwidth)
+    if not (flight.by_site or flight.degree or form.probes):
+        bandwidth = 0.0
+    work = work_of(form, law, query, bandwidth, flight.negligible)
+    if query.kind == "stationary" and flight.by_site and law and _has_long_tail(law, bandwidth):
+        seconds = 2 * _LONGEST_WINDOW * _AMPLITUDE_SECONDS
+    else:
+        require_followed(law, query, bandwidth * work.longest)
+        seconds = work.seconds + work.ages * _AMPLITUDE_SECONDS
+    return Floats(partial(solve, flight, law, query), seconds)

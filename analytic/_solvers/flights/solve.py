@@ -1,0 +1,19 @@
+"""One query, for any flight."""
+
+from __future__ import annotations
+
+from ..._ingredients.laws import WaitingLaw
+from ..query import Estimate, Query
+from .flight import Flight
+from .in_time import evolve
+from .low_rank import S
+from .transform import decay_rate, laplace, stationary
+
+
+def solve(flight: Flight[S], law: WaitingLaw | None, query: Query) -> Estimate:
+    if query.kind == "evolution":
+        return evolve(flight, law, query.points, query.order)
+    assert law is not None
+    if query.kind == "laplace":
+        return laplace(flight, law, query.points)
+    return stationary(flight, law) if query.kind == "stationary" else decay_rate(flight, law)

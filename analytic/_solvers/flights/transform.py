@@ -1,0 +1,177 @@
+"""The renewal equation in the Laplace domain: ν̃ = ã + M̃ ν̃, where ã and M̃ include p(τ).
+
+Its pole at s = 0 is the stationary state, and its leading pole at s = −κ the decay rate.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from fractions import Fraction
+
+import numpy as np
+from scipy import optimize
+
+from ..._core.errors import AccuracyError, UndefinedError, UnsupportedError
+from ..._core.lazy import Array
+from ..._ingredients.laws import WaitingLaw, period_of, tail_rate_of
+from ..query import EPSILON, TINY, Estimate, require_accuracy
+from ..renewal.quadrature import Rule, density_weights, even_edges, gauss
+from .ages import Cells, longest_age, median_of, smooth_edges
+from .flight import LATEST, RULE_SIZES, Flight
+from .kernel import Kernel
+from .low_rank import S
+
+# Past this value of Re s × τ, the factor e^{−sτ} is below 1e-17.
+FADED = 40.0
+# The search for κ stays where e^{κτ} fits in a double.
+_LARGEST_EXPONENT = 660.0
+
+
+def _edges(law: WaitingLaw, end: float, frequency: float, rule: Rule) -> Array:
+    return np.union1d(smooth_edges(law, end, frequency, rule), even_edges(end, frequency))
+
+
+def _intervals(law: WaitingLaw, end: float, frequency: float, rule: Rule) -> tuple[Array, Array]:
+    """Ages and weights for ∫₀^end p(τ) f(τ) dτ, where f has no higher frequency."""
+    if (period := period_of(law)) is not None:
+        return np.array([float(period)]), np.array([1.0 * (float(period) <= end)])
+    edges = _edges(law, end, frequency, rule)
+    ages, masses = density_weights(law, edges[:-1], edges[1:], rule)
+    return ages.ravel(), masses.ravel()
+
+
+def laplace(
+    flight: Flight[S], law: WaitingLaw, points: Sequence[tuple[Fraction, Fraction]]
+) -> Estimate:
+    """ρ̃(s) = F̃(s − 𝓛) [ρ(0) + Σ_k ν̃_k σ_k], with ν̃ = (1 − M̃)⁻¹ ã."""
+    rows, errors = [], []
+    for real, imaginary in points:
+        s = complex(real, imaginary)
+        coarse, fine = (_laplace_at(flight, law, s, gauss(size)) for size in RULE_SIZES)
+        rows.append(flight.finish(fine.value[None])[0])
+        scales = flight.scales(rows[-1][None], np.ones(1))[0]
+        errors.append(np.abs(fine.value - coarse.value).max() + fine.error * scales)
+        require_accuracy(errors[-1], scales / s.real, "take s further from the imaginary axis")
+    return Estimate(np.array(rows), np.array(errors))
+
+
+def _laplace_at(flight: Flight[S], law: WaitingLaw, s: complex, rule: Rule) -> Estimate:
+    kernel, frequency = Kernel(flight), flight.bandwidth + abs(s)
+    end = longest_age(law, FADED / s.real, flight.negligible)
+    ages, masses = _intervals(law, end, frequency, rule)
+    masses = masses * np.exp(-s * ages)
+    arrival, transfer, _ = (curve @ masses for curve in kernel.at(ages))
+    inverse = np.linalg.inv(np.eye(kernel.rank) - transfer)
+    rates = inverse @ arrival
+    each = np.abs(masses) @ (kernel.arrival_error(ages) + kernel.transfer_error(ages) + EPSILON)
+    doubt = np.linalg.norm(inverse, 1) * each * (1 + np.abs(rates).sum())
+
+    edges = _edges(law, end, frequency, rule)
+    ages, weights = rule.on(edges[:-1], edges[1:])
+    weights = weights * law.survival(ages) * np.exp(-s * ages)
+    total, error = np.zeros(flight.width, dtype=complex), doubt * np.abs(weights).sum()
+    for origin, factor in zip(kernel.origins, (1, *rates), strict=True):
+        parts = [Cells(ages, weights.real), Cells(ages, weights.imag)]
+        rows, errors = flight.integrals(origin, parts, np.zeros(2))
+        total += factor * (rows[0] + 1j * rows[1])
+        error += abs(factor) * errors.sum()
+    return Estimate(total, error)
+
+
+def stationary(flight: Flight[S], law: WaitingLaw) -> Estimate:
+    """ρ̄(∞) = Σ_k π_k ∫₀^∞ F(τ) e^{τ𝓛} σ_k dτ/⟨τ⟩, where M̃(0) π = π and Σ π_k = 1."""
+    form = flight.interaction
+    shares, doubt = (np.ones(1), 0.0) if form.rank == 1 else _fixed_point(flight, law)
+    linear = np.zeros((2, flight.width))
+    for state, share in zip(form.states, shares, strict=True):
+        rows, errors = flight.settled(state, law)
+        linear, doubt = linear + share * rows, doubt + abs(share) * errors[-1]
+    coarse, fine = flight.finish(linear)
+    scales = flight.scales(fine[None], np.ones(1))
+    error = np.abs(fine - coarse) + doubt * scales
+    require_accuracy(error, scales, "the law's density may be too rough, or its tail too long")
+    return Estimate(fine[None], error)
+
+
+def _fixed_point(flight: Flight[S], law: WaitingLaw) -> tuple[Array, float]:
+    """π, and the sum of its errors. That is small only if π is unique and soon reached."""
+    kernel, end = Kernel(flight), longest_age(law, LATEST, flight.negligible)
+    found = []
+    for size in RULE_SIZES:
+        ages, masses = _intervals(law, end, flight.bandwidth, gauss(size))
+        matrix = np.eye(kernel.rank) - kernel.at(ages).transfer @ masses + 1 / kernel.rank
+        smallest = np.linalg.svd(matrix, compute_uv=False)[-1]
+        each = masses @ kernel.transfer_error(ages) + flight.negligible + EPSILON
+        require_accuracy(
+            each, smallest, "the stationary state is reached slowly, or depends on the start"
+        )
+        found.append(np.linalg.solve(matrix, np.full(kernel.rank, 1 / kernel.rank)))
+    doubt = kernel.rank**0.5 * each / smallest * np.abs(found[1]).sum()
+    return found[1], float(doubt + np.abs(found[1] - found[0]).sum())
+
+
+def require_short_tail(law: WaitingLaw) -> float:
+    """The rate at which F decays. No survival decays faster."""
+    if (limit := tail_rate_of(law)) == 0:
+        raise UndefinedError(
+            f"no decay rate: {law!r} has a tail slower than any exponential, and the survival "
+            "cannot fall faster than that"
+        )
+    if limit is None:
+        raise UnsupportedError(
+            f"the decay rate depends on the far tail of {law!r}, which is not known; "
+            "use a built-in law, or survival at late times"
+        )
+    return limit
+
+
+def decay_rate(flight: Flight[S], law: WaitingLaw) -> Estimate:
+    """Under a projection, the κ with ∫ p(τ) M(τ) e^{κτ} dτ = 1.
+
+    That reads ∫ p (1 − M) = ∫ p M (e^{κτ} − 1), where nothing cancels however small κ is.
+    """
+    require_short_tail(law)
+    end, last = longest_age(law, LATEST, EPSILON**2), longest_age(law, LATEST, TINY)
+    while True:
+        coarse, fine = (_root(Kernel(flight), law, end, gauss(size)) for size in RULE_SIZES)
+        # A longer range can only lower the root, so this bounds the weight of what is left out.
+        with np.errstate(divide="ignore"):
+            left_out = np.log(law.survival(np.array([end]))[0]) + fine.value * end
+        if left_out < -FADED or end == last:
+            break
+        end = min(2 * end, last)
+    if left_out > -FADED or fine.value == math.inf:
+        raise AccuracyError(
+            f"the survival decays about as fast as the tail of {law!r}, or faster than float64 "
+            "can follow, so its rate is not resolved; use survival at late times"
+        )
+    error = fine.error + abs(fine.value - coarse.value)
+    require_accuracy(error, fine.value, "too little is lost at each event for float64")
+    return Estimate(np.array([[fine.value]]), np.array([[error]]))
+
+
+def _root(kernel: Kernel[S], law: WaitingLaw, end: float, rule: Rule) -> Estimate:
+    """κ from the intervals up to `end`; infinity if there is none in reach."""
+    frequency = kernel.flight.bandwidth + _LARGEST_EXPONENT / end
+    ages, masses = _intervals(law, end, frequency, rule)
+    arrival, back, escape = (curve.ravel() for curve in kernel.at(ages))
+    errors = masses * kernel.transfer_error(ages)
+    if not (masses @ escape > errors.sum() and (arrival > 2 * kernel.arrival_error(ages)).any()):
+        raise AccuracyError(
+            "the decay rate is not resolved: to float64, the target is never reached or never "
+            "left; use survival at late times"
+        )
+
+    def excess(rate: float) -> float:
+        return float(masses @ (back * np.expm1(rate * ages) - escape))
+
+    low, highest = 0.0, _LARGEST_EXPONENT / end
+    high = min(float(masses @ escape) / (median_of(law) or end), highest)
+    while excess(high) < 0:
+        if high == highest:
+            return Estimate(math.inf, 0.0)
+        low, high = high, min(2 * high, highest)
+    rate = optimize.brentq(excess, low, high, xtol=TINY, rtol=4 * EPSILON)
+    growth = np.exp(rate * ages)
+    return Estimate(rate, errors @ growth / (masses @ (back * ages * growth)) + 32 * EPSILON * rate)
