@@ -10,8 +10,8 @@ from .._core.errors import InputError
 from .._core.exact import quoted, whole
 from .._core.lazy import Array, Sparse, np
 from .._core.limits import require_memory
+from .._ingredients.entries import complex_parts, from_triplets
 from .._ingredients.matrix import Matrix
-from .._ingredients.reading import complex_parts, from_triplets
 from .disk import read_bytes, read_text
 
 # A matrix with more entries than this, of which under this share are not zero, is written sparse.

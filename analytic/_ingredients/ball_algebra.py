@@ -10,8 +10,8 @@ from flint import acb, acb_mat
 
 from .._core.balls import GUARD_BITS, Ball, ball, precision, within, working_bits
 from .algebra import sign_steps
+from .entries import Parts
 from .matrix import Matrix
-from .reading import Parts
 
 BallMap = Callable[[Ball], Ball]
 

@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 import math
+from decimal import Context, Decimal
 from fractions import Fraction
 from functools import cached_property
 from typing import Any
 
+from .._core.constants import CONSTANT_DIGITS
 from .._core.errors import InputError, warn
 from .._core.exact import show
 from .._core.lazy import Array, Sparse, np
 from .._core.limits import require_memory
 from .algebra import eigenvalues, random_phases
-from .reading import Entries, Parts, complex_parts, is_qutip, printed, read
+from .entries import Entries, Parts, complex_parts, printed
+from .reading import is_qutip, read
 
 __all__ = ["Matrix", "complex_parts", "hermitian", "projector", "square", "state"]
 
@@ -114,10 +117,13 @@ class Matrix:
         distinct, which = np.unique(floats, return_inverse=True)
         beyond = {place // step: x for place, (x, _) in self.beyond.items() if place % step == 0}
         plain = np.unique(np.delete(which, list(beyond))).tolist()
-        decimals = [Fraction(repr(x)) for x in distinct[plain].tolist()]
-        exact = [*decimals, *beyond.values()]
-        middle = (min(exact) + max(exact)) / 2
-        distinct[plain] = [float(x - middle) for x in decimals]
+        decimals = [Decimal(repr(x)) for x in distinct[plain].tolist()]
+        extremes = [*map(Fraction, decimals[:1] + decimals[-1:]), *beyond.values()]
+        middle = (min(extremes) + max(extremes)) / 2
+        # Decimals subtract a million entries several times quicker than fractions do.
+        context = Context(prec=CONSTANT_DIGITS)
+        shift = context.divide(middle.numerator, middle.denominator)
+        distinct[plain] = [float(context.subtract(x, shift)) for x in decimals]
         result = distinct[which]
         result[list(beyond)] = [float(x - middle) for x in beyond.values()]
         return np.asarray(result)

@@ -3,15 +3,14 @@
 from __future__ import annotations
 
 import numbers
-import re
-from collections.abc import Mapping, Sequence
-from fractions import Fraction
-from typing import Any, NamedTuple, Protocol, SupportsComplex, TypeAlias
+from collections.abc import Sequence
+from typing import Any, Protocol, SupportsComplex, TypeAlias
 
 from .._core.errors import InputError, QrenewalError, QrenewalWarning, warn
-from .._core.exact import Number, is_symbolic, quoted, symbolic_parts, unbounded
+from .._core.exact import Number, quoted
 from .._core.lazy import Array, Sparse, np
 from .._core.limits import require_memory
+from .entries import Entries, as_float64, fits_float64, from_numbers, from_triplets, tidy_rows
 
 
 class _HasShape(Protocol):
@@ -39,48 +38,6 @@ _Row: TypeAlias = Sequence[_Entry] | _HasShape
 MatrixLike: TypeAlias = Sequence[_Row] | _HasShape | _HasRows
 # A level's index, a vector or a density matrix.
 StateLike: TypeAlias = Number | Sequence[_Entry] | MatrixLike
-# The exact real and imaginary parts of a number.
-Parts: TypeAlias = tuple[Fraction, Fraction]
-
-# From here on float64 does not hold every integer.
-_LARGEST_SAFE_INTEGER = 2**53
-_SIGN = re.compile(r"(?<=[\d.])(?=[+-])")
-
-
-def complex_parts(value: Any, name: str) -> Parts:
-    """The exact real and imaginary parts of a number, or of text such as "1-0.5j"."""
-    if isinstance(value, str):
-        text = value.strip().removeprefix("(").removesuffix(")").replace("−", "-")
-        text = re.sub(r"\s*([+-])\s*", r"\1", text)
-        if not text.endswith(("j", "i", "J", "I")):
-            # Spreadsheets put negative numbers in brackets, so a real one must have none.
-            return unbounded(value, name), Fraction(0)
-        *real, imaginary = _SIGN.split(text[:-1].rstrip("* "), maxsplit=1)
-        if imaginary in ("", "+", "-"):
-            imaginary += "1"
-        try:
-            return unbounded(real[0] if real else 0, name), unbounded(imaginary, name)
-        except InputError:
-            raise InputError(
-                f'{name} must be a number such as 0.5 or "1-0.5j", got {quoted(value)}'
-            ) from None
-    if is_symbolic(value):
-        return symbolic_parts(value, name)
-    if isinstance(value, numbers.Complex) and not isinstance(value, numbers.Real):
-        return unbounded(value.real, name), unbounded(value.imag, name)
-    return unbounded(value, name), Fraction(0)
-
-
-class Entries(NamedTuple):
-    """A vector or a matrix. Each float means the decimal that it prints as.
-
-    `floats` is an array or compressed rows, real where it can be. `beyond` holds, by their place
-    in row order, the entries that no float stands for. `dims` is QuTiP's label of the space.
-    """
-
-    floats: Array | Sparse
-    beyond: Mapping[int, Parts]
-    dims: Any = None
 
 
 def read(value: Any, name: str) -> Entries:
@@ -181,42 +138,13 @@ def _from_graph(graph: Any, name: str) -> Entries:
     return from_triplets(starts, ends, np.fromiter(weights, object), (len(rows),) * 2, name)
 
 
-def from_triplets(rows: Any, columns: Any, values: Array, shape: Any, name: str) -> Entries:
-    """Compressed rows with values[k] at (rows[k], columns[k]); those at one place add exactly."""
-    from scipy import sparse
-
-    places = np.array(rows, dtype=np.int64) * shape[1] + np.array(columns, dtype=np.int64)
-    if len(np.unique(places)) < len(places):
-        sums: dict[int, Any] = {}
-        for place, value in zip(places.tolist(), values, strict=True):
-            (x, y), (u, v) = sums.get(place, (0, 0)), _entry(value, name)
-            sums[place] = x + u, y + v
-        places, (floats, beyond) = np.array(list(sums)), _rounded(list(sums.values()), name)
-    else:
-        floats, beyond = _numbers(values, name)
-    matrix = _compressed(sparse.csr_array((floats, divmod(places, shape[1])), shape=shape))
-    return Entries(matrix, {int(places[k]): parts for k, parts in beyond.items()})
-
-
 def _from_sparse(value: Any, name: str) -> Entries:
     if len(value.shape) != 2 or min(value.shape) <= 1:
         return _from_dense(value.toarray(), name)
-    if not _fits_float64(value.tocsr().data):
+    if not fits_float64(value.tocsr().data):
         value = value.tocoo()
         return from_triplets(value.row, value.col, value.data, value.shape, name)
-    return Entries(_compressed(value.tocsr()), {})
-
-
-def _compressed(rows: Sparse) -> Sparse:
-    """A copy with sorted indices of the smallest type, and no stored zero."""
-    from scipy import sparse
-
-    index = np.int32 if max(rows.nnz, *rows.shape) < 2**31 else np.int64
-    parts = _as_float64(rows.data), rows.indices.astype(index), rows.indptr.astype(index)
-    result = sparse.csr_array(parts, shape=rows.shape)
-    result.sum_duplicates()
-    result.eliminate_zeros()
-    return result
+    return Entries(tidy_rows(value.tocsr()), {})
 
 
 def _nested(value: Any, name: str, spaces: list[Any], depth: int = 0) -> Any:
@@ -238,10 +166,12 @@ def _nested(value: Any, name: str, spaces: list[Any], depth: int = 0) -> Any:
     shape: Any = getattr(value, "shape", ())
     if len(shape) == 2:
         require_memory(48.0 * shape[0] * shape[1], f"{name} of shape {shape}")
+    if isinstance(value, np.ndarray) and not value.ndim:
+        return value[()]
     if isinstance(value, np.ndarray) and value.dtype != object:
         array = np.asarray(value)
-        if array.dtype.kind in "fc" and _fits_float64(array):
-            array = _as_float64(array)
+        if array.dtype.kind in "fc" and fits_float64(array):
+            array = as_float64(array)
         elif depth and array.dtype.kind in "fc":
             return list(array.ravel())
         return array.ravel() if depth and array.shape[1:] == (1,) else array
@@ -260,60 +190,6 @@ def _from_dense(value: Any, name: str) -> Entries:
     if array.ndim not in (1, 2) or not array.size:
         found = f"shape {array.shape}" if array.ndim else quoted(value)
         raise InputError(f"{name} must be a vector or a matrix, got {found}")
-    floats, beyond = _numbers(array.ravel(), name)
+    floats, beyond = from_numbers(array.ravel(), name)
     is_column = array.ndim == 2 and array.shape[1] == 1 < array.shape[0]
     return Entries(floats if is_column else floats.reshape(array.shape), beyond)
-
-
-def _numbers(values: Array, name: str) -> tuple[Array, dict[int, Parts]]:
-    """Flat `values` in float64, and those of them that no float stands for."""
-    plain = {bool, int, float, complex, np.int64, np.float64, np.complex128}
-    if values.dtype == object and set(map(type, values)) <= plain:
-        integers = (abs(int(x)) for x in values if isinstance(x, int | np.int64))
-        if max(integers, default=0) <= _LARGEST_SAFE_INTEGER:
-            values = values.astype(complex)
-    if _fits_float64(values):
-        return _as_float64(values), {}
-    return _rounded([_entry(x, name) for x in values], name)
-
-
-def _entry(value: Any, name: str) -> Parts:
-    value = value.item() if isinstance(value, np.str_ | np.bool_) else value
-    return complex_parts(int(value) if isinstance(value, bool) else value, f"an entry of {name}")
-
-
-def _rounded(exact: list[Parts], name: str) -> tuple[Array, dict[int, Parts]]:
-    try:
-        floats = [complex(float(x), float(y)) for x, y in exact]
-    except OverflowError:
-        raise InputError(f"{name} has an entry too large for float64") from None
-    beyond = {k: parts for k, parts in enumerate(exact) if parts != printed(floats[k])}
-    return _as_float64(np.array(floats)), beyond
-
-
-def printed(value: complex) -> Parts:
-    """The decimals that a float prints as."""
-    zero = Fraction(0)
-    x, y = (Fraction(repr(part)) if part else zero for part in (value.real, value.imag))
-    return x, y
-
-
-def _fits_float64(array: Array) -> bool:
-    if array.dtype.kind in "iu":
-        return max(int(array.max(initial=0)), -int(array.min(initial=0))) <= _LARGEST_SAFE_INTEGER
-    return array.dtype.kind in "bfc" and array.real.itemsize <= 8
-
-
-def _as_float64(array: Array) -> Array:
-    """A copy, real if its entries are, with a float32 as the decimal that it prints as."""
-    if array.dtype.kind == "c" and array.imag.any():
-        result = np.empty(array.shape, dtype=complex)
-        result.real, result.imag = _as_float64(array.real), _as_float64(array.imag)
-        return result
-    array = array.real
-    if array.dtype.kind == "f" and array.itemsize < 8:
-        distinct = np.unique(array)
-        decimals = np.array([float(np.format_float_scientific(x)) for x in distinct])
-        array = decimals[np.searchsorted(distinct, array)]
-    # Adding 0 turns −0 into 0.
-    return np.asarray(np.add(array, 0.0, dtype=float, order="C"))

@@ -9,8 +9,9 @@ from .._core.exact import Number, exact, is_many, nonnegative, quoted, whole
 from .._core.lazy import Array, Sparse, np
 from .._core.limits import require_memory
 from .base import Frozen
+from .entries import from_triplets
 from .matrix import Matrix, hermitian, state
-from .reading import GraphLike, MatrixLike, StateLike, common_dims, dims_agree, from_triplets
+from .reading import GraphLike, MatrixLike, StateLike, common_dims, dims_agree
 
 
 class BaseSystem(Frozen):

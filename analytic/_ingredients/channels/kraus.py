@@ -15,8 +15,8 @@ from ..._core.lazy import Array, Sparse
 from ..._core.limits import require_memory
 from ..algebra import Operator, compressed, dagger, identity_like, is_dense, ritz_values
 from ..ball_algebra import ball_matrix, from_parts
+from ..entries import Parts
 from ..matrix import Matrix
-from ..reading import Parts
 from ..rounding import FLOAT64_MISS, Rounding
 from .balance import Balance, resolved
 from .base import Channel, require_operators

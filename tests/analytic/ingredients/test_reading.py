@@ -94,6 +94,7 @@ def test_one_matrix_in_every_form():
         [[np.float32(0.1), 0.3j], ["-0.3j", False]],
         [[Decimal("0.1"), 3 * sympy.I / 10], (-0.3j, Fraction(0))],
         sparse.coo_matrix(values.astype(np.complex64)),
+        [[np.array(x) for x in row] for row in values],
         sparse.dok_array(values),
         qutip.Qobj(values).to("dia"),
         qutip.Qobj(values).to("csr"),
