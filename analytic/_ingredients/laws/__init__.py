@@ -9,12 +9,14 @@ from .queries import (
     draw,
     mean_of,
     moment_of,
+    noise_of,
     period_of,
     poisson_rate_of,
     stages_of,
     stretched,
     survival_transform_of,
     tail_rate_of,
+    vetted,
 )
 from .scipy_law import ScipyLaw
 from .structure import Delayed, Mean
@@ -37,10 +39,12 @@ __all__ = [
     "draw",
     "mean_of",
     "moment_of",
+    "noise_of",
     "period_of",
     "poisson_rate_of",
     "stages_of",
     "stretched",
     "survival_transform_of",
     "tail_rate_of",
+    "vetted",
 ]

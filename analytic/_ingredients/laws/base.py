@@ -11,10 +11,23 @@ from .structure import HasMoments, Scalable
 
 
 class WaitingLaw(Frozen):
-    """Base class of waiting laws.
+    """Base class of the laws p(τ) of the interval between interactions.
 
-    A new law defines `density`, `survival`, `inverse_survival` and `mean_interval`; the first
-    three take and return float arrays. It lists `breakpoints` if its density has any.
+    A new law defines `density`, `survival` and `inverse_survival`, which take and return float
+    arrays. The solvers find its mean and its kinks by themselves; `breakpoints` spares them the
+    search.
+
+    >>> import numpy as np
+    >>> class Triangle(WaitingLaw):
+    ...     def density(self, interval):
+    ...         return 2 * np.maximum(1 - interval, 0)
+    ...     def survival(self, interval):
+    ...         return np.maximum(1 - interval, 0) ** 2
+    ...     def inverse_survival(self, probability):
+    ...         return 1 - np.sqrt(probability)
+    >>> model = Model(System([[0, 0], [0, 1]]), Detection(0), Triangle())
+    >>> round(model.detection_time(), 9)
+    0.333333333
     """
 
     def density(self, interval: Array) -> Array:

@@ -12,6 +12,30 @@ from ..._core.lazy import Array, np, special
 from .base import WaitingLaw
 from .structure import Delayed
 
+# From this shape on, four terms of Stirling's series reach rounding.
+_STIRLING_SHAPE = 30
+# Above this shape, SciPy's gammaincc cuts its series short before the peak: by 1e-6 at shape 1e8.
+_TEMME_SHAPE = 1e5
+# This far from the peak, F is 0 or 1 in float64 at those shapes.
+_FAR_FROM_PEAK = 0.2
+# The series in η of Temme's c₀, c₁ and c₂ (DLMF §8.12), as far as they matter there.
+_C0 = (-1 / 3, 1 / 12, -2 / 135, 1 / 864, 1 / 2835, -139 / 777600, 1 / 25515, -571 / 261273600)
+_C1 = (-1 / 540, -1 / 288, 1 / 378, -77 / 77760)
+_C2 = 25 / 6048
+# Terms of the series of x − ln(1 + x) that reach rounding within that distance.
+_LOG_TERMS = 24
+_SMALLEST = 1e-300
+
+
+def _narrow_survival(k: float, y: Array) -> Array:
+    """Q(k, k y) by Temme's uniform expansion (DLMF 8.12.4), with η²/2 = y − 1 − ln y."""
+    polyval = np.polynomial.polynomial.polyval
+    x = np.clip(y - 1, -_FAR_FROM_PEAK, _FAR_FROM_PEAK)
+    eta = x * np.sqrt(2 * polyval(-x, 1 / np.arange(2, _LOG_TERMS + 2)))
+    series = polyval(eta, _C0) + (polyval(eta, _C1) + _C2 / k) / k
+    rest = np.exp(-k * eta**2 / 2) * series / (2 * math.pi * k) ** 0.5
+    return np.asarray(np.maximum(special.erfc(eta * (k / 2) ** 0.5) / 2 + rest, 0))
+
 
 class _GammaFamily(WaitingLaw):
     """p(τ) = r^k τ^{k−1} e^{−rτ}/Γ(k)."""
@@ -22,11 +46,11 @@ class _GammaFamily(WaitingLaw):
 
     def density(self, interval: Array) -> Array:
         k, r = map(float, self._shape_and_rate)
-        if k < 30:
+        if k < _STIRLING_SHAPE:
             x = r * interval
             return np.asarray(r * np.exp(special.xlogy(k - 1, x) - x - math.lgamma(k)))
         # Stirling's series about the peak; the terms of the plain form cancel to k·ε.
-        y = np.maximum(r * interval / k, 1e-300)
+        y = np.maximum(r * interval / k, _SMALLEST)
         rest = (1 / 12 - (1 / 360 - (1 / 1260 - 1 / (1680 * k**2)) / k**2) / k**2) / k
         return np.asarray(
             r / y * np.exp(k * (np.log(y) - (y - 1)) - rest) / (2 * math.pi * k) ** 0.5
@@ -34,6 +58,8 @@ class _GammaFamily(WaitingLaw):
 
     def survival(self, interval: Array) -> Array:
         k, r = map(float, self._shape_and_rate)
+        if k > _TEMME_SHAPE:
+            return _narrow_survival(k, r * interval / k)
         return np.asarray(np.exp(-r * interval) if k == 1 else special.gammaincc(k, r * interval))
 
     def inverse_survival(self, probability: Array) -> Array:

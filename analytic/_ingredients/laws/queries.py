@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from fractions import Fraction
+from typing import overload
 
 from ..._core.balls import DOUBLE_BITS, GUARD_BITS, Ball, precision, to_float
 from ..._core.lazy import Array, np
@@ -19,6 +20,32 @@ from .structure import (
     Mean,
     Scalable,
 )
+from .surveyed import SurveyedLaw, UsersLaw
+
+# The surveys of users' laws, by identity, for as long as those laws are among the latest in use.
+_REMEMBERED = 16
+_vetted: dict[int, UsersLaw] = {}
+
+
+@overload
+def vetted(law: WaitingLaw) -> WaitingLaw: ...
+@overload
+def vetted(law: None) -> None: ...
+def vetted(law: WaitingLaw | None) -> WaitingLaw | None:
+    """The law as the solvers may rely on it. A user's own is surveyed at its first use."""
+    if law is None or (
+        all(
+            getattr(getattr(law, name), "__module__", "").startswith(f"{__package__}.")
+            for name in ("density", "survival")
+        )
+        and isinstance(law, HasMoments | SurveyedLaw)
+    ):
+        return law
+    if (known := _vetted.get(id(law))) is None:
+        for key in list(_vetted)[:-_REMEMBERED]:
+            _vetted.pop(key, None)
+        known = _vetted[id(law)] = UsersLaw(law)
+    return known
 
 
 def period_of(law: WaitingLaw | None) -> Fraction | None:
@@ -39,6 +66,7 @@ def poisson_rate_of(law: WaitingLaw | None) -> Fraction | None:
 
 def tail_rate_of(law: WaitingLaw) -> float | None:
     """The limit of −ln F(τ)/τ, or None if it is not known."""
+    law = vetted(law)
     return law._tail_rate() if isinstance(law, HasTail) else None
 
 
@@ -49,10 +77,20 @@ def moment_of(law: WaitingLaw, order: int) -> Ball | None:
 
 def mean_of(law: WaitingLaw) -> Mean:
     """⟨τ⟩ and its error. Raises AccuracyError if the law's tail does not decide it."""
-    with precision(DOUBLE_BITS + GUARD_BITS):
-        closed = moment_of(law, 1)
-    value = law.mean_interval if closed is None else to_float(closed)
+    law = vetted(law)
+    if isinstance(law, SurveyedLaw):
+        return law._mean
+    value = law.mean_interval
+    if value < math.inf:
+        with precision(DOUBLE_BITS + GUARD_BITS):
+            value = to_float(moment_of(law, 1))
     return Mean(value, math.ulp(value) / 2 if value < math.inf else 0.0)
+
+
+def noise_of(law: WaitingLaw) -> float:
+    """The probability by which the law's float64 functions may be off, beyond their rounding."""
+    law = vetted(law)
+    return law._survey.noise if isinstance(law, SurveyedLaw) else 0.0
 
 
 def survival_transform_of(law: WaitingLaw, s: Array) -> Array | None:
@@ -72,4 +110,4 @@ def stretched(law: WaitingLaw, factor: Fraction) -> WaitingLaw | None:
 
 def draw(law: WaitingLaw, generator: np.random.Generator, count: int) -> Array:
     """`count` independent intervals."""
-    return law.inverse_survival(1 - generator.random(count))
+    return vetted(law).inverse_survival(1 - generator.random(count))

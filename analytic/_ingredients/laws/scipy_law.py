@@ -3,29 +3,57 @@
 from __future__ import annotations
 
 import math
-from typing import Any
+import pickle
+from collections.abc import Callable
+from importlib import import_module
+from typing import Any, Protocol
 
 from ..._core.errors import InputError
 from ..._core.exact import quoted
 from ..._core.lazy import Array, np
-from .base import WaitingLaw
+from .survey.given import guarded
+from .survey.tail import rate_from_logarithm
+from .surveyed import SurveyedLaw
+
+# The names of a law's functions in SciPy's older and newer distributions.
+_METHODS = {
+    "density": ("pdf", "pdf"),
+    "survival": ("sf", "ccdf"),
+    "inverse_survival": ("isf", "iccdf"),
+}
+# Above this, F is taken as 1 − cdf: some of SciPy's go through 1 − τ and lose a singular start.
+_EARLY = 0.999
+# The share of intervals that exceed a long one.
+_LONG = 1e-3
 
 
-class ScipyLaw(WaitingLaw):
-    """A continuous scipy.stats distribution on τ ≥ 0, frozen or of the newer kind."""
+class Distribution(Protocol):
+    """What SciPy's older and newer continuous distributions have in common."""
 
-    def __init__(self, distribution: Any) -> None:
-        if not all(hasattr(distribution, name) for name in ("pdf", "support", "mean")) or hasattr(
-            getattr(distribution, "dist", None), "pmf"
-        ):
+    def pdf(self, x: Array, /) -> Array: ...
+    def logpdf(self, x: Array, /) -> Array: ...
+    def cdf(self, x: Array, /) -> Array: ...
+    def support(self) -> tuple[float, float]: ...
+
+
+class ScipyLaw(SurveyedLaw):
+    """A continuous scipy.stats distribution on τ ≥ 0, frozen or of the newer kind.
+
+    A `Model` wraps a distribution in this class by itself. `mean_interval` is ∫ F dτ, and not
+    SciPy's `mean()`, which can be loose, or finite where the integral diverges.
+    """
+
+    def __init__(self, distribution: Distribution) -> None:
+        if not _is_continuous(distribution):
             raise InputError(
                 "waiting must be a waiting law, such as Exponential(rate=0.5), or a continuous "
                 f"scipy.stats distribution, got {quoted(distribution)}"
             )
         self.distribution = distribution
         try:
-            low, high = map(float, distribution.support())
-        except TypeError:
+            with np.errstate(all="ignore"):
+                low, high = map(float, distribution.support())
+        except Exception:
             raise InputError(
                 "waiting must be one scipy.stats distribution with all its parameters given, "
                 "such as lognorm(0.5)"
@@ -35,41 +63,56 @@ class ScipyLaw(WaitingLaw):
             raise InputError(f"waiting must be a law on τ ≥ 0, but {self!r} has {found}")
         self._ends = low, high
 
-    def _call(self, old: str, new: str, argument: Array) -> Array:
+    def _written(self, function: str, argument: Array) -> Array:
+        old, new = _METHODS[function]
         method = getattr(self.distribution, old, None) or getattr(self.distribution, new)
-        with np.errstate(all="ignore"):
-            return np.asarray(method(argument), dtype=float)
-
-    def density(self, interval: Array) -> Array:
-        return self._call("pdf", "pdf", interval)
-
-    def survival(self, interval: Array) -> Array:
-        values = self._call("sf", "ccdf", interval)
-        # Some of SciPy's survival functions go through 1 − τ, which loses a singular start.
-        early = values > 0.999
-        if early.any():
-            values[early] = 1 - self._call("cdf", "cdf", np.asarray(interval)[early])
+        values = np.array(method(argument), dtype=float)
+        if function == "survival" and (early := values > _EARLY).any():
+            values[early] = 1 - self.distribution.cdf(argument[early])
         return values
 
-    def inverse_survival(self, probability: Array) -> Array:
-        return self._call("isf", "iccdf", probability)
-
-    @property
-    def mean_interval(self) -> float:
-        # On τ ≥ 0 a mean that SciPy reports as undefined is infinite.
-        mean = float(self.distribution.mean())
-        return mean if mean > 0 else math.inf
-
-    @property
-    def breakpoints(self) -> tuple[float, ...]:
-        return tuple(end for end in self._ends if 0 < end < math.inf)
+    def _declared(self) -> tuple[tuple[float, ...], float]:
+        return tuple(end for end in self._ends if 0 < end < math.inf), self._ends[1]
 
     def _tail_rate(self) -> float | None:
-        return math.inf if self._ends[1] < math.inf else None
+        if self._ends[1] < math.inf:
+            return math.inf
+
+        def log_density(interval: Array) -> Array:
+            return guarded(self.distribution.logpdf, interval, self.__repr__)
+
+        rate = rate_from_logarithm(log_density, float(self.inverse_survival(np.array(_LONG))))
+        return super()._tail_rate() if rate is None else rate
+
+    def __reduce__(self) -> tuple[Callable[[bytes], ScipyLaw], tuple[bytes]]:
+        # The newer distributions hold lambdas and local classes, which only cloudpickle can write.
+        try:
+            return _unpickled, (import_module("cloudpickle").dumps(self.distribution),)
+        except (pickle.PicklingError, TypeError) as error:
+            raise InputError(f"{self!r} cannot be sent to another process: {error}") from error
 
     def __repr__(self) -> str:
-        frozen = self.distribution
+        frozen: Any = self.distribution
         if not hasattr(frozen, "dist"):
-            return str(frozen)
+            return (
+                " ".join(str(frozen).split()) if hasattr(frozen, "iccdf") else _family_name(frozen)
+            )
         arguments = [*map(str, frozen.args), *(f"{k}={v}" for k, v in frozen.kwds.items())]
-        return f"scipy.stats.{frozen.dist.name}({', '.join(arguments)})"
+        return f"{_family_name(frozen.dist)}({', '.join(arguments)})"
+
+
+def _unpickled(data: bytes) -> ScipyLaw:
+    return ScipyLaw(pickle.loads(data))
+
+
+def _is_continuous(distribution: object) -> bool:
+    kinds = {kind.__name__ for kind in type(getattr(distribution, "dist", distribution)).__mro__}
+    discrete = kinds & {"rv_discrete", "DiscreteDistribution"}
+    return not discrete and all(hasattr(distribution, name) for name in ("pdf", "cdf", "support"))
+
+
+def _family_name(family: object) -> str:
+    kind = type(family)
+    if not kind.__module__.startswith("scipy."):
+        return kind.__name__
+    return f"scipy.stats.{family.name if kind.__name__.endswith('_gen') else kind.__name__}"  # type: ignore[attr-defined]

@@ -11,6 +11,9 @@ from ..._core.exact import Number, positive
 from ..._core.lazy import Array, np, special
 from .base import WaitingLaw
 
+# e^{−power} underflows long before this, and the density stays 0 and not 0 × ∞.
+_LARGEST_POWER = 1e4
+
 
 class Weibull(WaitingLaw):
     """The Weibull law: an interval is longer than τ with probability exp(−(τ/scale)^shape).
@@ -29,7 +32,9 @@ class Weibull(WaitingLaw):
 
     def _power(self, interval: Array) -> Array:
         with np.errstate(over="ignore"):
-            return np.asarray(np.minimum((interval / float(self.scale)) ** float(self.shape), 1e4))
+            return np.asarray(
+                np.minimum((interval / float(self.scale)) ** float(self.shape), _LARGEST_POWER)
+            )
 
     def density(self, interval: Array) -> Array:
         power = self._power(interval)

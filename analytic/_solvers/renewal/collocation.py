@@ -9,9 +9,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import legendre
 
+from ..._core.gauss import ON_A_NODE, gauss, lagrange
 from ..._core.lazy import Array
 from ..._ingredients.laws import WaitingLaw
-from .quadrature import ON_A_NODE, density_weights, gauss, lagrange
+from .quadrature import density_weights
 
 # A rule with this many more nodes than the degree also has room for the law and the kernel.
 _SPARE_NODES = 8

@@ -3,46 +3,38 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import cache
 
 import numpy as np
-from numpy.polynomial import legendre
 
 from ..._core.errors import AccuracyError, LimitError
+from ..._core.gauss import Rule as Rule
+from ..._core.gauss import gauss as gauss
+from ..._core.gauss import lagrange as lagrange
 from ..._core.lazy import Array
-from ..._ingredients.laws import WaitingLaw, period_of
-from ..query import EPSILON
+from ..._ingredients.laws import WaitingLaw, noise_of, period_of
+from ..query import EPSILON, TINY
 
 # A Gauss rule of 22 or more nodes integrates this many radians of oscillation to rounding.
 RADIANS = 16.0
 MAX_CELLS = 200_000
-# Added to the distances in a barycentric formula, this changes only one that is exactly zero.
-ON_A_NODE = 1e-100
 
-
-class Rule:
-    """The Gauss–Legendre rule of `size` nodes on [0, 1]."""
-
-    def __init__(self, size: int) -> None:
-        x, weights = legendre.leggauss(size)
-        self.nodes, self.weights = (x + 1) / 2, weights / 2
-        # Values at the nodes, times this matrix, are Legendre coefficients.
-        self.analysis = legendre.legvander(x, size - 1) * weights[:, None] * (np.arange(size) + 0.5)
-
-    def on(self, left: Array, right: Array) -> tuple[Array, Array]:
-        """Nodes and weights, a row for each cell."""
-        width = (right - left)[..., None]
-        return left[..., None] + width * self.nodes, width * self.weights
-
-    def over(self, edges: Array) -> tuple[Array, Array]:
-        """Nodes and weights of the composite rule, flat."""
-        nodes, weights = self.on(edges[:-1], edges[1:])
-        return nodes.ravel(), weights.ravel()
-
-
-@cache
-def gauss(size: int) -> Rule:
-    return Rule(size)
+# The search for the end of a tail takes these steps in log₂ τ, over this range.
+_COARSE_STEP, _FINE_STEP, _SEARCH_RANGE = 16, 0.25, 2000
+_SMALLEST = 1e-300
+# Cells start at these quantiles, so that the body of a narrow law is not missed.
+_SEEDS = (0.999, 0.5, 0.001)
+# The last Legendre coefficients of p as a share of a cell's mass. A Gauss rule has twice the
+# degree, so its error is near the square of this.
+_SMOOTH = 1e-10
+# The share of F to which it may fall within a cell. A mass below that share is resolved no further.
+_GENTLE = 1e-5
+# The probability that may be missing in a cell: as a share of F, and by the rounding of F.
+_MISSING, _ROUNDED = 1e-6, 1e-14
+# The narrowest cell whose nodes stay apart, as a share of τ, and the noise of their rounding.
+_NARROWEST, _NODE_NOISE = 1e-12, 50 * EPSILON
+_MOST_EDGES = 5000
+# Within this share of a breakpoint, a density above this multiple of 1/τ may be singular.
+_NEAR, _TALL = 1e-4, 4.0
 
 
 def even_edges(end: float, frequency: float) -> Array:
@@ -58,10 +50,15 @@ def even_edges(end: float, frequency: float) -> Array:
 
 def cutoff(law: WaitingLaw, horizon: float, negligible: float) -> float:
     """A τ ≤ horizon beyond which intervals are rarer than `negligible`."""
-    trials = horizon * 2.0 ** -np.arange(0, 1000, 0.25)
-    trials = np.concatenate([trials[trials > 1e-300], [b for b in law.breakpoints if b < horizon]])
+    coarse = horizon * 2.0 ** -np.arange(0, _SEARCH_RANGE, _COARSE_STEP)
+    end = _first_below(law, coarse[coarse > _SMALLEST], negligible, horizon)
+    fine = np.append(end * 2.0 ** -np.arange(0, _COARSE_STEP, _FINE_STEP), law.breakpoints)
+    return _first_below(law, fine[(fine > _SMALLEST) & (fine < end)], negligible, end)
+
+
+def _first_below(law: WaitingLaw, trials: Array, negligible: float, otherwise: float) -> float:
     with np.errstate(all="ignore"):
-        return float(trials[law.survival(trials) <= negligible].min(initial=horizon))
+        return float(trials[law.survival(trials) <= negligible].min(initial=otherwise))
 
 
 def law_edges(law: WaitingLaw, end: float, finest: float, rule: Rule) -> Array:
@@ -70,11 +67,11 @@ def law_edges(law: WaitingLaw, end: float, finest: float, rule: Rule) -> Array:
     Cells shrink geometrically towards a singular point, down to the width `finest`.
     """
     with np.errstate(all="ignore"):
-        seeds = [*law.breakpoints, *law.inverse_survival(np.array([0.999, 0.5, 0.001]))]
+        seeds = [*law.breakpoints, *law.inverse_survival(np.array(_SEEDS))]
     edges = np.unique([0, end, *(x for x in seeds if finest < x < end)])
     if period_of(law) is not None:
         return edges
-    done, left, right = [edges], edges[:-1], edges[1:]
+    done, left, right, noise = [edges], edges[:-1], edges[1:], noise_of(law)
     while len(left):
         width = right - left
         nodes, weights = rule.on(left, right)
@@ -84,19 +81,19 @@ def law_edges(law: WaitingLaw, end: float, finest: float, rule: Rule) -> Array:
             tail = np.abs(density @ rule.analysis[:, -2:]).max(axis=1) * width
             mass = (density * weights).sum(axis=1)
             # Next to a singular point away from 0, the rounding of τ itself shows as noise.
-            share = 1e-10 + 50 * EPSILON * right / width
-            smooth = tail <= share * (mass + 1e-5 * above) + 1e-300
+            share = _SMOOTH + _NODE_NOISE * right / width
+            smooth = tail <= share * (mass + _GENTLE * above) + noise + _SMALLEST
             # A peak between the nodes shows as missing probability.
-            complete = np.abs(mass - (above - below)) <= 1e-6 * above + 1e-14
+            complete = np.abs(mass - (above - below)) <= _MISSING * above + _ROUNDED + noise
             # F must not fall so far within a cell that its end loses relative accuracy.
-            gentle = (below >= 1e-5 * above) | (above < 1e-290) | (below == 0)
-        finished = (smooth & complete & gentle) | (width <= np.maximum(finest, 1e-12 * right))
+            gentle = (below >= _GENTLE * above) | (above < TINY) | (below == 0)
+        finished = (smooth & complete & gentle) | (width <= np.maximum(finest, _NARROWEST * right))
         left, right = left[~finished], right[~finished]
         middle = np.where(right > 4 * left, np.sqrt(left) * np.sqrt(right), (left + right) / 2)
         middle = np.where(left == 0, right / 4, middle)
         done.append(middle)
         left, right = np.append(left, middle), np.append(middle, right)
-        if sum(map(len, done)) > 5000:
+        if sum(map(len, done[1:])) > _MOST_EDGES:
             raise AccuracyError(
                 f"the density of {law!r} is too rough to integrate, or does not match its survival "
                 "function"
@@ -108,9 +105,10 @@ def density_weights(law: WaitingLaw, left: Array, right: Array, rule: Rule) -> t
     """Nodes τ and weights p(τ) dτ, a row for each cell on which the law is smooth."""
     nodes, weights = rule.on(left, right)
     with np.errstate(all="ignore"):
-        masses = weights * law.density(nodes)
+        density = law.density(nodes)
+        masses = weights * density
         # At a singular point the rule misses probability, which F knows exactly.
-        delicate = np.flatnonzero(_near_singular(law, left, right))
+        delicate = _near_singular(law, left, right, density)
         if len(delicate):
             exact = law.survival(left[delicate]) - law.survival(right[delicate])
             rows = masses[delicate]
@@ -120,11 +118,14 @@ def density_weights(law: WaitingLaw, left: Array, right: Array, rule: Rule) -> t
     return nodes, masses
 
 
-def _near_singular(law: WaitingLaw, left: Array, right: Array) -> Array:
-    near: Array = left == 0
-    for point in law.breakpoints:
-        near |= (right > point * (1 - 1e-4)) & (left < point * (1 + 1e-4))
-    return near
+def _near_singular(law: WaitingLaw, left: Array, right: Array, density: Array) -> Array:
+    """The indices of the cells that may touch a point where p diverges."""
+    near = left == 0
+    if points := law.breakpoints:
+        tall = np.flatnonzero(~(np.maximum(density[:, 0], density[:, -1]) * right < _TALL))
+        ends = left[tall] * (1 - _NEAR), right[tall] * (1 + _NEAR)
+        near[tall] |= np.searchsorted(points, ends[0]) < np.searchsorted(points, ends[1])
+    return np.flatnonzero(near)
 
 
 class Tabulated:
@@ -160,9 +161,3 @@ class Tabulated:
         nodal = np.zeros(self.values.shape[:2])
         np.add.at(nodal, cell, matrix * weights[:, None])
         return np.tensordot(nodal, self.values, axes=2)
-
-
-def lagrange(barycentric: Array, gaps: Array) -> Array:
-    """Lagrange polynomials at a point, from its distances to their nodes (last axis)."""
-    terms = barycentric / (gaps + ON_A_NODE)
-    return np.asarray(terms / terms.sum(axis=-1, keepdims=True))

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._core.lazy import Array
-from ..._ingredients.laws import WaitingLaw
+from ..._ingredients.laws import WaitingLaw, noise_of
 from ..query import COARSE, EPSILON, TINY, Estimate, require_accuracy
 from .panels import Spread, kinks, reach
 from .quadrature import gauss, law_edges
@@ -100,7 +100,7 @@ def refine(
     # With c the rate of events up to the horizon, X stays near the total probability.
     damping = 1 / float(weights @ law.survival(ages))
     # Panels must not chase that noise, and no work is needed to see that it is too large.
-    least = float(noise.max())
+    least = float(noise.max()) + noise_of(law)
     require_accuracy(
         least, 1.0, "the time is too late, or the start too weakly coupled to the target"
     )
@@ -122,7 +122,7 @@ def refine(
         floor = max(min(floor, float(totals.min())), _LOWEST_FLOOR)
         damping = max(damping, -_DAMPING_MARGIN * math.log(totals[times.argmax()]) / horizon)
     # Where the trace is known to be 1, it checks the solution from outside.
-    share = noise + _jitter(law, times) + keeps_trace * np.abs(current.totals - 1)
+    share = noise + noise_of(law) + _jitter(law, times) + keeps_trace * np.abs(current.totals - 1)
     error = error + (share + leaked)[:, None] * current.scales
     require_accuracy(error, current.scales, "ask for an earlier time, or use simulate")
     return Estimate(current.values, error)

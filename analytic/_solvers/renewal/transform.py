@@ -2,83 +2,148 @@
 
 from __future__ import annotations
 
-from itertools import pairwise
+import math
+from functools import cache
 
 import numpy as np
 from numpy.polynomial import legendre
 
 from ..._core.errors import AccuracyError
 from ..._core.lazy import Array
-from ..._ingredients.laws import WaitingLaw, mean_of, survival_transform_of
-from ..query import EPSILON
+from ..._ingredients.laws import WaitingLaw, mean_of, noise_of, survival_transform_of, vetted
+from ..query import EPSILON, TINY
+from .panels import Spread
 from .quadrature import cutoff, gauss, law_edges
 
-_DEGREE = 28
+# The nodes of the fit of F on a cell, and of the rule for that fit times an exponential.
+_FIT_NODES, _WAVE_NODES = 28, 64
 # Above this |s| × half a cell's width, integration by parts is stable; below it Gauss is exact.
 _FAST = 40.0
+# Terms of the exponential series that reach rounding for |sτ| ≤ 1.
+_TERMS = 20
+# After this many radians, two terms of integration by parts give the rest of a tail.
+_FAR_RADIANS = 1e9
+# The F that is left out for |s| τ near 1. For a smaller s, Re(1 − p̃) falls as s², and so does this.
+_NEGLIGIBLE = 1e-22
+# The narrowest cell, as a share of the shortest time in the integral.
+_FINEST = 1e-15
+# Below this, F ends by underflow and not with the law. e^{−sτ} F must be negligible there.
+_UNDERFLOW, _LOG_DROPPED = 1e-200, -40
+# The largest errors that were measured, with a margin.
+_FITTED_ERROR, _CLOSED_ERROR = 1e-13, 8 * EPSILON
 
 
 def transform_error(law: WaitingLaw) -> float:
-    """The relative error of `transforms`."""
-    return 2e-13 if survival_transform_of(law, np.ones(1)) is None else 4 * EPSILON
+    """The error of 1 − p̃(s) in `transforms`, as a share of min(1, |s| F̃(Re s)).
+
+    Next to a resonance of a narrow law, 1 − p̃ is much smaller than that. As for any phase, the
+    rounding of s itself adds ε |s| ⟨τ⟩ |p̃|. For small |s| τ, the share holds for the real and the
+    imaginary part separately.
+    """
+    closed = survival_transform_of(law, np.ones(1)) is not None
+    return _CLOSED_ERROR if closed else _FITTED_ERROR + 2 * noise_of(law)
 
 
 def transforms(law: WaitingLaw, s: Array) -> tuple[Array, Array]:
     """F̃(s) and 1 − p̃(s), for Re s ≥ 0 or as far to the left as the law's tail allows."""
-    survival = _survival_transform(law, s)
+    survival = _survival_transform(vetted(law), np.asarray(s, dtype=complex))
     return survival, s * np.where(s == 0, 0, survival)
 
 
 def _survival_transform(law: WaitingLaw, s: Array) -> Array:
-    s = np.asarray(s, dtype=complex)
     if (closed := survival_transform_of(law, s)) is not None:
         return closed
     unique, index = np.unique(s.real + 1j * np.abs(s.imag), return_inverse=True)
     values = np.full(len(unique), mean_of(law).value if (unique == 0).any() else 0, dtype=complex)
-    if unique.any():
-        values[unique != 0] = _filon(law, unique[unique != 0])
+    if len(z := unique[unique != 0]):
+        fit = Filon(law, float(np.abs(z).min()), float(np.abs(z).max()), float(-z.real.min()))
+        values[unique != 0] = fit.at(z)
     result = values[index.reshape(s.shape)]
     return np.where(s.imag < 0, result.conj(), result)
 
 
-def _filon(law: WaitingLaw, s: Array) -> Array:
-    """Integrate e^{−sτ} against a polynomial fit of F on each cell, at any frequency."""
-    growth = max(0.0, -float(s.real.min()))
-    horizon = min(1e9 / float(np.abs(s).min()), 1e300)
-    end = cutoff(law, horizon, 1e-300 if growth else 1e-22)
-    rule, dense = gauss(_DEGREE), gauss(64)
-    edges = law_edges(law, end, 1e-15 * min(end, 1 / float(np.abs(s).max())), rule)
-    last = float(law.survival(np.array([end]))[0])
-    if growth and last and np.log(last) + growth * end > -40:
-        raise AccuracyError(f"the tail of {law!r} is too long to follow this decay")
+class Filon:
+    """F̃(s) for `least` ≤ |s| ≤ `most` and Re s ≥ −`growth`, from a polynomial fit of F on cells.
 
-    # Row j holds the j-th derivatives of the Legendre polynomials at the right end.
-    derivatives = np.array(
-        [legendre.legval(1, legendre.legder(np.eye(_DEGREE), j)) for j in range(_DEGREE)]
-    )
-    parity = (-1.0) ** np.add.outer(np.arange(_DEGREE), np.arange(_DEGREE))
-    total = np.zeros(len(s), dtype=complex)
-    for left, right in pairwise(edges):
-        width = right - left
-        height = float(law.survival(np.array([left]))[0])
-        if not height:
-            break
+    The cells before τ = 1/|s| are summed as a series in s. The later ones are integrated by a
+    Gauss rule, or by parts if they hold many radians.
+    """
 
-        def phase(at: float, z: Array, height: float = height) -> Array:
-            return np.asarray(np.exp(np.log(height) - z * at))
+    def __init__(self, law: WaitingLaw, least: float, most: float, growth: float = 0.0) -> None:
+        self.law, self.rule, self.dense = law, gauss(_FIT_NODES), gauss(_WAVE_NODES)
+        median = max(Spread.of(law).median, TINY)
+        horizon = min(_FAR_RADIANS / least, 1 / TINY)
+        negligible = 0.0 if growth > 0 else _NEGLIGIBLE * min(1, least * median) ** 2
+        end = cutoff(law, horizon, max(negligible, TINY))
+        edges = law_edges(law, end, _FINEST * min(end, 1 / most), self.rule)
+        # Those cells suit a Gauss rule; a fit, of half that rule's degree, needs them halved.
+        self.edges = edges = np.union1d(edges, (edges[:-1] + edges[1:]) / 2)
+        self.heights = law.survival(edges)
+        self.open_end = end == horizon and growth <= 0
+        last = np.flatnonzero(self.heights)[-1]
+        fades = self.heights[last] < _UNDERFLOW or last == len(edges) - 1
+        if growth > 0 and fades and math.log(self.heights[last]) + growth * edges[last] > _LOG_DROPPED:
+            raise AccuracyError(f"the tail of {law!r} is too long to follow this decay")
+        ages, weights = self.dense.on(edges[:-1], edges[1:])
+        self.masses = weights * law.survival(ages)
+        # moments[k, j] = ∫ F (τ/edge_k)^j/j! dτ up to the k-th edge.
+        orders = np.arange(_TERMS)
+        powers = np.polynomial.polynomial.polyvander(ages / edges[1:, None], _TERMS - 1)
+        own = np.einsum("cq,cqj->cj", self.masses, powers) / np.cumprod(orders.clip(1), dtype=float)
+        self.moments = np.zeros((len(edges), _TERMS))
+        for k, shrink in enumerate((edges[:-1] / edges[1:])[:, None] ** orders):
+            self.moments[k + 1] = self.moments[k] * shrink + own[k]
+        falls = law.survival(self.rule.on(edges[:-1], edges[1:])[0]) - self.heights[:-1, None]
+        self.ends = np.tensordot(falls @ self.rule.analysis, _end_derivatives(), axes=1)
+        self.ends[:, 0] += self.heights[:-1, None]
 
-        fast = np.abs(s) * width / 2 > _FAST
-        z = s[~fast]
-        shape = law.survival(left + width * dense.nodes) / height
-        waves = np.exp(-np.outer(z * width, dense.nodes))
-        total[~fast] += phase(left, z) * (waves @ (shape * dense.weights)) * width
-        if fast.any():
-            z = s[fast]
-            coefficients = law.survival(left + width * rule.nodes) / height @ rule.analysis
-            inverse = 2 / (z * width)
-            at_left = np.polyval(((derivatives * parity) @ coefficients)[::-1], inverse)
-            at_right = np.polyval((derivatives @ coefficients)[::-1], inverse)
-            total[fast] += (phase(left, z) * at_left - phase(right, z) * at_right) / z
-    if end == horizon and not growth:
-        total += np.exp(-s * end) * (last - law.density(np.array([end]))[0] / s) / s
-    return total
+    def at(self, s: Array) -> Array:
+        early, rest = self._split(s)
+        return np.asarray(self.moments[early, 0] + rest)
+
+    def with_bend(self, s: Array, origin: float) -> tuple[Array, Array]:
+        """F̃(s), and F̃(s) − F̃(origin) without cancellation, for 0 < origin ≤ |s|."""
+        early, rest = self._split(np.append(s, origin))
+        between = np.append(np.cumsum(self.masses.sum(axis=1)[: early[-1]][::-1])[::-1], 0)
+        bend = rest - rest[-1] - between[np.minimum(early, early[-1])]
+        return (self.moments[early, 0] + rest)[:-1], bend[:-1]
+
+    def _split(self, s: Array) -> tuple[Array, Array]:
+        """The last edge before 1/|s|, and F̃(s) less ∫ F dτ up to that edge."""
+        size = np.abs(s)
+        early = np.searchsorted(self.edges, 1 / size, side="right") - 1
+        x, total = -s * self.edges[early], np.zeros(len(s), dtype=complex)
+        for j in range(_TERMS - 1, 0, -1):
+            total = (total + self.moments[early, j]) * x
+        for k in range(early.min(), np.count_nonzero(self.heights[:-1])):
+            left, right = self.edges[k : k + 2]
+            fast = size * (right - left) > 2 * _FAST
+            if (slow := (early <= k) & ~fast).any():
+                total[slow] += self._by_gauss(k, s[slow])
+            if (fast := fast & (s.real * left < -math.log(TINY))).any():
+                total[fast] += self._by_parts(k, s[fast])
+        if self.open_end:
+            end = self.edges[-1:]
+            total += np.exp(-s * end) * (self.heights[-1] - self.law.density(end) / s) / s
+        return early, total
+
+    def _by_gauss(self, k: int, s: Array) -> Array:
+        left, right = self.edges[k : k + 2]
+        waves = np.exp(-np.outer(s * (right - left), self.dense.nodes))
+        height = self.heights[k]
+        return np.asarray(np.exp(math.log(height) - s * left) * (waves @ (self.masses[k] / height)))
+
+    def _by_parts(self, k: int, s: Array) -> Array:
+        ends, height = self.edges[k : k + 2], self.heights[k]
+        inverse = 2 / (s * (ends[1] - ends[0]))
+        sums = np.vander(inverse, _FIT_NODES, increasing=True) @ (self.ends[k] / height)
+        terms = sums * np.exp(math.log(height) - np.outer(s, ends))
+        return np.asarray((terms[:, 0] - terms[:, 1]) / s)
+
+
+@cache
+def _end_derivatives() -> Array:
+    """[k, j, end]: the j-th derivative of the Legendre polynomial P_k at −1 and at 1."""
+    unit, ends = np.eye(_FIT_NODES), np.array([-1.0, 1.0])
+    rows = [legendre.legval(ends, legendre.legder(unit, j)) for j in range(_FIT_NODES)]
+    return np.stack(rows, axis=1)

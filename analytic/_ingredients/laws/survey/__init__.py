@@ -1,0 +1,1 @@
+"""What a law that is known only by its float64 functions reveals about itself."""
