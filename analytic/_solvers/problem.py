@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from .._ingredients.interactions import Interaction, Reset
-from .._ingredients.laws import WaitingLaw
+from .._ingredients.laws import WaitingLaw, vetted
 from .._ingredients.systems import BaseSystem
 from .query import Query
 
@@ -19,7 +19,7 @@ class Problem:
         self, system: BaseSystem, interaction: Interaction | None, law: WaitingLaw | None
     ) -> None:
         self.system, self.interaction = system, interaction
-        self.law = law if interaction is not None else None
+        self.law = vetted(law) if interaction is not None else None
 
     @property
     def keeps_trace(self) -> bool:

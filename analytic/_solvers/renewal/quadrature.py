@@ -32,9 +32,22 @@ _GENTLE = 1e-5
 _MISSING, _ROUNDED = 1e-6, 1e-14
 # The narrowest cell whose nodes stay apart, as a share of τ, and the noise of their rounding.
 _NARROWEST, _NODE_NOISE = 1e-12, 50 * EPSILON
+# Splits a double into two halves of 26 bits, whose products are exact.
+_SPLIT = 2.0**27 + 1
 _MOST_EDGES = 5000
 # Within this share of a breakpoint, a density above this multiple of 1/τ may be singular.
 _NEAR, _TALL = 1e-4, 4.0
+
+
+def exact_phase(frequency: Array, time: Array) -> Array:
+    """e^{i·frequency·time} without the rounding of the product, by Dekker's splitting."""
+
+    def halves(x: Array) -> tuple[Array, Array]:
+        high = _SPLIT * x - (_SPLIT * x - x)
+        return high, x - high
+
+    (a, b), (c, d), product = halves(frequency), halves(time), frequency * time
+    return np.asarray(np.exp(1j * product) * np.exp(1j * (a * c - product + a * d + b * c + b * d)))
 
 
 def even_edges(end: float, frequency: float) -> Array:

@@ -13,7 +13,7 @@ from ..._core.lazy import Array
 from ..._ingredients.laws import WaitingLaw, mean_of, noise_of, survival_transform_of, vetted
 from ..query import EPSILON, TINY
 from .panels import Spread
-from .quadrature import cutoff, gauss, law_edges
+from .quadrature import cutoff, exact_phase, gauss, law_edges
 
 # The nodes of the fit of F on a cell, and of the rule for that fit times an exponential.
 _FIT_NODES, _WAVE_NODES = 28, 64
@@ -30,7 +30,7 @@ _FINEST = 1e-15
 # Below this, F ends by underflow and not with the law. e^{−sτ} F must be negligible there.
 _UNDERFLOW, _LOG_DROPPED = 1e-200, -40
 # The largest errors that were measured, with a margin.
-_FITTED_ERROR, _CLOSED_ERROR = 1e-13, 8 * EPSILON
+_FITTED_ERROR, _CLOSED_ERROR = 2e-13, 8 * EPSILON
 
 
 def transform_error(law: WaitingLaw) -> float:
@@ -41,7 +41,7 @@ def transform_error(law: WaitingLaw) -> float:
     imaginary part separately.
     """
     closed = survival_transform_of(law, np.ones(1)) is not None
-    return _CLOSED_ERROR if closed else _FITTED_ERROR + 2 * noise_of(law)
+    return _CLOSED_ERROR if closed else _FITTED_ERROR + 4 * noise_of(law)
 
 
 def transforms(law: WaitingLaw, s: Array) -> tuple[Array, Array]:
@@ -82,7 +82,11 @@ class Filon:
         self.open_end = end == horizon and growth <= 0
         last = np.flatnonzero(self.heights)[-1]
         fades = self.heights[last] < _UNDERFLOW or last == len(edges) - 1
-        if growth > 0 and fades and math.log(self.heights[last]) + growth * edges[last] > _LOG_DROPPED:
+        if (
+            growth > 0
+            and fades
+            and math.log(self.heights[last]) + growth * edges[last] > _LOG_DROPPED
+        ):
             raise AccuracyError(f"the tail of {law!r} is too long to follow this decay")
         ages, weights = self.dense.on(edges[:-1], edges[1:])
         self.masses = weights * law.survival(ages)
@@ -124,20 +128,25 @@ class Filon:
                 total[fast] += self._by_parts(k, s[fast])
         if self.open_end:
             end = self.edges[-1:]
-            total += np.exp(-s * end) * (self.heights[-1] - self.law.density(end) / s) / s
+            front = np.exp(-s.real * end) * exact_phase(-s.imag, end)
+            total += front * (self.heights[-1] - self.law.density(end) / s) / s
         return early, total
+
+    def _front(self, k: int, s: Array, age: Array) -> Array:
+        """e^{−s·age} times the k-th height. Neighbouring cells cancel only at an exact phase."""
+        size = np.exp(math.log(self.heights[k]) - s.real * age)
+        return np.asarray(size * exact_phase(-s.imag, age))
 
     def _by_gauss(self, k: int, s: Array) -> Array:
         left, right = self.edges[k : k + 2]
         waves = np.exp(-np.outer(s * (right - left), self.dense.nodes))
-        height = self.heights[k]
-        return np.asarray(np.exp(math.log(height) - s * left) * (waves @ (self.masses[k] / height)))
+        return np.asarray(self._front(k, s, left) * (waves @ (self.masses[k] / self.heights[k])))
 
     def _by_parts(self, k: int, s: Array) -> Array:
         ends, height = self.edges[k : k + 2], self.heights[k]
         inverse = 2 / (s * (ends[1] - ends[0]))
         sums = np.vander(inverse, _FIT_NODES, increasing=True) @ (self.ends[k] / height)
-        terms = sums * np.exp(math.log(height) - np.outer(s, ends))
+        terms = sums * self._front(k, s[:, None], ends)
         return np.asarray((terms[:, 0] - terms[:, 1]) / s)
 
 

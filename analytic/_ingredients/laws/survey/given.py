@@ -26,6 +26,8 @@ _BEFORE_MEDIAN = 57
 _BLOCK = 32
 # A survival function that rises by more than this has failed, as numerical integrals do far out.
 _RISE = 1e-9
+# A probability that even 1 − cdf could not have missed.
+_MISSED = 1e-9
 # A logarithm and an exponential that follow 1 − cdf move it by this share.
 _LATER_ROUNDING = 64 * EPSILON
 
@@ -116,6 +118,10 @@ def scan(law: Given) -> Scan:
         survival = np.append(survival, _further_survival(law, block, survival[-1]))
         lasting = bool((values > SMALLEST).any() or survival[-1] > 0)
     density = np.where(np.isfinite(density) & (density > SMALLEST), density, 0)
+    # A numerical derivative keeps a floor of noise where nothing is left.
+    gone = np.append(False, survival[:-1] == 0)
+    if (density > _MISSED / points)[gone].any():
+        density[gone] = 0
     return Scan(points, density, survival, middle)
 
 

@@ -112,7 +112,8 @@ def rate_from_logarithm(log_density: Callable[[Array], Array], long: float) -> f
             continue
         points = long * np.array(multiples)
         hazards = -where_defined(log_density, points) / points
-        if not (np.isfinite(hazards) & (hazards > 0)).all():
+        # Where τ p is not small, p is the noise of a numerical derivative.
+        if not (np.isfinite(hazards) & (hazards > np.log(points).clip(0) / points)).all():
             continue
         far = least < 1
         if far and abs(hazards[2] / hazards[1] - 1) < _SAME_HAZARD:
