@@ -104,7 +104,7 @@ def cheapest(problem: Problem, query: Query, load: Workload) -> Representation:
     if not isinstance(problem, FiniteProblem):
         return _on_the_chain(problem, query, load)
     require_finite_powers(query.readout, problem.size)
-    hamiltonian = Hamiltonian(problem.sparse_hamiltonian)
+    hamiltonian = Hamiltonian.of(problem)
     bandwidth = hamiltonian.rough_bandwidth
     if problem.size <= _SMALL_SYSTEM:
         return _whole_states(problem, query, load, bandwidth)

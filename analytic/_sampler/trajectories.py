@@ -14,6 +14,7 @@ import numpy as np
 
 from .._core.lazy import Array
 from .._ingredients.channels import State
+from .._solvers.finite.operators import event_on_rows
 from .._solvers.finite.problem import FiniteProblem
 from .._solvers.finite.reader import Reader
 from .._solvers.finite.wave_functions import read_states
@@ -90,7 +91,7 @@ class Trajectories:
         if self.target is not None:
             return _components(self.target, generator, len(rows)), np.ones(len(rows))
         if self.outcomes is None:
-            vectors, kept = _normalised(self.channel.on_vectors(rows))
+            vectors, kept = _normalised(event_on_rows(self.channel)(rows))
         else:
             after, kept = self.outcomes.drawn(rows, generator)
             vectors = _normalised(after)[0]

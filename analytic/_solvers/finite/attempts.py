@@ -7,9 +7,8 @@ eigenbasis. Periodic attempts keep a wave function, and need no density matrix.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from fractions import Fraction
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -24,9 +23,10 @@ from ..._ingredients.laws import WaitingLaw, period_of
 from ..query import EPSILON, Estimate, Query, require_accuracy
 from ..renewal.transform import transform_error, transforms
 from ..route import Floats, Offer
+from .operators import event_on_rows
 from .problem import FiniteProblem
 from .products import CALL_SECONDS, PASS_SECONDS
-from .rounding import Plan, Variant, usable
+from .rounding import Variant
 from .schedule import Schedule
 from .waves import Algorithm, States, Waves
 
@@ -156,40 +156,30 @@ def _in_blocks(waves: Waves) -> tuple[Array, Array]:
 
 def _one_by_one(waves: Waves, algorithm: Algorithm) -> tuple[Array, Array]:
     """The same, from the states just before the attempts."""
-    channel, found = waves.channel, np.empty(len(waves.schedule.counts))
-    assert isinstance(channel, SubspaceChannel)
+    miss, found = event_on_rows(waves.channel), np.empty(len(waves.schedule.counts))
 
     def keep(states: States) -> None:
-        rows = states.factors if states.basis is None else states.factors @ states.basis.T
-        inside = (
-            rows @ channel.basis.conj() if channel.levels is None else rows[..., channel.levels]
-        )
-        found[states.positions] = (np.abs(inside) ** 2).sum(axis=(1, 2))
+        rows = states.factors.reshape(-1, waves.size)
+        rows = rows if states.basis is None else rows @ states.basis.T
+        inside = (rows - miss(rows)).reshape(len(states.positions), -1)
+        found[states.positions] = (np.abs(inside) ** 2).sum(axis=1)
 
     return found, algorithm.run(keep, Variant(0))
 
 
 def _periodic_offer(problem: FiniteProblem, period: Fraction, attempts: Sequence[int]) -> Floats:
     waves = Waves(problem, Schedule.before_attempts(period, attempts))
-
-    def way(plan: Callable[[], Algorithm]) -> Plan[Callable[[], tuple[Array, Array]]]:
-        algorithm = plan()
-        in_blocks = plan == waves.plan_eigenbasis
-        run = partial(_in_blocks, waves) if in_blocks else partial(_one_by_one, waves, algorithm)
-        # The error is multiplied by an amplitude, and the squares of those add up to at most 1.
-        return Plan(run, algorithm.seconds, algorithm.share / math.sqrt(max(attempts)))
-
-    plans = (waves.plan_sparse, waves.plan_eigenbasis, waves.plan_squaring)
-    work = f"following {problem.size} levels through {max(attempts):.3g} attempts"
-    method = usable([partial(way, plan) for plan in plans], work)[0]
+    # An amplitude's error is multiplied by the amplitude, and their squares add up to at most 1.
+    algorithm = waves.usable(1 / math.sqrt(max(attempts)))[0]
 
     def solve() -> Estimate:
-        found, doubt = method.run()
+        in_eigenbasis = algorithm.run == waves.in_eigenbasis
+        found, doubt = _in_blocks(waves) if in_eigenbasis else _one_by_one(waves, algorithm)
         error = doubt * (2 * np.sqrt(found) + doubt)
         require_accuracy(error, 1.0, _REMEDY)
         return Estimate(found[:, None], error[:, None])
 
-    return Floats(solve, method.seconds)
+    return Floats(solve, algorithm.seconds)
 
 
 def offer(problem: FiniteProblem, query: Query) -> Offer | None:

@@ -10,6 +10,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
+from functools import cached_property
 from itertools import islice
 
 import numpy as np
@@ -31,6 +32,8 @@ _LONGEST_STEP = 150.0
 _LARGEST_GROWTH = 100.0
 # Numbers in one batch of terms, which stays in the cache; and in the readings that a step holds.
 _BATCH, _READINGS = 2**19, 10**7
+# It stands in for an argument of 0, which the recurrence divides by.
+_SMALLEST_ARGUMENT = 1e-300
 # Points of the quarter disc on which the growth of the terms is sampled.
 _QUARTER_DISC = np.outer([0.03, 0.1, 0.3, 1], np.exp(0.5j * np.pi * np.linspace(0, 1, 7)))
 
@@ -40,19 +43,23 @@ def bessel_weights(arguments: Array, count: int) -> Array:
 
     Miller's recurrence on the ratios J_k/J_{k−1} keeps the relative accuracy of the tail.
     """
-    ratios = np.ones((count, len(arguments)))
-    ratio = np.zeros(len(arguments))
-    for k in range(count - 1, 0, -1):
-        # The last summand only keeps an exact zero of J from dividing by 0.
-        ratios[k] = ratio = arguments / (2 * k - arguments * ratio + 1e-280)
-    weights = np.cumprod(ratios, axis=0)
+    ratios = np.outer(np.arange(count + 1), 2 / np.maximum(arguments, _SMALLEST_ARGUMENT))
+    ratios[0], ratios[-1] = 1, 0
+    rows = list(ratios)
+    with np.errstate(divide="ignore"):
+        for row, above in zip(rows[-2:0:-1], rows[:1:-1], strict=True):
+            row -= above
+            np.reciprocal(row, out=row)
+    if (on_a_zero := np.isinf(ratios).any(axis=0)).any():
+        return bessel_weights(np.where(on_a_zero, np.nextafter(arguments, 0), arguments), count)
+    weights = np.cumprod(ratios[:-1], axis=0)
     weights[1:] *= 2
     return np.asarray((weights / weights[::2].sum(axis=0)).T)
 
 
 def term_count(argument: float, log_tail: float, log_growth: float = 0.0) -> int:
     """The first k with |J_k(x)| × growth^k below the tail, by Kapteyn's inequality."""
-    x = max(argument, 1e-300)
+    x = max(argument, _SMALLEST_ARGUMENT)
     k = math.ceil(x) + 1
     while math.sqrt(k * k - x * x) - k * (math.acosh(k / x) - log_growth) > log_tail:
         k += 1
@@ -91,7 +98,6 @@ class Expansion:
         self.step = duration / self.steps
         self.count = term_count(self.radius * self.step, math.log(tail), float(growth.max()))
         self._amplification = math.exp(max(excess, 0) * self.step)
-        self._whole_step: Array | None = None
 
     @property
     def products(self) -> int:
@@ -108,6 +114,10 @@ class Expansion:
         weights = bessel_weights(self.radius * offsets, self.count)
         return np.asarray(weights * np.exp(-self.damping * offsets)[:, None])
 
+    @cached_property
+    def _whole_step(self) -> Array:
+        return self.weights(np.array([self.step]))
+
     def terms(self, apply: Map, x: Array) -> Iterator[Array]:
         """φ_0, φ_1, …, where `apply` gives A x as a new array."""
         yield x
@@ -120,9 +130,7 @@ class Expansion:
             previous, current = current, following
 
     def _one_step(self, apply: Map, x: Array, offsets: Array, read: Map) -> tuple[Array, Array]:
-        if self._whole_step is None:
-            self._whole_step = self.weights(np.array([self.step]))[0]
-        weights = self.weights(offsets) if len(offsets) else None
+        weights = self.weights(np.append(offsets, self.step)) if len(offsets) else self._whole_step
         batch = np.empty((min(self.count, _BATCH // x.size + 1), *x.shape), dtype=x.dtype)
         series, end, rows = self.terms(apply, x), np.zeros(x.size, dtype=x.dtype), np.zeros(())
         for first in range(0, self.count, len(batch)):
@@ -130,9 +138,9 @@ class Expansion:
             for k, term in enumerate(islice(series, len(held))):
                 held[k] = term
             these = slice(first, first + len(held))
-            end += np.dot(self._whole_step[these], held.reshape(len(held), -1))
-            if weights is not None:
-                rows = rows + np.dot(weights[:, these], read(held))
+            end += np.dot(weights[-1, these], held.reshape(len(held), -1))
+            if len(offsets):
+                rows = rows + np.dot(weights[:-1, these], read(held))
         return end.reshape(x.shape), rows
 
     def evolve(

@@ -31,7 +31,7 @@ from .rounding import ENDLESS, Method, Run, Variant, empty_rows, offered, usable
 
 MAX_STAGES = 100
 # Up to this many unknowns, one product with the whole matrix costs less than many small ones.
-_FEW_UNKNOWNS = 256
+_FEW_UNKNOWNS = 150
 # A step holds about this many states at once, temporary ones included.
 _COPIES = 14
 
@@ -51,7 +51,7 @@ class MasterEquation:
         self.blocks = self.stages * (1 if order is None else order + 2)
         self.unknowns = self.blocks * self.size**2
         require_memory(8.0 * _COPIES * self.unknowns, f"the master equation of {self.size} levels")
-        self.hamiltonian = Hamiltonian(problem.sparse_hamiltonian)
+        self.hamiltonian = Hamiltonian.of(problem)
         self.commutator = Commutator(self.hamiltonian)
         self.channel = PackedChannel(problem.channel, self.size)
 

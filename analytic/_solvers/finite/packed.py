@@ -15,6 +15,7 @@ from scipy import sparse
 from ..._core.lazy import Array, Sparse
 from ..._ingredients.channels import Channel, KrausChannel, MatrixChannel, SubspaceChannel
 from .chebyshev import Map
+from .operators import listed_operators
 from .products import (
     ALWAYS_DENSE,
     CALL_SECONDS,
@@ -80,7 +81,7 @@ class PackedChannel:
 
     def __init__(self, channel: Channel, size: int) -> None:
         self.channel, self.size = channel, size
-        self.operators = _listed_operators(channel) if size > ALWAYS_DENSE else []
+        self.operators = listed_operators(channel) if size > ALWAYS_DENSE else []
         self.is_mask = bool(self.operators) and all(
             k.count_nonzero() == np.count_nonzero(k.diagonal()) for k in self.operators
         )
@@ -137,9 +138,3 @@ class PackedChannel:
             entries = sum(k.nnz for k in self.operators) or dense
             products = 8 * size * min(DENSE_SECONDS * dense, SPARSE_SECONDS * entries)
         return 8 * CALL_SECONDS + 20 * PASS_SECONDS * size**2 + products
-
-
-def _listed_operators(channel: Channel) -> list[Sparse]:
-    """The Kraus operators, where they are given, or are a projector on sites."""
-    on_sites = isinstance(channel, SubspaceChannel) and channel.levels is not None
-    return list(channel.sparse_operators) if on_sites or isinstance(channel, KrausChannel) else []

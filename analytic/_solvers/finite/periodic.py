@@ -38,7 +38,7 @@ class Periods:
         assert problem.channel is not None
         self.problem, self.schedule, self.order, self.size = problem, schedule, order, problem.size
         require_memory(8.0 * _COPIES * self.size**2, f"a density matrix of {self.size} levels")
-        self.hamiltonian = Hamiltonian(problem.sparse_hamiltonian)
+        self.hamiltonian = Hamiltonian.of(problem)
         self.channel = PackedChannel(problem.channel, self.size)
 
     def _unitary(self, variant: Variant) -> squaring.Split:

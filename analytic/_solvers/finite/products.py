@@ -9,6 +9,7 @@ from scipy import linalg, sparse
 
 from ..._core.lazy import Array, Sparse
 from ..._ingredients.algebra import Operator
+from .problem import FiniteProblem
 
 # Up to this size, the overhead of a sparse product outweighs all that it saves.
 ALWAYS_DENSE = 48
@@ -58,8 +59,13 @@ def _ritz_values(matrix: Operator) -> Array:
 class Hamiltonian:
     """H as `matrix`, in its cheaper form."""
 
-    def __init__(self, matrix: Sparse) -> None:
-        self.matrix, self.size = cheaper_form(matrix), int(matrix.shape[0])
+    def __init__(self, matrix: Operator) -> None:
+        self.matrix, self.size = matrix, int(matrix.shape[0])
+
+    @classmethod
+    def of(cls, problem: FiniteProblem) -> Hamiltonian:
+        small = problem.size <= ALWAYS_DENSE
+        return cls(problem.hamiltonian if small else cheaper_form(problem.sparse_hamiltonian))
 
     @cached_property
     def edges(self) -> tuple[float, float]:

@@ -2,9 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from functools import partial
-
 import numpy as np
 
 from ..._core.lazy import Array
@@ -13,9 +10,12 @@ from ..query import Query
 from ..route import Offer
 from .problem import FiniteProblem
 from .reader import Reader
-from .rounding import Method, Run, Variant, empty_rows, offered, usable
+from .rounding import Method, Run, Variant, empty_rows, offered
 from .schedule import Schedule
 from .waves import Algorithm, States, Waves, keeps_vectors
+
+# A value is quadratic in the amplitudes, so it has twice their error.
+_QUADRATIC = 2
 
 
 def _squares(amplitudes: Array) -> Array:
@@ -43,9 +43,7 @@ def read_states(reader: Reader, states: States) -> tuple[Array, Array]:
     return reader.finish(np.column_stack([body, totals])), totals
 
 
-def _method(plan: Callable[[], Algorithm], schedule: Schedule, order: int | None) -> Method:
-    algorithm = plan()
-
+def _method(algorithm: Algorithm, schedule: Schedule, order: int | None) -> Method:
     def run(reader: Reader, variant: Variant) -> Run:
         values, totals = empty_rows(reader, len(schedule.counts))
 
@@ -53,10 +51,9 @@ def _method(plan: Callable[[], Algorithm], schedule: Schedule, order: int | None
             values[states.positions], totals[states.positions] = read_states(reader, states)
 
         error = algorithm.run(keep, variant)
-        # A value is quadratic in the amplitudes.
-        return Run(schedule.of_order(values, order), totals, 2 * error)
+        return Run(schedule.of_order(values, order), totals, _QUADRATIC * error)
 
-    return Method(run, algorithm.seconds, 2 * algorithm.share)
+    return Method(run, algorithm.seconds, algorithm.share)
 
 
 def offer(problem: FiniteProblem, query: Query) -> Offer | None:
@@ -65,8 +62,7 @@ def offer(problem: FiniteProblem, query: Query) -> Offer | None:
         return None
     schedule = Schedule.at_times(period, query.points)
     waves = Waves(problem, schedule)
-    plans = (waves.plan_sparse, waves.plan_eigenbasis, waves.plan_squaring)
-    work = f"following {problem.size} levels through {schedule.last:.3g} periods"
-    methods = usable([partial(_method, plan, schedule, query.order) for plan in plans], work)
+    algorithms = waves.usable(_QUADRATIC)
     # The eigenbasis loses a small arrival, which either of the others keeps.
-    return offered(problem, query, methods[:2])
+    tried = algorithms[: 2 if algorithms[0].run == waves.in_eigenbasis else 1]
+    return offered(problem, query, [_method(each, schedule, query.order) for each in tried])

@@ -19,6 +19,7 @@ from ..._ingredients.channels import KrausChannel, SubspaceChannel, dagger
 from ..query import EPSILON
 from . import squaring
 from .chebyshev import Expansion, Map
+from .operators import event_on_rows
 from .problem import FiniteProblem
 from .products import (
     CALL_SECONDS,
@@ -27,7 +28,7 @@ from .products import (
     Hamiltonian,
     product_seconds,
 )
-from .rounding import Plan, Variant
+from .rounding import Plan, Variant, usable
 from .schedule import Schedule
 
 # Numbers in one batch of states that are read together.
@@ -69,7 +70,7 @@ class Waves:
         assert isinstance(problem.channel, SubspaceChannel | KrausChannel)
         self.problem, self.schedule, self.channel = problem, schedule, problem.channel
         self.size, self.rank = problem.initial.factor.shape
-        self.hamiltonian = Hamiltonian(problem.sparse_hamiltonian)
+        self.hamiltonian = Hamiltonian.of(problem)
 
     def eigenbasis_error(self, bandwidth: float) -> Array:
         phases = bandwidth * self.schedule.times
@@ -128,12 +129,12 @@ class Waves:
             keep(States(positions[some], rows.reshape(-1, self.size, self.rank).mT, None))
 
         columns = variant.shaken(self.problem.initial.factor).astype(complex)
-        whole = flight_of(schedule.flight(0))
+        whole, event = flight_of(schedule.flight(0)), event_on_rows(self.channel)
         for count, positions in schedule.periods():
             flight = whole if count < last else flight_of(schedule.flight(last))
             ages, reading = schedule.ages[positions], partial(hand_over, positions)
             columns = flight.evolve(hamiltonian.velocity, columns, ages, flat, reading)
-            columns = self.channel.on_vectors(columns.T).T
+            columns = event(columns.T).T
             report("periods", count + 1, last + 1)
         return self._sparse_error(whole)
 
@@ -180,7 +181,7 @@ class Waves:
         """An event costs N times this in a basis other than the given one."""
         return self.channel.rank if isinstance(self.channel, SubspaceChannel) else self.size
 
-    def plan_eigenbasis(self) -> Algorithm:
+    def _plan_eigenbasis(self) -> Algorithm:
         self.problem.require_dense()
         numbers = self.size * self.rank
         each = 3 * CALL_SECONDS + numbers * (
@@ -190,7 +191,7 @@ class Waves:
         error = self.eigenbasis_error(self.hamiltonian.rough_bandwidth).max()
         return Algorithm(self.in_eigenbasis, seconds, error)
 
-    def plan_sparse(self) -> Algorithm:
+    def _plan_sparse(self) -> Algorithm:
         numbers = self.size * self.rank
         require_memory(16.0 * _COPIES * numbers, f"a state of {self.size} levels")
         flight = Expansion(self.schedule.flight(0), self.hamiltonian.rough_bandwidth / 2)
@@ -199,8 +200,19 @@ class Waves:
         seconds = (self.schedule.last + 1) * (flight.products + 4) * each
         return Algorithm(self.by_sparse_flights, seconds, self._sparse_error(flight).max())
 
-    def plan_squaring(self) -> Algorithm:
+    def _plan_squaring(self) -> Algorithm:
         bandwidth, schedule = self.hamiltonian.rough_bandwidth, self.schedule
         steps = (schedule.last + 1) * (1 + bandwidth * schedule.period / squaring.TAYLOR_STEP)
         seconds = squaring.squaring_seconds(self.size, steps, len(schedule.counts) * self.rank, 2)
         return Algorithm(self.by_squaring, seconds, self._squaring_error(bandwidth).max())
+
+    def usable(self, weight: float) -> list[Algorithm]:
+        """The algorithms within the limits, if a value's error is `weight` × an amplitude's."""
+
+        def weighed(plan: Callable[[], Algorithm]) -> Algorithm:
+            algorithm = plan()
+            return algorithm._replace(share=weight * algorithm.share)
+
+        plans = (self._plan_sparse, self._plan_eigenbasis, self._plan_squaring)
+        work = f"following {self.size} levels through {self.schedule.last + 1:.3g} periods"
+        return usable([partial(weighed, plan) for plan in plans], work)

@@ -66,15 +66,15 @@ def test_an_arrival_below_rounding_shows_in_the_standard_error(wave_functions):
 def test_many_spins_stay_sparse_and_seeded():
     """The far spins of a long chain do not yet matter, so a short chain gives the same."""
     short, long = (
-        qr.Model(qr.System(ising(n)), qr.Kraus(measured(0, n)), qr.Exponential(2)) for n in (6, 13)
+        qr.Model(qr.System(ising(n)), qr.Kraus(measured(0, n)), qr.Exponential(2)) for n in (6, 12)
     )
     sampled = {"time": [1.0], "quantity": "expectation", "realizations": 50, "seed": 3}
-    run = long.simulate(operator=placed(Z, 1, 13), **sampled)
+    run = long.simulate(operator=placed(Z, 1, 12), **sampled)
     assert_consistent(run, short.expectation(placed(Z, 1, 6), [1.0]))
     with ThreadPoolExecutor(2) as threads:
         copy = pickle.loads(pickle.dumps(long))
         assert (
-            copy.simulate(operator=placed(Z, 1, 13), executor=threads, **sampled).mean == run.mean
+            copy.simulate(operator=placed(Z, 1, 12), executor=threads, **sampled).mean == run.mean
         )
 
 

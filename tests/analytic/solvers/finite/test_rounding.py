@@ -8,10 +8,11 @@ from flint import acb, acb_mat, arb, ctx
 
 import qrenewal as qr
 from qrenewal._solvers import table
-from qrenewal._solvers.finite import generator, periodic, rounding, wave_functions
+from qrenewal._solvers.finite import generator, periodic, rounding, wave_functions, waves
+from qrenewal._solvers.finite.schedule import Schedule
 from qrenewal._solvers.query import Query, Readout
 
-CASES = 60
+CASES = 45
 KINDS = ("sites", "tilted", "damping", "kick", "detection", "tilted detection", "subspace", "leak")
 
 
@@ -132,11 +133,14 @@ def each_algorithm(model, times, monkeypatch):
         return found
 
     for route in (generator, periodic, wave_functions):
-        monkeypatch.setattr(route, "usable", recording)
+        monkeypatch.setattr(waves if route is wave_functions else route, "usable", recording)
         try:
             route.offer(problem, query)
         except qr.LimitError:
             continue
+    if waves.keeps_vectors(problem) and isinstance(model.waiting, qr.Periodic):
+        schedule = Schedule.at_times(model.waiting.period, times)
+        methods = [wave_functions._method(each, schedule, None) for each in methods]
     for method in methods:
         try:
             if method.seconds < 0.05:

@@ -8,7 +8,8 @@ from scipy import linalg, sparse, special
 from scipy.sparse.linalg import expm_multiply
 
 import qrenewal as qr
-from qrenewal._solvers.finite import chebyshev, periodic, rounding, wave_functions
+from qrenewal._solvers import table
+from qrenewal._solvers.finite import chebyshev, periodic, rounding, waves
 from qrenewal._solvers.finite.products import Hamiltonian
 from spins import DOWN, RAISE, UP, X, Y, Z, ising, measured, placed
 from support import gaussian, hermitian, isometry
@@ -32,7 +33,9 @@ def superoperators(h, operators):
 
 
 def only(route, position, monkeypatch):
-    """Make a route take the algorithm at that position of its plans."""
+    """Make a route take the algorithm at that position of its plans, and no other route."""
+    mine = ("finite.wave_functions", "finite.periodic")
+    monkeypatch.setattr(table, "ROUTES", [row for row in table.ROUTES if row.module in mine])
     monkeypatch.setattr(
         route, "usable", lambda plans, work: rounding.usable([plans[position]], work)
     )
@@ -93,7 +96,7 @@ def test_periodic_channels_on_many_spins(name, position, monkeypatch):
 @pytest.mark.parametrize("position", [0, 1, 2], ids=["sparse", "eigenbasis", "squaring"])
 @pytest.mark.parametrize("kind", ["detection", "subspace", "kraus"])
 def test_one_operator_keeps_a_state_of_low_rank(kind, position, monkeypatch):
-    only(wave_functions, position, monkeypatch)
+    only(waves, position, monkeypatch)
     rng, size = np.random.default_rng(position), 7
     h, factor, basis = hermitian(rng, size), gaussian(rng, size, 2), isometry(rng, size, 3)
     rho, inside = factor @ factor.conj().T / np.linalg.norm(factor) ** 2, basis @ basis.conj().T
@@ -122,6 +125,17 @@ def test_one_operator_keeps_a_state_of_low_rank(kind, position, monkeypatch):
         np.testing.assert_allclose(values, right, atol=1e-13)
 
 
+def test_a_sparse_projector_needs_no_basis():
+    """Turning the first spin makes the projector diagonal."""
+    turn, h = placed((X + Z) / 2**0.5, 0, 11), ising(11)
+    start, law = turn[:, [0]].toarray().ravel(), qr.Periodic(0.5)
+    tilted = qr.Model(qr.System(h), qr.Detection(placed((np.eye(2) + X) / 2, 0, 11)), law)
+    turned = qr.Model(qr.System(turn @ h @ turn, start), qr.Detection(range(2**10)), law)
+    np.testing.assert_allclose(
+        tilted.detection_probability([1, 3]), turned.detection_probability([1, 3]), rtol=1e-12
+    )
+
+
 def test_detection_on_a_wide_ring_is_that_on_the_chain():
     ring, chain = (
         qr.Model(system, qr.Detection(3), qr.Periodic(0.7))
@@ -133,7 +147,9 @@ def test_detection_on_a_wide_ring_is_that_on_the_chain():
 
 
 @pytest.mark.parametrize("law", [qr.Exponential(5), qr.Gamma(2, 0.1), qr.Periodic(0.1)], ids=repr)
-def test_a_tiny_arrival_keeps_its_relative_accuracy(law):
+def test_a_tiny_arrival_keeps_its_relative_accuracy(law, monkeypatch):
+    mine = ("finite.generator", "finite.wave_functions")
+    monkeypatch.setattr(table, "ROUTES", [row for row in table.ROUTES if row.module in mine])
     model = qr.Model(qr.Ring(26), qr.Projection({12, 13}), law)
     times = [1, 20]
     values, error = model.estimate("survival", time=times)
