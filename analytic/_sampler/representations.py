@@ -4,17 +4,22 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from contextlib import suppress
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 from .._core.errors import LimitError
 from .._ingredients.channels import KrausChannel, MatrixChannel
+from .._ingredients.site_system import SiteSystem
 from .._ingredients.systems import Chain
 from .._solvers.finite.problem import FiniteProblem
 from .._solvers.finite.products import DENSE_SECONDS, PASS_SECONDS, Hamiltonian
+from .._solvers.finite.reader import Reader
 from .._solvers.finite.rounding import ENDLESS
+from .._solvers.flights import krylov, sites
+from .._solvers.flights.low_rank import low_rank_of
 from .._solvers.problem import Problem
 from .._solvers.query import Query
 from .ensemble import keeps_vectors, numbers_each
+from .flights import NUMBER_SECONDS, FlightHistories, longest_flight, require_tables
 from .propagators import PHASE_SECONDS, DenseFlights, SparseFlights
 from .space import Eigenspace, PlaneWaves, Space, require_finite_powers
 from .trajectories import Trajectories
@@ -23,6 +28,9 @@ from .trajectories import Trajectories
 _SMALL_SYSTEM = 64
 # A larger one does so too, unless drawn wave functions save this factor and these seconds.
 _WORTH_FACTOR, _WORTH_SECONDS = 2.0, 0.5
+
+
+Histories: TypeAlias = Space | Trajectories | FlightHistories[Any]
 
 
 class Workload(NamedTuple):
@@ -36,7 +44,7 @@ class Workload(NamedTuple):
 class Representation(NamedTuple):
     """`build` does the costly preparation. One history holds `numbers` complex numbers at once."""
 
-    build: Callable[[], Space | Trajectories]
+    build: Callable[[], Histories]
     numbers: int
     bandwidth: float
     seconds: float
@@ -99,8 +107,42 @@ def _drawn_sparse(
     )
 
 
+def _on_sites(problem: Problem, query: Query, load: Workload) -> Representation:
+    flight = sites.flight_of(problem, query)
+    longest = longest_flight(flight.interaction, problem.law, load.horizon)
+    require_tables(flight.width, flight.bandwidth * longest)
+    numbers = load.realizations * (load.events + len(query.points) * flight.width)
+    return Representation(
+        lambda: FlightHistories(flight, problem.law, load.horizon),
+        flight.width,
+        flight.bandwidth,
+        numbers * NUMBER_SECONDS,
+    )
+
+
+def _reset_flights(problem: FiniteProblem, query: Query, load: Workload) -> Representation | None:
+    """Under resets all histories share one flight, which is followed once in Krylov spaces."""
+    form = low_rank_of(problem)
+    if form is None or not form.is_reset or query.readout.kind == "matrix":
+        return None
+    reader = Reader(problem, query.readout)
+    longest = longest_flight(form, problem.law, load.horizon)
+    require_tables(reader.width, problem.widest_band * longest)
+    numbers = load.realizations * (load.events + len(query.points) * reader.width)
+    return Representation(
+        lambda: FlightHistories(
+            krylov.KrylovFlight(problem, form, reader, load.horizon), problem.law, load.horizon
+        ),
+        reader.width,
+        problem.widest_band,
+        krylov.following_seconds(problem, form, reader, longest) + numbers * NUMBER_SECONDS,
+    )
+
+
 def cheapest(problem: Problem, query: Query, load: Workload) -> Representation:
     """It depends on the arguments alone, so that a seed repeats a run."""
+    if isinstance(problem.system, SiteSystem):
+        return _on_sites(problem, query, load)
     if not isinstance(problem, FiniteProblem):
         return _on_the_chain(problem, query, load)
     require_finite_powers(query.readout, problem.size)
@@ -109,6 +151,9 @@ def cheapest(problem: Problem, query: Query, load: Workload) -> Representation:
     if problem.size <= _SMALL_SYSTEM:
         return _whole_states(problem, query, load, bandwidth)
     best = _drawn_sparse(problem, query, load, hamiltonian)
+    with suppress(LimitError):
+        shared = _reset_flights(problem, query, load) or best
+        best = min(best, shared, key=lambda representation: representation.seconds)
     # Without the memory for an eigenbasis, the sparse flights are left.
     with suppress(LimitError):
         dense = _drawn_dense(problem, query, load, bandwidth)

@@ -15,9 +15,10 @@ from .._core.progress import report
 from .._ingredients.laws import draw, period_of
 from .._solvers.problem import Problem
 from .._solvers.query import Query
+from .flights import FlightHistories
 from .histories import Sums, over_attempts, over_times, timeline
 from .intervals import Plain, tilted
-from .representations import Representation, Workload, cheapest, plane_waves
+from .representations import Histories, Representation, Workload, cheapest, plane_waves
 from .space import PlaneWaves, Space
 from .trajectories import Trajectories
 
@@ -46,7 +47,7 @@ def _generator(seed: int, index: int) -> np.random.Generator:
 
 
 def _times_block(
-    space: Space | Trajectories,
+    space: Histories,
     first: Plain,
     later: Plain,
     query: Query,
@@ -57,6 +58,8 @@ def _times_block(
     happenings = timeline(first, later, query, generator, count)
     if isinstance(space, Trajectories):
         return space.over_times(query, happenings, count, generator)
+    if isinstance(space, FlightHistories):
+        return space.over_times(query, happenings, count)
     return over_times(space, query, happenings, count)
 
 
@@ -110,6 +113,14 @@ def require_feasible(problem: Problem, query: Query, realizations: int) -> float
     return _within_limits(problem, query, _workload(problem, query, realizations)).seconds
 
 
+def _passes_rarely(space: Histories) -> bool:
+    """Whether the interaction is a projection on one state, which importance sampling serves."""
+    if isinstance(space, FlightHistories):
+        return space.is_projection
+    channel = space.channel
+    return bool(channel and channel.prepared and not channel.keeps_trace and not space.runs)
+
+
 def _plan(
     problem: Problem, query: Query, realizations: int, seed: int, scheme: str
 ) -> tuple[Callable[[tuple[int, int]], Sums], int, str]:
@@ -121,14 +132,14 @@ def _plan(
     size = int(np.clip(_BLOCK_NUMBERS // numbers, 1, _BLOCK_HISTORIES))
 
     space = chosen.build()
-    channel = space.channel
-    rare = bool(channel and channel.prepared and not channel.keeps_trace and not space.runs)
+    rare = _passes_rarely(space)
     if scheme == "importance" and not rare:
         raise UnsupportedError(
             'scheme="importance" is for a Projection on one site or state, without a running '
             'drive; use scheme="plain"'
         )
     if by_attempt:
+        assert not isinstance(space, FlightHistories)
         return partial(_attempts_block, problem, space, query, seed), size, "plain"
     if scheme == "plain" or not (rare and law and period_of(law) is None and load.events):
         return partial(_times_block, space, Plain(law), Plain(law), query, seed), size, "plain"

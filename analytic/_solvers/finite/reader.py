@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
 
 from ..._core.errors import LimitError
-from ..._core.lazy import Array
+from ..._core.lazy import Array, Sparse
 from ..._ingredients.channels import dagger
 from ..query import Readout
 from .problem import FiniteProblem
@@ -18,16 +20,14 @@ class Reader:
     """Reads a `Readout` in two steps: a linear one whose last entry is the trace, then `finish`."""
 
     def __init__(self, problem: FiniteProblem, readout: Readout) -> None:
-        self.problem, self.kind = problem, readout.kind
+        self.problem, self.readout, self.kind = problem, readout, readout.kind
         system, size = problem.system, problem.size
         self.diagonal = self.kind in ("sites", "moments")
         self.rows, self.columns = np.arange(size), np.arange(size)
-        self.gains: Array = np.broadcast_to(1.0, size**2 if self.kind == "matrix" else 1)
-        self.real = self.kind != "matrix"
+        self.width = len(readout.indices) if self.diagonal else len(readout.operators) or 1
         if self.kind == "sites":
             levels = [system._level(site, "site") for site in readout.indices]
             self.rows, self.columns = np.unique(levels, return_inverse=True)
-            self.gains = np.ones(len(levels))
         elif self.kind == "moments":
             try:
                 self.powers = np.array([system._powers(k) for k in readout.indices], dtype=float)
@@ -35,16 +35,36 @@ class Reader:
                 raise LimitError(
                     "this moment is past the limit of float64; ask for digits"
                 ) from None
-            self.gains = np.abs(self.powers).max(axis=1)
             self.rows = self.rows if any(readout.indices) else self.rows[:0]
-        elif readout.operators:
-            self.operators = [operator.sparse.tocoo() for operator in readout.operators]
-            self.gains = np.array([abs(a).sum(axis=1).max() for a in self.operators])
-            defects = [abs(a - a.conj().T).max() for a in self.operators]
-            self.real = bool((defects <= _HERMITIAN * self.gains).all())
-        self.width = len(self.gains)
+        elif self.kind == "matrix":
+            self.width = size**2
         entries = self.width if self.kind == "operator" else size**2
         self.linear_width = 1 + (len(self.rows) if self.diagonal else entries)
+
+    @property
+    def only_trace(self) -> bool:
+        return self.diagonal and not len(self.rows)
+
+    @cached_property
+    def operators(self) -> list[Sparse]:
+        """By their entries' rows, columns and values."""
+        return [operator.sparse.tocoo() for operator in self.readout.operators]
+
+    @cached_property
+    def gains(self) -> Array:
+        """The largest size of each value in a state of trace 1."""
+        if self.kind == "moments":
+            return np.asarray(np.abs(self.powers).max(axis=1))
+        if self.kind == "operator":
+            return np.array([np.bincount(a.row, np.abs(a.data), 1).max() for a in self.operators])
+        return np.broadcast_to(1.0, self.width)
+
+    @cached_property
+    def real(self) -> bool:
+        if self.kind != "operator":
+            return self.kind != "matrix"
+        pairs = zip(self.readout.operators, self.gains, strict=True)
+        return all(operator.skew[0] <= _HERMITIAN * gain for operator, gain in pairs)
 
     def of_state(self, rho: Array) -> Array:
         """From density matrices, along the last two axes, in the given basis."""

@@ -17,10 +17,14 @@ from .ages import Cells
 NODES, RADIANS = 32, 16.0
 # A piece of one radian needs this many terms for the same error.
 _PIECES, _TERMS = 16, 12
+# What a table holds for each radian of one real curve.
+BYTES_PER_RADIAN = 8.0 * (NODES + _PIECES * _TERMS) / RADIANS
 # The numbers in one temporary array.
 BLOCK = 2 * 10**6
 # A table with more numbers than this is not kept, but computed again at each use.
 _MOST_KEPT = 3 * 10**7
+# Up to this many curves are cheaper to evaluate at a rule's ages than to move its weights.
+_NARROW = 6
 
 _ANGLES = math.pi * (np.arange(NODES) + 0.5) / NODES
 _POINTS = np.sin(_ANGLES / 2) ** 2
@@ -47,6 +51,10 @@ def blocks(count: int, numbers_each: int) -> Iterator[slice]:
     """Slices of range(count) that keep a temporary array small."""
     size = max(1, BLOCK // max(numbers_each, 1))
     return (slice(i, min(i + size, count)) for i in range(0, count, size))
+
+
+def _past_the_end(ages: Array) -> Array:
+    raise IndexError(f"a sealed table was read at the age {ages.min()}")
 
 
 class Table:
@@ -89,9 +97,25 @@ class Table:
             rows += coefficients.take(piece, axis=0)
         return rows
 
+    def sealed(self, end: float) -> Table:
+        """Grow up to `end` and let the function go, so that the table is light to send."""
+        self.at(np.array([end]))
+        self.function = _past_the_end
+        return self
+
     def integrals(self, rules: Sequence[Cells]) -> Array:
         """A row for each rule. All of them share one sweep over the ages."""
         count = int(max(rule.ages.max(initial=0) for rule in rules) / self.step) + 1
+        if self.width <= _NARROW and count * NODES * _PIECES * self.width <= _MOST_KEPT:
+            return self._integrals_by_values(rules)
+        return self._integrals_by_nodes(rules, count)
+
+    def _integrals_by_values(self, rules: Sequence[Cells]) -> Array:
+        values = self.at(np.concatenate([rule.ages.ravel() for rule in rules]))
+        parts = np.split(values, np.cumsum([rule.ages.size for rule in rules])[:-1])
+        return np.array([rule.weights.ravel() @ x for rule, x in zip(rules, parts, strict=True)])
+
+    def _integrals_by_nodes(self, rules: Sequence[Cells], count: int) -> Array:
         nodal = np.array([self._nodal(rule, count) for rule in rules])
         if count * NODES * self.width <= _MOST_KEPT:
             self._grow(count)

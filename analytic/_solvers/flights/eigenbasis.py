@@ -49,7 +49,6 @@ class EigenFlight(SpectralFlight):
         self.bandwidth, self.width = float(np.ptp(self.energies)), reader.linear_width
         self.turned = {x: x.in_basis(self.vectors) for x in {self.start, *form.states}}
         self.bras = dagger(self.probes) @ self.vectors
-        self.constant = reader.diagonal and not len(reader.rows)
 
     def _eigensystem(self) -> tuple[Array, Array]:
         energies = self.problem.energies
@@ -74,7 +73,7 @@ class EigenFlight(SpectralFlight):
         return self.reader.finish(linear)
 
     def edges(self, end: float) -> Array:
-        return even_edges(end, 0 if self.constant else self.bandwidth)
+        return even_edges(end, 0 if self.reader.only_trace else self.bandwidth)
 
     @cached_property
     def _operators(self) -> list[Array]:
@@ -115,21 +114,24 @@ class EigenFlight(SpectralFlight):
         rho = dephasing * self.turned[origin].density
         return np.asarray(self.read(rho, np.ones((1, len(rho))))[0])
 
-    def _curve_is_cheaper(self, origin: State, ages: float, states: float) -> bool:
-        """Whether the curve at so many `ages` costs less than reading so many whole `states`."""
+    def _curve_is_cheaper(self, origin: State, ages: float, states: float, formed: int) -> bool:
+        """Whether the curve at so many `ages` costs less than reading so many whole `states`.
+
+        Of those, so many are `formed` element by element.
+        """
         size = len(self.energies)
         each = products_per_age(self.reader, size, origin.factor.shape[1])
-        whole = products_per_age(self.reader, size, size) + _ELEMENTWISE * size**2
-        return ages * each < states * whole
+        whole = products_per_age(self.reader, size, size)
+        return ages * each < states * whole + formed * _ELEMENTWISE * size**2
 
     def integrals(self, origin: State, rules: Sequence[Cells], dates: Array) -> Estimate:
         size, count = len(self.energies), sum(rule.ages.size for rule in rules)
-        if self.constant:
+        if self.reader.only_trace:
             rows = np.array([[rule.weights.sum()] for rule in rules])
             return Estimate(rows, np.abs(rows[:, 0]) * self.error(np.zeros(1)))
         nodes = NODES * (1 + self.bandwidth * max(r.ages.max(initial=0) for r in rules) / RADIANS)
         states = len(rules) + count * size**2 / products_per_age(self.reader, size, size)
-        if self._curve_is_cheaper(origin, nodes, states):
+        if self._curve_is_cheaper(origin, nodes, states, len(rules)):
             return self.integrals_by_table(origin, rules)
         rows = np.array([self.dephased(origin, self._dephasing(rule)) for rule in rules])
         return Estimate(rows, self.integrated_errors(rules))
@@ -146,7 +148,8 @@ class EigenFlight(SpectralFlight):
     def discounted(self, origin: State, rate: float, times: Sequence[Fraction]) -> Estimate:
         ends = np.minimum(floats_of(times), -math.log(self.negligible) / rate)
         nodes = NODES * (len(times) / 4 + (self.bandwidth + rate) * ends.max() / RADIANS)
-        if self._curve_is_cheaper(origin, nodes, len(times)):
+        formed = 1 if self.reader.kind == "operator" else len(times)
+        if self._curve_is_cheaper(origin, nodes, len(times), formed):
             return super().discounted(origin, rate, times)
         frequencies = self.energies[:, None] - self.energies
         rows = self.relaxed(origin, rate, frequencies, ends, self._phases(ends))
@@ -193,7 +196,7 @@ def offer(problem: FiniteProblem, query: Query) -> Offer | None:
         require_phases(problem.narrowest_band * work.longest)
     elif work.closed_form:
         reading = min(reading, count * _PRODUCT_SECONDS * products_per_age(reader, size, size))
-    elif not (reader.diagonal and not len(reader.rows)):
+    elif not reader.only_trace:
         require_followed(law, query, problem.narrowest_band * work.longest)
     seconds = problem.eigenbasis_seconds + work.seconds + form.rank * reading
     return in_float64(partial(_solve, form), problem, query, seconds)

@@ -24,6 +24,8 @@ from .low_rank import S
 
 # A number of periods is cut off here, where any loss that float64 can hold has long been total.
 _MOST_PERIODS = 10**300
+# The rounding of F, for each unit of −ln F. Special functions have that of about four.
+_LAW_ROUNDING = 32 * EPSILON
 # −ln of the smallest double, with some room.
 _UNDERFLOW = 800.0
 
@@ -71,6 +73,9 @@ def _undisturbed(
     """F(t) e^{t𝓛} ρ(0), the term of order 0."""
     survival = np.ones(len(times)) if law is None else law.survival(np.array(floats_of(times)))
     linear = _weighted(flight, flight.start, times, survival * (not order))
+    if law is not None:
+        exponent = np.abs(np.log(np.maximum(survival, TINY)))
+        linear = _added(linear, Estimate(0, _LAW_ROUNDING * (4 + exponent) * survival))
     return _finished(flight, linear, survival, "ask for an earlier time")
 
 
@@ -178,6 +183,8 @@ class _Renewal(Generic[S]):
         values = flight.finish(first.value + rows)
         self.scales = flight.scales(values, totals)
         share = (first.error + doubt) / np.maximum(np.abs(totals), TINY) + 2 * negligible
+        # Two passes may agree by chance more closely than the rounding of X′ and of the march.
+        share += EPSILON * (settings.degree**2 + len(solution.edges))
         self.reading_error = share[:, None] * self.scales
         return Pass(values, self.scales, totals, solution.peak())
 

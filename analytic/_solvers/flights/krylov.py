@@ -22,7 +22,7 @@ from ..renewal.quadrature import even_edges
 from ..route import Offer
 from .ages import Cells, longest_age
 from .cost import require_followed, require_phases, require_solvable, work_of
-from .curves import RADIANS, blocks
+from .curves import NODES, RADIANS, blocks
 from .eigenbasis import form_for, horizon_of
 from .flight import LATEST
 from .lanczos import Walk, most_vectors, times_real, vectors_for
@@ -30,6 +30,7 @@ from .low_rank import LowRank
 from .neighbourhood import within
 from .solve import solve
 from .spectral import SpectralFlight, leaving
+from .transform import require_short_tail
 
 # Up to this many levels the whole eigenbasis costs less than setting up a Krylov space.
 FEWEST_LEVELS = 100
@@ -45,6 +46,8 @@ _VECTORS_AT_ONCE = 24
 # matrix product, and of a complex exponential.
 _STEP_SECONDS, _ENTRY_SECONDS, _LEVEL_SECONDS = 4e-5, 1e-9, 6e-9
 _PRODUCT_SECONDS, _PHASE_SECONDS = 5e-11, 4e-8
+# After a restart the vectors are complex, and each space has a margin of its own.
+_RESTARTED = 3
 _MOST_SECONDS = 3600.0
 
 
@@ -116,8 +119,8 @@ class KrylovFlight(SpectralFlight):
 
     def _operators(self) -> list[Sparse]:
         if self.reader.kind == "operator":
-            return [self._inside(operator.tocsr()) for operator in self.reader.operators]
-        if self.reader.kind == "sites" or not len(self.reader.rows):
+            return [self._inside(operator.sparse) for operator in self.reader.readout.operators]
+        if self.reader.kind == "sites" or self.reader.only_trace:
             return []
         powers = self.reader.powers[:, self.levels]
         return [sparse.diags_array(row, format="csr") for row in powers]
@@ -130,7 +133,7 @@ class KrylovFlight(SpectralFlight):
         return probes.T, sites, *((modes.T @ a @ modes).T for a in operators)
 
     def curve(self, origin: State, ages: Array) -> Array:
-        if self.reader.kind == "moments" and not self.operators:
+        if self.reader.only_trace:
             return np.ones((len(ages), self.width))
         rows = np.zeros((len(ages), self.width), dtype=float if self.reader.real else complex)
         for walk in self.walks[origin]:
@@ -178,11 +181,10 @@ class KrylovFlight(SpectralFlight):
         return np.outer(np.abs(totals), self.gains)
 
     def edges(self, end: float) -> Array:
-        constant = self.reader.kind == "moments" and not self.operators
-        return even_edges(end, 0 if constant else self.bandwidth)
+        return even_edges(end, 0 if self.reader.only_trace else self.bandwidth)
 
     def integrals(self, origin: State, rules: Sequence[Cells], dates: Array) -> Estimate:
-        if self.reader.kind == "moments" and not self.operators:
+        if self.reader.only_trace:
             return super().integrals(origin, rules, dates)
         return self.integrals_by_table(origin, rules)
 
@@ -191,27 +193,26 @@ def _solve(form: LowRank[State], problem: FiniteProblem, reader: Reader, query: 
     return solve(KrylovFlight(problem, form, reader, horizon_of(query)), problem.law, query)
 
 
-def seconds_of(problem: FiniteProblem, form: LowRank[State], reader: Reader, query: Query) -> float:
-    """The cost, after refusing what is past a limit."""
-    size, bandwidth = problem.size, problem.widest_band
-    require_solvable(form, problem.law, query, bandwidth)
-    work = work_of(form, problem.law, query, bandwidth, KrylovFlight.negligible)
-    if reader.diagonal and not len(reader.rows) and form.is_reset:
-        return work.seconds
-    require_followed(problem.law, query, bandwidth * work.longest)
-    require_phases(problem.narrowest_band * work.longest)
+def following_seconds(
+    problem: FiniteProblem, form: LowRank[State], reader: Reader, longest: float
+) -> float:
+    """The cost of all the flights up to the `longest` age, or a refusal."""
+    if reader.only_trace and form.is_reset:
+        return 0.0
+    require_phases(problem.narrowest_band * longest)
+    size, radians = problem.size, problem.typical_band * longest
     columns = sum(state.factor.shape[1] for state in {problem.initial, *form.states})
-    radians = problem.typical_band * work.longest
     vectors = min(vectors_for(radians), most_vectors(size, 8))
     require_memory(8.0 * size * (2 * vectors + 4 * columns), f"a Krylov space of {size} levels")
-    # After a restart the vectors are complex, and each space has a margin of its own.
-    steps = vectors_for(radians) * (1 if vectors_for(radians) == vectors else 3)
+    steps = vectors_for(radians) * (1 if vectors_for(radians) == vectors else _RESTARTED)
     operators = 0 if reader.kind == "sites" else reader.width
     step = _STEP_SECONDS + _ENTRY_SECONDS * problem.sparse_hamiltonian.nnz
     step += size * (_LEVEL_SECONDS + _PRODUCT_SECONDS * vectors * operators)
     products = vectors * operators or len(reader.rows)
-    reading = work.ages * vectors * (_PHASE_SECONDS + 4 * _PRODUCT_SECONDS * products)
-    return float(work.seconds + columns * (steps * step + reading))
+    reading = (
+        NODES * radians / RADIANS * vectors * (_PHASE_SECONDS + 4 * _PRODUCT_SECONDS * products)
+    )
+    return float(columns * (steps * step + reading))
 
 
 def offer(problem: FiniteProblem, query: Query) -> Offer | None:
@@ -223,7 +224,15 @@ def offer(problem: FiniteProblem, query: Query) -> Offer | None:
         return None
     if query.kind == "decay-rate" and not form.is_projection:
         return None
-    seconds = seconds_of(problem, form, Reader(problem, query.readout), query)
+    law, reader, bandwidth = problem.law, Reader(problem, query.readout), problem.widest_band
+    if law is not None and query.kind == "decay-rate":
+        require_short_tail(law)
+    require_solvable(form, law, query, bandwidth)
+    if reader.only_trace and form.is_reset:
+        bandwidth = 0.0
+    work = work_of(form, law, query, bandwidth, KrylovFlight.negligible)
+    require_followed(law, query, bandwidth * work.longest)
+    seconds = work.seconds + following_seconds(problem, form, reader, work.longest)
     if seconds > _MOST_SECONDS:
         raise LimitError(
             f"following the flights of {problem.size} levels for that long is past the limit of "

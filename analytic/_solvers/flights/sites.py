@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property, partial
 
 import numpy as np
@@ -30,11 +30,14 @@ from .transform import require_short_tail
 _ROUNDING = 20.0
 # The early escape is fitted over this many radians, at that many ages, with this error over B²τ².
 _EARLY_RADIANS, _EARLY_NODES, _EARLY_ERROR = 8.0, 14, 64 * EPSILON
+_AGES_AT_ONCE = 128
 # A guess, as the cost of a system's own amplitudes is not known.
 _AMPLITUDE_SECONDS = 1e-5
 # Under a long tail the stationary state is extrapolated from windows that end at these radians,
 # each with an edge of that share of its length, which reaches six such shares further.
 _WINDOWS, _EDGE = 2.0 ** np.arange(7, 14), 1 / 8
+# What the extrapolation makes of the rounding of those sums.
+_EXTRAPOLATED = 1e3 * EPSILON
 _LONGEST_WINDOW = float(_WINDOWS[-1]) * (1 + 6 * _EDGE)
 
 
@@ -64,6 +67,19 @@ def law_of(problem: Problem, query: Query) -> WaitingLaw | None:
     return None
 
 
+def _in_turns(
+    curve: Callable[[int, Sequence[int], Array], Array],
+    origin: int,
+    indices: Sequence[int],
+    ages: Array,
+) -> Array:
+    """A system may hold its whole light cone at each age, so it gets a few ages at a time."""
+    turns = (ages[i : i + _AGES_AT_ONCE] for i in range(0, len(ages), _AGES_AT_ONCE))
+    return np.concatenate(
+        [np.zeros((0, len(indices))), *(curve(origin, indices, x) for x in turns)]
+    )
+
+
 class SiteFlight(Flight[int]):
     def __init__(self, system: SiteSystem, form: LowRank[int], readout: Readout) -> None:
         self.system, self.start, self.interaction = system, system.start, form
@@ -73,7 +89,9 @@ class SiteFlight(Flight[int]):
             self.degree, self.negligible = degree, self.negligible * 0.1**degree
         self.probes = {
             origin: Table(
-                partial(system.amplitudes, origin, form.probes), self.bandwidth, len(form.probes)
+                partial(_in_turns, system.amplitudes, origin, form.probes),
+                self.bandwidth,
+                len(form.probes),
             )
             for origin in (self.start, *form.states)
         }
@@ -84,10 +102,12 @@ class SiteFlight(Flight[int]):
 
     def curve(self, origin: int, ages: Array) -> Array:
         if self.by_site:
-            return np.asarray(np.abs(self.system.amplitudes(origin, self.indices, ages)) ** 2)
+            return np.asarray(
+                np.abs(_in_turns(self.system.amplitudes, origin, self.indices, ages)) ** 2
+            )
         if not self.degree:
             return np.ones((len(ages), self.width))
-        return np.asarray(self.system.moments(origin, self.indices, ages), dtype=float)
+        return _in_turns(self.system.moments, origin, self.indices, ages)
 
     def passing(self, origin: int, ages: Array) -> Array:
         return np.asarray(np.abs(self.probes[origin].at(ages)) ** 2)
@@ -138,8 +158,8 @@ class SiteFlight(Flight[int]):
         windows = (special.erfc((self.bandwidth * ages / x - 1) / _EDGE) / 2 for x in _WINDOWS)
         rules = [Cells(ages, weights * window) for window in windows]
         sums, errors = self.integrals(origin, rules, np.zeros(len(rules)))
-        limits = np.array([_limit(sums[2:]), _limit(sums)])
-        return Estimate(limits, errors[-2:] + mean.error / mean.value)
+        limits = np.array([_limit(sums[1:-1]), _limit(sums)])
+        return Estimate(limits, errors[-2:] + mean.error / mean.value + _EXTRAPOLATED)
 
 
 def _has_long_tail(law: WaitingLaw, bandwidth: float) -> bool:
