@@ -66,7 +66,8 @@ def _times_block(
 def _attempts_block(
     problem: Problem, space: Space | Trajectories, query: Query, seed: int, block: tuple[int, int]
 ) -> Sums:
-    assert problem.law is not None
+    if problem.law is None:
+        return Sums.of(np.zeros((block[1], len(query.points))))
     generator, shape = _generator(seed, block[0]), (max(query.points), block[1])
     intervals = draw(problem.law, generator, shape[0] * shape[1]).reshape(shape)
     horizon = float(intervals.sum(axis=0).max())

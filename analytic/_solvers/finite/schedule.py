@@ -27,7 +27,11 @@ class Schedule(NamedTuple):
         p, q = period.numerator, period.denominator
         splits = [divmod(t.numerator * q, t.denominator * p) for t in times]
         ages = [rest / (t.denominator * q) for (_, rest), t in zip(splits, times, strict=True)]
-        return cls(float(period), [count for count, _ in splits], np.array(ages))._within_reach()
+        counts = [count for count, _ in splits]
+        # A period that outlasts all the times is never flown, so its length does not matter.
+        return cls(
+            float(period) if any(counts) else max(ages), counts, np.array(ages)
+        )._within_reach()
 
     @classmethod
     def before_attempts(cls, period: Fraction, attempts: Sequence[int]) -> Schedule:
@@ -35,7 +39,7 @@ class Schedule(NamedTuple):
         return cls(float(period), [n - 1 for n in attempts], ages)._within_reach()
 
     def _within_reach(self) -> Schedule:
-        if self.last > ENDLESS or self.last * self.period > ENDLESS:
+        if self.last > ENDLESS or self.last * self.period + self.ages.max() > ENDLESS:
             raise LimitError(f"the time or the number of events is past the limit of {ENDLESS:.0e}")
         return self
 

@@ -101,8 +101,8 @@ class Waves:
             positions = np.array(order[batch])
             factors = np.empty((len(positions), *rows.shape), dtype=complex)
             for i, position in enumerate(order[batch]):
-                for done in range(done + 1, schedule.counts[position] + 1):  # noqa: B020
-                    rows = event(rows * phases)
+                while done < schedule.counts[position]:
+                    rows, done = event(rows * phases), done + 1
                     report("periods", done, last)
                 factors[i] = rows
             ages, which = np.unique(schedule.ages[positions], return_inverse=True)

@@ -89,3 +89,8 @@ def test_small_systems_keep_their_seeded_results():
     np.testing.assert_allclose(
         runs, [0.17494724010632964, 0.011249857654150316, 0.07547814803007735], rtol=1e-11
     )
+
+
+def test_without_attempts_nothing_is_detected():
+    model = qr.Model(qr.Ring(4), qr.Detection(1), qr.Exponential(0))
+    assert not model.simulate(attempt=[1, 2], seed=1).mean.any()
