@@ -2,6 +2,7 @@
 
 import math
 import signal
+import threading
 import time
 import traceback
 import warnings
@@ -47,7 +48,8 @@ def patience(seconds):
     def give_up(*_):
         raise TooSlow(f"no answer in {seconds} s")
 
-    if not hasattr(signal, "setitimer"):  # Windows
+    # Windows has no such timer, and only the main thread gets signals.
+    if not hasattr(signal, "setitimer") or threading.current_thread() != threading.main_thread():
         yield
         return
     previous = signal.signal(signal.SIGVTALRM, give_up)
