@@ -20,11 +20,12 @@ What is drawn (draw/):
 - Inputs that are exact, as lists, arrays or sparse arrays. Some symmetric models are turned by a
   float64 unitary; their reference is the unturned model, with an allowance for the rounding.
 
-The references (oracle/) set the only other bounds on the draws. They reach every time under
-periodic events and, on up to six levels, under exponential ones. Under other laws they reach 60
-radians of the bandwidth, early or after thousands of events; and the whole Zeno regime where the
+The references (oracle/) set the only other bounds on the draws. On small systems they reach every
+time under periodic and exponential events. Under other laws they reach 30 to 60 radians of the
+bandwidth, within some tens of intervals or after thousands; and the whole Zeno regime where the
 tail is light and no coherence outlives an event. On the chain a flight lasts up to 25 radians. Late
-quantities and transforms of finite systems have no such bounds.
+quantities and transforms of small systems have no such bounds. Only laws with a transform in closed
+form are drawn, which leaves out the log-normal law and most of Weibull's shapes.
 
 A case is wrong (judge.py) if its error is above its estimate, if the estimate is above the promise,
 if a raw exception or a RuntimeWarning escapes, or if it mistakes whether the quantity exists. Any
