@@ -6,7 +6,7 @@ import math
 
 from .._core.errors import UndefinedError
 from .._ingredients.interactions import Detection
-from .._ingredients.laws import period_of, poisson_rate_of
+from .._ingredients.laws import mean_of, period_of, poisson_rate_of
 from .problem import Problem
 from .query import Query
 
@@ -33,7 +33,7 @@ def require_stationary(problem: Problem, average: bool) -> None:
     elif poisson_rate_of(law) == 0:
         # The chain has a limit as the rate goes to 0, which its route gives.
         return
-    elif law.mean_interval == math.inf:
+    elif mean_of(law).value == math.inf:
         reason = f"{law!r} has an infinite mean interval"
     elif period_of(law) is not None and not average:
         raise UndefinedError(

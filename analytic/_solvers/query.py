@@ -64,7 +64,12 @@ class Query(NamedTuple):
 
 
 class Estimate(NamedTuple):
-    """A float64 result and an estimate of its absolute error, of the same shape."""
+    """A float64 result and an estimate of its absolute error, of the same shape.
+
+    >>> value, error = Model(Ring(30)).estimate("msd", time=1)
+    >>> abs(value - 0.5) <= error
+    True
+    """
 
     value: Any
     error: Any

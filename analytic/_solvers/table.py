@@ -68,6 +68,7 @@ ROUTES = (
     Route("finite.laplace", "Laplace-domain propagator", FiniteSystem, ("laplace",)),
     Route("flights.eigenbasis", "renewal equation in the Laplace domain", FiniteSystem, ("laplace",)),
     Route("late.stationary", "fixed point of one interval", FiniteSystem, ("stationary",)),
+    Route("late.digits", "fixed point of one interval at high precision", FiniteSystem, ("stationary",)),
     Route("late.decay", "leading pole of the propagator", FiniteSystem, ("decay-rate",)),
     Route("flights.krylov", "poles of the renewal equation in Krylov spaces", FiniteSystem, ("stationary", "decay-rate")),
     Route("late.detection", "linear system on the bright states", FiniteSystem, _TOTALS),

@@ -19,13 +19,14 @@ from ..._core.errors import LimitError, UnsupportedError
 from ..._core.lazy import Array
 from ..._ingredients.laws import period_of, poisson_rate_of
 from ..finite.attempts import Probing, never_detected
-from ..late.spectrum import RESOLUTION
 from ..query import EPSILON, Estimate, Query, require_accuracy
 from ..renewal.quadrature import Rule, gauss
 from ..route import Floats, Offer
 from .bessel import reach
 from .problem import ChainProblem
 
+# A period that is within this share of itself from a resonance has missed it by rounding.
+_RESONANT = 64 * EPSILON
 MAX_DISTANCE = 200
 MAX_PERIOD = 200
 MAX_ATTEMPT = 30_000
@@ -131,7 +132,7 @@ class DetectedChain:
                 turns = ball(period) / arb.pi()
                 gap = float((turns - turns.floor()) * 2 * arb.pi())
             # A period such as math.pi means the resonance, where the two band edges coincide.
-            if min(gap, 2 * math.pi - gap) < RESOLUTION * period:
+            if min(gap, 2 * math.pi - gap) < _RESONANT * period:
                 gap = 0.0
             totals = _periodic(float(period), gap, self.distance, rule)
         else:

@@ -1,124 +1,218 @@
-"""Route: the rate at which the survival of a finite system decays."""
+"""Route: the rate at which the survival of a finite system decays.
+
+κ is where the positive map T p̃(−κ + iL) reaches the spectral radius 1 on the states that are
+visited. Each way to find it gives a margin that is positive below κ and negative above it.
+"""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from functools import cache, partial
 
 import numpy as np
-from scipy import linalg, optimize
-from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigs
+from scipy import optimize
+from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
 
-from ..._core.errors import AccuracyError, UndefinedError, UnsupportedError
+from ..._core.balls import ball
+from ..._core.errors import AccuracyError, LimitError, UndefinedError, UnsupportedError
 from ..._core.lazy import Array
-from ..._ingredients.channels import dagger
-from ..._ingredients.laws import WaitingLaw, period_of, tail_rate_of
+from ..._ingredients.channels import SubspaceChannel, dagger
+from ..._ingredients.laws import tail_rate_of
 from ..finite.problem import FiniteProblem
-from ..query import EPSILON, Estimate, Query, require_accuracy
-from ..renewal.transform import transform_error, transforms
+from ..precise.arrays import exp, is_precise, largest, like, rounded, rounding
+from ..query import EPSILON, Estimate, Query
 from ..route import Floats, Offer
-from .spectrum import RESOLUTION, levels
+from .detection import detector_of, is_low_rank
+from .events import Events
+from .intervals import Intervals
+from .judge import Judge, Unresolved
+from .probing import summed_states
+from .resolvent import summed
+from .sector import Sector, with_error
+from .visited import Visited, visited
+
+MAX_LEVELS = 3000
+# Up to this many levels after an event, float64 factorises the map; beyond, it iterates.
+_MOST_DENSE = 20
+# Each solve for a detector costs its unknowns cubed, and the root takes some fifty.
+_MOST_PROBED = 700
+_ARNOLDI_VECTORS, _ARNOLDI_RESTARTS = 60, 300
+# The root is found to this share of itself.
+_TOLERANCE = 8 * EPSILON
+# e^{κτ} must fit in float64.
+_LARGEST_EXPONENT = 600
+_SECONDS_PER_CUBE = 1e-7
+
+Margin = Callable[[Events, Array], float]
 
 
-def _reachable(problem: FiniteProblem, law: WaitingLaw) -> Array:
-    """An orthonormal basis, in the eigenbasis, of the least subspace that holds the evolution."""
-    groups = levels(problem.energies, law)[1]
+def _of_one_state(events: Events, deficit: Array) -> float:
+    """Under a projection on one state, the radius is the probability to return to it.
 
-    def span(rho: Array) -> Array:
-        weights, vectors = np.linalg.eigh(rho)
-        return np.asarray(vectors[:, weights > 1e-14 * problem.size])
-
-    basis = span(problem.eigen_initial.density)
-    while True:
-        # Free evolution separates the levels, and each part counts however slowly it arrives.
-        parts = (linalg.svd(basis * (groups == g)[:, None], False) for g in np.unique(groups))
-        moved = np.hstack([vectors[:, sizes > RESOLUTION] for vectors, sizes, _ in parts])
-        rho = moved @ dagger(moved)
-        grown = span(rho + problem.eigen_channel.apply(rho))
-        if grown.shape[1] <= basis.shape[1]:
-            return grown
-        basis = grown
+    1 minus that is a sum of positive terms, so it stays accurate however frequent the events are.
+    """
+    weights = events.operators[0].value.diagonal()
+    return complex(weights @ deficit @ weights).real
 
 
-def _radius(apply: Callable[[Array], Array], rank: int) -> float:
-    """The spectral radius of a positive map on rank × rank matrices."""
-    if rank <= 12:
-        images = apply(np.eye(rank**2, dtype=complex).reshape(-1, rank, rank))
-        return float(np.abs(np.linalg.eigvals(images.reshape(rank**2, -1))).max())
-    operator = LinearOperator(
-        (rank**2,) * 2, lambda x: apply(x.reshape(rank, rank)).ravel(), dtype=complex
-    )
+def _signed(total: Array) -> float:
+    """Below κ the sum Σ (TΦ)^n 1 converges to a positive matrix; above κ its formula gives none."""
+    size = abs(complex(total.trace()))
+    rest = (total + dagger(total)) * (1 / size)
+    if not is_precise(total):
+        return math.copysign(1 / size, np.linalg.eigvalsh(rest)[0] + 64 * EPSILON)
+    while len(rest) and rest[0, 0].real.mid() > 0:
+        rest = like(
+            rest, rest[1:, 1:] - np.multiply.outer(rest[1:, 0], rest[0, 1:]) / rest[0, 0].mid()
+        )
+    return -1 / size if len(rest) else 1 / size
+
+
+def _of_detector(events: Events, deficit: Array) -> float:
+    one = like(deficit, np.eye(events.size))
+    return _signed(summed_states(events.operators[0].value, events.groups, deficit, one))
+
+
+def _of_matrix(support: Array, events: Events, deficit: Array) -> float:
+    return _signed(summed(events, deficit, like(deficit, np.eye(support.shape[1])), support))
+
+
+def _by_arnoldi(support: Array, events: Events, deficit: Array) -> float:
+    rank, adjoint = support.shape[1], dagger(support)
+
+    def apply(x: Array) -> Array:
+        rho = support @ x.reshape(rank, rank) @ adjoint
+        return np.ravel(adjoint @ events.apply((1 - deficit) * rho) @ support)
+
+    operator, start = LinearOperator((rank**2,) * 2, apply, dtype=complex), np.eye(rank).ravel()
     try:
-        top = eigs(operator, 1, which="LR", v0=np.eye(rank).ravel(), ncv=60, maxiter=300)[0]
-    except ArpackNoConvergence:
-        raise AccuracyError("the slowest decay did not converge; use survival instead") from None
-    return float(top[0].real)
+        top = eigs(
+            operator, 1, which="LR", v0=start, ncv=_ARNOLDI_VECTORS, maxiter=_ARNOLDI_RESTARTS
+        )
+    except ArpackError:
+        raise Unresolved("the slowest modes lie too close together") from None
+    return 1 - float(top[0][0].real)
 
 
-def decay_rate(problem: FiniteProblem) -> Estimate:
-    """The κ at which T p̃(−κ + iL) reaches the spectral radius 1 on the states that are visited."""
+def _margin_for(part: Visited, sector: Sector, judge: Judge) -> tuple[Margin, Events]:
+    events, support = part
+    if isinstance(sector.channel, SubspaceChannel) and sector.channel.complement:
+        probed = detector_of(events, judge)
+        if events.size <= _MOST_PROBED and is_low_rank(events.size, probed.operators[0].width):
+            return _of_detector, probed
+    elif sector.channel.prepared is not None:
+        return _of_one_state, events
+    dense = judge.bits is not None or support.shape[1] <= _MOST_DENSE
+    return partial(_of_matrix if dense else _by_arnoldi, support), events
+
+
+def _root(margin: Margin, limit: float, pace: float, events: Events, intervals: Intervals) -> float:
+    """The first zero of the margin, or the `limit` that the law's own tail sets."""
+
+    @cache
+    def at(rate: float) -> float:
+        with np.errstate(over="ignore", invalid="ignore"):
+            deficit = intervals.deficit(events.energies, -rate)
+        if not np.isfinite(rounded(deficit)).all():
+            raise AccuracyError("the survival falls too fast for float64 to hold its rate")
+        try:
+            return margin(events, deficit)
+        except np.linalg.LinAlgError:
+            return 0.0
+
+    if not at(0.0) > 0:
+        raise Unresolved("the loss at an event is too small")
+    # At rate 0 each margin is about the share that an event loses.
+    low, high = 0.0, min(at(0.0) / pace, limit / 2)
+    while at(high) > 0:
+        low, high = high, min(2 * high, (high + limit) / 2)
+        if limit - high < _TOLERANCE * limit < math.inf:
+            return limit
+        if high * pace > _LARGEST_EXPONENT and limit == math.inf:
+            raise AccuracyError(
+                f"less than e^−{_LARGEST_EXPONENT} survives an interval, which float64 cannot "
+                "hold; the survival may vanish altogether"
+            )
+    return float(optimize.brentq(at, low, high, xtol=1e-300, rtol=_TOLERANCE / 2, maxiter=400))
+
+
+def _log_radius(matrix: Array, judge: Judge) -> float:
+    """ln of the spectral radius; precisely, as the limit of ln ‖A^n‖/n by repeated squaring."""
+    if judge.bits is None:
+        with np.errstate(divide="ignore"):
+            return float(np.log(np.abs(np.linalg.eigvals(matrix)).max()))
+    total = ball(0)
+    for k in range(judge.bits):
+        if (size := largest(matrix)) < rounding() ** 0.75:
+            return -math.inf
+        total += size.log() / 2**k
+        # What is still to come is about ln of a condition number over 2^k.
+        if abs(total) * 2**k > _LARGEST_EXPONENT / EPSILON:
+            break
+        matrix = matrix / size
+        matrix = matrix @ matrix
+    return float(total)
+
+
+def _of_one_period(part: Visited, sector: Sector, judge: Judge) -> float:
+    """With one Kraus operator and regular events, amplitudes decay by the powers of K U(τ)."""
+    events, support = part
+    step = events.operators[0].value * exp(sector.angles(events.energies, judge) * -1j)
+    rate = -2 * _log_radius(dagger(support) @ step @ support, judge) / sector.pace
+    if rate == math.inf:
+        judge.confirm()
+        raise UndefinedError("no decay rate: nothing survives a few events")
+    return rate
+
+
+def _rate(sector: Sector, limit: float, judge: Judge) -> float:
+    part = visited(sector, judge)
+    if not part.support.shape[1]:
+        if limit == math.inf:
+            raise UndefinedError("no decay rate: nothing survives the first event")
+        return limit
+    if sector.period is not None and len(part.events.operators) == 1 < part.support.shape[1]:
+        return _of_one_period(part, sector, judge)
+    margin, events = _margin_for(part, sector, judge)
+    return _root(margin, limit, sector.pace, events, Intervals(sector, judge.variant))
+
+
+def _decay_rate(sector: Sector, tail: float, judge: Judge) -> Estimate:
+    rate, error = with_error(partial(_rate, sector, tail / sector.unit), sector, judge)
+    share = rate * sector.pace
+    if judge.bits is not None and share < judge.epsilon**0.5:
+        raise Unresolved("the loss at an event is too small")
+    if judge.bits is None and sector.channel.prepared is None:
+        # The loss is then found as 1 minus what is kept.
+        error += 16 * EPSILON / sector.pace
+    error += 4 * _TOLERANCE * rate
+    judge.require(
+        error, abs(rate), "the decay is too slow for float64, or two modes nearly coincide"
+    )
+    return Estimate(np.array([[rate * sector.unit]]), np.array([[error * sector.unit]]))
+
+
+def offer(problem: FiniteProblem, query: Query) -> Offer | None:
     law = problem.law
     if law is None:
-        return Estimate(np.zeros((1, 1)), np.zeros((1, 1)))
-    if tail_rate_of(law) == 0:
+        return Floats(lambda: Estimate(np.zeros((1, 1)), np.zeros((1, 1))), 0.0)
+    if (tail := tail_rate_of(law)) == 0:
         raise UndefinedError(
             f"no decay rate: {law!r} has a tail slower than any exponential, and the survival "
             "cannot fall faster than that"
         )
-    if (limit := tail_rate_of(law)) is None:
+    if tail is None:
         raise UnsupportedError(
             f"the decay rate depends on the far tail of {law!r}, which is not known; "
             "use a built-in law, or survival at late times"
         )
-    channel, basis = problem.eigen_channel, _reachable(problem, law)
-    adjoint = dagger(basis)
-
-    rank = basis.shape[1]
-    left, right = np.random.default_rng(0).normal(size=(2, rank, rank)) / rank**0.5
-
-    def excess(rate: float, shake: float = 0.0) -> float:
-        """The spectral radius minus 1, with the map disturbed by `shake` of its size."""
-        with np.errstate(over="ignore", invalid="ignore"):
-            mean = 1 - transforms(law, 1j * problem.frequencies - rate)[1]
-        if not np.isfinite(mean).all():
-            raise AccuracyError("the survival falls too fast for float64 to find its rate")
-        shake *= float(np.abs(mean).max())
-        if channel.prepared is not None:
-            weights = np.abs(channel.prepared.factor[:, 0]) ** 2
-            visited = np.linalg.norm(adjoint @ channel.prepared.factor) > 0.5
-            return float(visited * ((weights @ mean @ weights).real + shake) - 1)
-
-        def apply(x: Array) -> Array:
-            image = adjoint @ channel.apply(mean * (basis @ x @ adjoint)) @ basis
-            return np.asarray(image + shake * (x + left @ x @ left.T + right @ x @ right.T))
-
-        return _radius(apply, rank) - 1
-
-    if excess(0.0) > -RESOLUTION:
-        raise UndefinedError(
-            "no decay rate: part of the state is dark and survives for ever, or loses less than "
-            f"{RESOLUTION:g} at each event, which float64 cannot tell apart"
-        )
-    low = 0.0
-    high = min(1 / law.mean_interval, limit / 2)
-    while excess(high) < 0:
-        low, high = high, min(2 * high, (high + limit) / 2)
-        if limit - high < 1e-14 * limit < math.inf:
-            # The histories with no interaction at all are then the slowest to decay.
-            return Estimate(np.array([[limit]]), np.array([[2e-14 * limit]]))
-        if high * law.mean_interval > 600:
-            raise UndefinedError("no decay rate: to float64, nothing survives an event")
-    rate = optimize.brentq(excess, low, high, xtol=1e-300, rtol=4 * EPSILON)
-    slope = -excess(rate * (1 - 1e-4)) / (1e-4 * rate)
-    # Next to a defective eigenvalue the shaken map moves the root by much more than the shake.
-    noise = transform_error(law) + float(problem.noise(np.array(float(period_of(law) or 0))))
-    error = 4 * EPSILON * rate + (abs(excess(rate, noise)) + EPSILON) / abs(slope)
-    require_accuracy(
-        error, rate, "the decay is too slow or too fast for float64, or two modes nearly coincide"
-    )
-    return Estimate(np.array([[rate]]), np.array([[error]]))
-
-
-def offer(problem: FiniteProblem, query: Query) -> Offer | None:
     problem.require_dense()
-    return Floats(lambda: decay_rate(problem), problem.eigenbasis_seconds)
+    sector = Sector(problem)
+    if sector.size > MAX_LEVELS:
+        raise LimitError(
+            f"a decay rate on {sector.size} connected levels is past the limit of {MAX_LEVELS}; "
+            "use survival at late times"
+        )
+    solve = partial(sector.resolved, partial(_decay_rate, sector, tail))
+    return Floats(solve, _SECONDS_PER_CUBE * sector.size**3)

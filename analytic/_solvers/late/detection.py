@@ -1,137 +1,135 @@
-"""Route: first detection on a finite system, for any waiting law.
+"""Route: the totals of first detection on a finite system, for any waiting law.
 
-Averaged over one interval, free evolution multiplies ρ_ab by Φ_ab = p̃(iω_ab). States with no
-overlap with the detector are dark and stay so; on the bright rest, detection is certain.
+States with no overlap with the detector are dark and stay so. On the bright rest, detection is
+certain, so the total probability is their weight, and Wald's identity gives ⟨t⟩ = ⟨n⟩⟨τ⟩.
 """
 
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
-from scipy import linalg
 
-from ..._core.errors import AccuracyError, LimitError
-from ..._core.lazy import Array
-from ..._ingredients.channels import SubspaceChannel, dagger
-from ..._ingredients.laws import WaitingLaw
+from ..._core.errors import LimitError
+from ..._core.limits import require_memory
+from ..._ingredients.channels import SubspaceChannel
+from ..._ingredients.laws import mean_of
 from ..finite.attempts import never_detected
 from ..finite.problem import FiniteProblem
-from ..query import EPSILON, Estimate, Query, require_accuracy
-from ..renewal.transform import transform_error, transforms
+from ..precise.arrays import rounded
+from ..query import EPSILON, Estimate, Query
 from ..route import Floats, Offer
-from .spectrum import RESOLUTION, levels, merged
+from .events import Events
+from .intervals import Intervals
+from .judge import Judge, Unresolved
+from .noisy import lengths
+from .probing import summed_states, unknowns
+from .resolvent import summed
+from .sector import Sector, with_error
+from .subspaces import closure, span
 
-MAX_UNKNOWNS = 4000
-
-
-class Probing(NamedTuple):
-    """In the eigenbasis: P = D D† for the `detector` D, and ρ(0) = A A† for the `start` A."""
-
-    law: WaitingLaw
-    energies: Array
-    detector: Array
-    start: Array
-
-    @property
-    def initial(self) -> Array:
-        return self.start @ dagger(self.start)
-
-    def deficit(self) -> Array:
-        """1 − Φ."""
-        return transforms(self.law, 1j * (self.energies[:, None] - self.energies))[1]
-
-    def bright(self) -> tuple[Probing, Array]:
-        """The same problem on the bright states alone, and the level of each."""
-        energies, groups = levels(self.energies, self.law)
-        columns, members = [], []
-        for group in np.unique(groups):
-            inside = np.flatnonzero(groups == group)
-            vectors, overlaps, _ = linalg.svd(self.detector[inside], full_matrices=False)
-            if ((overlaps > 10 * RESOLUTION) & (overlaps < 1e-8)).any():
-                raise AccuracyError(
-                    f"a level overlaps the detector by only {overlaps.min():.1e}, so float64 "
-                    "cannot tell whether it is dark; ask for the probability at given attempts"
-                )
-            for vector in vectors.T[overlaps >= 1e-8]:
-                columns.append(np.zeros(len(energies), dtype=complex))
-                columns[-1][inside] = vector
-                members.append(inside[0])
-        adjoint = np.array(columns).conj()
-        bright = Probing(self.law, energies[members], adjoint @ self.detector, adjoint @ self.start)
-        return bright, groups[members]
-
-    def attempts(self, groups: Array) -> float:
-        """Σ n F_n, for a problem with no dark state.
-
-        It is tr σ for σ = Φ∘(ρ + QσQ), the sum of the states just before each attempt. QσQ − σ
-        depends only on V = σD and W = D†σ, which gives σ between different levels; the unknowns
-        are V, W and σ within levels, so the system grows as N and not as N².
-        """
-        detector, adjoint = self.detector, dagger(self.detector)
-        size, rank = detector.shape
-        same = groups[:, None] == groups
-        count = 2 * size * rank + int(same.sum())
-        if count > MAX_UNKNOWNS:
-            raise LimitError(
-                f"the mean number of attempts needs {count} unknowns, past the limit of "
-                f"{MAX_UNKNOWNS}"
-            )
-        deficit = np.where(same, 1, self.deficit())
-        ratio = (1 - deficit) / deficit
-
-        def residual(x: Array, rho: Array | float) -> Array:
-            v, w, inner = np.split(x, [size * rank, 2 * size * rank])
-            v, w = v.reshape(size, rank), w.reshape(rank, size)
-            change = rho - v @ adjoint - detector @ (w - adjoint @ v @ adjoint)
-            sigma = ratio * change
-            sigma[same] = inner
-            return np.concatenate(
-                [sigma @ detector - v, (adjoint @ sigma - w).T, change[same]], None
-            )
-
-        matrix = np.array([residual(unit, 0.0) for unit in np.eye(count, dtype=complex)]).T
-        source = -residual(np.zeros(count, dtype=complex), self.initial)
-        rows = np.abs(matrix).max(axis=1)
-        inner = np.linalg.solve(matrix / rows[:, None], source / rows)[2 * size * rank :]
-        return float(inner[np.eye(size, dtype=bool)[same]].sum().real)
+# Three solves of this size take about a minute.
+MAX_UNKNOWNS = 6000
+# A detector of higher rank is solved by iteration, with matrix products of this size.
+MAX_ITERATED_LEVELS = 600
+_SECONDS_PER_CUBE = 2e-8
+_NEARLY_DARK = "some bright state is nearly dark, or the attempts come too fast"
 
 
-def detect(problem: FiniteProblem, query: Query) -> Estimate:
-    law, channel = problem.law, problem.eigen_channel
-    assert isinstance(channel, SubspaceChannel)
-    if law is None:
-        return never_detected(query)
-    probing = Probing(law, problem.energies, channel.basis, problem.eigen_initial.factor)
-    bright, groups = probing.bright()
-    total = float(np.trace(bright.initial).real)
-    if total < 1e-22:
-        return never_detected(query)
-    # Eigenvectors mix by rounding over the gap between levels.
-    size = float(np.abs(problem.energies).max())
-    gaps = np.diff(np.unique(merged(problem.energies)[0]))
-    noise = EPSILON * (8 + problem.size**0.5 + size / gaps.min(initial=math.inf))
-    value, error, scale = min(total, 1.0), noise * total**0.5, 1.0
-    if query.kind != "detection-probability":
-        value = scale = bright.attempts(groups) / total
-        # Shaking the inputs by their own rounding shows how much the answer depends on it.
-        shake = 2 * EPSILON * np.random.default_rng(0).choice([-1, 1], problem.size + 1)
-        shaken = bright._replace(energies=bright.energies + size * shake[groups])
-        overlap = np.linalg.norm(bright.detector, axis=1).min()
-        error = 3 * abs(shaken.attempts(groups) / total - value)
-        error += value * (noise / total**0.5 + 4 * EPSILON / overlap)
-        error += value * transform_error(law)
-    require_accuracy(
-        error, scale, "levels are nearly, but not exactly, degenerate or resonant with the period"
-    )
+def detector_of(events: Events, judge: Judge) -> Events:
+    """The same events, with the detector D in place of the operator 1 − DD†."""
+    projector = judge.exact(np.eye(events.size)) - events.operators[0]
+    return replace(events, operators=[span(projector, judge)])
+
+
+def is_low_rank(size: int, rank: int) -> bool:
+    return unknowns(size, rank) <= min(MAX_UNKNOWNS, max(size**2, 6))
+
+
+class _NeverDetected(Exception):
+    pass
+
+
+def _bright(sector: Sector, judge: Judge) -> Events:
+    whole = Events.of(sector, judge)
+    space = closure(detector_of(whole, judge).operators[0], (), whole.groups, judge)
+    reached = space.basis.adjoint @ whole.start if space.rank else whole.start[:0]
+    found = judge.nonzero(lengths(reached.size), lengths(reached.noise)).any()
+    if space.rank < whole.size or whole.levels.degenerate or not found:
+        judge.confirm()
+    if not found:
+        raise _NeverDetected
+    return whole.within(space)
+
+
+def _probability(sector: Sector, judge: Judge) -> Estimate:
+    bright = _bright(sector, judge)
+    total, error = complex(bright.start.value.trace()).real, 8 * EPSILON * sector.size**0.5
+    if bright.size < sector.size:
+        error += 8 * float(bright.start.noise.trace())
+    judge.require(error, 1.0, _NEARLY_DARK)
+    return Estimate(np.array([[total]]), np.array([[error]]))
+
+
+def _attempts(sector: Sector, judge: Judge) -> float:
+    """⟨n⟩, the trace of the sum of the states at all attempts."""
+    bright = _bright(sector, judge)
+    start, detector = bright.start.value, detector_of(bright, judge).operators[0]
+    deficit = Intervals(sector, judge.variant).deficit(bright.energies)
+    try:
+        if is_low_rank(bright.size, detector.width):
+            states = summed_states(detector.value, bright.groups, deficit, start)
+        else:
+            states = summed(bright, deficit, start)
+    except np.linalg.LinAlgError:
+        raise Unresolved("a bright state is detected too slowly") from None
+    # The longest life of a bright state is about the condition of the linear system.
+    slowest = np.abs(rounded(deficit).real[bright.groups[:, None] != bright.groups]).min(initial=1)
+    if (
+        judge.bits is not None
+        and slowest * lengths(detector.size.T).min() ** 2 < judge.epsilon**0.75
+    ):
+        raise Unresolved("a bright state is detected too slowly")
+    return complex(states.trace() / start.trace()).real
+
+
+def _mean(sector: Sector, query: Query, judge: Judge) -> Estimate:
+    value, error = with_error(partial(_attempts, sector), sector, judge)
+    error += 16 * EPSILON * sector.size**0.5 * abs(value)
+    judge.require(error, max(value, 1), _NEARLY_DARK)
     if query.kind == "detection-time":
-        # On the bright states detection is certain, so Wald's identity gives the mean time.
-        mean = law.mean_interval
-        value, error = value * mean, error * mean if mean < math.inf else 0.0
+        mean, doubt = mean_of(sector.law)
+        value, error = value * mean, error * mean + value * doubt if mean < math.inf else 0.0
+        judge.require(error, value, "the mean interval is not known well enough")
     return Estimate(np.array([[value]]), np.array([[error]]))
 
 
+def _totals(sector: Sector, query: Query) -> Estimate:
+    total = query.kind == "detection-probability"
+    try:
+        return sector.resolved(
+            partial(_probability, sector) if total else partial(_mean, sector, query)
+        )
+    except _NeverDetected:
+        return never_detected(query)
+
+
 def offer(problem: FiniteProblem, query: Query) -> Offer | None:
+    if problem.law is None:
+        return Floats(partial(never_detected, query), 0.0)
     problem.require_dense()
-    return Floats(lambda: detect(problem, query), problem.eigenbasis_seconds)
+    sector = Sector(problem)
+    assert isinstance(problem.channel, SubspaceChannel)
+    size, rank = sector.size, min(problem.channel.rank, sector.size)
+    if query.kind != "detection-probability" and not is_low_rank(size, rank):
+        if size > MAX_ITERATED_LEVELS:
+            raise LimitError(
+                f"the mean needs {unknowns(size, rank)} unknowns for {size} levels and a detector "
+                f"of rank {rank}, past the limit of {MAX_UNKNOWNS}; ask for the probability at "
+                "given attempts"
+            )
+        require_memory(16.0 * 130 * size**2, f"detection on {size} levels")
+    solve = partial(_totals, sector, query)
+    return Floats(solve, _SECONDS_PER_CUBE * size**3)

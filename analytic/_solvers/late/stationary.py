@@ -1,152 +1,152 @@
-"""Route: the stationary state of a finite system: F̃(iL) on the fixed point of T p̃(iL)."""
+"""Route: the stationary state of a finite system, ρ̄(∞) = F̃(iL) σ/⟨τ⟩.
+
+σ is the state just after a late event: the target of a reset, or else the fixed point of TΦ that
+the start reaches.
+"""
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from copy import copy
+from functools import partial
 
 import numpy as np
-from scipy import linalg
 
-from ..._core.errors import AccuracyError, LimitError, UndefinedError, UnsupportedError
+from ..._core.errors import AccuracyError, UndefinedError
 from ..._core.lazy import Array
 from ..._core.limits import require_memory
-from ..._ingredients.channels import Channel, dagger
-from ..._ingredients.laws import WaitingLaw, period_of
-from ..finite.laplace import MAX_DENSE_LEVELS, defect, iterate
+from ..._ingredients.channels import dagger
+from ..._ingredients.laws import mean_of
 from ..finite.offers import in_float64
 from ..finite.problem import FiniteProblem
 from ..finite.reader import Reader
-from ..query import COARSE, EPSILON, Estimate, Query, require_accuracy
+from ..precise.arrays import rounded
+from ..query import COARSE, EPSILON, Estimate, Query
 from ..renewal.transform import transform_error, transforms
 from ..route import Offer
-from .spectrum import RESOLUTION, merged
+from . import symmetry
+from .events import Events
+from .fixed_point import FixedPoint, Precisely, unique
+from .judge import CLEAR, Judge, Unresolved
+from .levels import Levels
+from .resolvent import VECTORS
+from .sector import Sector
+
+# Measured, divided by N³: the eigenbasis alone under resets, and an iterative solve otherwise.
+_RESET_SECONDS, _SOLVE_SECONDS = 2e-9, 2e-7
 
 
-class _Split(NamedTuple):
-    """The part of a state that T p̃ leaves as it is, and the condition of finding it."""
-
-    fixed: Array
-    condition: float
-    # Where they were found: the conserved operators, and a fixed state of the largest support.
-    conserved: Array | None = None
-    widest: Array | None = None
-
-
-def _split(channel: Channel, deficit: Array, initial: Array) -> _Split:
-    size = len(initial)
-    if size > MAX_DENSE_LEVELS:
-        change = initial - channel.apply((1 - deficit) * initial)
-        if np.abs(change).max() < 4 * EPSILON:
-            return _Split(initial, 1.0)
-        moving = iterate(channel, deficit, change)
-        # A second solve magnifies the slowest mode that is present by 1/its gap.
-        slowest = np.linalg.norm(iterate(channel, deficit, moving, 1e-6)) / np.linalg.norm(moving)
-        return _Split(initial - moving, 10 * max(float(slowest), 1))
-    left, sizes, right = linalg.svd(defect(channel.dense(size), deficit))
-    null = sizes < RESOLUTION * 10
-    left, right = dagger(left[:, null]), dagger(right[null])
-    starts = np.stack([initial.ravel(), np.eye(size).ravel() / size], axis=1)
-    fixed, widest = (right @ np.linalg.solve(left @ right, left @ starts)).T.reshape(2, size, size)
-    return _Split(
-        fixed, 1 / sizes[~null].min(initial=1), left.conj().reshape(-1, size, size), widest
-    )
-
-
-def _require_resolved(problem: FiniteProblem, split: _Split, deficit: Array, unique: bool) -> None:
-    """Tell several stationary states from one that is reached very slowly.
-
-    A slow mode's rate is quadratic in the weak coupling, so it can pass for zero. A truly
-    conserved operator commutes with the evolution on the states that recur, a test linear in it.
-    """
-    assert problem.law is not None
-    channel, size, rng = problem.eigen_channel, problem.size, np.random.default_rng(0)
-    if split.conserved is None or split.widest is None:
-        probe = rng.normal(size=(size, 2))
-        other = _split(channel, deficit, probe @ probe.T / np.sum(probe**2) + 0j)
-        if np.abs(other.fixed - split.fixed).max() > COARSE:
-            raise LimitError(
-                "the stationary state depends on the start, or is reached very slowly; that case "
-                f"is solved up to the limit of {MAX_DENSE_LEVELS} levels"
-            )
-        return
-    if len(split.conserved) == 1:
-        return
-    if unique:
-        raise UnsupportedError("digits need a unique stationary state; ask without digits")
-    weights, vectors = np.linalg.eigh(split.widest)
-    recurring = vectors[:, weights > 1e-10] @ dagger(vectors[:, weights > 1e-10])
-    time = float(period_of(problem.law) or 0.7 / (problem.bandwidth or 1))
-    phases = np.exp(-1j * time * problem.frequencies)
-    conserved = recurring @ split.conserved @ recurring
-    x = recurring @ rng.normal(size=(size, size)) @ recurring / size
-    if period_of(problem.law) is not None:
-        misses = channel.apply(phases * (conserved @ x)) - conserved @ channel.apply(phases * x)
-    else:
-        by_channel = channel.apply(conserved @ x) - conserved @ channel.apply(x)
-        misses = np.stack([by_channel, (phases - 1) * conserved])
-    if np.abs(misses).max() > RESOLUTION * split.condition:
-        raise AccuracyError(
-            "the stationary state is reached too slowly for float64 to find it; "
-            "ask for the occupation at a late time, with digits"
+def _require_settling(frequency: float | None) -> None:
+    if frequency is not None:
+        raise UndefinedError(
+            f"no stationary state: a coherence of frequency {frequency:.6g} is never disturbed and "
+            "oscillates for ever; use average=True (--average) for the time average"
         )
 
 
-def stationary(
-    problem: FiniteProblem, reader: Reader, query: Query, unique: bool = False
-) -> Estimate:
-    """With `unique`, a state that depends on the start is refused."""
-    law, size = problem.law, problem.size
-    assert law is not None
-    energies = merged(problem.energies)[0]
-    frequencies = energies[:, None] - energies
-    survival, deficit = transforms(law, 1j * frequencies)
-    channel, initial = problem.eigen_channel, problem.eigen_initial.density
-    if channel.prepared is not None:
-        after, condition = channel.prepared.density, 1.0
+def _between_events(
+    sector: Sector, levels: Levels, after: Array, error: float, judge: Judge
+) -> tuple[Array, float]:
+    """Average the flight from the eigenbasis state `after` over the age of the last event."""
+    law, (mean, doubt) = sector.law, mean_of(sector.law)
+    frequencies = rounded(levels.energies[:, None] - levels.energies).real
+
+    def kept(frequencies: Array) -> Array:
+        return transforms(law, 1j * frequencies * sector.unit)[0] / mean
+
+    shares = kept(frequencies)
+    rho = shares * after
+    # Whatever the law, a share moves by less than twice the relative change in its frequency.
+    error += levels.mixing_error(after, 3 * np.abs(1 - shares))
+    if levels.degenerate and not judge.sure:
+        error += float(np.abs(1 - kept(np.array([CLEAR * levels.noise.max()])))[0])
+    error += transform_error(law) + 2 * doubt / mean + EPSILON * (8 + 2 * sector.size**0.5)
+    vectors = rounded(levels.vectors.value)
+    return vectors @ rho @ dagger(vectors), error
+
+
+def _fixed_point(
+    events: Events, sector: Sector, average: bool, judge: Judge
+) -> tuple[Events, FixedPoint]:
+    trial = copy(judge)
+    reached = events.reachable(trial)
+    if trial.sure:
+        events = reached
+    try:
+        found = unique(events.in_float64(), sector)
+        if judge.bits is None or found.error < COARSE / 4:
+            return events, found
+    except Unresolved:
+        if judge.bits is None:
+            raise
+    judge.confirm()
+    precisely = Precisely(events, sector)
+    found = precisely.fixed_point()
+    if found.several and not average:
+        _require_settling(precisely.lasting_frequency())
+    return events, found
+
+
+def _of_any_events(sector: Sector, average: bool, judge: Judge) -> tuple[Array, float]:
+    events, found = _fixed_point(Events.of(sector, judge), sector, average, judge)
+    basis, levels = rounded(events.basis.value), events.levels
+    error = found.error + 4 * float(events.basis.noise.max()) * events.size**0.5
+    after = basis @ rounded(found.rho) @ dagger(basis)
+    return _between_events(sector, levels, after, error, judge)
+
+
+def _from_state(sector: Sector, after: Array, error: float, judge: Judge) -> tuple[Array, float]:
+    levels = Levels(sector.hamiltonian(judge), judge)
+    vectors = rounded(levels.vectors.value)
+    return _between_events(sector, levels, dagger(vectors) @ after @ vectors, error, judge)
+
+
+def _of_unital_events(sector: Sector, average: bool, judge: Judge) -> tuple[Array, float]:
+    rho, error, blocks = symmetry.averaged(sector, judge)
+    judge.require(error, 1.0, "levels of different symmetry lie too close together")
+    if sector.period is not None:
+        return _from_state(sector, rho, error, judge)
+    if not average:
+        _require_settling(symmetry.lasting_frequency(sector, blocks))
+    return rho, error
+
+
+def _state(sector: Sector, average: bool, judge: Judge) -> tuple[Array, float]:
+    result = None
+    if sector.resets:
+        result = _from_state(sector, rounded(sector.start(judge).value), 0.0, judge)
     else:
-        require_memory(16.0 * 70 * size**2, f"the stationary state of {size} levels")
-        if not query.average:
-            _require_settling(law, channel, frequencies, initial)
-        split = _split(channel, deficit, initial)
-        _require_resolved(problem, split, deficit, unique)
-        after, condition = split.fixed, split.condition
-    rho = survival * after / law.mean_interval
-    share = (transform_error(law) + problem.noise(np.array(law.mean_interval))) * condition
-    share += abs(np.trace(rho) - 1)
-    require_accuracy(share, 1.0, "the stationary state is too close to not being unique")
-    values = reader.finish(reader.of_eigenstate(rho))[None]
-    return Estimate(values, share * reader.scales(np.ones(1)))
+        trial = copy(judge)
+        try:
+            if symmetry.is_unital(sector, trial):
+                result = _of_unital_events(sector, average, trial)
+        except AccuracyError:
+            # The general solve may yet succeed; but more precision costs less, where it can help.
+            if not judge.final and (judge.bits is None or trial.faint):
+                raise
+    rho, error = result or _of_any_events(sector, average, judge)
+    judge.require(error, 1.0, "some process is too slow beside the others")
+    return rho, error
 
 
-def _require_settling(
-    law: WaitingLaw, channel: Channel, frequencies: Array, initial: Array
-) -> None:
-    """Refuse a state with a coherence that T never disturbs, as it oscillates for ever.
+def stationary_state(sector: Sector, average: bool) -> tuple[Array, float]:
+    """ρ̄(∞) in the given basis, and its error in the trace norm."""
+    rho, error = sector.resolved(partial(_state, sector, average))
+    return sector.embedded(rho), error
 
-    Such a coherence is a fixed point of T among the elements of one Bohr frequency.
-    """
-    values, groups = merged(frequencies.ravel())
-    order = np.argsort(groups, kind="stable")
-    for index in np.split(order, np.flatnonzero(np.diff(groups[order])) + 1):
-        if values[index[0]] <= 0:
-            continue
-        block = channel.elements(*np.divmod(index, len(initial)), len(initial))
-        if (
-            np.abs(block).sum(axis=1).max() < 0.99
-            or np.abs(np.linalg.eigvals(block) - 1).min() > 1e-9
-        ):
-            continue
-        shifted = values.reshape(frequencies.shape) - values[index[0]]
-        if np.abs(_split(channel, transforms(law, 1j * shifted)[1], initial).fixed).max() > 1e-11:
-            raise UndefinedError(
-                f"no stationary state: a coherence of frequency {values[index[0]]:.6g} is never "
-                "disturbed and oscillates for ever; use average=True (--average) for the time "
-                "average"
-            )
+
+def _read(sector: Sector, problem: FiniteProblem, reader: Reader, query: Query) -> Estimate:
+    rho, error = stationary_state(sector, query.average)
+    values = reader.finish(reader.of_state(rho))[None]
+    return Estimate(values, error * reader.scales(np.ones(1)))
 
 
 def offer(problem: FiniteProblem, query: Query) -> Offer | None:
     if problem.law is None:
         raise UndefinedError("no stationary state: at rate 0 the evolution never settles")
     problem.require_dense()
-    return in_float64(stationary, problem, query, problem.eigenbasis_seconds)
+    sector = Sector(problem)
+    if not sector.resets:
+        copies = VECTORS + 3 * len(sector.channel.sparse_operators)
+        require_memory(16.0 * copies * sector.size**2, f"the fixed point of {sector.size} levels")
+    seconds = (_RESET_SECONDS if sector.resets else _SOLVE_SECONDS) * sector.size**3
+    return in_float64(partial(_read, sector), problem, query, seconds)

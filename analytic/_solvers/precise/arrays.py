@@ -10,9 +10,8 @@ from typing import Any
 import numpy as np
 from flint import acb, acb_mat
 
-from ..._core.balls import Ball, working_bits
+from ..._core.balls import Ball, ball, working_bits
 from ..._core.lazy import Array
-from ..query import EPSILON
 
 _as_number = np.frompyfunc(lambda x: acb(x).mid(), 1, 1)
 
@@ -51,9 +50,14 @@ def rounded(array: Array) -> Array:
     return np.asarray(array).astype(complex) if is_precise(array) else array
 
 
-def epsilon(array: Array) -> float:
-    """The relative size of one rounding in the arithmetic of `array`."""
-    return 2.0 ** -min(working_bits(), 1020) if is_precise(array) else EPSILON
+def largest(array: Array) -> Ball:
+    """The size of the largest entry of a precise array, which may be too small for float64."""
+    return max(abs(entry).mid() for entry in array.ravel().tolist())
+
+
+def rounding() -> Ball:
+    """The relative size of one rounding at the working precision."""
+    return ball(2) ** -working_bits()
 
 
 def as_matrix(array: Array) -> Ball:
@@ -83,11 +87,10 @@ def exp(array: Array) -> Array:
 
 
 def inverse_root(matrix: Array) -> Array:
-    """E^{−1/2} for a Hermitian E close to 1, by Newton's iteration."""
-    one = like(matrix, np.eye(len(matrix)))
-    root = one
+    """E^{−1/2} for a precise Hermitian E close to 1, by Newton's iteration."""
+    root = one = precise(np.eye(len(matrix)))
     while True:
         miss = one - root @ matrix @ root
         root = root + root @ miss / 2
-        if not np.abs(rounded(miss)).max() > epsilon(matrix) ** 0.5:
+        if not rounding().sqrt() < largest(miss) < 1:
             return np.asanyarray(root)

@@ -31,6 +31,7 @@ _NEGLIGIBLE, _NEGLIGIBLE_UNDER_GROWTH = 1e-45, 1e-290
 _FINEST = 1e-30
 # The logarithm of the largest e^{−sτ} F(τ) that may be left out at the end of the fit.
 _LOG_DROPPED = -40
+_UNDERFLOWING = 1e-200
 
 
 def is_fitted(law: WaitingLaw) -> bool:
@@ -128,7 +129,10 @@ class _Fit:
         median = float(law.inverse_survival(np.array([0.5]))[0])
         edges = law_edges(law, cutoff(law, 1e300, negligible), _FINEST * median, rule)
         self.edges, heights = edges.tolist(), law.survival(edges)
-        self.last = float(heights[-1])
+        # F may end at 0 because the law does, or because it has underflowed.
+        faintest = int(np.flatnonzero(heights)[-1])
+        ends = heights[-1] == 0 and heights[faintest] > _UNDERFLOWING
+        self.reach, self.last = self.edges[faintest], 0.0 if ends else float(heights[faintest])
         # Without its height, a cell on which F is constant is fitted exactly.
         falls = law.survival(rule.on(edges[:-1], edges[1:])[0]) - heights[:-1, None]
         # By parts, each derivative of a cell that is narrow for its place cancels that many bits.
@@ -152,7 +156,7 @@ class _Fit:
 
     def transform(self, s: Ball) -> Ball:
         """F̃(s)."""
-        growth = -float(s.real) * self.edges[-1]
+        growth = -float(s.real) * self.reach
         if growth > 0 and self.last and growth + math.log(self.last) > _LOG_DROPPED:
             raise AccuracyError(f"the tail of {self.law!r} is too long to follow this decay")
         early = bisect_right(self.edges, 1 / max(float(abs(s)), 1e-300)) - 1

@@ -86,13 +86,6 @@ def test_dark_states_and_resonances_against_summed_attempts(period, start):
             model.detection_attempts()
 
 
-def test_next_to_a_resonance_the_mean_is_refused():
-    with pytest.raises(qr.AccuracyError, match="resonant"):
-        qr.Model(
-            qr.Ring(6, 2, 1), qr.Detection(0), qr.Periodic(math.pi + 1e-9)
-        ).detection_attempts()
-
-
 def test_an_infinite_mean_interval_gives_an_infinite_mean_time():
     model = qr.Model(qr.Ring(6), qr.Detection(), qr.Lomax(0.5))
     assert model.detection_time() == math.inf

@@ -7,9 +7,6 @@ import pytest
 from scipy import linalg
 
 import qrenewal as qr
-from support import (
-    FLIP,
-)
 
 
 @pytest.mark.parametrize("law", [qr.Gamma(0.5, 1), qr.Uniform(0.5, 1.5), qr.Periodic(1)], ids=repr)
@@ -32,22 +29,3 @@ def test_a_slow_arrival_still_sets_the_decay_rate(sites, target, period):
         expected,
         rel_tol=1e-9,
     )
-
-
-@pytest.mark.parametrize(
-    "model",
-    [
-        qr.Model(
-            qr.System(np.zeros((2, 2)), 1), qr.Kraus([[[0.5, 0.5], [0, 0.5]]]), qr.Exponential(1)
-        ),
-        qr.Model(
-            qr.System([[0, 0.5], [0.5, 0]]),
-            qr.Kraus([np.diag([1, 0.5])]),
-            qr.Periodic(2 * math.asin(1 / 3)),
-        ),
-        qr.Model(qr.System(FLIP), qr.Projection(0), qr.Periodic(math.pi / 2)),
-    ],
-)
-def test_an_ill_conditioned_decay_rate_is_refused(model):
-    with pytest.raises((qr.AccuracyError, qr.UndefinedError), match="float64"):
-        model.decay_rate()

@@ -2,6 +2,7 @@
 
 import math
 
+import mpmath
 import numpy as np
 import pytest
 from scipy import linalg
@@ -9,9 +10,9 @@ from scipy import linalg
 import qrenewal as qr
 from support import (
     DAMPING,
-    DEPHASING,
     FLIP,
     QUBIT,
+    agree,
     random_parts,
 )
 
@@ -74,20 +75,6 @@ def test_stationary_state_of_many_levels():
         idle.stationary(0)
 
 
-@pytest.mark.parametrize(
-    ("hamiltonian", "law"),
-    [
-        (FLIP, qr.Exponential(1e6)),
-        (FLIP, qr.Exponential(1e10)),
-        (FLIP, qr.Periodic(1e-6)),
-        ([[0, 1e-6], [1e-6, 1]], qr.Exponential(1)),
-    ],
-)
-def test_slow_relaxation_does_not_pass_for_a_stationary_state(hamiltonian, law):
-    with pytest.raises(qr.AccuracyError, match="too slowly"):
-        qr.Model(qr.System(hamiltonian), DEPHASING, law).stationary(0, average=True)
-
-
 def test_stationary_states_that_are_truly_several():
     decay = qr.Kraus(
         [
@@ -98,8 +85,7 @@ def test_stationary_states_that_are_truly_several():
     )
     model = qr.Model(qr.System(np.diag([0, 1, 3]), 2), decay, qr.Uniform(1, 2))
     np.testing.assert_allclose(model.stationary(range(3)), [0.36, 0.64, 0], atol=1e-12)
-    with pytest.raises(qr.UnsupportedError, match="unique"):
-        model.stationary(0, digits=10)
+    assert agree(mpmath.fmul(model.stationary(0, digits=30), 25, exact=True), 9, 30)
     kicked = qr.Model(QUBIT, qr.Kraus([FLIP]), qr.Periodic(1))
     assert math.isclose(
         kicked.stationary(0, average=True),

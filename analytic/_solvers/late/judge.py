@@ -1,0 +1,82 @@
+"""Decide whether a coupling is zero, and say when the precision is too low to decide.
+
+At late times every coupling counts, however weak: it only sets how long one has to wait. So a
+result can hinge on whether a computed 1e-17 is a symmetry or a weak link.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..._core.errors import AccuracyError
+from ..._core.lazy import Array
+from ..precise.arrays import precise
+from ..query import EPSILON, require_accuracy
+from .noisy import Noisy
+
+# A size counts as nonzero if it is this many times its noise.
+CLEAR = 32
+# Noise is held in float64, and so cannot follow the working precision further than this.
+MOST_BITS = 960
+# The most that a coupling which is taken for zero may really be.
+_LARGEST_ZERO = 1e-8
+
+
+class Unresolved(AccuracyError):
+    """A higher precision may succeed."""
+
+
+class Judge:
+    """One attempt, at a precision of `bits` or, with None, in float64.
+
+    `final` says that no higher precision follows. `plain` says that the inputs hold no detail so
+    fine that this precision could lose its effects altogether. Each `variant` makes other rounding
+    errors of the same size.
+    """
+
+    def __init__(self, bits: int | None, final: bool, plain: bool, variant: int = 0) -> None:
+        self.bits, self.final, self.plain, self.variant = bits, final, plain, variant
+        self.epsilon = EPSILON if bits is None else 2.0 ** -min(bits, MOST_BITS)
+        self.faint = False
+        self.blur = 0.0
+
+    def array(self, values: Array) -> Array:
+        return np.array(values, dtype=complex) if self.bits is None else precise(values)
+
+    def exact(self, values: Array) -> Noisy:
+        """Floats that carry no error but that of the arithmetic to come."""
+        return Noisy(self.array(values), self.epsilon * np.abs(values))
+
+    def notice(self, sizes: Array, noise: Array) -> Array:
+        """Which sizes are nonzero.
+
+        A weak process of high order fades by steps, so it leaves a trail of small nonzero sizes on
+        its way below the noise. Such a trail casts doubt on every zero.
+        """
+        clear = sizes > CLEAR * noise
+        self.faint |= bool((clear & (sizes < self.epsilon**0.5)).any())
+        return np.asarray(clear)
+
+    def nonzero(self, sizes: Array, noise: Array) -> Array:
+        """As `notice`, for zeros that a result may rest on."""
+        clear = self.notice(sizes, noise)
+        hidden = noise if self.bits is None else sizes
+        self.blur = max(self.blur, float(hidden[~clear].max(initial=0)))
+        return clear
+
+    @property
+    def sure(self) -> bool:
+        """Whether the zeros found so far can be believed."""
+        return self.plain and not self.faint and self.blur <= _LARGEST_ZERO
+
+    def confirm(self) -> None:
+        """To be called where a result rests on a zero."""
+        if not self.sure:
+            raise Unresolved("a weak coupling cannot be told from a symmetry")
+
+    def require(self, error: float, scale: float, cause: str) -> None:
+        """The promised accuracy; in float64, a miss asks for more precision."""
+        try:
+            require_accuracy(error, scale, cause)
+        except AccuracyError as miss:
+            raise (Unresolved if self.bits is None else AccuracyError)(str(miss)) from None

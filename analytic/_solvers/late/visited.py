@@ -1,0 +1,94 @@
+"""The states that a decaying evolution visits, and whether any of them survives for ever."""
+
+from __future__ import annotations
+
+from copy import copy
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._core.errors import UndefinedError
+from ..._core.lazy import Array
+from ..._ingredients.channels import SubspaceChannel
+from ..precise.arrays import exp, rounded
+from .events import Events
+from .judge import Judge
+from .noisy import Noisy, side_by_side
+from .sector import Sector
+from .subspaces import closure, span
+
+# Noise grows along the products of K U(τ), so they are followed only in a space this small. In a
+# larger one, what H and K reach separately stands for what they reach together.
+_MOST_FOLLOWED = 24
+
+
+class Visited(NamedTuple):
+    """The columns of `support` span what is left just after an event."""
+
+    events: Events
+    support: Array
+
+
+def visited(sector: Sector, judge: Judge) -> Visited:
+    whole = Events.of(sector, judge)
+    events = whole.reachable(judge)
+    if events.size < whole.size or whole.levels.degenerate:
+        judge.confirm()
+    loss = _loss(whole, sector, judge) @ events.basis
+    lossy = closure(loss.adjoint, [k.adjoint for k in events.operators], events.groups, judge)
+    dark = lossy.rank < events.size
+    support = judge.exact(np.eye(events.size))
+    if isinstance(sector.channel, SubspaceChannel):
+        if sector.channel.complement:
+            return _require_bright(Visited(events, support.value), dark, judge)
+        support = span(events.operators[0], judge)
+    if sector.period is not None and support.width <= _MOST_FOLLOWED:
+        # The evolution is seen only at the events, so it may visit less, and less may be seen.
+        trial = copy(judge)
+        narrow, narrowly_dark = _stroboscopic(events, loss, sector, trial)
+        if trial.sure:
+            support, dark = narrow if narrow.width < support.width else support, narrowly_dark
+        elif judge.bits is None and not judge.final:
+            trial.confirm()
+    if support.width < events.size:
+        judge.confirm()
+    return _require_bright(Visited(events, support.value), dark, judge)
+
+
+def _require_bright(part: Visited, dark: bool, judge: Judge) -> Visited:
+    if dark:
+        judge.confirm()
+        raise UndefinedError("no decay rate: part of the state is dark and survives for ever")
+    return part
+
+
+def _loss(events: Events, sector: Sector, judge: Judge) -> Noisy:
+    """An operator that is 0 on just the states that an event keeps whole."""
+    loss = judge.exact(np.eye(events.size))
+    if isinstance(sector.channel, SubspaceChannel):
+        return loss - events.operators[0]
+    for operator in events.operators:
+        loss = loss - operator.adjoint @ operator
+    return loss
+
+
+def _stroboscopic(events: Events, loss: Noisy, sector: Sector, judge: Judge) -> tuple[Noisy, bool]:
+    """What the products of K U(τ) reach from the start, and whether part of that is dark."""
+    angles = sector.angles(events.energies, judge)
+    sizes = np.abs(rounded(angles))
+    blur = events.levels.noise.diagonal()[events.members] * sector.pace
+    blur = blur + (sector.period_doubt + judge.epsilon) * sizes + judge.epsilon
+    phases = exp(angles * -1j)
+    shifts = (
+        sector.angles(events.levels.drift[events.members], judge) + angles * sector.period_doubt
+    )
+    drift = None if judge.bits is None else judge.array(np.diag(phases * shifts * -1j))
+    flight = Noisy(judge.array(np.diag(phases)), np.diag(blur), drift)
+    steps, one_level = [k @ flight for k in events.operators], np.zeros(events.size, dtype=int)
+    first = side_by_side([step @ events.start for step in steps])
+    basis = closure(first, steps, one_level, judge).basis
+    if not basis.width:
+        return basis, False
+    backwards = [(basis.adjoint @ step @ basis).adjoint for step in steps]
+    lossy = closure((loss @ flight @ basis).adjoint, backwards, one_level[: basis.width], judge)
+    return basis, lossy.rank < basis.width
