@@ -18,6 +18,7 @@ from ._core.errors import (
     UnsupportedError,
 )
 from ._core.exact import exact
+from ._core.progress import progress
 from ._ingredients.interactions import (
     Detection,
     Interaction,
@@ -37,7 +38,7 @@ from ._ingredients.laws import (
     Weibull,
 )
 from ._ingredients.systems import Chain, Ring, System
-from ._model.model import Model
+from ._model.model import FastestDetection, Model
 from ._model.request import Enclosure
 from ._solvers.query import Estimate
 from ._version import __version__
@@ -48,7 +49,7 @@ if _TYPE_CHECKING:
     from ._files.model_file import load_model
     from ._files.tables.read import Table, read_table
     from ._files.tables.write import write_table
-    from ._model.search import FastestDetection
+    from ._model.explanation import Explanation
     from ._model.simulation import Simulation
 
 __all__ = [
@@ -58,6 +59,7 @@ __all__ = [
     "Detection",
     "Enclosure",
     "Estimate",
+    "Explanation",
     "Exponential",
     "FastestDetection",
     "Gamma",
@@ -88,6 +90,7 @@ __all__ = [
     "compare",
     "exact",
     "load_model",
+    "progress",
     "read_table",
     "write_table",
 ]
@@ -95,7 +98,7 @@ __all__ = [
 # These load at first use, which keeps `import qrenewal` short.
 _DEFERRED = {
     "Comparison": "_files.checker.report",
-    "FastestDetection": "_model.search",
+    "Explanation": "_model.explanation",
     "Simulation": "_model.simulation",
     "Table": "_files.tables.read",
     "assert_matches": "_files.checker.check",

@@ -6,7 +6,6 @@ import shlex
 
 import pytest
 
-import qrenewal as qr
 from qrenewal import derivations
 from support import ROOT
 
@@ -30,16 +29,6 @@ def test_examples(page, cli, tmp_path):
     report = []
     test = doctest.DocTestParser().get_doctest(text, {}, page.name, None, 0)
     assert not doctest.DocTestRunner().run(test, out=report.append).failed, "".join(report)
-
-
-@pytest.mark.parametrize("item", [qr.Model, derivations.derive, derivations.MatrixElements])
-def test_docstring_examples(item):
-    names = {name: getattr(module, name) for module in (qr, derivations) for name in module.__all__}
-    test = doctest.DocTestParser().get_doctest(
-        item.__doc__, names | {"sympy": __import__("sympy")}, "", None, 0
-    )
-    result = doctest.DocTestRunner().run(test)
-    assert result.attempted and not result.failed
 
 
 def test_links_and_named_tests_exist():

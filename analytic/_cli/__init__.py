@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import sys
+import warnings
 from collections.abc import Sequence
 from importlib import import_module
 
@@ -11,7 +12,7 @@ from .._core.errors import InputError, QrenewalError
 from .._core.exact import quoted
 from .._core.spelling import suggestion
 from .._version import __version__
-from .options import Parser
+from .options import Parser, note
 
 COMMANDS = {
     "reproduce": "regenerate the paper: figures, checks, derivations, tables and index.html",
@@ -65,7 +66,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
     try:
-        return _run(list(sys.argv[1:] if arguments is None else arguments))
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_: note(f"warning: {message}")
+            return _run(list(sys.argv[1:] if arguments is None else arguments))
     except QrenewalError as error:
         message = str(error)
     except MemoryError:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import re
 import sys
+from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from .._core.errors import InputError
@@ -14,7 +15,7 @@ from .._ingredients.interactions import Detection, Projection, Reset
 from .._ingredients.laws import Exponential, Periodic
 from .._ingredients.systems import Chain, Ring
 from .._model.model import Model
-from .._model.request import QUANTITIES, given_only, quantity_named
+from .._model.request import QUANTITIES, Request, check_digits, given_only, quantity_named
 from .._solvers.table import METHODS
 
 PROTOCOLS = {
@@ -106,6 +107,17 @@ def declare_point(parser: Parser, exact: bool = True) -> None:
 def declare_accuracy(parser: Parser) -> None:
     parser.add_argument("--digits", metavar="N", help="significant digits, 1 to 1000")
     parser.add_argument("--method", default="auto", metavar="M", help=", ".join(METHODS))
+    parser.add_argument("--explain", action="store_true", help="name the route; compute nothing")
+
+
+def explained(requests: Sequence[Request], options: argparse.Namespace) -> int:
+    """Print each route that the requests would take. The status is 2 if one has none."""
+    from .._model.explanation import explain
+
+    digits = None if options.digits is None else check_digits(options.digits)
+    explanations = [explain(request, digits) for request in requests]
+    print(*dict.fromkeys(map(str, explanations)), sep="\n\n")
+    return 0 if all(explanations) else 2
 
 
 def number_quantity(name: str) -> str:
@@ -146,9 +158,7 @@ def model_and_parameters(
     given = given_parameters(options)
     model = _base_model(options, given, needs_rate)
     if (phase := given.pop("field_phase", None)) is not None:
-        if not isinstance(model.system, Chain):
-            raise InputError("field_phase is a parameter of the infinite chain only")
-        model = model._replace(system=model.system._replace(field_phase=phase))
+        model = model.replace(field_phase=phase)
     return model, given
 
 
@@ -175,9 +185,8 @@ def _base_model(options: argparse.Namespace, given: dict[str, str], needs_rate: 
 
 
 def one_model(options: argparse.Namespace, needs_rate: bool = True) -> Model:
-    from .._model.parameters import vary
-
-    return vary(*model_and_parameters(options, needs_rate))
+    model, parameters = model_and_parameters(options, needs_rate)
+    return model.replace(**parameters)
 
 
 def point(options: argparse.Namespace) -> dict[str, Any]:

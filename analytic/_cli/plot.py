@@ -10,7 +10,6 @@ import numpy as np
 
 from .._core.errors import InputError, LimitError
 from .._files.disk import atomic, prepare_file
-from .._model.request import Request
 from . import options as shared
 from .table import plan_for
 from .workers import progress_bar
@@ -64,7 +63,7 @@ def run(options: Namespace) -> int:
     lost = 0
     with progress_bar("points") as progress:
         for chunk in plan.chunks(doubles=False):
-            request = Request(chunk.model, chunk.quantity, **chunk.arguments)
+            request = chunk.request()
             if chunk.digits is None:
                 value, error = request.floats()
                 # On a logarithmic scale, rounding noise would look like a result.

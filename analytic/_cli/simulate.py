@@ -15,6 +15,7 @@ from .._core.progress import listening
 from .._files.disk import prepare_file, write_text
 from .._files.tables.axis import Axis
 from .._files.tables.plan import grid
+from .._model.event_times import as_text
 from .._model.simulation import simulate
 from .._sampler.run import SCHEMES
 from . import options as shared
@@ -57,7 +58,7 @@ def run(options: Namespace) -> int:
         workers.progress_bar("histories") as progress,
         listening(lambda _, done, total: progress(int(done), int(total))),
     ):
-        result = simulate(model, quantity, arguments, *settings, executor)
+        result = simulate(model, quantity, as_text(arguments), *settings, executor)
     lines = [",".join([*axes, "mean", "stderr", "effective_size"])]
     columns = map(np.ravel, (result.mean, result.stderr, result.effective_size))
     for point, mean, stderr, size in zip(grid(list(axes.values())), *columns, strict=True):

@@ -40,6 +40,8 @@ def run(options: Namespace) -> int:
     if chosen == "npz" and options.out is None and sys.stdout.isatty():
         raise InputError("npz is a binary format; give --out FILE")
     plan = plan_for(options, method=options.method)
+    if options.explain:
+        return shared.explained(plan.corners, options)
     destination = sys.stdout.buffer if options.out is None else options.out
     with workers.executor_for(options) as executor, workers.progress_bar("rows") as progress:
         write_plan(plan, destination, chosen, options.name, executor, progress, shared.note)

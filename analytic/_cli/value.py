@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import sys
 from argparse import Namespace
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 
 from .._core.balls import to_text
 from .._core.errors import AccuracyError, LimitError
 from .._core.printing import DEFAULT_DIGITS, trusted_digits, trusted_text
+from .._core.progress import progress
+from .._model.event_times import as_text
 from .._model.request import Request, check_digits
 from . import options as shared
 
@@ -39,5 +42,10 @@ def _text(request: Request, digits: str | None) -> str:
 
 def run(options: Namespace) -> int:
     quantity, model = shared.number_quantity(options.quantity), shared.one_model(options)
-    print(_text(Request(model, quantity, options.method, **shared.point(options)), options.digits))
+    arguments = as_text(shared.point(options))
+    if options.explain:
+        return shared.explained([Request(model, quantity, options.method, **arguments)], options)
+    with progress() if sys.stderr.isatty() else nullcontext():
+        text = _text(Request(model, quantity, options.method, **arguments), options.digits)
+    print(text)
     return 0

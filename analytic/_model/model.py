@@ -2,26 +2,51 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 from .._core.errors import InputError
 from .._core.exact import Number, quoted
-from .._ingredients.base import Frozen
 from .._ingredients.interactions import Interaction
 from .._ingredients.laws import ScipyLaw, WaitingLaw
 from .._ingredients.systems import BaseSystem, Chain, FiniteSystem
 from .._solvers.query import Estimate
-from .request import Enclosure, Request
+from .at_late_times import AtLateTimes
+from .in_time import InTime
+from .of_the_state import OfTheState
+from .parameters import vary
+from .request import Enclosure, Request, check_digits
+from .results import Axis
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
 
-    from .search import FastestDetection
+    from qutip import Qobj
+
+    from .._ingredients.laws.scipy_law import Distribution
+    from .._ingredients.reading import MatrixLike
+    from .explanation import Explanation
     from .simulation import Simulation
 
 
-class Model(Frozen):
+class FastestDetection(NamedTuple):
+    """The best `rate`, to 6 digits; the mean `time`, total `probability` and `model` there.
+
+    >>> qubit = Model(System([[0, 1], [1, 0]]), Detection(1), Exponential(1))
+    >>> round(float(qubit.fastest_detection().model.waiting.rate), 3)
+    2.0
+    """
+
+    rate: float
+    time: float
+    probability: float
+    model: Model
+
+
+class Model(InTime, OfTheState, AtLateTimes):
     """Unitary evolution of `system`, interrupted by `interaction` at intervals from `waiting`.
+
+    A history with events at t_1 < … < t_p is ρ(t) = U(t − t_p) T … T U(t_1) ρ(0), with
+    U(τ) ρ = e^{−iHτ} ρ e^{iHτ}; ρ̄(t) is its average. Without an interaction, T never acts.
 
     Every coordinate (`order`, `time`, `site`, …) is one number or a list. The result has an axis
     for each list, in the order (order, time, site). Without `digits` it is float64; with
@@ -38,7 +63,7 @@ class Model(Frozen):
         self,
         system: BaseSystem,
         interaction: Interaction | None = None,
-        waiting: Any = None,
+        waiting: WaitingLaw | Distribution | None = None,
     ) -> None:
         if not isinstance(system, BaseSystem):
             raise InputError(f"system must be a Chain, a Ring or a System, got {quoted(system)}")
@@ -64,167 +89,80 @@ class Model(Frozen):
                 )
         self.system = system
         self.interaction = interaction
-        self.waiting: WaitingLaw | None = waiting
+        self.waiting = waiting
 
-    def _value(self, quantity: str, digits: int | None, **arguments: Any) -> Any:
-        return Request(self, quantity, **arguments).value(digits)
+    def replace(self, **parameters: Number) -> Self:
+        """A copy with some numbers changed. The names are those that `--set` takes.
 
-    def occupation(
-        self,
-        site: Number,
-        time: Number,
-        *,
-        digits: int | None = None,
-        method: str = "auto",
-        conditional: bool = False,
-    ) -> Any:
-        """P̄_m(t) = ⟨m|ρ̄(t)|m⟩, the whole series over the number of interactions."""
-        return self._value(
-            "occupation", digits, site=site, time=time, method=method, conditional=conditional
-        )
+        They are the arguments of the ingredients, such as `hopping`, `start`, `target`, `rate` or
+        `alpha`. The number of sites on a ring is `ring`.
 
-    def term(
-        self,
-        order: Number,
-        site: Number,
-        time: Number,
-        *,
-        digits: int | None = None,
-        method: str = "auto",
-    ) -> Any:
-        """P̄_m^(p)(t), the part of the occupation with exactly p = `order` interactions."""
-        return self._value("term", digits, order=order, site=site, time=time, method=method)
-
-    def stationary(
-        self,
-        site: Number,
-        *,
-        digits: int | None = None,
-        method: str = "auto",
-        average: bool = False,
-    ) -> Any:
-        """The limit of P̄_m(t) as t → ∞, or with `average` of its average over time.
-
-        On the chain `method` may also name a form: "legendre" (the same as "direct"),
-        "hypergeometric" or "integral".
+        >>> Model(Chain(), Reset(), Exponential(1)).replace(rate=2, hopping=3).waiting
+        Exponential(rate=2)
         """
-        return self._value("stationary", digits, site=site, method=method, average=average)
+        return vary(self, parameters)
 
-    def relaxation(self, site: Number, time: Number, *, digits: int | None = None) -> Any:
-        """P̄_m(t) minus its stationary value, to full relative accuracy however small."""
-        return self._value("relaxation", digits, site=site, time=time)
+    def explain(self, quantity: str, *, digits: int | None = None, **arguments: Any) -> Explanation:
+        """The route that a quantity would take, or why there is none. Nothing is computed.
 
-    def survival(self, time: Number, *, digits: int | None = None, method: str = "auto") -> Any:
-        """tr ρ̄(t), the total probability."""
-        return self._value("survival", digits, time=time, method=method)
+        `quantity` is the name of a method, and `digits` and `arguments` are what it would be given.
+        The result has `.route`, `.accuracy`, `.seconds` and `.reason`, and prints as a few lines.
 
-    def mean(
-        self,
-        time: Number,
-        *,
-        digits: int | None = None,
-        method: str = "auto",
-        conditional: bool = False,
-    ) -> Any:
-        """Σ_m (m − n₀) P̄_m(t), the mean displacement from the start n₀."""
-        return self._value("mean", digits, time=time, method=method, conditional=conditional)
+        >>> Model(Chain(), Reset(), Exponential(1)).explain("msd", time=1, digits=20).accuracy
+        'proven'
+        >>> Model(Chain(), Reset(), Lomax(0.5)).explain("stationary", site=0).reason[:19]
+        'no stationary state'
+        """
+        from .explanation import explain
 
-    def msd(
-        self,
-        time: Number,
-        *,
-        digits: int | None = None,
-        method: str = "auto",
-        conditional: bool = False,
-    ) -> Any:
-        """Σ_m (m − n₀)² P̄_m(t), the mean squared displacement from the start n₀."""
-        return self._value("msd", digits, time=time, method=method, conditional=conditional)
+        request = Request(self, quantity, **arguments)
+        return explain(request, None if digits is None else check_digits(digits))
 
-    def moment(
-        self,
-        order: Number,
-        time: Number,
-        *,
-        digits: int | None = None,
-        method: str = "auto",
-        conditional: bool = False,
-    ) -> Any:
-        """Σ_m (m − n₀)^order P̄_m(t)."""
-        return self._value(
-            "moment", digits, order=order, time=time, method=method, conditional=conditional
-        )
+    def estimate(self, quantity: str, **arguments: Any) -> Estimate:
+        """Any quantity in float64, with an estimate that is above |value − truth|.
 
-    def stationary_moment(
-        self, order: Number, *, digits: int | None = None, average: bool = False
-    ) -> Any:
-        """The same moment of the stationary state; infinity where an even one diverges."""
-        return self._value("stationary-moment", digits, order=order, average=average)
+        `quantity` is the name of a method, and `arguments` are its own, by keyword. The result's
+        `.value` and `.error` have the shape of that method's result.
 
-    def decay_rate(self, *, digits: int | None = None) -> Any:
-        """The κ with survival ~ e^{−κt} at late times."""
-        return self._value("decay-rate", digits)
+        >>> value, error = Model(Ring(6), Reset(), Weibull(2)).estimate("msd", time=3)
+        >>> round(value, 6), error < 1e-10
+        (0.253276, True)
+        """
+        return Request(self, quantity, **arguments).estimate()
 
-    def density_matrix(
-        self, time: Number, *, order: Number | None = None, digits: int | None = None
-    ) -> Any:
-        """ρ̄(t) of a finite system, or its part with exactly `order` interactions."""
-        return self._value("density-matrix", digits, time=time, order=order)
+    def enclosure(self, quantity: str, *, digits: int, **arguments: Any) -> Enclosure:
+        """Proven bounds, lower ≤ truth ≤ upper, that agree to `digits` significant digits.
 
-    def laplace(self, s: Number, *, digits: int | None = None) -> Any:
-        """∫₀^∞ e^{−st} ρ̄(t) dt of a finite system, for complex s with Re s > 0."""
-        return self._value("laplace", digits, s=s)
+        `quantity` is the name of a method, and `arguments` are its own, by keyword. The result's
+        `.lower` and `.upper` are mpmath numbers in the shape of that method's result.
 
-    def stationary_state(self, *, digits: int | None = None, average: bool = False) -> Any:
-        """The limit of ρ̄(t) of a finite system, or with `average` of its average over time."""
-        return self._value("stationary-state", digits, average=average)
-
-    def expectation(
-        self, operator: Any, time: Number, *, digits: int | None = None, conditional: bool = False
-    ) -> Any:
-        """tr(operator ρ̄(t)); real for a Hermitian operator."""
-        return self._value(
-            "expectation", digits, operator=operator, time=time, conditional=conditional
-        )
-
-    def purity(self, time: Number, *, digits: int | None = None, conditional: bool = False) -> Any:
-        """tr ρ̄(t)² of a finite system."""
-        return self._value("purity", digits, time=time, conditional=conditional)
-
-    def detection_probability(self, attempt: Number | None = None) -> Any:
-        """The probability F_n of first detection at `attempt` n ≥ 1, or without it Σ F_n."""
-        return self._value("detection-probability", None, attempt=attempt)
-
-    def detection_attempts(self) -> float:
-        """The mean number of attempts, given detection."""
-        return float(self._value("detection-attempts", None))
-
-    def detection_time(self) -> float:
-        """The mean time of first detection, given detection; infinity where it diverges."""
-        return float(self._value("detection-time", None))
+        >>> bounds = Model(Chain()).enclosure("occupation", site=0, time=1, digits=30)
+        >>> 0.5855 < bounds.lower <= bounds.upper < 0.5856
+        True
+        """
+        return Request(self, quantity, **arguments).enclosure(digits)
 
     def fastest_detection(
         self, low: Number | None = None, high: Number | None = None
     ) -> FastestDetection:
-        """The probing rate between `low` and `high` with the shortest mean detection time.
+        """The probing rate r = 1/⟨τ⟩ between `low` and `high` that minimises `detection_time`.
 
-        The rate is 1/(mean interval); the waiting law keeps its shape and is stretched in time.
+        The waiting law keeps its shape and is stretched in time. The range is by default 1/100 to
+        100 times the bandwidth. The result has `.rate`, `.time`, `.probability` and `.model`.
+
+        >>> best = Model(System([[0, 1], [1, 0]]), Detection(1), Exponential(1)).fastest_detection()
+        >>> round(best.rate, 3), round(best.time, 6)
+        (2.0, 2.0)
         """
         from .search import fastest
 
-        return fastest(self, low, high)
-
-    def estimate(self, quantity: str, **arguments: Any) -> Estimate:
-        """Any quantity in float64 with an estimate of its absolute error: `.value`, `.error`."""
-        return Request(self, quantity, **arguments).estimate()
-
-    def enclosure(self, quantity: str, *, digits: int, **arguments: Any) -> Enclosure:
-        """Proven bounds `.lower` and `.upper` on a quantity, that agree to `digits`."""
-        return Request(self, quantity, **arguments).enclosure(digits)
+        rate, best = fastest(self, low, high)
+        return FastestDetection(rate, best.detection_time(), best.detection_probability(), best)
 
     def simulate(
         self,
-        site: Number | None = None,
-        time: Number | None = None,
+        site: Axis | None = None,
+        time: Axis | None = None,
         *,
         realizations: int = 4000,
         seed: int | None = None,
@@ -233,19 +171,31 @@ class Model(Frozen):
         executor: Executor | None = None,
         **arguments: Any,
     ) -> Simulation:
-        """Average a quantity over random histories, each propagated exactly from event to event.
+        """The average of a quantity over histories ρ(t) = U(t − t_p) T … T U(t_1) ρ(0).
 
-        `scheme` is "plain" (the paper's), "importance" (for the rare histories that carry the
-        average under projections) or "auto". A `seed` gives the same result on any `executor`.
-        `arguments` are the quantity's other ones: `order`, `operator` or `attempt`.
+        The event times t_k of each of the `realizations` are drawn from the waiting law. `site`,
+        `time` and `arguments` (`order`, `operator`, `attempt`) are those of `quantity`. `scheme` is
+        "plain" (the paper's), "importance" (for the rare histories that carry the average under
+        projections) or "auto". A `seed` gives the same result on any `executor`. The result's
+        `.mean` and `.stderr` have the shape of the exact quantity.
+
+        >>> model = Model(Ring(8), Reset(), Exponential(1))
+        >>> run = model.simulate(site=0, time=2, seed=1)
+        >>> abs(run.mean - model.occupation(0, 2)) < 4 * run.stderr
+        True
         """
         from .simulation import simulate
 
         arguments.update(site=site, time=time)
         return simulate(self, quantity, arguments, realizations, seed, scheme, executor)
 
-    def to_qutip(self, matrix: Any) -> Any:
-        """A density matrix of this model as a QuTiP object, or a stack of them as a list."""
+    def to_qutip(self, matrix: MatrixLike) -> Qobj | list[Qobj]:
+        """An N × N `matrix` as a QuTiP object with the Hamiltonian's `dims`; a stack as a list.
+
+        >>> model = Model(System([[0, 1], [1, 0]]))
+        >>> model.to_qutip(model.density_matrix(1)).dims
+        [[2], [2]]
+        """
         from .interchange import to_qutip
 
         return to_qutip(matrix, getattr(self.system, "_dims", None))

@@ -10,6 +10,7 @@ from .._core.errors import InputError
 from .._core.exact import quoted
 from .._core.spelling import suggestion
 from .._ingredients.base import Frozen
+from .._ingredients.systems import Chain
 
 M = TypeVar("M", bound=Frozen)
 
@@ -26,6 +27,8 @@ def parameters(model: Frozen) -> dict[str, tuple[str, str]]:
 
 def vary(model: M, changes: Mapping[str, Any]) -> M:
     known = parameters(model)
+    if isinstance(getattr(model, "system", None), Chain):
+        known["field_phase"] = "system", "field_phase"
     grouped: dict[str, dict[str, Any]] = {}
     for name, value in changes.items():
         if name not in known:

@@ -15,7 +15,7 @@ from .._core.limits import MAX_DIGITS, MAX_ORDER, MAX_POINTS
 from .._core.printing import DEFAULT_DIGITS
 from .._core.spelling import suggestion
 from .._ingredients.interactions import Interaction
-from .._ingredients.laws import WaitingLaw
+from .._ingredients.laws import WaitingLaw, period_of
 from .._ingredients.matrix import complex_parts, square
 from .._ingredients.systems import BaseSystem, FiniteSystem
 from .._solvers import table
@@ -30,6 +30,7 @@ from .._solvers.query import (
 )
 from .._solvers.route import Balls
 from .._solvers.table import METHODS, STATIONARY_FORMS
+from .event_times import read_time
 
 
 class Ingredients(Protocol):
@@ -74,6 +75,7 @@ QUANTITIES = {
     "detection-attempts": Quantity("detection-attempts", TRACE),
     "detection-time": Quantity("detection-time", TRACE),
     "expectation": Quantity("evolution", Readout("operator"), ("operator", "time"), _CONDITIONAL),
+    "stationary-expectation": Quantity("stationary", Readout("operator"), ("operator",), _AVERAGE),
     "density-matrix": Quantity("evolution", _MATRIX, ("time",), ("order",)),
     "stationary-state": Quantity("stationary", _MATRIX, (), _AVERAGE),
     "laplace": Quantity("laplace", _MATRIX, ("s",)),
@@ -99,7 +101,12 @@ COORDINATES: dict[str, Callable[[Number, str], Any]] = {
 
 
 class Enclosure(NamedTuple):
-    """Exact mpmath numbers, or arrays of them, with lower ≤ the true value ≤ upper."""
+    """Exact mpmath numbers, or arrays of them, with lower ≤ the true value ≤ upper.
+
+    >>> lower, upper = Model(Chain()).enclosure("msd", time=1, digits=30)
+    >>> lower <= 0.5 <= upper
+    True
+    """
 
     lower: Any
     upper: Any
@@ -121,6 +128,18 @@ def check_arguments(name: str, given: Mapping[str, Any]) -> None:
             raise InputError(f"{name} does not take {key}; leave it out")
 
 
+def _is_list_of_matrices(value: Any) -> bool:
+    """As against one matrix, which may be a list of rows."""
+    if not isinstance(value, list | tuple | np.ndarray) or not getattr(value, "shape", value):
+        return False
+    if isinstance(value, np.ndarray) and value.dtype != object:
+        return value.ndim == 3 and len(value) > 0
+    first = value[0]
+    if isinstance(first, list | tuple):
+        return bool(first) and is_many(first[0])
+    return len(getattr(first, "shape", ())) == 2
+
+
 def check_digits(digits: Number) -> int:
     return whole(digits, "digits", least=1, most=MAX_DIGITS)
 
@@ -140,9 +159,9 @@ class Request:
         self.name, self.quantity = quantity_named(name)
         given = given_only(arguments)
         check_arguments(self.name, given)
-        axes = {
-            key: each(given[key], key, read) for key, read in COORDINATES.items() if key in given
-        }
+        period = period_of(model.waiting) if model.interaction else None
+        readers = COORDINATES | {"time": lambda value, _: read_time(value, period)}
+        axes = {key: each(given[key], key, read) for key, read in readers.items() if key in given}
         self.shape = tuple(len(axis) for key, axis in axes.items() if is_many(given[key]))
         self.count = math.prod(self.shape)
         if self.count > MAX_POINTS:
@@ -160,7 +179,10 @@ class Request:
         if readout.kind == "matrix" and isinstance(model.system, FiniteSystem):
             self.shape += (model.system.dimension,) * 2
         if "operator" in given:
-            readout = readout._replace(operators=(square(given["operator"], "operator"),))
+            several = _is_list_of_matrices(given["operator"])
+            operators = given["operator"] if several else [given["operator"]]
+            readout = readout._replace(operators=tuple(square(x, "operator") for x in operators))
+            self.shape += (len(operators),) * several
         query = Query(
             "detection-at" if "attempt" in axes else kind,
             readout._replace(indices=axes.get("site", readout.indices)),

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from fractions import Fraction
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TypeVar
 
 import numpy as np
 from scipy import optimize
@@ -12,30 +12,23 @@ from scipy import optimize
 from .._core.errors import AccuracyError, InputError, UndefinedError, UnsupportedError
 from .._core.exact import Number, positive
 from .._ingredients.interactions import Detection
+from .._ingredients.laws import mean_of, stretched
 from .._ingredients.systems import Chain, FiniteSystem
+from .at_late_times import AtLateTimes
 
-if TYPE_CHECKING:
-    from .model import Model
+M = TypeVar("M", bound=AtLateTimes)
 
 _POINTS_PER_DECADE = 40
 
 
-class FastestDetection(NamedTuple):
-    """The best `rate` (to about 6 digits), the mean `time` and total `probability` there."""
-
-    rate: float
-    time: float
-    probability: float
-    model: Model
-
-
-def fastest(model: Model, low: Number | None, high: Number | None) -> FastestDetection:
+def fastest(model: M, low: Number | None, high: Number | None) -> tuple[float, M]:
+    """The best rate, and the model that is probed at it."""
     law, system = model.waiting, model.system
     if law is None or not isinstance(model.interaction, Detection):
         raise UndefinedError("the fastest detection needs a Detection (--protocol detection)")
-    if law.mean_interval == math.inf:
+    if (mean := mean_of(law).value) == math.inf:
         raise UndefinedError(f"no fastest rate: {law!r} has an infinite mean interval")
-    if law._stretched(Fraction(1)) is None:
+    if stretched(law, Fraction(1)) is None:
         raise UnsupportedError(f"the rate of {law!r} cannot be varied; use a built-in law")
     if isinstance(system, Chain):
         width = 2 * float(system.hopping)
@@ -47,10 +40,8 @@ def fastest(model: Model, low: Number | None, high: Number | None) -> FastestDet
     if not 1 < upper / lower <= 1e12:
         raise InputError(f"high must be 1 to 1e12 times low, got low={lower:g} and high={upper:g}")
 
-    def at(log_rate: float) -> Model:
-        return model._replace(
-            waiting=law._stretched(Fraction(math.exp(-log_rate) / law.mean_interval))
-        )
+    def at(log_rate: float) -> M:
+        return model._replace(waiting=stretched(law, Fraction(math.exp(-log_rate) / mean)))
 
     def duration(log_rate: float) -> float:
         try:
@@ -78,7 +69,4 @@ def fastest(model: Model, low: Number | None, high: Number | None) -> FastestDet
             + "; but it can fall for ever, as for a return or on the infinite chain"
             * rising
         )
-    winner = at(best.x)
-    return FastestDetection(
-        math.exp(best.x), float(best.fun), winner.detection_probability(), winner
-    )
+    return math.exp(best.x), at(best.x)

@@ -12,11 +12,12 @@ import numpy as np
 from .._core.errors import InputError, UnsupportedError
 from .._core.exact import quoted, whole
 from .._sampler.histories import Sums
-from .._sampler.run import SCHEMES, sample
+from .._sampler.run import SCHEMES, require_feasible, sample
 from .._solvers.existence import require_defined
 from .request import Ingredients, Request
 
 MAX_REALIZATIONS = 10**9
+DEFAULT_REALIZATIONS = 4000
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +26,10 @@ class Simulation:
 
     `effective_size` is (Σ|x|)²/Σ|x|² for each value: the number of histories that carry it.
     Where that is below a few dozen, `stderr` is itself unreliable. `seed` repeats the run.
+
+    >>> run = Model(Ring(8), Reset(), Exponential(1)).simulate(site=[0, 1], time=2, seed=1)
+    >>> run.mean.shape, run.stderr.shape, run.realizations, run.seed, run.scheme
+    ((2,), (2,), 4000, 1, 'plain')
     """
 
     mean: Any
@@ -33,6 +38,22 @@ class Simulation:
     realizations: int
     seed: int
     scheme: str
+
+
+def _require_linear(request: Request) -> None:
+    """Refuse what is not an average over histories."""
+    if not request.queries:
+        raise InputError("there is nothing to sample: a list of coordinates is empty")
+    first = request.queries[0]
+    if first.kind == "detection-probability":
+        raise InputError("the sampler needs a value for attempt; it does not give the total")
+    linear = first.readout.kind != "purity" and not request.conditional
+    if first.kind not in ("evolution", "detection-at") or not linear:
+        raise UnsupportedError(
+            f"{'a conditional ' * request.conditional}{request.name} is not an average over "
+            "histories of finite length; the sampler gives occupation, term, survival, mean, msd, "
+            "moment, expectation, density-matrix, and detection-probability at given attempts"
+        )
 
 
 def simulate(
@@ -51,19 +72,7 @@ def simulate(
     seed = secrets.randbits(63) if seed is None else whole(seed, "seed", least=0)
     if scheme not in SCHEMES:
         raise InputError(f"scheme must be one of {', '.join(SCHEMES)}, got {quoted(scheme)}")
-    if not request.queries:
-        raise InputError("there is nothing to sample: a list of coordinates is empty")
-    first = request.queries[0]
-    if first.kind == "detection-probability":
-        raise InputError("the sampler needs a value for attempt; it does not give the total")
-    linear = first.readout.kind != "purity" and not request.conditional
-    if first.kind not in ("evolution", "detection-at") or not linear:
-        raise UnsupportedError(
-            f"{'a conditional ' * request.conditional}{request.name} is not an average over "
-            "histories of finite length; the sampler gives occupation, term, survival, mean, msd, "
-            "moment, expectation, density-matrix, and detection-probability at given attempts"
-        )
-
+    _require_linear(request)
     runs = []
     for query in request.queries:
         require_defined(request.problem, query)
@@ -76,3 +85,14 @@ def simulate(
     stderr = np.hypot(deviation / np.sqrt(realizations - 1), doubt)
     mean, stderr, effective = map(request.shaped, (mean, stderr, effective))
     return Simulation(mean, stderr, effective, realizations, seed, used)
+
+
+def sampling_seconds(request: Request) -> float | None:
+    """The rough cost of sampling the request, or None if the sampler does not take it."""
+    try:
+        _require_linear(request)
+        return sum(
+            require_feasible(request.problem, q, DEFAULT_REALIZATIONS) for q in request.queries
+        )
+    except InputError:
+        return None

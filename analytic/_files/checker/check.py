@@ -32,7 +32,11 @@ def _tolerance(value: Number, name: str) -> Fraction:
 
 
 def _task(
-    source: Source, model: Model, options: Mapping[str, Any], rtol: Number, atol: Number
+    source: Source,
+    model: Model,
+    options: Mapping[str, Any],
+    rtol: Number | None,
+    atol: Number | None,
 ) -> Task:
     recorded = source.metadata.get("digits")
     own_rtol, own_atol = DEFAULT_RTOL, Fraction(0)
@@ -63,8 +67,8 @@ def run(
     values: Any,
     model: Model | None,
     quantity: str | None,
-    rtol: Number,
-    atol: Number,
+    rtol: Number | None,
+    atol: Number | None,
     columns: str | Sequence[str] | None,
     arguments: Mapping[str, Any],
     fallback: Model | None = None,
@@ -153,6 +157,10 @@ def compare(
     `values` is the path of a file, or an array shaped like the model's own result for the
     coordinates in `arguments`. `columns` names the columns of a file that has no header. `rtol` is
     1e-9 and `atol` 0, except for qrenewal's own tables, which say what they hold and how well.
+    The result is true if every value is right, and prints as a report.
+
+    >>> bool(compare([0.5, 2.0], Model(Chain()), "msd", time=[1, 2]))
+    True
     """
     return run(values, model, quantity, rtol, atol, columns, arguments)
 
@@ -160,7 +168,12 @@ def compare(
 def assert_matches(
     values: Any, model: Model | None = None, quantity: str | None = None, **arguments: Any
 ) -> None:
-    """For test suites: as `compare`, but raise AssertionError with the report on a miss."""
+    """For test suites: as `compare`, but raise AssertionError with the report on a miss.
+
+    It takes the arguments of `compare`, and returns nothing.
+
+    >>> assert_matches([0.5, 2.001], Model(Chain()), "msd", time=[1, 2], rtol=1e-3)
+    """
     __tracebackhide__ = True
     if not (comparison := compare(values, model, quantity, **arguments)):
         raise AssertionError(str(comparison))

@@ -13,6 +13,7 @@ from flint import arb
 from ..._core.balls import Ball, ball, bits_for, precision, to_float, within
 from ..._core.errors import AccuracyError, LimitError, QrenewalError, UnsupportedError
 from ..._ingredients.systems import Chain
+from ..._model.event_times import as_text
 from ..._model.model import Model
 from ..._model.parameters import vary
 from ..._model.request import COORDINATES, Request
@@ -32,7 +33,7 @@ class Task(NamedTuple):
 
 
 def _grid(task: Task, model: Model, arguments: dict[str, Any]) -> list[Ball]:
-    request = Request(model, task.quantity, **arguments, **task.options)
+    request = Request(model, task.quantity, **as_text(arguments), **task.options)
     if request.proven and isinstance(model.system, Chain):
         return request.balls(task.digits)
     if task.fine:

@@ -25,7 +25,12 @@ class RowResult(NamedTuple):
 
 @dataclass(frozen=True)
 class Comparison:
-    """The outcome of `compare`. `rows` come worst first, and `str()` gives the report."""
+    """The outcome of `compare`. `rows` come worst first, and `str()` gives the report.
+
+    >>> outcome = compare([0.5, 2.1], Model(Chain()), "msd", time=[1, 2])
+    >>> outcome.passed, outcome.misses, outcome.rows[0].place
+    (False, 1, 'index [1]')
+    """
 
     quantity: str
     rows: tuple[RowResult, ...]

@@ -5,12 +5,14 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
+from functools import cached_property
 from itertools import product
 from typing import Any, NamedTuple
 
 from ..._core.balls import Ball, ends, to_float, to_text
 from ..._core.errors import InputError, LimitError
 from ..._core.printing import DEFAULT_DIGITS, trusted_text
+from ..._model.event_times import as_text
 from ..._model.model import Model
 from ..._model.parameters import vary
 from ..._model.request import (
@@ -46,6 +48,9 @@ class Chunk(NamedTuple):
     digits: int | None
     doubles: bool
 
+    def request(self) -> Request:
+        return Request(self.model, self.quantity, **as_text(self.arguments))
+
 
 class Plan:
     """`arguments` holds coordinates, model parameters, flags and the method."""
@@ -79,15 +84,28 @@ class Plan:
             *({axis.samples()[0], axis.samples()[-1]} for axis in self.swept.values())
         )
         self._corners = [vary(self.model, dict(zip(self.swept, c, strict=True))) for c in corners]
-        first: dict[str, Any] = {name: axis[0] for name, axis in self.coordinates.items()}
-        requests = [Request(m, self.quantity, **first, **self.options) for m in self._corners]
-        self.digits = None if digits is None else check_digits(digits)
-        if digits is None and all(request.rounds_balls for request in requests):
-            self.digits = DEFAULT_DIGITS
-        self.method = "; ".join(
-            sorted({name for request in requests for name, _ in request.routes(self.digits)})
-        )
-        self.proven = self.digits is not None and all(request.proven for request in requests)
+        self._asked = None if digits is None else check_digits(digits)
+
+    @cached_property
+    def corners(self) -> list[Request]:
+        """One value at the far end of each axis, for the least and the greatest parameters."""
+        far: dict[str, Any] = {name: axis.samples()[-1] for name, axis in self.coordinates.items()}
+        return [Request(m, self.quantity, **as_text(far), **self.options) for m in self._corners]
+
+    @cached_property
+    def digits(self) -> int | None:
+        if self._asked is None and all(request.rounds_balls for request in self.corners):
+            return DEFAULT_DIGITS
+        return self._asked
+
+    @property
+    def method(self) -> str:
+        routes = (choice for request in self.corners for choice in request.routes(self.digits))
+        return "; ".join(sorted({name for name, _ in routes}))
+
+    @property
+    def proven(self) -> bool:
+        return self.digits is not None and all(request.proven for request in self.corners)
 
     def _chunk_size(self) -> int:
         if self.digits is None:
@@ -146,7 +164,7 @@ def _rounding_is_certain(value: Ball) -> bool:
 
 
 def compute(chunk: Chunk) -> Values:
-    request = Request(chunk.model, chunk.quantity, **chunk.arguments)
+    request = chunk.request()
     if chunk.digits is None:
         values, errors = (part.tolist() for part in request.floats())
         texts = list(map(trusted_text, values, errors))

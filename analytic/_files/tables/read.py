@@ -26,6 +26,10 @@ class Table:
     """A table read back. Each cell is exact text, such as "0.1", "1/3" or "2.07e-21067".
 
     `columns` ends with "value". A column that is a model parameter overrides that of `model`.
+
+    >>> about = write_table("msd.csv", Model(Chain()), "msd", time="0:2", digits=5)
+    >>> read_table("msd.csv").rows
+    (('0', '0'), ('1', '0.50000'), ('2', '2.0000'))
     """
 
     quantity: str
@@ -106,7 +110,14 @@ def _table(metadata: dict[str, Any], rows: list[list[str]]) -> Table:
 
 
 def read_table(path: PathLike) -> Table:
-    """Read a file that `write_table` or `qrenewal table` wrote, in any format."""
+    """Read a file that `write_table` or `qrenewal table` wrote, in any format.
+
+    The `Table` holds the model, the quantity and every cell of the file at `path`, as exact text.
+
+    >>> about = write_table("msd.csv", Model(Chain()), "msd", time="0:2", digits=5)
+    >>> read_table("msd.csv").column("value")
+    ['0', '0.50000', '2.0000']
+    """
     data = read_bytes(path)
     if table := structured(data, path):
         return table

@@ -98,6 +98,11 @@ def write_table(
     `arguments` are the quantity's coordinates and any of the model's parameters, each a number, a
     list or text such as "0:30:0.1". `format` defaults to what the path's ending says. `name`
     prefixes the identifiers in C and Fortran. After an interruption, the same call resumes.
+    `digits` is as for the quantity, and an `executor` spreads the rows over processes.
+
+    >>> about = write_table("msd.csv", Model(Chain()), "msd", time="0:2", digits=5)
+    >>> about["row_count"], about["axes"]
+    (3, {'time': '0:2:1'})
     """
     chosen = format_for(format, path)
     return write_plan(Plan(model, quantity, digits, arguments), Path(path), chosen, name, executor)

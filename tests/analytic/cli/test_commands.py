@@ -154,3 +154,12 @@ def test_standard_output_as_a_file_loses_nothing(tmp_path, name):
             check=True,
         )
     assert log.read_text().startswith("keep\n# format") and list(tmp_path.iterdir()) == [log]
+
+
+def test_a_repair_is_one_line_on_standard_error(cli, tmp_path):
+    (tmp_path / "m.toml").write_text(
+        '[system]\nkind = "matrix"\nhamiltonian = [[0, 1], [1, 0]]\ninitial = [0.70711, 0.70711]\n'
+    )
+    done = cli("value occupation --model m.toml --site 0 --time 0")
+    assert done.status == 0 and float(done.out) == 0.5
+    assert done.err.startswith("qrenewal: warning: initial must") and done.err.count("\n") == 1

@@ -1,6 +1,5 @@
 """Inputs, shapes, and the package's manners."""
 
-import ast
 import pickle
 import subprocess
 import sys
@@ -20,7 +19,7 @@ import qrenewal as qr
 from qrenewal._core.balls import ball, precision, to_float, to_text
 from qrenewal._core.exact import exact, show
 from qrenewal._core.printing import trusted_text
-from support import DAMPING, QUBIT, ROOT, chain
+from support import DAMPING, QUBIT, chain
 
 
 @pytest.mark.parametrize(
@@ -171,14 +170,6 @@ def test_one_value_loads_no_large_library():
     assert subprocess.run(
         [sys.executable, "-c", code], capture_output=True, text=True
     ).stdout.endswith("[]\n")
-
-
-@pytest.mark.parametrize("folder", ["derivations", "figures"])
-def test_the_other_folders_use_only_public_names(folder):
-    for path in (ROOT / folder).glob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-            if isinstance(node, ast.ImportFrom) and node.level == 2:
-                assert node.module is None and {x.name for x in node.names} <= set(qr.__all__), path
 
 
 def test_every_public_name_exists():

@@ -1,0 +1,52 @@
+"""Times that miss a periodic event only by float64 rounding count as that event.
+
+In float64 3 × 0.3 is below 0.9, and 11 × (1/11) is above 1 when it is read as a decimal. The
+state jumps at an event, so a miss of 1e-16 would change the result by a finite amount.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from fractions import Fraction
+from typing import Any
+
+from .._core.exact import Number, each, exact, is_many, nonnegative
+from .._core.floats import is_printed_float
+from .._solvers.query import EPSILON
+
+# A product or a quotient misses by a few roundings, and a running sum by up to one for every few
+# terms. The largest miss stays well below a deliberate one, such as t − 1e-12 at t = 10.
+_FEWEST_ROUNDINGS, _TERMS_PER_ROUNDING, _MOST_ROUNDINGS = 4, 4, 256
+# After very many periods a rounding spans a good part of one, and no event is singled out.
+_LARGEST_SHARE_OF_PERIOD = Fraction(1, 100)
+
+
+class _Text(Fraction):
+    """A number that was read from text."""
+
+
+def as_text(arguments: Mapping[str, Any]) -> dict[str, Any]:
+    """Mark the times from a file or a command line, where only the digits show what was a float."""
+    if (times := arguments.get("time")) is None:
+        return dict(arguments)
+    marked = each(times, "time", lambda value, name: _Text(exact(value, name)))
+    return {**arguments, "time": marked if is_many(times) else marked[0]}
+
+
+def read_time(value: Number, period: Fraction | None) -> Fraction:
+    """The time that `value` stands for, in a model with this `period`, if it has one."""
+    time = nonnegative(value, "time")
+    if period is None:
+        return time
+    count = math.ceil(time / period)
+    miss = count * period - time
+    roundings = min(max(_FEWEST_ROUNDINGS, count // _TERMS_PER_ROUNDING), _MOST_ROUNDINGS)
+    if not 0 < miss <= min(roundings * Fraction(EPSILON) * time, _LARGEST_SHARE_OF_PERIOD * period):
+        return time
+    if isinstance(value, float | _Text) and is_printed_float(time):
+        return count * period
+    # A time that was worked out from the period's own digits is meant as it stands.
+    plain = isinstance(value, float) or time.denominator < period.denominator / count
+    by_period = plain and is_printed_float(period) and miss <= _FEWEST_ROUNDINGS * EPSILON * time
+    return count * period if by_period else time
