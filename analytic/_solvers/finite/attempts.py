@@ -14,15 +14,19 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
-from ..._core.errors import LimitError, UndefinedError
+from ..._core.balls import precision
+from ..._core.errors import AccuracyError, LimitError, UndefinedError
 from ..._core.lazy import Array
 from ..._core.limits import require_memory
 from ..._core.progress import tracked
 from ..._ingredients.channels import SubspaceChannel, dagger
 from ..._ingredients.laws import WaitingLaw, period_of
+from ..precise.arrays import precise, rounded
+from ..precise.eigenbasis import eigh
 from ..query import EPSILON, Estimate, Query, require_accuracy
 from ..renewal.transform import transform_error, transforms
 from ..route import Floats, Offer
+from .ball_states import exact_hamiltonian
 from .operators import event_on_rows
 from .problem import FiniteProblem
 from .products import CALL_SECONDS, PASS_SECONDS
@@ -37,11 +41,21 @@ _FEWEST_LEVELS, _FEWEST_ATTEMPTS = 100, 20
 _COPIES = 10
 # Attempts × detector states in one block, which makes each product worth its call.
 _BLOCK = 64
-# The energies' rounding is taken to do this many times what two random shakes of them do.
-_SAFETY = 5
-# Above this bound on its effect, the attempts are repeated with the shaken energies to measure it.
+# The energies' rounding is taken to do this many times what two trial moves of the gaps do.
+_SAFETY = 4
+# The usual error of a gap between LAPACK's eigenvalues, as a share of the largest.
+_GAP_ROUNDING = 4 * EPSILON
+# Where that decides the result, up to this many levels are refined to these bits, of which the
+# last few are not trusted.
+_MOST_SHARP_LEVELS, _SHARP_BITS, _TRUSTED_BITS = 200, 256, 230
+# Above this bound on its effect, the attempts are repeated with the moved gaps to measure it.
 _WORTH_MEASURING = 1e-10
 _REMEDY = "ask for an earlier attempt"
+
+
+def _rounded_gaps(energies: Array) -> Estimate:
+    gaps = energies[:, None] - energies
+    return Estimate(gaps, np.full(gaps.shape, _GAP_ROUNDING * np.abs(energies).max()))
 
 
 class Probing(NamedTuple):
@@ -51,6 +65,8 @@ class Probing(NamedTuple):
     energies: Array
     detector: Array
     start: Array
+    # E_a − E_b, where that is known better than the energies are.
+    gaps: Estimate | None = None
 
     @staticmethod
     def require_feasible(levels: int, attempts: int) -> None:
@@ -61,9 +77,12 @@ class Probing(NamedTuple):
             )
         require_memory(16.0 * _COPIES * levels**2, f"detection on {levels} levels")
 
-    def _deficit(self, energies: Array) -> Array:
-        """1 − Φ."""
-        return transforms(self.law, 1j * (energies[:, None] - energies))[1]
+    def _deficits(self) -> list[Array]:
+        """1 − Φ; and the same with the gaps moved by their rounding, all one way and at random."""
+        gaps, doubt = self.gaps or _rounded_gaps(self.energies)
+        at_random = np.random.default_rng(0).choice([-1.0, 1.0], gaps.shape)
+        moves = (np.triu(signs * doubt, 1) for signs in (0, 1, at_random))
+        return [transforms(self.law, 1j * (gaps + move - move.T))[1] for move in moves]
 
     def _march(self, deficit: Array, last: int) -> tuple[Array, Array, Array]:
         """For each attempt: what it finds, the trace before it, and the flight's change in norm.
@@ -88,7 +107,7 @@ class Probing(NamedTuple):
         """The probability of first detection at each of the attempts."""
         last, size, chosen = max(attempts), len(self.energies), np.array(attempts)[:, None]
         self.require_feasible(size, last)
-        deficit = self._deficit(self.energies)
+        deficit, *shaken = self._deficits()
         found, left, changed = self._march(deficit, last)
         rounding = EPSILON * (8 + 2 * size**0.5)
 
@@ -101,8 +120,6 @@ class Probing(NamedTuple):
         error[1] += rounding * (2 * np.linalg.norm(dagger(self.detector) @ self.start) + rounding)
 
         # Near a resonance, or for levels closer than the rate, Φ hangs on the energies' last bits.
-        scale = float(np.abs(self.energies).max())
-        shaken = [self._deficit(Variant(n).shaken(self.energies, scale)) for n in (1, 2)]
         doubt = _SAFETY * max(np.abs(other - deficit).max() for other in shaken)
         of_energies = doubt * (left + (seen + doubt) * np.cumsum(left))
         if of_energies[chosen].max() > _WORTH_MEASURING:
@@ -127,6 +144,18 @@ def never_detected(query: Query) -> Estimate:
 def _eigen_detector(problem: FiniteProblem) -> Array:
     assert isinstance(problem.eigen_channel, SubspaceChannel)
     return problem.eigen_channel.basis
+
+
+def _sharp_probing(problem: FiniteProblem, law: WaitingLaw) -> Probing:
+    """In an eigenbasis of high precision, where each gap is right to its own rounding."""
+    assert isinstance(problem.channel, SubspaceChannel)
+    with precision(_SHARP_BITS):
+        hamiltonian = exact_hamiltonian(problem)
+        energies, vectors = eigh(precise(hamiltonian - hamiltonian[0, 0].mid()))
+        gaps, vectors = rounded(energies[:, None] - energies).real, rounded(vectors)
+    doubt = EPSILON * np.abs(gaps) + 2.0**-_TRUSTED_BITS * gaps.max()
+    detector, start = problem.channel.in_basis(vectors).basis, problem.initial.in_basis(vectors)
+    return Probing(law, gaps[:, 0], detector, start.factor, Estimate(gaps, doubt))
 
 
 def _in_blocks(waves: Waves) -> tuple[Array, Array]:
@@ -194,7 +223,12 @@ def offer(problem: FiniteProblem, query: Query) -> Offer | None:
 
     def solve() -> Estimate:
         start = problem.eigen_initial.factor
-        return Probing(law, problem.energies, _eigen_detector(problem), start).at(query.points)
+        try:
+            return Probing(law, problem.energies, _eigen_detector(problem), start).at(query.points)
+        except AccuracyError:
+            if problem.size > _MOST_SHARP_LEVELS:
+                raise
+            return _sharp_probing(problem, law).at(query.points)
 
     each = 10 * CALL_SECONDS + 12 * PASS_SECONDS * problem.size**2
     return Floats(solve, problem.eigenbasis_seconds + last * each)

@@ -10,7 +10,6 @@ relative accuracy of a small probability that later carries the whole trace.
 from __future__ import annotations
 
 import math
-from fractions import Fraction
 from functools import partial
 
 import numpy as np
@@ -154,7 +153,9 @@ def _stage_basis(equation: MasterEquation, moves: Array) -> tuple[Array, Array]:
 
 
 def _squaring_step(equation: MasterEquation, pace: float) -> float:
-    return squaring.TAYLOR_STEP / (pace * (equation.hamiltonian.bandwidth + 2 * equation.rate))
+    """A power of 2, by which the times divide exactly."""
+    speed = pace * (equation.hamiltonian.bandwidth + 2 * equation.rate)
+    return 2.0 ** math.floor(math.log2(squaring.TAYLOR_STEP / speed))
 
 
 def by_squaring(equation: MasterEquation, times: Array, reader: Reader, variant: Variant) -> Run:
@@ -170,7 +171,7 @@ def by_squaring(equation: MasterEquation, times: Array, reader: Reader, variant:
     doubt = rate * step * (np.kron(abs(events), doubt) + np.kron(abs(moves), np.eye(size**2)))
 
     start = variant.shaken(np.tensordot(basis.T, equation.start(), 1).reshape(-1, 1))
-    counts = [Fraction(time) // Fraction(step) for time in times]
+    counts = list(map(int, (times / step).tolist()))
     terms = [start]
     for k in range(1, squaring.taylor_terms(TAIL)):
         terms.append(matrix @ terms[-1] / k)

@@ -108,15 +108,27 @@ def usable(plans: Iterable[Callable[[], Plan[T]]], work: str) -> list[Plan[T]]:
     return sorted(precise, key=lambda method: method.seconds)
 
 
+def _norm_shares(reader: Reader) -> Array:
+    """The least part of each gain that is sure to be reached; the promise is measured against it.
+
+    An operator's gain is only an upper bound on its norm. The length of a row is a lower one.
+    """
+    if reader.kind != "operator":
+        return np.ones(1)
+    units = (abs(a) / (gain or 1) for a, gain in zip(reader.operators, reader.gains, strict=True))
+    return np.array([a.power(2).sum(axis=1).max() ** 0.5 or 1.0 for a in units])
+
+
 def judged(method: Method, reader: Reader) -> Estimate:
     """The method's values with their errors, or `AccuracyError`."""
     remedy = "ask for an earlier time, or for digits"
     plain = method.run(reader, Variant(0))
     # The purity is quadratic in the state.
     share = plain.share[:, None] * (2 if reader.kind == "purity" else 1)
-    require_accuracy(share, 1.0, remedy)
+    promised = _norm_shares(reader)
+    require_accuracy(share, promised, remedy)
     scales, bound = reader.scales(plain.totals), share * reader.scales(np.ones(len(share)))
-    if plain.totals.min() >= _MOSTLY_KEPT and (bound <= COARSE * scales).all():
+    if plain.totals.min() >= _MOSTLY_KEPT and (bound <= COARSE * promised * scales).all():
         return Estimate(plain.values, bound)
 
     best = method.run(reader, Variant(1))
@@ -130,7 +142,7 @@ def judged(method: Method, reader: Reader) -> Estimate:
     if not (gap(plain) <= _AGREEMENT * share).all():
         share = share + _SAFETY * np.maximum(*(gap(method.run(reader, Variant(n))) for n in (2, 3)))
     error = share * (scales + TINY)
-    require_accuracy(error, scales, remedy)
+    require_accuracy(error, promised * scales, remedy)
     return Estimate(best.values, error)
 
 

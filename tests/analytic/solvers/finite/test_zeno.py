@@ -112,6 +112,16 @@ def test_rare_attempts_on_degenerate_levels(sites, law):
     np.testing.assert_allclose(model.detection_probability(range(1, 41)), expected, atol=1e-10)
 
 
+def test_a_heavy_tail_on_levels_that_are_exactly_degenerate():
+    """H = 1 − |v⟩⟨v| has one gap, of 1. A splitting of ε would show as √(ε × scale) = 1e-4."""
+    v, law = np.array([0.36, 0.48, 0.8]), qr.Lomax(0.5, 10**8)
+    h = np.round(np.eye(3) - np.outer(v, v), 4)
+    model = qr.Model(qr.System(h), qr.Detection(1), law)
+    # ⟨cos τ⟩ is of the order scale⁻², so the two amplitudes add as probabilities.
+    value, error = model.estimate("detection-probability", attempt=1)
+    assert abs(value - 2 * (0.36 * 0.48) ** 2) <= error < 1e-11
+
+
 def test_a_proof_takes_no_norm_from_float64():
     """The Hermitian part of this H couples two levels by 1e-17, which float64 does not show."""
     h = np.diag([Fraction(10**12)] * 9)
