@@ -19,6 +19,7 @@ T = TypeVar("T")
 
 _DECIMAL = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE]([+-]?\d+))?", re.ASCII)
 _LARGEST = 10**MAX_EXPONENT
+_LARGEST_FLOAT = float(_LARGEST)
 # Error messages show no more characters of a value than this.
 _QUOTED_LENGTH = 60
 
@@ -137,6 +138,9 @@ def exact(value: Number, name: str = "value") -> Fraction:
     >>> exact(0.1), exact("1/3")
     (Fraction(1, 10), Fraction(1, 3))
     """
+    if isinstance(value, float) and 1 / _LARGEST_FLOAT < abs(value) < _LARGEST_FLOAT:
+        # Long lists of times come here, and need none of the checks of text.
+        return Fraction(*Decimal(float.__repr__(value)).as_integer_ratio())
     result = unbounded(value, name)
     top, bottom = abs(result.numerator), result.denominator
     if top and (top > bottom * _LARGEST or bottom > top * _LARGEST):

@@ -34,7 +34,7 @@ _FLOAT32_UNITS = 1.5
 # Fewer digits than this do not suggest float32.
 _FLOAT32_DIGITS = 6
 # The digits of this many distinct values are counted.
-_SAMPLE = 1000
+_SAMPLE = 128
 
 
 class Rounding:
