@@ -8,6 +8,7 @@ from functools import cached_property
 from ..._core.errors import LimitError, UndefinedError, UnsupportedError
 from ..._core.exact import quoted
 from ..._core.limits import MAX_DISTANCE, MAX_EXPONENT
+from ..._ingredients.drive import clock_runs
 from ..._ingredients.interactions import Detection
 from ..._ingredients.laws import poisson_rate_of
 from ..._ingredients.systems import Chain
@@ -71,7 +72,7 @@ class ChainProblem(Problem):
                 f"the distance between site, start and target is {quoted(distance)}, "
                 f"past the limit of {MAX_DISTANCE}"
             )
-        if query.kind == "stationary" and self.system._clock_runs:
+        if query.kind == "stationary" and clock_runs(self.system):
             raise UndefinedError(
                 "no stationary state: the occupation keeps oscillating with a drive whose phase "
                 "runs on; use occupation at a given time"

@@ -10,5 +10,5 @@ rate of the events that prepare σ_k. The system enters only through those curve
 
 `low_rank` holds the E_k and σ_k, `flight` says what a system must supply, and `kernel` forms a and
 M. `in_time` and `transform` solve. The routes `chain`, `eigenbasis`, `sharp`, `krylov` and `sites`
-each supply one kind of flight.
+each offer one kind of flight.
 """

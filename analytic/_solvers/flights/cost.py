@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from ..._core.errors import LimitError
 from ..._ingredients.laws import WaitingLaw, period_of, poisson_rate_of
-from ..query import COARSE, EPSILON, Query
+from ..query import COARSE, EPSILON, Query, floats_of
 from ..renewal.panels import MAX_RADIANS, least_panels, require_resolvable
 from ..renewal.quadrature import MAX_CELLS, RADIANS
 from .ages import expected_events, longest_age
@@ -51,7 +51,7 @@ def work_of(
         longest = longest_age(law, FADED / slowest if slowest else LATEST, negligible)
         cells = count * (2 + bandwidth * longest / RADIANS)
         return Work(count * 2 * _PANEL_SECONDS + _CELL_SECONDS * cells, longest, 2 * NODES * cells)
-    horizon = float(max(query.points))
+    horizon = max(floats_of(query.points))
     if (period := period_of(law)) is not None:
         return Work(least, min(horizon, float(period)), count)
     if law is None or query.order == 0 or not horizon:
@@ -77,10 +77,10 @@ def require_solvable(
     """Refuse what the renewal equation cannot march through, at a `bandwidth` of at least that."""
     if query.kind != "evolution" or law is None or period_of(law) or query.order == 0:
         return
-    if not max(query.points):
+    if not any(query.points):
         return
     if not (poisson_rate_of(law) and form.is_reset and query.order is None):
-        require_resolvable(law, float(max(query.points)), 0.0 if form.is_reset else bandwidth)
+        require_resolvable(law, max(floats_of(query.points)), 0.0 if form.is_reset else bandwidth)
 
 
 def require_followed(law: WaitingLaw | None, query: Query, radians: float) -> None:

@@ -168,13 +168,13 @@ def form_for(problem: FiniteProblem, query: Query) -> LowRank[State] | None:
     """The interaction's form; or any form, where no event has a part in the answer."""
     if query.kind == "evolution":
         undisturbed = query.order == 0 and period_of(problem.law) is None
-        if undisturbed or not max(query.points):
+        if undisturbed or not any(query.points):
             return LowRank.reset(problem.initial)
     return low_rank_of(problem)
 
 
 def horizon_of(query: Query) -> float:
-    return float(max(query.points)) if query.kind == "evolution" else math.inf
+    return max(floats_of(query.points)) if query.kind == "evolution" else math.inf
 
 
 def _solve(form: LowRank[State], problem: FiniteProblem, reader: Reader, query: Query) -> Estimate:

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from ..._core.lazy import Array
+from ..._ingredients.drive import clock_runs, drive_of
 from ..._ingredients.systems import Chain
 from ..renewal.quadrature import even_edges, gauss
 
@@ -32,7 +33,7 @@ class Field:
 
     def __init__(self, chain: Chain, horizon: float) -> None:
         self.amplitude, self.frequency = float(chain.field_amplitude), float(chain.field_frequency)
-        self.driven, self.runs = chain._driven, chain._clock_runs
+        self.driven, self.runs = drive_of(chain) is not None, clock_runs(chain)
         self.bandwidth = _field_bandwidth(chain)
         if self.driven:
             self.period = 2 * math.pi / self.frequency

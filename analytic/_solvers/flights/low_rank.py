@@ -6,8 +6,9 @@ from itertools import combinations
 from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
+from scipy import sparse
 
-from ..._core.lazy import Array, Sparse
+from ..._core.lazy import Array
 from ..._ingredients.channels import KrausChannel, ResetChannel, State, SubspaceChannel
 from ..._ingredients.matrix import Matrix
 from ..finite.problem import FiniteProblem
@@ -85,8 +86,9 @@ def low_rank_of(problem: FiniteProblem) -> LowRank[State] | None:
         states = tuple(shared(_pure(vector)) for vector in vectors)
         return LowRank(states, states, np.zeros(len(states)), duals, channel.keeps_trace)
     if isinstance(channel, KrausChannel) and len(channel.given) <= _MOST_PROBES:
-        operators = [operator for operator in channel.sparse_operators if operator.data.any()]
-        terms = _measure_and_prepare(operators) or _onto_few_levels(operators)
+        operators = [entries for entries in _entries(channel) if len(entries.values)]
+        size = problem.size
+        terms = _measure_and_prepare(operators, size) or _onto_few_levels(operators, size)
         return _collected(*terms, channel.keeps_trace) if terms else None
     return None
 
@@ -97,6 +99,21 @@ class _Terms(NamedTuple):
     states: list[Array]
     probes: list[Array]
     effects: Array
+
+
+class _Entries(NamedTuple):
+    """Those of one Kraus operator that are not 0."""
+
+    rows: Array
+    columns: Array
+    values: Array
+
+
+def _entries(channel: KrausChannel) -> list[_Entries]:
+    if any(operator.is_sparse for operator in channel.given):
+        return [_Entries(*sparse.find(operator)) for operator in channel.sparse_operators]
+    places = ((k, *k.nonzero()) for k in channel.kraus_arrays())
+    return [_Entries(rows, columns, k[rows, columns]) for k, rows, columns in places]
 
 
 def _pure(vector: Array) -> State:
@@ -113,12 +130,11 @@ def _frame(basis: Array) -> tuple[list[Array], Array]:
     return list(frame @ basis.T), np.linalg.inv(overlaps)
 
 
-def _outer_factors(operator: Sparse) -> tuple[Array, Array] | None:
+def _outer_factors(operator: _Entries, size: int) -> tuple[Array, Array] | None:
     """u and v with operator = |u⟩⟨v| and ‖u‖ = 1, if each entry agrees to its own rounding."""
-    rows = np.repeat(np.arange(operator.shape[0]), np.diff(operator.indptr))
-    columns, entries = operator.indices, operator.data
+    rows, columns, entries = operator
     pivot = np.abs(entries).argmax()
-    u, v = np.zeros((2, operator.shape[0]), dtype=complex)
+    u, v = np.zeros((2, size), dtype=complex)
     down, across = columns == columns[pivot], rows == rows[pivot]
     u[rows[down]], v[columns[across]] = entries[down] / entries[pivot], entries[across].conj()
     filled = np.count_nonzero(u) * np.count_nonzero(v) == np.count_nonzero(entries)
@@ -128,12 +144,12 @@ def _outer_factors(operator: Sparse) -> tuple[Array, Array] | None:
     return u / np.linalg.norm(u), v * np.linalg.norm(u)
 
 
-def _measure_and_prepare(operators: list[Sparse]) -> _Terms | None:
+def _measure_and_prepare(operators: list[_Entries], size: int) -> _Terms | None:
     """Operators |u_i⟩⟨v_i|. Those with the same u_i prepare the same state."""
     states: list[Array] = []
     probes, prepares = [], []
     for operator in operators:
-        if (factors := _outer_factors(operator)) is None:
+        if (factors := _outer_factors(operator, size)) is None:
             return None
         u, v = factors
         same = (k for k, s in enumerate(states) if np.allclose(u, s, rtol=_ROUNDING, atol=0))
@@ -145,16 +161,16 @@ def _measure_and_prepare(operators: list[Sparse]) -> _Terms | None:
     return _Terms(states, probes, np.eye(len(states))[:, prepares]) if states else None
 
 
-def _onto_few_levels(operators: list[Sparse]) -> _Terms | None:
+def _onto_few_levels(operators: list[_Entries], size: int) -> _Terms | None:
     """Operators whose rows are 0 but for a few: ⟨s|T ρ|s⟩ = Σ_i ⟨K_i† s|ρ|K_i† s⟩."""
-    levels = np.flatnonzero(sum(np.diff(operator.indptr) for operator in operators))
-    if not 0 < len(levels) <= _MOST_DIMENSIONS:
+    levels = np.flatnonzero(sum(np.bincount(k.rows, minlength=size) for k in operators))
+    if not 0 < len(levels) <= min(_MOST_DIMENSIONS, size - 1):
         return None
-    size = operators[0].shape[0]
-    if len(levels) == size or len(levels) ** 2 * len(operators) > _MOST_PROBES:
+    if len(levels) ** 2 * len(operators) > _MOST_PROBES:
         return None
     states, duals = _frame(np.equal.outer(np.arange(size), levels))
-    probes = [operator.conj().T @ state for operator in operators for state in states]
+    adjoints = (sparse.coo_array((x.conj(), (j, i)), (size, size)) for i, j, x in operators)
+    probes = [adjoint @ state for adjoint in adjoints for state in states]
     return _Terms(states, probes, np.tile(duals, len(operators)))
 
 

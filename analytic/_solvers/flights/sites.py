@@ -36,6 +36,8 @@ _AMPLITUDE_SECONDS = 1e-5
 # Under a long tail the stationary state is extrapolated from windows that end at these radians,
 # each with an edge of that share of its length, which reaches six such shares further.
 _WINDOWS, _EDGE = 2.0 ** np.arange(7, 14), 1 / 8
+# A site counts as passed if the first window holds this share of its probability.
+_EARLY_SHARE = 0.1
 # What the extrapolation makes of the rounding of those sums.
 _EXTRAPOLATED = 1e3 * EPSILON
 _LONGEST_WINDOW = float(_WINDOWS[-1]) * (1 + 6 * _EDGE)
@@ -158,6 +160,9 @@ class SiteFlight(Flight[int]):
         windows = (special.erfc((self.bandwidth * ages / x - 1) / _EDGE) / 2 for x in _WINDOWS)
         rules = [Cells(ages, weights * window) for window in windows]
         sums, errors = self.integrals(origin, rules, np.zeros(len(rules)))
+        if not (sums[0] > np.maximum(_EARLY_SHARE * sums[-1], EPSILON)).all():
+            # A site that the wave has not yet passed may get anything of the older flights.
+            return Estimate(sums[-2:], errors[-2:] + abs(1 - rules[-1].weights.sum()))
         limits = np.array([_limit(sums[1:-1]), _limit(sums)])
         return Estimate(limits, errors[-2:] + mean.error / mean.value + _EXTRAPOLATED)
 

@@ -211,3 +211,12 @@ def test_late_times_in_a_field_and_past_the_limit():
     assert model.occupation(0, 1e300) == model.occupation(0, 1e7)
     with pytest.raises(qr.LimitError, match="long interval"):
         qr.Model(model.system, model.interaction, qr.Gamma(2, 1)).occupation(0, 1e300)
+
+
+def test_a_heavy_tail_in_a_static_field():
+    """The msd of a flight is (1 − cos fτ)/f², and Lomax's F̃(s) is U(1, 2 − α, s)."""
+    model = qr.Model(qr.Chain(1, 0, 0.7), qr.Reset(), qr.Lomax(1.5))
+    expected = float(1 - mpmath.hyperu(1, 0.5, 0.7j).real / 2) / 0.7**2
+    assert math.isclose(model.stationary_moment(2), expected, rel_tol=1e-12)
+    sites = np.arange(-20, 21)
+    assert math.isclose(model.stationary(sites) @ sites**2, expected, rel_tol=1e-12)

@@ -89,6 +89,11 @@ def test_a_long_tail_is_extrapolated(law):
     assert (abs(value - qr.Model(qr.Chain(), qr.Reset(), law).stationary([0, 3])) < error).all()
 
 
+def test_a_site_beyond_the_extrapolation_is_refused():
+    with pytest.raises(qr.AccuracyError, match="tail too long"):
+        qr.Model(Nearest(), qr.Reset(), qr.Lomax(1.5)).stationary(20000)
+
+
 def test_the_zeno_regime_needs_only_amplitudes():
     model = qr.Model(NextNearest(), qr.Projection(), qr.Periodic(1e-8))
     value, error = model.estimate("survival", time=1e8)
