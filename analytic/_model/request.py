@@ -8,7 +8,7 @@ from fractions import Fraction
 from typing import Any, NamedTuple, Protocol
 
 from .._core.balls import Ball, bits_for, certify, ends, to_mpmath
-from .._core.errors import InputError, LimitError, UndefinedError, UnsupportedError
+from .._core.errors import AccuracyError, InputError, LimitError, UndefinedError, UnsupportedError
 from .._core.exact import Number, each, is_many, nonnegative, quoted, show, whole
 from .._core.lazy import np
 from .._core.limits import MAX_DIGITS, MAX_ORDER, MAX_POINTS
@@ -255,7 +255,7 @@ class Request:
                 values = values / divisor
                 return Estimate(values, error / divisor + 2 * abs(values) * doubt / totals)
             if not self.proven:
-                raise UndefinedError("no conditional value: the survival is 0 in float64")
+                raise AccuracyError("the survival is 0 in float64, so it cannot be divided by")
         offer = self._in_balls(query._replace(digits=DEFAULT_DIGITS))
         return table.rounded(offer, len(query.points))
 

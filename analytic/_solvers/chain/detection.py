@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 from flint import arb
@@ -16,10 +16,11 @@ from scipy import signal, special
 
 from ..._core.balls import ball, precision
 from ..._core.errors import LimitError, UnsupportedError
+from ..._core.floats import is_printed_float
 from ..._core.lazy import Array
 from ..._ingredients.laws import period_of, poisson_rate_of
 from ..finite.attempts import Probing, never_detected
-from ..query import EPSILON, Estimate, Query, require_accuracy
+from ..query import EPSILON, TINY, Estimate, Query, require_accuracy
 from ..renewal.quadrature import Rule, gauss
 from ..route import Floats, Offer
 from .bessel import reach
@@ -30,13 +31,18 @@ _RESONANT = 64 * EPSILON
 MAX_DISTANCE = 200
 MAX_PERIOD = 200
 MAX_ATTEMPT = 30_000
-MIN_SCALE, MAX_RATE = 1e-6, 1e6
+MIN_SCALE, MAX_RATE = 1e-9, 1e9
+# Enough to tell a constant such as π from every number that can be typed.
+_RESONANCE_BITS = 1100
+# Cells halve this often towards an end, which is as far as float64 can follow.
+_HALVINGS = 48
 
 
-def _graded(end: float, pieces: int, rule: Rule) -> tuple[Array, Array]:
-    """A rule on [0, end] that resolves every scale near 0."""
-    edges = np.union1d(end * 2.0 ** -np.arange(48), np.linspace(0, end, pieces + 1))
-    return rule.over(edges)
+def _graded(end: float, pieces: int, rule: Rule, both: bool = False) -> tuple[Array, Array]:
+    """A rule on [0, end] that resolves every scale near 0, or near `both` ends."""
+    near = end * 2.0 ** -np.arange(_HALVINGS)
+    edges = np.concatenate([near, end - near[: _HALVINGS * both], np.linspace(0, end, pieces + 1)])
+    return rule.over(np.unique(edges))
 
 
 def _exponential(rate: float, b: int, rule: Rule) -> Array:
@@ -66,21 +72,23 @@ def _exponential(rate: float, b: int, rule: Rule) -> Array:
 
 
 def _periodic(period: float, gap: float, b: int, rule: Rule) -> Array:
-    """As `_exponential`. `gap` is 2 × period modulo 2π, in [0, 2π).
+    """As `_exponential`. `gap` is 2 × period modulo 2π, in [−π, π].
 
     The amplitudes of first detection have the generating function φ = (A_b − δ_b0)/A_0, where
     A_b(θ) = ∫dk/2π e^{ikb}/(1 − e^{i(θ + τ cos k)}). |φ| is even in θ and has square-root
-    branch points at θ = ±τ, so we integrate outwards from θ = τ, in u = √|θ − τ|.
+    branch points at θ = ±τ, so we integrate outwards from θ = τ, in u = √|θ − τ|. Just below a
+    resonance, A_0 nearly vanishes halfway between two of them, which makes a narrow peak.
     """
     turns = round((2 * period - gap) / (2 * math.pi))
     count = turns + 3
     copies = np.arange(-count, count + 1)
     cosines = np.cos(k := math.pi * (np.arange(b + 48) + 0.5) / (b + 48))
     sums = np.zeros(2)
-    for side, length in ((1, math.pi - gap / 2), (-1, gap / 2)):
+    towards = -1 if gap >= 0 else 1
+    for side, length in ((-towards, math.pi - abs(gap) / 2), (towards, abs(gap) / 2)):
         if not length:
             continue
-        u, weights = _graded(math.sqrt(length), 8 + int(2 * b / min(period, 1) ** 0.5) // 8, rule)
+        u, weights = _graded(math.sqrt(length), 8 + b // 4, rule, both=side == towards == 1)
         delta = side * u[:, None] ** 2
         # 1/(1 − e^{iy}) = 1/2 + i Σ_m 1/(y − 2πm): near poles give the chain's Green function
         # at E = θ − 2πm, and the far ones sum to digamma functions that are smooth in k.
@@ -118,36 +126,53 @@ class DetectedChain:
         coarse, fine = (self._totals(gauss(size)) for size in (20, 28))
         i = ("detection-probability", "detection-attempts", "detection-time").index(query.kind)
         error = abs(fine[i] - coarse[i]) + 100 * EPSILON * abs(fine[i])
-        require_accuracy(error, abs(fine[i]), "the probing is too fast or too slow for float64")
+        if i and self._gap < 0:
+            # At the narrow peak, two Green functions of size 1/√gap cancel.
+            error += 8 * EPSILON * abs(fine[i]) / (-self._gap) ** 0.5
+        require_accuracy(error, abs(fine[i]), "the probing is too close to a resonance for float64")
         return Estimate(np.array([[fine[i]]]), np.array([[error]]))
+
+    @cached_property
+    def _gap(self) -> float:
+        """2Δτ modulo 2π under periodic probing: how far apart the band's two edges then lie."""
+        if (period := period_of(self.law)) is None:
+            return 0.0
+        with precision(_RESONANCE_BITS):
+            turns = ball(period * self.hopping) / arb.pi()
+            gap = float((turns - (turns.mid() + 0.5).floor()) * 2 * arb.pi())
+        # A period such as math.pi means the resonance, where the two edges coincide.
+        rounded = is_printed_float(period) or is_printed_float(self.hopping)
+        return gap if abs(gap) > (_RESONANT if rounded else TINY) * period * self.hopping else 0.0
 
     def _totals(self, rule: Rule) -> Array:
         if (period := period_of(self.law)) is not None:
-            period *= self.hopping
-            if not MIN_SCALE <= period <= MAX_PERIOD:
-                raise LimitError(
-                    f"hopping × period must be between the limits {MIN_SCALE:g} and {MAX_PERIOD}"
-                )
-            with precision(200):
-                turns = ball(period) / arb.pi()
-                gap = float((turns - turns.floor()) * 2 * arb.pi())
-            # A period such as math.pi means the resonance, where the two band edges coincide.
-            if min(gap, 2 * math.pi - gap) < _RESONANT * period:
-                gap = 0.0
-            totals = _periodic(float(period), gap, self.distance, rule)
+            totals = _periodic(float(period * self.hopping), self._gap, self.distance, rule)
         else:
             rate = (poisson_rate_of(self.law) or 0) / self.hopping
-            if not MIN_SCALE <= rate <= MAX_RATE:
-                raise LimitError(
-                    f"rate/hopping must be between the limits {MIN_SCALE:g} and {MAX_RATE:g}"
-                )
             totals = _exponential(float(rate), self.distance, rule)
         return np.asarray(totals / [1, 1, float(self.hopping)])
 
+    def require_within_limits(self, query: Query) -> None:
+        period, rate = period_of(self.law), poisson_rate_of(self.law)
+        if self.distance > MAX_DISTANCE:
+            raise LimitError(
+                f"the distance to the detector is past the limit of {MAX_DISTANCE}, "
+                f"got {self.distance}"
+            )
+        if query.kind == "detection-at":
+            if (last := max(query.points)) > MAX_ATTEMPT:
+                raise LimitError(f"attempt is past the limit of {MAX_ATTEMPT}, got {last}")
+        elif period and not MIN_SCALE <= float(period * self.hopping) <= MAX_PERIOD:
+            raise LimitError(
+                f"hopping × period must be between the limits {MIN_SCALE:g} and {MAX_PERIOD}"
+            )
+        elif rate and not MIN_SCALE <= float(rate / self.hopping) <= MAX_RATE:
+            raise LimitError(
+                f"rate/hopping must be between the limits {MIN_SCALE:g} and {MAX_RATE:g}"
+            )
+
     def _attempts(self, attempts: Sequence[int]) -> Estimate:
         last, b = max(attempts), self.distance
-        if last > MAX_ATTEMPT:
-            raise LimitError(f"attempt is past the limit of {MAX_ATTEMPT}, got {last}")
         step = float(self.hopping) * self.law.mean_interval
         if period_of(self.law) is None:
             # The last attempt comes later than this with a probability below e^{−40}, and the
@@ -178,9 +203,5 @@ def offer(problem: ChainProblem, query: Query) -> Offer | None:
             "first detection on the chain is solved for Periodic and Exponential probing; "
             f"for {chain.law!r} use a Ring, or simulate"
         )
-    if chain.distance > MAX_DISTANCE:
-        raise LimitError(
-            f"the distance to the detector is past the limit of {MAX_DISTANCE}, "
-            f"got {chain.distance}"
-        )
+    chain.require_within_limits(query)
     return Floats(partial(chain.floats, query), 0.01)

@@ -147,3 +147,25 @@ def test_fastest_detection():
     assert math.isclose(math.tan(1.5 / periodic.rate), 3 / periodic.rate, rel_tol=1e-5)
     with pytest.raises(qr.UndefinedError, match="shortest at the end"):
         qr.Model(dimer, qr.Detection(0), qr.Exponential(1)).fastest_detection()
+
+
+def test_the_chain_just_below_a_resonance():
+    """A narrow peak carries most of the mean there, and the limit is not the resonant value."""
+    model = qr.Model(qr.Chain(), qr.Detection(), qr.Periodic(3.1))
+    n = np.arange(1, 30_001)
+    found = model.detection_probability(n)
+    tail = (found * n**3.0)[15_000:].mean() / n[-1]
+    assert math.isclose(model.detection_attempts(), (found @ n + tail) / found.sum(), rel_tol=1e-5)
+    near, nearer = (model.replace(period=math.pi - x).detection_attempts() for x in (1e-7, 1e-9))
+    assert math.isclose(near, nearer, rel_tol=1e-6)
+    assert model.replace(period=math.pi).detection_attempts() < near / 5
+
+
+def test_the_chain_in_the_zeno_limit():
+    """The detector absorbs as a weak imaginary potential, in proportion to ⟨τ²⟩/⟨τ⟩."""
+    for law, ratio in ((qr.Periodic(1e-8), 1), (qr.Exponential(1e8), 2)):
+        model = qr.Model(qr.Chain(), qr.Detection(1), law)
+        assert math.isclose(
+            model.detection_probability(), ratio * 4e-8 / (3 * math.pi), rel_tol=1e-7
+        )
+        assert math.isclose(model.detection_time(), 3 * math.pi / 8, rel_tol=1e-7)
