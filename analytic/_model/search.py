@@ -12,13 +12,21 @@ from scipy import optimize
 from .._core.errors import AccuracyError, InputError, UndefinedError, UnsupportedError
 from .._core.exact import Number, positive
 from .._ingredients.interactions import Detection
-from .._ingredients.laws import mean_of, stretched
+from .._ingredients.laws import mean_of, stretched, vetted
 from .._ingredients.systems import Chain, FiniteSystem
+from .._solvers.finite.problem import FiniteProblem
 from .at_late_times import AtLateTimes
 
 M = TypeVar("M", bound=AtLateTimes)
 
-_POINTS_PER_DECADE = 40
+# Regular probing has narrow resonances, which a law washes out if its quartiles lie this far apart.
+_BROAD = 3
+_POINTS_PER_DECADE, _POINTS_PER_DECADE_IF_BROAD = 40, 8
+# The search refines this many of the grid's dips.
+_DIPS = 4
+_WIDEST_RANGE = 1e12
+# Stands for a mean time that is too long to resolve.
+_UNRESOLVED = 1e300
 
 
 def fastest(model: M, low: Number | None, high: Number | None) -> tuple[float, M]:
@@ -34,10 +42,10 @@ def fastest(model: M, low: Number | None, high: Number | None) -> tuple[float, M
         width = 2 * float(system.hopping)
     else:
         assert isinstance(system, FiniteSystem)
-        width = float(np.ptp(np.linalg.eigvalsh(system._hamiltonian())))
+        width = FiniteProblem(system, None, None).bandwidth
     lower = (width or 1) / 100 if low is None else float(positive(low, "low"))
     upper = (width or 1) * 100 if high is None else float(positive(high, "high"))
-    if not 1 < upper / lower <= 1e12:
+    if not 1 < upper / lower <= _WIDEST_RANGE:
         raise InputError(f"high must be 1 to 1e12 times low, got low={lower:g} and high={upper:g}")
 
     def at(log_rate: float) -> M:
@@ -47,18 +55,24 @@ def fastest(model: M, low: Number | None, high: Number | None) -> tuple[float, M
         try:
             return at(log_rate).detection_time()
         except AccuracyError:
-            # This happens next to a resonance or deep in the Zeno regime, where the time is huge.
-            return 1e300
+            # This happens next to a resonance, where the time is huge.
+            return _UNRESOLVED
 
-    count = max(12, int(_POINTS_PER_DECADE * math.log10(upper / lower)))
+    early, late = vetted(law).inverse_survival(np.array([0.75, 0.25]))
+    density = _POINTS_PER_DECADE_IF_BROAD if late > _BROAD * early else _POINTS_PER_DECADE
+    count = max(12, int(density * math.log10(upper / lower)))
     grid = np.linspace(math.log(lower), math.log(upper), count)
     times = np.array([duration(x) for x in grid])
-    dips = [i for i in range(1, count - 1) if times[i] <= min(times[i - 1], times[i + 1], 1e299)]
+    dips = [
+        i
+        for i in range(1, count - 1)
+        if times[i] <= min(times[i - 1], times[i + 1], _UNRESOLVED / 2)
+    ]
     found = [
         optimize.minimize_scalar(
             duration, bounds=(grid[i - 1], grid[i + 1]), method="bounded", options={"xatol": 1e-9}
         )
-        for i in sorted(dips, key=lambda i: times[i])[:4]
+        for i in sorted(dips, key=lambda i: times[i])[:_DIPS]
     ]
     best = min(found, key=lambda result: result.fun, default=None)
     if best is None or best.fun >= min(times[0], times[-1]):
