@@ -65,6 +65,7 @@ ROUTES = (
     Route("finite.attempts", "attempt by attempt", FiniteSystem, ("detection-at",)),
     Route("finite.digits", "propagator in ball arithmetic", FiniteSystem, (*_IN_TIME, "detection-at")),
     Route("finite.memory", "renewal equation for the density matrix", FiniteSystem, _IN_TIME),
+    Route("finite.line", "Filon's rule on a Bromwich line", FiniteSystem, _IN_TIME),
     Route("finite.laplace", "Laplace-domain propagator", FiniteSystem, ("laplace",)),
     Route("flights.eigenbasis", "renewal equation in the Laplace domain", FiniteSystem, ("laplace",)),
     Route("late.stationary", "fixed point of one interval", FiniteSystem, ("stationary",)),

@@ -25,7 +25,7 @@ _MOST_SUMS = (3000, *[150] * 8)
 # Sums that differ by this share are one, up to rounding.
 _SAME_TIME = 1e-12
 # The probability of the intervals that are left out: for each event, and for all together.
-_DROPPED_PER_EVENT, _DROPPED_IN_ALL = 1e-22, 1e-14
+_DROPPED_PER_EVENT, _DROPPED_IN_ALL = 1e-22, 1e-13
 _LEAST_PROBABILITY = 1e-300
 # The standard deviation of a normal law lies between the median and these values of F.
 _ONE_SIGMA = (0.8413, 0.1587)
@@ -69,7 +69,7 @@ def kinks(law: WaitingLaw, horizon: float) -> Array:
 def reach(law: WaitingLaw, horizon: float, floor: float = 1.0) -> float:
     """The longest interval that matters for a total probability as small as `floor`."""
     events = max(1.0, horizon / max(Spread.of(law).median, horizon / MAX_INTERVALS))
-    dropped = floor * min(_DROPPED_PER_EVENT, _DROPPED_IN_ALL / events)
+    dropped = min(floor * _DROPPED_PER_EVENT, _DROPPED_IN_ALL / events)
     return cutoff(law, horizon, max(dropped, _LEAST_PROBABILITY))
 
 

@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
 import numpy as np
 
 from ..._core.errors import AccuracyError, LimitError
 from ..._core.gauss import Rule as Rule
 from ..._core.gauss import gauss as gauss
 from ..._core.gauss import lagrange as lagrange
-from ..._core.lazy import Array
+from ..._core.lazy import Array, special
 from ..._ingredients.laws import WaitingLaw, noise_of, period_of
 from ..query import EPSILON, TINY
 
@@ -34,6 +32,8 @@ _MISSING, _ROUNDED = 1e-6, 1e-14
 _NARROWEST, _NODE_NOISE = 1e-12, 50 * EPSILON
 # Splits a double into two halves of 26 bits, whose products are exact.
 _SPLIT = 2.0**27 + 1
+# A plain Gauss rule integrates a fit of its own degree times this many radians to rounding.
+_FEW_RADIANS = 8.0
 _MOST_EDGES = 5000
 # Within this share of a breakpoint, a density above this multiple of 1/τ may be singular.
 _NEAR, _TALL = 1e-4, 4.0
@@ -48,6 +48,17 @@ def exact_phase(frequency: Array, time: Array) -> Array:
 
     (a, b), (c, d), product = halves(frequency), halves(time), frequency * time
     return np.asarray(np.exp(1j * product) * np.exp(1j * (a * c - product + a * d + b * c + b * d)))
+
+
+def fourier_weights(rule: Rule, radians: Array) -> Array:
+    """Weights (last axis) for ∫₀¹ e^{i·radians·(x − ½)} f(x) dx, exact for the fit of f."""
+    weights = rule.weights * np.exp(1j * radians[..., None] * (rule.nodes - 0.5))
+    fast, orders = np.abs(radians) > _FEW_RADIANS, np.arange(len(rule.nodes))
+    # ∫ P_k(2x − 1) e^{iκ(2x − 1)} dx = i^k j_k(κ).
+    half = radians[fast][:, None] / 2
+    turns = np.array([1, 1j, -1, -1j])[orders % 4] * np.sign(half) ** orders
+    weights[fast] = (turns * special.spherical_jn(orders, np.abs(half))) @ rule.analysis.T
+    return np.asarray(weights)
 
 
 def even_edges(end: float, frequency: float) -> Array:
@@ -139,38 +150,3 @@ def _near_singular(law: WaitingLaw, left: Array, right: Array, density: Array) -
         ends = left[tall] * (1 - _NEAR), right[tall] * (1 + _NEAR)
         near[tall] |= np.searchsorted(points, ends[0]) < np.searchsorted(points, ends[1])
     return np.flatnonzero(near)
-
-
-class Tabulated:
-    """A function of the age, with no frequency above a given one, as piecewise polynomials."""
-
-    def __init__(self, function: Callable[[Array], Array], end: float, frequency: float) -> None:
-        self.rule, edges = gauss(24), even_edges(end, 2 * frequency)
-        self.width, self.count = edges[1], len(edges) - 1
-        self.values = np.array(
-            [function(nodes) for nodes in self.rule.on(edges[:-1], edges[1:])[0]]
-        )
-        gaps = self.rule.nodes[:, None] - self.rule.nodes + np.eye(24)
-        self.barycentric = 1 / gaps.prod(axis=1)
-
-    @staticmethod
-    def size(end: float, frequency: float) -> float:
-        """The number of ages at which the function would be evaluated."""
-        return 24 * (1 + 2 * end * frequency / RADIANS)
-
-    def _lagrange(self, ages: Array) -> tuple[Array, Array]:
-        cell = np.minimum(ages / self.width, self.count - 1).astype(int)
-        return cell, lagrange(
-            self.barycentric, (ages / self.width - cell)[:, None] - self.rule.nodes
-        )
-
-    def at(self, ages: Array) -> Array:
-        cell, matrix = self._lagrange(ages)
-        return np.asarray(np.einsum("an,anr->ar", matrix, self.values[cell]))
-
-    def summed(self, ages: Array, weights: Array) -> Array:
-        """Σ weights × function(ages)."""
-        cell, matrix = self._lagrange(ages)
-        nodal = np.zeros(self.values.shape[:2])
-        np.add.at(nodal, cell, matrix * weights[:, None])
-        return np.tensordot(nodal, self.values, axes=2)

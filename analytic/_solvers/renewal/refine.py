@@ -53,6 +53,13 @@ class Pass(NamedTuple):
     peak: tuple[float, float]
 
 
+def event_rate(law: WaitingLaw, horizon: float, earliest: float) -> float:
+    """1/∫ F dτ up to the horizon: about the rate of events, whether the mean is finite or not."""
+    rule, shortest = gauss(_ROUGH_NODES), min(earliest, max(Spread.of(law).median, TINY))
+    ages, weights = rule.over(law_edges(law, reach(law, horizon), _ROUGH_CELL * shortest, rule))
+    return 1 / float(weights @ law.survival(ages))
+
+
 def _passes(
     law: WaitingLaw, horizon: float, frequency: float, damping: float
 ) -> tuple[tuple[int, float], ...]:
@@ -95,12 +102,14 @@ def refine(
     `noise` is, at each time, the relative error that all the solutions have in common.
     """
     horizon, earliest = float(times.max()), float(times[times > 0].min())
-    rule, shortest = gauss(_ROUGH_NODES), min(earliest, max(Spread.of(law).median, TINY))
-    ages, weights = rule.over(law_edges(law, reach(law, horizon), _ROUGH_CELL * shortest, rule))
     # With c the rate of events up to the horizon, X stays near the total probability.
-    damping = 1 / float(weights @ law.survival(ages))
+    damping = event_rate(law, horizon, earliest)
+    end = reach(law, horizon)
+    noise = (
+        noise + noise_of(law) + (end < horizon) * damping * times * law.survival(np.array([end]))
+    )
     # Panels must not chase that noise, and no work is needed to see that it is too large.
-    least = float(noise.max()) + noise_of(law)
+    least = float(noise.max())
     require_accuracy(
         least, 1.0, "the time is too late, or the start too weakly coupled to the target"
     )
@@ -122,7 +131,7 @@ def refine(
         floor = max(min(floor, float(totals.min())), _LOWEST_FLOOR)
         damping = max(damping, -_DAMPING_MARGIN * math.log(totals[times.argmax()]) / horizon)
     # Where the trace is known to be 1, it checks the solution from outside.
-    share = noise + noise_of(law) + _jitter(law, times) + keeps_trace * np.abs(current.totals - 1)
+    share = noise + _jitter(law, times) + keeps_trace * np.abs(current.totals - 1)
     error = error + (share + leaked)[:, None] * current.scales
     require_accuracy(error, current.scales, "ask for an earlier time, or use simulate")
     return Estimate(current.values, error)

@@ -1,0 +1,237 @@
+"""Route: any interaction on a small system, from ρ̃(s) on a Bromwich line, by Filon's rule.
+
+    ρ(t) = (1/2π) ∫ e^{(γ + iy)t} ρ̃(γ + iy) dy,  with γ = 1/(the latest time).
+
+ρ̃ is fitted by polynomials on cells that shrink towards its poles and branch points, and e^{iyt} is
+integrated exactly. So the work grows only as the logarithm of the time and of the rate of events.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+from flint import acb
+
+from ..._core.balls import ball, precision
+from ..._core.errors import AccuracyError, LimitError
+from ..._core.lazy import Array
+from ..._core.progress import report
+from ..._ingredients.channels import dagger
+from ..._ingredients.laws import WaitingLaw, period_of
+from ..precise.arrays import exp, precise, rounded
+from ..query import EPSILON, TINY, Estimate, Query, floats_of, require_accuracy
+from ..renewal.bands import Window, flank_for
+from ..renewal.line_table import LineTable
+from ..renewal.panels import Spread
+from ..renewal.quadrature import exact_phase, fourier_weights, gauss
+from ..route import Offer
+from . import memory
+from .offers import in_float64
+from .passage import BITS, Passage, is_faint
+from .precise_model import PreciseModel
+from .problem import FiniteProblem
+from .reader import Reader
+from .resolvent import Resolvent
+
+MAX_LEVELS = 16
+MAX_CELLS = 20_000
+# The cells next to a pole are 1/time wide, and their edges have to be doubles.
+MAX_RADIANS = 1e14
+_NODES = 24
+# What a cell may add to the error of ρ, by its fit and by rounding.
+_FIT_ERROR, _ROUNDING_ERROR = 1e-13, 5e-13
+# Bits beyond those that the number of events and the phases take away.
+_SPARE_BITS = 110
+# Before this many times the law's last breakpoint, ρ(t) has kinks that need the renewal equation.
+_KINKED = 30
+# The measured cells for each pole and doubling of bandwidth × time, and for each radian of p̃.
+_CELLS_PER_DOUBLING, _CELLS_PER_RADIAN, _FLANK_RADIANS = 3.0, 0.15, 36.0
+# The measured seconds of a cell: fixed, and for each N⁶.
+_CELL_SECONDS, _SOLVE_SECONDS = 2e-3, 4e-8
+
+
+class _Cell(NamedTuple):
+    """ρ̃ times a window at the nodes, and the integral of its error over the cell."""
+
+    left: float
+    width: float
+    values: Array
+    # The same with the narrower window, which checks the wider one.
+    narrower: Array
+    error: float
+
+
+def _cells(
+    transform: Callable[[float, float, Array], tuple[Array, float]],
+    windows: tuple[Window, Window],
+    shift: float,
+    size: float,
+) -> Iterator[_Cell]:
+    """Halve the cells until ρ̃ is resolved to a share of `size`. A pole shows from afar."""
+    rule, (lefts, widest) = gauss(_NODES), windows[0].cells()
+    pending, covered = [(left, widest) for left in lefts.tolist()], 0.0
+    for _ in range(MAX_CELLS):
+        if not pending:
+            return
+        left, width = pending.pop()
+        # Slow processes gather at y = 0, where their poles could cancel from afar.
+        if left or width <= shift:
+            offsets = width * rule.nodes
+            values, noise = transform(left, width, offsets)
+            wide, narrow = (values * window.at(left, offsets)[:, None] for window in windows)
+            tails = [rule.analysis[:, -2:].T @ (x - x[0]) for x in (wide, narrow)]
+            tail = float(np.linalg.norm(tails, axis=-1).max())
+            if width * (tail - noise) <= _FIT_ERROR * size or width <= shift:
+                yield _Cell(left, width, wide, narrow, width * (tail + noise))
+                covered += width
+                report("Bromwich line", covered, widest * len(lefts))
+                continue
+        pending += [(left, width / 2), (left + width / 2, width / 2)]
+    raise AccuracyError(
+        f"the Laplace transform was not resolved within the limit of {MAX_CELLS} cells; ask for a "
+        "later or an earlier time, or use simulate"
+    )
+
+
+def _inverted(cells: Iterator[_Cell], times: list[Fraction], shift: float) -> tuple[Array, Array]:
+    """The part of ρ(t) from y > 0, stacked by rows, and the size of its error."""
+    high = np.array(floats_of(times))
+    low = np.array([float(time - Fraction(x)) for time, x in zip(times, high, strict=True)])
+    total, blur, error = np.zeros(1), np.zeros(1), 0.0
+    for left, width, values, narrower, share in cells:
+        centre = np.array(left + width / 2)
+        phases = exact_phase(centre, high) * np.exp(1j * centre * low)
+        weights = (width * phases)[:, None] * fourier_weights(gauss(_NODES), width * high)
+        total, blur = total + weights @ values, blur + weights @ (values - narrower)
+        error += share
+    growth = np.exp(shift * high) / (2 * math.pi)
+    return growth[:, None] * total, growth * (error + np.linalg.norm(blur, axis=1))
+
+
+def _first_events(passage: Passage, shift: float) -> Callable[[Array], Array]:
+    """y → T p̃ ρ(0) at s = shift + iy."""
+    rule, left, right = passage.rule, passage.cells[:-1], passage.cells[1:]
+    factors = np.exp(-shift * rule.on(left, right)[0]) / rule.weights
+    states = passage.weighted_states() * factors[..., None]
+
+    def at(y: Array) -> Array:
+        weights = fourier_weights(rule, -np.outer(y, right - left))
+        weights *= np.exp(-0.5j * np.outer(y, left + right))[..., None]
+        return np.tensordot(weights, states, axes=2)
+
+    return at
+
+
+def _on_line(
+    problem: FiniteProblem, reader: Reader, exact_times: list[Fraction], order: int | None
+) -> Estimate:
+    law, times, size = problem.law, np.array(floats_of(exact_times)), problem.size
+    assert law is not None
+    horizon, flank = float(times.max()), flank_for(law, times)
+    faint, shift = is_faint(problem, horizon), 1 / horizon
+    lost = math.log2(2 + horizon * problem.bandwidth) + math.log2(2 + memory.events(law, horizon))
+    bits = max(_SPARE_BITS + int(lost), BITS * faint)
+    with precision(bits):
+        model = PreciseModel(problem)
+        vectors, frequencies = rounded(model.vectors), rounded(model.frequencies).real
+        passage = Passage(model, law, 2 * horizon, model.vectors) if faint else None
+    windows = Window.about(frequencies, 2 * flank), Window.about(frequencies, flank)
+    lefts, widest = windows[0].cells()
+    table = LineTable(law, shift, float(lefts[-1] + widest + frequencies.max()))
+    resolvent, scale = Resolvent(model, table, bits), passage.total if passage else 1.0
+    first = _first_events(passage, shift) if passage else lambda y: resolvent.initial
+
+    def transform(left: float, width: float, offsets: Array) -> tuple[Array, float]:
+        if order is not None:
+            values = resolvent.of_order(left, offsets, order)
+            return values, (1 + order) * table.error * float(np.linalg.norm(values, axis=1).mean())
+        tolerance = _ROUNDING_ERROR * scale / width
+        return resolvent.on_cell(left, width, offsets, first(left + offsets), tolerance)
+
+    halves, errors = _inverted(_cells(transform, windows, shift, scale), exact_times, shift)
+    states = halves.reshape(-1, size, size)
+    states = states + dagger(states)
+    if passage:
+        with precision(bits):
+            states += _undisturbed(model, law, exact_times)
+    totals = np.einsum("tii->t", states).real if order is None else np.ones(len(times))
+    # The trace norm of an error is at most √N times its Frobenius norm.
+    errors = 2 * size**0.5 * errors + totals * (size * EPSILON + (passage.noise if passage else 0))
+    if problem.keeps_trace and order is None:
+        errors += np.abs(totals - 1)
+    require_accuracy(errors, totals, "ask for another time, or use simulate")
+    values = reader.finish(reader.of_state(vectors @ states @ dagger(vectors)))
+    shares = errors / np.maximum(totals, TINY) * (2 if reader.kind == "purity" else 1)
+    return Estimate(values, shares[:, None] * reader.scales(totals))
+
+
+def _undisturbed(model: PreciseModel, law: WaitingLaw, times: list[Fraction]) -> Array:
+    """F(t) e^{−iHt} ρ(0) e^{iHt}."""
+    flights = [exp(model.frequencies * acb(0, -ball(time))) * model.initial for time in times]
+    heights = law.survival(np.array(floats_of(times)))
+    return np.asarray(heights[:, None, None] * rounded(precise(flights)))
+
+
+def _is_early(problem: FiniteProblem, times: Array) -> Array:
+    """Which times are left to the renewal equation: 0, and those among the law's kinks."""
+    assert problem.law is not None
+    kinked = _KINKED * max(problem.law.breakpoints, default=0.0)
+    return np.asarray(times <= min(kinked, memory.MAX_RADIANS / max(problem.widest_band, TINY)))
+
+
+def by_line(problem: FiniteProblem, reader: Reader, query: Query) -> Estimate:
+    times = np.array(floats_of(query.points))
+    early = _is_early(problem, times)
+    late = [time for time, left_out in zip(query.points, early, strict=True) if not left_out]
+    parts = [_on_line(problem, reader, late, query.order)]
+    if times[early].any():
+        points = tuple(time for time, taken in zip(query.points, early, strict=True) if taken)
+        parts.append(memory.by_memory(problem, reader, query._replace(points=points)))
+    elif early.any():
+        start = reader.finish(reader.of_state(problem.initial.density)) * (not query.order)
+        values = np.tile(start, (early.sum(), 1))
+        parts.append(
+            Estimate(values, problem.noise(0 * times[0]) * reader.scales(1 + times[early]))
+        )
+    place = np.argsort(np.argsort(early, kind="stable"))
+    return Estimate(*(np.concatenate(column)[place] for column in zip(*parts, strict=True)))
+
+
+def _expected_cells(problem: FiniteProblem, times: Array) -> float:
+    law, band = problem.law, problem.widest_band
+    assert law is not None
+    flank, radians, poles = flank_for(law, times), band * float(times.max()), problem.size**2 / 4
+    near_poles = _CELLS_PER_DOUBLING * poles * math.log2(1 + radians / poles / _NODES)
+    # p̃ oscillates as e^{−iyτ} as long as the law's breakpoints or its narrow peak show in it.
+    median, width = Spread.of(law)
+    delay = max(law.breakpoints, default=median * (width < median / 4))
+    covered = min(band + _FLANK_RADIANS * flank, 4 * poles * _FLANK_RADIANS * flank)
+    graded = _CELLS_PER_DOUBLING * math.log2(2 + flank * float(times.max()))
+    return graded + near_poles + covered * max(_CELLS_PER_RADIAN * delay, 1 / (4 * flank))
+
+
+def offer(problem: FiniteProblem, query: Query) -> Offer | None:
+    law = problem.law
+    if law is None or period_of(law) is not None or query.order == 0 or query.digits is not None:
+        return None
+    times = np.array(floats_of(query.points))
+    if problem.size > MAX_LEVELS or (query.order is not None and not problem.keeps_trace):
+        return None
+    if not len(times := times[~_is_early(problem, times)]):
+        return None
+    if (radians := float(times.max()) * problem.widest_band) > MAX_RADIANS:
+        raise LimitError(
+            f"bandwidth × time is {radians:.3g}, past the limit of {MAX_RADIANS:.0e} for this law; "
+            "for late times use stationary"
+        )
+    if (cells := _expected_cells(problem, times)) > MAX_CELLS:
+        raise LimitError(
+            f"the Laplace transform of {law!r} would need {cells:.2g} cells at these times, past "
+            f"the limit of {MAX_CELLS}; use Periodic or simulate"
+        )
+    seconds = cells * (_CELL_SECONDS + _SOLVE_SECONDS * problem.size**6)
+    return in_float64(by_line, problem, query, seconds)
