@@ -10,35 +10,40 @@ from collections import defaultdict
 from fractions import Fraction
 from itertools import accumulate
 
-import mpmath
 from flint import acb, acb_mat, arb
 
 from ..._core.balls import (
     GUARD_BITS,
     Ball,
     ball,
-    from_mpmath,
     precision,
-    to_mpmath,
     within,
     working_bits,
 )
 from ..._core.errors import LimitError, UnsupportedError
 from ..._ingredients.channels import ball_dagger
 from ..._ingredients.laws import Delayed, ball_transform_of, period_of, stages_of, tail_rate_of
+from ..precise.arrays import as_matrix
 from ..query import Query
 from ..route import Balls, Offer
-from .digits import exact_hamiltonian, read_balls
+from .digits import read_balls
+from .laplace import lost_bits
 from .offers import exact_moments
+from .precise_model import PreciseModel
 from .problem import FiniteProblem
 
 MAX_LEVELS = 6
 MAX_DIGITS = 100
 MAX_NODES = 40_000
-
-
-def _ball_of(value: mpmath.mpc) -> Ball:
-    return acb(from_mpmath(value.real), from_mpmath(value.imag))
+MAX_KINKS = 60
+# The line lies at Re s × t = this × the bits, which puts its aliases e^{−2 Re s t} below them.
+_SHIFT = 0.35
+# The plain sum runs this far past the highest frequency.
+_PAST_FREQUENCIES = 1.5
+# The working precision is this multiple of the bits, for the cancellation in the sum.
+_CANCELLATION = 3
+# The second result has this many more bits, and the precision may rise by this many.
+_CHECK_BITS, _MOST_EXTRA_BITS = 24, 400
 
 
 def _diagonal(values: list[Ball]) -> Ball:
@@ -50,24 +55,12 @@ class _Propagator:
     """ρ̃(s) = F̃ Σ_p (T p̃)^p ρ(0) in the eigenbasis, with ρ as a column."""
 
     def __init__(self, problem: FiniteProblem) -> None:
-        self.problem, size = problem, problem.size
-        mp = mpmath.MPContext()
-        mp.prec = working_bits()
-        given = [[to_mpmath(x) for x in row] for row in exact_hamiltonian(problem).tolist()]
-        energies, vectors = mp.eigh(mp.matrix(given))
-        self.vectors: Ball = acb_mat(
-            [[_ball_of(mp.mpc(x)) for x in row] for row in vectors.tolist()]
-        )
-        self.frequencies = [acb(0, from_mpmath(a - b)) for a in energies for b in energies]
-        self.initial = acb_mat([[x] for x in self._inward(problem.initial.balls())])
-        if problem.channel is not None:
-            interact = problem.channel.balls()
-            units = ([int(i == j) for j in range(size**2)] for i in range(size**2))
-            images = [self._inward(interact(self.outward(unit))) for unit in units]
-            self.channel = acb_mat(images).transpose()
-
-    def _inward(self, rho: Ball) -> list[Ball]:
-        return list((ball_dagger(self.vectors) * rho * self.vectors).entries())
+        self.problem, model = problem, PreciseModel(problem)
+        self.vectors = as_matrix(model.vectors)
+        self.frequencies = [acb(0, x.real) for x in model.frequencies.ravel()]
+        self.initial = as_matrix(model.initial.reshape(-1, 1))
+        if problem.law is not None:
+            self.channel = as_matrix(model.matrix)
 
     def outward(self, entries: list[Ball]) -> Ball:
         size = self.problem.size
@@ -120,10 +113,10 @@ def _delays(steps: list[Fraction], time: Fraction) -> list[Fraction]:
     found, fresh = {Fraction(0)}, {Fraction(0)}
     while fresh := {a + b for a in fresh for b in steps if a + b < time} - found:
         found |= fresh
-        if len(found) > 60:
+        if len(found) > MAX_KINKS:
             raise LimitError(
-                "digits under this law are limited to 60 kinks (sums of its breakpoints) before "
-                "the time; ask for an earlier time, or without digits"
+                f"digits under this law are limited to {MAX_KINKS} kinks (sums of its breakpoints) "
+                "before the time; ask for an earlier time, or without digits"
             )
     return sorted(found)
 
@@ -141,14 +134,17 @@ def _invert(problem: FiniteProblem, time: Fraction, order: int | None, bits: int
     total = propagator.initial * 0
     plans = []
     for delay in delays:
-        plain = int((problem.bandwidth + ringing) * 1.5 * float(time - delay) / math.pi) + bits // 2
+        plain = (
+            int((problem.bandwidth + ringing) * _PAST_FREQUENCIES * float(time - delay) / math.pi)
+            + bits // 2
+        )
         plans.append(plain + len(delays))
     if sum(plans) + bits * len(delays) > MAX_NODES:
         raise LimitError(
             f"digits at this time are past the limit of {MAX_NODES} nodes on the Bromwich line"
         )
     for index, (delay, plain) in enumerate(zip(delays, plans, strict=True)):
-        t, shift = ball(time - delay), ball(0.35 * bits)
+        t, shift = ball(time - delay), ball(_SHIFT * bits)
         averaged = bits * 3 // 4
         tails = list(accumulate(math.comb(averaged, j) for j in range(averaged)))[::-1]
         weights = [ball(0.5)] + [ball(1)] * plain + [ball(Fraction(x, 2**averaged)) for x in tails]
@@ -161,8 +157,15 @@ def _invert(problem: FiniteProblem, time: Fraction, order: int | None, bits: int
     return (half + ball_dagger(half)) / 2
 
 
+def _lost_bits(problem: FiniteProblem, query: Query) -> int:
+    """What 1 − p̃(s) cancels for the s that is nearest to 0."""
+    if query.kind != "laplace" or problem.law is None:
+        return 0
+    return lost_bits(problem.law, float(min(real for real, _ in query.points)))
+
+
 def _states(problem: FiniteProblem, query: Query, bits: int) -> list[Ball]:
-    with precision(3 * bits + 64):
+    with precision(_CANCELLATION * bits + GUARD_BITS + _lost_bits(problem, query)):
         if query.kind == "evolution":
             return [_invert(problem, time, query.order, bits) for time in query.points]
         propagator = _Propagator(problem)
@@ -180,7 +183,7 @@ def estimate(problem: FiniteProblem, query: Query) -> list[Ball]:
         return [x.mid() for rho in states for x in read_balls(problem, query.readout, rho)]
 
     results = []
-    for coarse, fine in zip(values(bits), values(bits + 24), strict=True):
+    for coarse, fine in zip(values(bits), values(bits + _CHECK_BITS), strict=True):
         error = within(abs(fine - coarse) + abs(fine) * ball(2) ** -bits)
         results.append(fine + (acb(error, error) if isinstance(fine, acb) else error))
     return results
@@ -208,4 +211,4 @@ def offer(problem: FiniteProblem, query: Query) -> Offer | None:
             f"got {problem.size}; ask without digits"
         )
 
-    return Balls(lambda: estimate(problem, query), 1.0, False, 400)
+    return Balls(lambda: estimate(problem, query), 1.0, False, _MOST_EXTRA_BITS)

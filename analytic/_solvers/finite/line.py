@@ -1,6 +1,6 @@
 """Route: any interaction on a small system, from ρ̃(s) on a Bromwich line, by Filon's rule.
 
-    ρ(t) = (1/2π) ∫ e^{(γ + iy)t} ρ̃(γ + iy) dy,  with γ = 1/(the latest time).
+    ρ(t) = (1/2π) ∫ e^{(γ + iy)t} ρ̃(γ + iy) dy,  with γ just right of the slowest pole.
 
 ρ̃ is fitted by polynomials on cells that shrink towards its poles and branch points, and e^{iyt} is
 integrated exactly. So the work grows only as the logarithm of the time and of the rate of events.
@@ -24,7 +24,7 @@ from ..._ingredients.channels import dagger
 from ..._ingredients.laws import WaitingLaw, period_of
 from ..precise.arrays import exp, precise, rounded
 from ..query import EPSILON, TINY, Estimate, Query, floats_of, require_accuracy
-from ..renewal.bands import Window, flank_for
+from ..renewal.bands import Bands, Window
 from ..renewal.line_table import LineTable
 from ..renewal.panels import Spread
 from ..renewal.quadrature import exact_phase, fourier_weights, gauss
@@ -43,50 +43,51 @@ MAX_CELLS = 20_000
 MAX_RADIANS = 1e14
 _NODES = 24
 # What a cell may add to the error of ρ, by its fit and by rounding.
-_FIT_ERROR, _ROUNDING_ERROR = 1e-13, 5e-13
+_FIT_ERROR, _ROUNDING_ERROR = 3e-14, 5e-13
+# The decay that is taken out of ρ(t) stays well within the range of float64.
+_MOST_FOLDS = 512
 # Bits beyond those that the number of events and the phases take away.
 _SPARE_BITS = 110
 # Before this many times the law's last breakpoint, ρ(t) has kinks that need the renewal equation.
 _KINKED = 30
 # The measured cells for each pole and doubling of bandwidth × time, and for each radian of p̃.
-_CELLS_PER_DOUBLING, _CELLS_PER_RADIAN, _FLANK_RADIANS = 3.0, 0.15, 36.0
+_CELLS_PER_DOUBLING, _CELLS_PER_RADIAN = 3.0, 0.15
 # The measured seconds of a cell: fixed, and for each N⁶.
-_CELL_SECONDS, _SOLVE_SECONDS = 2e-3, 4e-8
+_CELL_SECONDS, _SOLVE_SECONDS = 2e-3, 2e-8
 
 
 class _Cell(NamedTuple):
-    """ρ̃ times a window at the nodes, and the integral of its error over the cell."""
+    """ρ̃ by (window, node, element), its last Legendre coefficients, and its noise."""
 
     left: float
     width: float
     values: Array
-    # The same with the narrower window, which checks the wider one.
-    narrower: Array
-    error: float
+    tail: float
+    noise: float
 
 
 def _cells(
     transform: Callable[[float, float, Array], tuple[Array, float]],
-    windows: tuple[Window, Window],
-    shift: float,
+    windows: list[Window],
+    finest: float,
     size: float,
 ) -> Iterator[_Cell]:
     """Halve the cells until ρ̃ is resolved to a share of `size`. A pole shows from afar."""
-    rule, (lefts, widest) = gauss(_NODES), windows[0].cells()
+    rule, (lefts, widest) = gauss(_NODES), windows[-1].cells()
     pending, covered = [(left, widest) for left in lefts.tolist()], 0.0
     for _ in range(MAX_CELLS):
         if not pending:
             return
         left, width = pending.pop()
         # Slow processes gather at y = 0, where their poles could cancel from afar.
-        if left or width <= shift:
+        if left or width <= finest:
             offsets = width * rule.nodes
             values, noise = transform(left, width, offsets)
-            wide, narrow = (values * window.at(left, offsets)[:, None] for window in windows)
-            tails = [rule.analysis[:, -2:].T @ (x - x[0]) for x in (wide, narrow)]
+            values = np.array([values * window.at(left, offsets)[:, None] for window in windows])
+            tails = rule.analysis[:, -2:].T @ (values - values[:, :1])
             tail = float(np.linalg.norm(tails, axis=-1).max())
-            if width * (tail - noise) <= _FIT_ERROR * size or width <= shift:
-                yield _Cell(left, width, wide, narrow, width * (tail + noise))
+            if width * (tail - noise) <= _FIT_ERROR * size or width <= finest:
+                yield _Cell(left, width, values, tail, noise)
                 covered += width
                 report("Bromwich line", covered, widest * len(lefts))
                 continue
@@ -97,19 +98,23 @@ def _cells(
     )
 
 
-def _inverted(cells: Iterator[_Cell], times: list[Fraction], shift: float) -> tuple[Array, Array]:
+def _inverted(
+    cells: Iterator[_Cell], bands: Bands, times: list[Fraction], shift: float
+) -> tuple[Array, Array]:
     """The part of ρ(t) from y > 0, stacked by rows, and the size of its error."""
     high = np.array(floats_of(times))
     low = np.array([float(time - Fraction(x)) for time, x in zip(times, high, strict=True)])
-    total, blur, error = np.zeros(1), np.zeros(1), 0.0
-    for left, width, values, narrower, share in cells:
+    totals, errors = np.zeros(1), np.zeros(1)
+    for left, width, values, tail, noise in cells:
         centre = np.array(left + width / 2)
         phases = exact_phase(centre, high) * np.exp(1j * centre * low)
         weights = (width * phases)[:, None] * fourier_weights(gauss(_NODES), width * high)
-        total, blur = total + weights @ values, blur + weights @ (values - narrower)
-        error += share
+        totals = totals + weights @ values
+        # Noise averages out over many radians, but a tail may hide a pole, which does not.
+        errors = errors + width * tail + noise * np.abs(weights).sum(axis=1)
+    best, check = (np.einsum("tw,wte->te", weights, totals) for weights in bands.limit())
     growth = np.exp(shift * high) / (2 * math.pi)
-    return growth[:, None] * total, growth * (error + np.linalg.norm(blur, axis=1))
+    return growth[:, None] * best, growth * (errors + np.linalg.norm(check, axis=1))
 
 
 def _first_events(passage: Passage, shift: float) -> Callable[[Array], Array]:
@@ -126,22 +131,46 @@ def _first_events(passage: Passage, shift: float) -> Callable[[Array], Array]:
     return at
 
 
+def _slowest_decay(model: PreciseModel, law: WaitingLaw, horizon: float, bits: int) -> float:
+    """A rate that every state's decay exceeds, and by little where the law's tail allows.
+
+    With the line moved left by that much, a small total probability keeps its relative accuracy.
+    """
+
+    def is_exceeded(folds: int) -> bool:
+        try:
+            most = (folds + horizon * model.problem.bandwidth) / horizon
+            table = LineTable(law, -folds / horizon, horizon, most)
+            return Resolvent(model, table, bits).converges()
+        except (AccuracyError, np.linalg.LinAlgError):
+            return False
+
+    low, high = 0, 2
+    while high < _MOST_FOLDS and is_exceeded(high):
+        low, high = high, 2 * high
+    while high - low > 2:
+        middle = (low + high) // 2
+        low, high = (middle, high) if is_exceeded(middle) else (low, middle)
+    return low / horizon
+
+
 def _on_line(
     problem: FiniteProblem, reader: Reader, exact_times: list[Fraction], order: int | None
 ) -> Estimate:
     law, times, size = problem.law, np.array(floats_of(exact_times)), problem.size
     assert law is not None
-    horizon, flank = float(times.max()), flank_for(law, times)
-    faint, shift = is_faint(problem, horizon), 1 / horizon
+    horizon, bands = float(times.max()), Bands(law, times)
+    faint = is_faint(problem, horizon)
     lost = math.log2(2 + horizon * problem.bandwidth) + math.log2(2 + memory.events(law, horizon))
     bits = max(_SPARE_BITS + int(lost), BITS * faint)
     with precision(bits):
         model = PreciseModel(problem)
         vectors, frequencies = rounded(model.vectors), rounded(model.frequencies).real
         passage = Passage(model, law, 2 * horizon, model.vectors) if faint else None
-    windows = Window.about(frequencies, 2 * flank), Window.about(frequencies, flank)
-    lefts, widest = windows[0].cells()
-    table = LineTable(law, shift, float(lefts[-1] + widest + frequencies.max()))
+    windows = bands.windows(frequencies)
+    lefts, widest = windows[-1].cells()
+    shift = 1 / horizon - (0 if problem.keeps_trace else _slowest_decay(model, law, horizon, bits))
+    table = LineTable(law, shift, horizon, float(lefts[-1] + widest + frequencies.max()))
     resolvent, scale = Resolvent(model, table, bits), passage.total if passage else 1.0
     first = _first_events(passage, shift) if passage else lambda y: resolvent.initial
 
@@ -152,7 +181,8 @@ def _on_line(
         tolerance = _ROUNDING_ERROR * scale / width
         return resolvent.on_cell(left, width, offsets, first(left + offsets), tolerance)
 
-    halves, errors = _inverted(_cells(transform, windows, shift, scale), exact_times, shift)
+    cells = _cells(transform, windows, 1 / horizon, scale)
+    halves, errors = _inverted(cells, bands, exact_times, shift)
     states = halves.reshape(-1, size, size)
     states = states + dagger(states)
     if passage:
@@ -204,12 +234,14 @@ def by_line(problem: FiniteProblem, reader: Reader, query: Query) -> Estimate:
 def _expected_cells(problem: FiniteProblem, times: Array) -> float:
     law, band = problem.law, problem.widest_band
     assert law is not None
-    flank, radians, poles = flank_for(law, times), band * float(times.max()), problem.size**2 / 4
+    bands = Bands(law, times)
+    reach, flank = bands.half_width, bands.flank
+    radians, poles = band * float(times.max()), problem.size**2 / 4
     near_poles = _CELLS_PER_DOUBLING * poles * math.log2(1 + radians / poles / _NODES)
     # p̃ oscillates as e^{−iyτ} as long as the law's breakpoints or its narrow peak show in it.
     median, width = Spread.of(law)
     delay = max(law.breakpoints, default=median * (width < median / 4))
-    covered = min(band + _FLANK_RADIANS * flank, 4 * poles * _FLANK_RADIANS * flank)
+    covered = min(band + reach, 4 * poles * reach)
     graded = _CELLS_PER_DOUBLING * math.log2(2 + flank * float(times.max()))
     return graded + near_poles + covered * max(_CELLS_PER_RADIAN * delay, 1 / (4 * flank))
 

@@ -25,10 +25,12 @@ from .precise_model import PreciseModel
 
 # An anchor that costs no more than this factor in rounding is as good as a new one.
 _CLOSE = 8.0
+# An eigenvalue below minus this share of the largest is negative beyond rounding.
+_NEGATIVE = 1e-11
 
 
 class _Anchor(NamedTuple):
-    """G, G T and the law's transforms at s₀ = `shift` + i·`frequency`."""
+    """G, G T and the law's transforms at s₀ = γ + `shift` + i·`frequency`."""
 
     shift: float
     frequency: float
@@ -72,7 +74,7 @@ class Resolvent:
         values, rounding, noise = self._solved(anchor, left, offsets, law, sources)
         if not rounding <= tolerance and (anchor is self._plain or loss > _CLOSE):
             if loss > _CLOSE or nearest is None:
-                nearest = self._anchor(max(width, self.table.shift), centre)
+                nearest = self._anchor(width, centre)
             values, rounding, noise = self._solved(nearest, left, offsets, law, sources)
         return values, rounding + noise
 
@@ -84,23 +86,38 @@ class Resolvent:
             states = ((1 - law.deficit) * states) @ self.channel.T
         return np.asarray(law.survival * states)
 
+    def _precise_defect(self, shift: float, frequency: float) -> tuple[Array, Transforms]:
+        """1 − T p̃ at s = γ + `shift` + i·`frequency`, and the transforms in it."""
+        real = self.table.shift
+        law = self.table.off_line(real + shift + 1j * (frequency + self.high + self.low))
+        z = self.model.frequencies.ravel() * acb(0, 1) + acb(shift, frequency) + real
+        split = z * self.table.slope + precise(law.excess)
+        deficit = precise(np.where(np.abs(law.excess) < np.abs(law.deficit), split, law.deficit))
+        return self.model.defect(deficit), law
+
     def _anchor(self, shift: float, frequency: float) -> _Anchor:
-        law = self.table.off_line(shift + 1j * (frequency + self.high + self.low))
         with precision(self.bits):
-            z = self.model.frequencies.ravel() * acb(0, 1) + acb(shift, frequency)
-            split = z * self.table.slope + precise(law.excess)
-            deficit = precise(
-                np.where(np.abs(law.excess) < np.abs(law.deficit), split, law.deficit)
-            )
-            inverse = rounded(solve(self.model.defect(deficit), precise(np.eye(len(z)))))
+            defect, law = self._precise_defect(shift, frequency)
+            inverse = rounded(solve(defect, precise(np.eye(len(defect)))))
         self._anchors.append(_Anchor(shift, frequency, inverse, inverse @ self.channel, law))
         return self._anchors[-1]
+
+    def converges(self) -> bool:
+        """Whether every pole lies to the left of the line.
+
+        T p̃ is a positive map at s = γ, so Σ (T p̃)^n converges exactly if (1 − T p̃)⁻¹ 1 ≥ 0.
+        """
+        one = np.eye(self.model.problem.size)
+        with precision(self.bits):
+            x = rounded(solve(self._precise_defect(0.0, 0.0)[0], precise(one.ravel())))
+        values = np.linalg.eigvalsh(x.reshape(one.shape))
+        return bool(values[0] > -_NEGATIVE * values[-1])
 
     def _change(
         self, anchor: _Anchor, left: float, offsets: Array, law: Transforms
     ) -> tuple[Array, Array]:
         """p̃(s₀) − p̃(s) in the form that cancels less, and the size of what was subtracted."""
-        step = self.table.shift - anchor.shift + 1j * (left - anchor.frequency + offsets)
+        step = -anchor.shift + 1j * (left - anchor.frequency + offsets)
         whole = np.abs(law.deficit) + np.abs(anchor.law.deficit)
         if anchor is self._plain:
             return law.deficit - 1, np.minimum(np.abs(law.deficit), np.abs(law.excess))

@@ -27,8 +27,12 @@ _QUANTILES = 16
 # For a gap g, 1 − |p̃(iy)| is at least (yg)²/48. After n events, e^{−40} is left of a frequency
 # y with n (yg)² above this.
 _RINGING = 2000.0
-# At a kink no blur is short enough; this many gaps is the shortest that is tried.
-_SHORTEST_BLUR = 1 / 16
+# The windows' widths: to check a result, and to extrapolate one.
+_SCALES, _KINK_SCALES = (1.0, 1.5), (1.0, 1.25, 1.6, 2.1, 2.8)
+# A time within this share of a kink lies on it.
+_ON_KINK = 1e-15
+# Close to a kink no blur is short enough; this many gaps is the shortest that is tried.
+_SHORTEST_BLUR = 1.5
 # A cell spans at most this many flank widths.
 _CELL_WIDTHS = 4
 
@@ -41,10 +45,11 @@ class Window(NamedTuple):
     flank: float
 
     @classmethod
-    def about(cls, frequencies: Array, flank: float) -> Window:
-        """With a plateau of `_FLANK` widths on each side of each of the frequencies."""
-        centres, reach = np.unique(frequencies), 2 * _FLANK * flank
-        starts = np.flatnonzero(np.diff(centres, prepend=-np.inf) > 3 * reach)
+    def about(cls, frequencies: Array, plateau: float, flank: float) -> Window:
+        """Equal to 1 within `plateau` of each of the frequencies."""
+        centres, reach = np.unique(frequencies), plateau + _FLANK * flank
+        apart = np.diff(centres, prepend=-np.inf) > 2 * (reach + _FLANK * flank)
+        starts = np.flatnonzero(apart)
         return cls(centres[starts] - reach, centres[np.roll(starts, -1) - 1] + reach, flank)
 
     def at(self, left: float, offsets: Array) -> Array:
@@ -67,12 +72,48 @@ def typical_gap(law: WaitingLaw) -> float:
     return max(float(gaps[2]), TINY)
 
 
-def flank_for(law: WaitingLaw, times: Array) -> float:
-    """The width of a window's flanks that leaves ρ at these positive times as it is."""
-    gap, earliest = typical_gap(law), float(times.min())
-    events = max(1, earliest / max(Spread.of(law).median, TINY))
-    ringing = (_RINGING / events) ** 0.5 / gap
-    stops = np.append(0, kinks(law, 2 * float(times.max())))
-    after = np.searchsorted(stops, times)
-    clear = float(np.minimum(times - stops[after - 1], stops[after] - times).min())
-    return float(max(ringing / _FLANK, _BLUR / min(earliest, max(clear, _SHORTEST_BLUR * gap))))
+class Bands:
+    """Windows of rising widths that leave ρ at the positive `times` as it is, in the limit.
+
+    Away from the kinks of ρ(t) the narrowest is already enough, and the widest checks it. On a kink
+    the blur is a series in odd powers of the inverse width, which is extrapolated to zero.
+    """
+
+    def __init__(self, law: WaitingLaw, times: Array) -> None:
+        gap, earliest = typical_gap(law), float(times.min())
+        events = max(1, earliest / max(Spread.of(law).median, TINY))
+        self.plateau = float((_RINGING / events) ** 0.5 / gap)
+        stops = np.append(0, kinks(law, 2 * float(times.max())))
+        before, after = (np.searchsorted(stops, times * (1 + x)) for x in (-_ON_KINK, _ON_KINK))
+        self.on_kink = before < after
+        clear = float(np.minimum(times - stops[before - 1], stops[after] - times).min())
+        clear = min(earliest, max(clear, _SHORTEST_BLUR * gap))
+        self.flank = max(self.plateau / _FLANK, _BLUR / clear)
+        self.scales = np.array(_KINK_SCALES if self.on_kink.any() else _SCALES)
+
+    @property
+    def half_width(self) -> float:
+        """How far the widest window reaches from a frequency."""
+        return float(self.scales[-1] * (self.plateau + 2 * _FLANK * self.flank))
+
+    def windows(self, frequencies: Array) -> list[Window]:
+        return [Window.about(frequencies, k * self.plateau, k * self.flank) for k in self.scales]
+
+    def limit(self) -> tuple[Array, Array]:
+        """Weights by (time, window) that give the unblurred result, and the size of its error."""
+        best, check = np.zeros((2, len(self.on_kink), len(self.scales)))
+        best[:, -1] = 1
+        check[:, [0, -1]] = np.array([-1, 1]) / (self.scales[-1] - 1)
+        if self.on_kink.any():
+            fine, coarse = (
+                _extrapolation(self.scales),
+                np.append(0, _extrapolation(self.scales[1:])),
+            )
+            best[self.on_kink], check[self.on_kink] = fine, fine - coarse
+        return best, check
+
+
+def _extrapolation(scales: Array) -> Array:
+    """Weights that leave c₀ of c₀ + c₁/k + c₃/k³ + …, from its values at the `scales` k."""
+    powers = np.append(0, np.arange(1, 2 * len(scales) - 2, 2))
+    return np.asarray(np.linalg.inv(scales[:, None] ** -powers.astype(float))[0])

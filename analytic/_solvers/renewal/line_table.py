@@ -16,9 +16,11 @@ _NODES = 24
 # A cell is resolved if its last Legendre coefficients are below this share of its values.
 _RESOLVED = 1e-13
 # The measured error of the values, as a share of each, where they are resolved.
-_ERROR = 5e-14
+_ERROR = 2e-14
 # An octave is halved at most this often. Where p̃ still oscillates, it is computed point by point.
 _HALVINGS = 4
+# The multiple of the horizon up to which a tail is followed under a growing exponential.
+_LATEST = 2
 
 
 class Transforms(NamedTuple):
@@ -30,12 +32,16 @@ class Transforms(NamedTuple):
 
 
 class LineTable:
-    """For z = `shift` + iy with |z| ≤ `most`. The `slope` F̃(`shift`) is about ⟨τ⟩."""
+    """For z = `shift` + iy with |z| ≤ `most`. The `slope` F̃(`shift`) is about ⟨τ⟩.
 
-    def __init__(self, law: WaitingLaw, shift: float, most: float) -> None:
+    The transforms serve times up to `horizon`, so nothing in them is narrower than 1/`horizon`.
+    """
+
+    def __init__(self, law: WaitingLaw, shift: float, horizon: float, most: float) -> None:
         self.shift, self.rule, self.error = shift, gauss(_NODES), _ERROR + noise_of(law)
-        edges = np.append(0, shift * 2.0 ** np.arange(math.ceil(math.log2(most / shift)) + 1))
-        self.filon = Filon(law, shift, 2 * float(edges[-1]))
+        self.horizon = horizon
+        edges = np.append(0, 2.0 ** np.arange(math.ceil(math.log2(most * horizon)) + 1) / horizon)
+        self.filon = Filon(law, 1 / horizon, 2 * float(edges[-1]), -shift, _LATEST * horizon)
         self.slope = float(self.filon.at(np.array([shift + 0j]))[0].real)
         left, right, found = edges[:-1], edges[1:], []
         for halvings in range(_HALVINGS + 1):

@@ -66,13 +66,21 @@ class Filon:
     """F̃(s) for `least` ≤ |s| ≤ `most` and Re s ≥ −`growth`, from a polynomial fit of F on cells.
 
     The cells before τ = 1/|s| are summed as a series in s. The later ones are integrated by a
-    Gauss rule, or by parts if they hold many radians.
+    Gauss rule, or by parts if they hold many radians. Under growth, intervals longer than `latest`
+    are left out, which changes nothing before that time.
     """
 
-    def __init__(self, law: WaitingLaw, least: float, most: float, growth: float = 0.0) -> None:
+    def __init__(
+        self,
+        law: WaitingLaw,
+        least: float,
+        most: float,
+        growth: float = 0.0,
+        latest: float = math.inf,
+    ) -> None:
         self.law, self.rule, self.dense = law, gauss(_FIT_NODES), gauss(_WAVE_NODES)
         median = max(Spread.of(law).median, TINY)
-        horizon = min(_FAR_RADIANS / least, 1 / TINY)
+        horizon = min(_FAR_RADIANS / least, 1 / TINY, latest if growth > 0 else math.inf)
         negligible = 0.0 if growth > 0 else _NEGLIGIBLE * min(1, least * median) ** 2
         end = cutoff(law, horizon, max(negligible, TINY))
         edges = law_edges(law, end, _FINEST * min(end, 1 / most), self.rule)
@@ -106,16 +114,17 @@ class Filon:
         return np.asarray(self.moments[early, 0] + rest)
 
     def with_bend(self, s: Array, origin: float) -> tuple[Array, Array]:
-        """F̃(s), and F̃(s) − F̃(origin) without cancellation, for 0 < origin ≤ |s|."""
+        """F̃(s), and F̃(s) − F̃(origin) without cancellation, for a real origin."""
         early, rest = self._split(np.append(s, origin))
-        between = np.append(np.cumsum(self.masses.sum(axis=1)[: early[-1]][::-1])[::-1], 0)
-        bend = rest - rest[-1] - between[np.minimum(early, early[-1])]
+        masses = self.masses.sum(axis=1)
+        before, after = np.cumsum(masses[: early[-1]][::-1])[::-1], np.cumsum(masses[early[-1] :])
+        bend = rest - rest[-1] + np.concatenate([-before, [0], after])[early]
         return (self.moments[early, 0] + rest)[:-1], bend[:-1]
 
     def _split(self, s: Array) -> tuple[Array, Array]:
         """The last edge before 1/|s|, and F̃(s) less ∫ F dτ up to that edge."""
         size = np.abs(s)
-        early = np.searchsorted(self.edges, 1 / size, side="right") - 1
+        early = np.searchsorted(self.edges, 1 / np.maximum(size, TINY), side="right") - 1
         x, total = -s * self.edges[early], np.zeros(len(s), dtype=complex)
         for j in range(_TERMS - 1, 0, -1):
             total = (total + self.moments[early, j]) * x
