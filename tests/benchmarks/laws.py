@@ -38,7 +38,9 @@ def up_to_one_event(time):
 
     start, (x, weights) = np.eye(256)[0], np.polynomial.legendre.leggauss(30)
     total = (1.5 - time) * read(fly(start, time))
-    for age, weight in zip(0.5 + (time - 0.5) * (x + 1) / 2, (time - 0.5) * weights / 2, strict=True):
+    for age, weight in zip(
+        0.5 + (time - 0.5) * (x + 1) / 2, (time - 0.5) * weights / 2, strict=True
+    ):
         total += weight * sum(read(fly(k @ fly(start, age), time - age)) for k in measured(0, 8))
     return total
 

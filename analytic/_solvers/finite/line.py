@@ -25,6 +25,7 @@ from ..._ingredients.laws import WaitingLaw, period_of
 from ..precise.arrays import exp, precise, rounded
 from ..query import EPSILON, TINY, Estimate, Query, floats_of, require_accuracy
 from ..renewal.bands import Bands, Window
+from ..renewal.line_integral import MAX_CELLS, NODES, inverted, resolved_cells
 from ..renewal.line_table import LineTable
 from ..renewal.panels import Spread
 from ..renewal.quadrature import exact_phase, fourier_weights, gauss
@@ -38,12 +39,10 @@ from .reader import Reader
 from .resolvent import Resolvent
 
 MAX_LEVELS = 16
-MAX_CELLS = 20_000
 # The cells next to a pole are 1/time wide, and their edges have to be doubles.
 MAX_RADIANS = 1e14
-_NODES = 24
-# What a cell may add to the error of ρ, by its fit and by rounding.
-_FIT_ERROR, _ROUNDING_ERROR = 3e-14, 5e-13
+# What the rounding on a cell may add to the error of ρ.
+_ROUNDING_ERROR = 5e-13
 # The decay that is taken out of ρ(t) stays well within the range of float64.
 _MOST_FOLDS = 512
 # Bits beyond those that the number of events and the phases take away.
@@ -54,67 +53,6 @@ _KINKED = 30
 _CELLS_PER_DOUBLING, _CELLS_PER_RADIAN = 3.0, 0.15
 # The measured seconds of a cell: fixed, and for each N⁶.
 _CELL_SECONDS, _SOLVE_SECONDS = 2e-3, 2e-8
-
-
-class _Cell(NamedTuple):
-    """ρ̃ by (window, node, element), its last Legendre coefficients, and its noise."""
-
-    left: float
-    width: float
-    values: Array
-    tail: float
-    noise: float
-
-
-def _cells(
-    transform: Callable[[float, float, Array], tuple[Array, float]],
-    windows: list[Window],
-    finest: float,
-    size: float,
-) -> Iterator[_Cell]:
-    """Halve the cells until ρ̃ is resolved to a share of `size`. A pole shows from afar."""
-    rule, (lefts, widest) = gauss(_NODES), windows[-1].cells()
-    pending, covered = [(left, widest) for left in lefts.tolist()], 0.0
-    for _ in range(MAX_CELLS):
-        if not pending:
-            return
-        left, width = pending.pop()
-        # Slow processes gather at y = 0, where their poles could cancel from afar.
-        if left or width <= finest:
-            offsets = width * rule.nodes
-            values, noise = transform(left, width, offsets)
-            values = np.array([values * window.at(left, offsets)[:, None] for window in windows])
-            tails = rule.analysis[:, -2:].T @ (values - values[:, :1])
-            tail = float(np.linalg.norm(tails, axis=-1).max())
-            if width * (tail - noise) <= _FIT_ERROR * size or width <= finest:
-                yield _Cell(left, width, values, tail, noise)
-                covered += width
-                report("Bromwich line", covered, widest * len(lefts))
-                continue
-        pending += [(left, width / 2), (left + width / 2, width / 2)]
-    raise AccuracyError(
-        f"the Laplace transform was not resolved within the limit of {MAX_CELLS} cells; ask for a "
-        "later or an earlier time, or use simulate"
-    )
-
-
-def _inverted(
-    cells: Iterator[_Cell], bands: Bands, times: list[Fraction], shift: float
-) -> tuple[Array, Array]:
-    """The part of ρ(t) from y > 0, stacked by rows, and the size of its error."""
-    high = np.array(floats_of(times))
-    low = np.array([float(time - Fraction(x)) for time, x in zip(times, high, strict=True)])
-    totals, errors = np.zeros(1), np.zeros(1)
-    for left, width, values, tail, noise in cells:
-        centre = np.array(left + width / 2)
-        phases = exact_phase(centre, high) * np.exp(1j * centre * low)
-        weights = (width * phases)[:, None] * fourier_weights(gauss(_NODES), width * high)
-        totals = totals + weights @ values
-        # Noise averages out over many radians, but a tail may hide a pole, which does not.
-        errors = errors + width * tail + noise * np.abs(weights).sum(axis=1)
-    best, check = (np.einsum("tw,wte->te", weights, totals) for weights in bands.limit())
-    growth = np.exp(shift * high) / (2 * math.pi)
-    return growth[:, None] * best, growth * (errors + np.linalg.norm(check, axis=1))
 
 
 def _first_events(passage: Passage, shift: float) -> Callable[[Array], Array]:
@@ -181,8 +119,8 @@ def _on_line(
         tolerance = _ROUNDING_ERROR * scale / width
         return resolvent.on_cell(left, width, offsets, first(left + offsets), tolerance)
 
-    cells = _cells(transform, windows, 1 / horizon, scale)
-    halves, errors = _inverted(cells, bands, exact_times, shift)
+    cells = resolved_cells(transform, windows, 1 / horizon, scale)
+    halves, errors = inverted(cells, bands, exact_times, shift)
     states = halves.reshape(-1, size, size)
     states = states + dagger(states)
     if passage:
@@ -237,7 +175,7 @@ def _expected_cells(problem: FiniteProblem, times: Array) -> float:
     bands = Bands(law, times)
     reach, flank = bands.half_width, bands.flank
     radians, poles = band * float(times.max()), problem.size**2 / 4
-    near_poles = _CELLS_PER_DOUBLING * poles * math.log2(1 + radians / poles / _NODES)
+    near_poles = _CELLS_PER_DOUBLING * poles * math.log2(1 + radians / poles / NODES)
     # p̃ oscillates as e^{−iyτ} as long as the law's breakpoints or its narrow peak show in it.
     median, width = Spread.of(law)
     delay = max(law.breakpoints, default=median * (width < median / 4))

@@ -27,6 +27,8 @@ _QUANTILES = 16
 # For a gap g, 1 − |p̃(iy)| is at least (yg)²/48. After n events, e^{−40} is left of a frequency
 # y with n (yg)² above this.
 _RINGING = 2000.0
+# Past this y × g, p̃ is small, and what is left are kinks, which the flanks deal with.
+_PAST_POLES = 6.0
 # The windows' widths: to check a result, and to extrapolate one.
 _SCALES, _KINK_SCALES = (1.0, 1.5), (1.0, 1.25, 1.6, 2.1, 2.8)
 # A time within this share of a kink lies on it.
@@ -82,7 +84,7 @@ class Bands:
     def __init__(self, law: WaitingLaw, times: Array) -> None:
         gap, earliest = typical_gap(law), float(times.min())
         events = max(1, earliest / max(Spread.of(law).median, TINY))
-        self.plateau = float((_RINGING / events) ** 0.5 / gap)
+        self.plateau = float(min((_RINGING / events) ** 0.5, _PAST_POLES) / gap)
         stops = np.append(0, kinks(law, 2 * float(times.max())))
         before, after = (np.searchsorted(stops, times * (1 + x)) for x in (-_ON_KINK, _ON_KINK))
         self.on_kink = before < after

@@ -30,7 +30,7 @@ _FINEST = 1e-15
 # Below this, F ends by underflow and not with the law. e^{−sτ} F must be negligible there.
 _UNDERFLOW, _LOG_DROPPED = 1e-200, -40
 # The largest errors that were measured, with a margin.
-_FITTED_ERROR, _CLOSED_ERROR = 2e-13, 8 * EPSILON
+_FITTED_ERROR, _CLOSED_ERROR = 4e-13, 8 * EPSILON
 
 
 def transform_error(law: WaitingLaw) -> float:

@@ -76,8 +76,8 @@ class Survey:
         self._fit(self.scale * density)
 
         noise = noise * ~self.given
-        self.noise, self._mean_noise = float(noise.sum() + abs(excess)), float(noise @ right)
-        if self.noise > _NORMALISED:
+        self.noise, self._mean_noise = 0.0, float(noise @ right)
+        if noise.sum() + abs(excess) > _NORMALISED:
             self._measure_noise(reliable)
 
     def _measure_noise(self, reliable: float) -> None:

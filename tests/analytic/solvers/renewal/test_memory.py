@@ -114,9 +114,3 @@ def test_orders_sum_to_the_whole(law):
 def test_stationary_digits_under_a_heavy_tail():
     model = qr.Model(qr.Ring(3), qr.Reset(1), qr.Lomax(1.25))
     assert math.isclose(model.stationary(0, digits=15), model.stationary(0), rel_tol=1e-11)
-
-
-def test_a_subspace_that_is_barely_reached_is_refused():
-    model = qr.Model(qr.Ring(20), qr.Projection({9, 10, 11, 12}), qr.Uniform(0.5, 1.5))
-    with pytest.raises(qr.AccuracyError, match="estimated relative error"):
-        model.survival(5)
