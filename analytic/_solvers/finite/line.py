@@ -9,9 +9,8 @@ integrated exactly. So the work grows only as the logarithm of the time and of t
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from fractions import Fraction
-from typing import NamedTuple
 
 import numpy as np
 from flint import acb
@@ -19,16 +18,15 @@ from flint import acb
 from ..._core.balls import ball, precision
 from ..._core.errors import AccuracyError, LimitError
 from ..._core.lazy import Array
-from ..._core.progress import report
 from ..._ingredients.channels import dagger
 from ..._ingredients.laws import WaitingLaw, period_of
 from ..precise.arrays import exp, precise, rounded
 from ..query import EPSILON, TINY, Estimate, Query, floats_of, require_accuracy
-from ..renewal.bands import Bands, Window
+from ..renewal.bands import Bands
 from ..renewal.line_integral import MAX_CELLS, NODES, inverted, resolved_cells
 from ..renewal.line_table import LineTable
 from ..renewal.panels import Spread
-from ..renewal.quadrature import exact_phase, fourier_weights, gauss
+from ..renewal.quadrature import fourier_weights
 from ..route import Offer
 from . import memory
 from .offers import in_float64

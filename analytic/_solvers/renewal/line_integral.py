@@ -81,5 +81,3 @@ def inverted(
     best, check = (np.einsum("tw,wte->te", weights, totals) for weights in bands.limit())
     growth = np.exp(shift * high) / (2 * math.pi)
     return growth[:, None] * best, growth * (errors + np.linalg.norm(check, axis=1))
-
-
