@@ -2,12 +2,8 @@
 
 from __future__ import annotations
 
-from fractions import Fraction
-
-from ..._core.balls import Ball
-from ..._core.lazy import Array, np
+from ..._core.lazy import Array
 from ..base import Frozen
-from .structure import HasMoments, Scalable
 
 
 class WaitingLaw(Frozen):
@@ -51,12 +47,3 @@ class WaitingLaw(Frozen):
     def breakpoints(self) -> tuple[float, ...]:
         """The τ > 0 where the density jumps, has a kink or diverges."""
         return ()
-
-    def _moment(self, order: int) -> Ball | None:
-        return self._closed_moment(order) if isinstance(self, HasMoments) else None
-
-    def _stretched(self, factor: Fraction) -> WaitingLaw | None:
-        return self._scaled(factor) if isinstance(self, Scalable) else None
-
-    def _sample(self, generator: np.random.Generator, count: int) -> Array:
-        return self.inverse_survival(1 - generator.random(count))

@@ -27,19 +27,22 @@ _REMEMBERED = 16
 _vetted: dict[int, UsersLaw] = {}
 
 
+def _is_ours(law: WaitingLaw) -> bool:
+    """Whether the law is a class of this package, or a subclass that leaves its functions alone."""
+    foreign = [
+        kind for kind in type(law).__mro__ if not kind.__module__.startswith(f"{__package__}.")
+    ]
+    rewritten = any(name in vars(x) for x in (law, *foreign) for name in ("density", "survival"))
+    return not rewritten and isinstance(law, SurveyedLaw | HasMoments)
+
+
 @overload
 def vetted(law: WaitingLaw) -> WaitingLaw: ...
 @overload
 def vetted(law: None) -> None: ...
 def vetted(law: WaitingLaw | None) -> WaitingLaw | None:
     """The law as the solvers may rely on it. A user's own is surveyed at its first use."""
-    if law is None or (
-        all(
-            getattr(getattr(law, name), "__module__", "").startswith(f"{__package__}.")
-            for name in ("density", "survival")
-        )
-        and isinstance(law, HasMoments | SurveyedLaw)
-    ):
+    if law is None or _is_ours(law):
         return law
     if (known := _vetted.get(id(law))) is None:
         for key in list(_vetted)[:-_REMEMBERED]:

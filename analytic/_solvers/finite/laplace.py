@@ -34,6 +34,7 @@ from .precise_model import PreciseModel
 from .problem import FiniteProblem
 from .reader import Reader
 
+# Above this many levels, GMRES is quicker than factorising the whole matrix of T.
 MAX_DENSE_LEVELS = 40
 # The most levels that are solved at high precision within seconds: with the whole matrix of T,
 # and without it.
@@ -60,15 +61,10 @@ def lost_bits(law: WaitingLaw, real: float) -> int:
     )
 
 
-def defect(dense: Array, deficit: Array) -> Array:
-    """1 − T p̃ as a matrix."""
-    return np.asarray(np.eye(len(dense)) - dense + dense * deficit.ravel())
-
-
-def iterate(
-    channel: Channel, deficit: Array, source: Array, tolerance: float = _FINE, lift: float = 0.0
+def _iterated(
+    channel: Channel, deficit: Array, source: Array, tolerance: float, lift: float
 ) -> Array:
-    """(1 − T p̃ + lift × 1 tr)⁻¹ source by GMRES, which stays in the range of a singular map."""
+    """(1 − T p̃ + lift × 1 tr)⁻¹ source by GMRES."""
     one = lift * np.eye(len(source))
 
     def apply(flat: Array) -> Array:
@@ -101,8 +97,9 @@ def _inverse(channel: Channel, deficit: Array) -> _Inverse:
         return np.asarray(source + lift * trace / deficit[0, 0] * one)
 
     if size > MAX_DENSE_LEVELS:
-        return lambda x, trace, goal: iterate(channel, deficit, lifted(x, trace), goal, lift)
-    matrix = defect(channel.dense(size), deficit) + lift * np.outer(one, one)
+        return lambda x, trace, goal: _iterated(channel, deficit, lifted(x, trace), goal, lift)
+    dense = channel.dense(size)
+    matrix = np.eye(size**2) - dense + dense * deficit.ravel() + lift * np.outer(one, one)
     factors = linalg.lapack.zgetrf(matrix)[:2]
     return lambda x, trace, goal: linalg.lapack.zgetrs(*factors, lifted(x, trace).ravel())[
         0

@@ -177,6 +177,13 @@ def test_faults_in_a_law_are_named():
         qr.Model(qr.System(FLIP), qr.Reset(), stats.poisson(2))
 
 
+def test_a_law_may_borrow_its_functions():
+    class Borrowed(qr.Exponential):
+        density, survival = stats.gamma(2).pdf, staticmethod(np.vectorize(stats.gamma(2).sf))
+
+    assert mean_of(Borrowed(1)).value == pytest.approx(2, rel=1e-13)
+
+
 def test_scipys_newer_distributions_travel_between_processes():
     model = qr.Model(qr.System(FLIP), qr.Reset(), 1 / (GAMMA(a=3.0) + 1))
     here = model.occupation(0, 1)
