@@ -73,7 +73,7 @@ ROUTES = (
     Route("late.decay", "leading pole of the propagator", FiniteSystem, ("decay-rate",)),
     Route("flights.krylov", "poles of the renewal equation in Krylov spaces", FiniteSystem, ("stationary", "decay-rate")),
     Route("late.detection", "linear system on the bright states", FiniteSystem, _TOTALS),
-    Route("flights.sharp", "renewal equation in an eigenbasis of high precision", FiniteSystem, _IN_TIME),
+    Route("flights.sharp", "renewal equation in an eigenbasis of high precision", FiniteSystem, (*_IN_TIME, "laplace")),
     Route("finite.bromwich", "Laplace transform at high precision", FiniteSystem, ("evolution", "laplace")),
 )
 # fmt: on

@@ -24,6 +24,7 @@ from .curves import NODES, blocks
 from .low_rank import LowRank, low_rank_of
 from .solve import solve
 from .spectral import SpectralFlight, leaving
+from .transform import FADED
 
 # Measured costs of one complex exponential, and of one complex product within a matrix product.
 _PHASE_SECONDS, _PRODUCT_SECONDS = 4e-8, 2e-10
@@ -57,9 +58,23 @@ class EigenFlight(SpectralFlight):
     def _phases(self, ages: Array) -> Array:
         return np.asarray(np.exp(np.outer(ages, -1j * self.energies)))
 
-    def amplitudes(self, origin: State, ages: Array) -> Array:
+    def _columns(self, origin: State) -> Array:
+        """Each level's part in the amplitudes."""
         columns = self.bras.T[:, :, None] * self.turned[origin].factor[:, None, :]
-        columns = columns.reshape(len(self.energies), -1)
+        return np.asarray(columns.reshape(len(self.energies), -1))
+
+    def changes(self, origin: State, ages: Array) -> Estimate:
+        """From the change d of an amplitude A: |A + d|² − |A|² = 2 Re(A* d) + |d|²."""
+        columns, at_once = self._columns(origin), (dagger(self.probes) @ origin.factor)[:, 0]
+        parts = blocks(len(ages), len(columns))
+        turns = (np.expm1(np.outer(ages[block], -1j * self.energies)) for block in parts)
+        change = np.concatenate([columns[:0], *(turn @ columns for turn in turns)])
+        error = (self.error(ages) * np.minimum(self.bandwidth * ages, 1))[:, None]
+        values = 2 * (at_once.conj() * change).real + np.abs(change) ** 2
+        return Estimate(values, 2 * (np.abs(at_once) + np.abs(change)) * error)
+
+    def amplitudes(self, origin: State, ages: Array) -> Array:
+        columns = self._columns(origin)
         parts = [self._phases(ages[b]) @ columns for b in blocks(len(ages), len(self.energies))]
         return np.concatenate([columns[:0], *parts])
 
@@ -174,6 +189,8 @@ def form_for(problem: FiniteProblem, query: Query) -> LowRank[State] | None:
 
 
 def horizon_of(query: Query) -> float:
+    if query.kind == "laplace":
+        return FADED / min(float(real) for real, _ in query.points)
     return max(floats_of(query.points)) if query.kind == "evolution" else math.inf
 
 

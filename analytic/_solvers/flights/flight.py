@@ -77,6 +77,12 @@ class Flight(Protocol[S]):
         share = np.minimum(self.bandwidth * ages, 1)
         return np.asarray(2 * np.sqrt(self.escape(ages)) * share * self.error(ages))
 
+    def changes(self, origin: S, ages: Array) -> Estimate:
+        """`passing` less its value at the age 0, and the error of each entry."""
+        passing, at_once = self.passing(origin, ages), self.passing(origin, np.zeros(1))
+        errors = self.passing_error(origin, ages) + self.passing_error(origin, np.zeros(1))
+        return Estimate(passing - at_once, errors)
+
     def edges(self, end: float) -> Array:
         """Edges on [0, end] of the cells that `integrals` needs."""
         return even_edges(end, self.bandwidth)

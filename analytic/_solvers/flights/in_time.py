@@ -138,8 +138,10 @@ def _matrix_powers(kernel: Kernel[S], period: Array, repeats: list[int]) -> Esti
         with np.errstate(over="ignore", invalid="ignore"):
             powers = {n: np.linalg.matrix_power(transfer, n) @ arrival for n in set(repeats)}
         runs.append(np.array([powers[n] for n in repeats]))
-    with np.errstate(invalid="ignore"):
-        return Estimate(runs[0], np.abs(runs[1] - runs[0]).sum(axis=1))
+    with np.errstate(over="ignore", invalid="ignore"):
+        rounding = EPSILON * kernel.rank * np.array(repeats, dtype=float)[:, None]
+        errors = np.abs(runs[1] - runs[0]) + rounding * np.abs(runs[0])
+    return Estimate(runs[0], errors.sum(axis=1))
 
 
 class _Renewal(Generic[S]):

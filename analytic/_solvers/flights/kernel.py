@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._core.lazy import Array
 from ..._ingredients.laws import WaitingLaw
-from ..query import EPSILON, TINY
+from ..query import EPSILON, TINY, Estimate
 from ..renewal.quadrature import density_weights, gauss
 from .ages import longest_age, smooth_edges
 from .flight import RULE_SIZES, Flight
@@ -16,6 +16,8 @@ from .low_rank import S
 
 # Above this probability of return, 1 minus it has lost too many digits.
 _NEARLY_CERTAIN = 0.9
+# Within this much of a flight, M − 1 is so small that it has to be formed by itself.
+_EARLY_RADIANS = 0.01
 # Intervals that are this much rarer than a passage of the first interaction do not matter.
 NEGLIGIBLE = 1e-22
 # Errors are averaged over the law on its own cells and this many even ones, which samples the
@@ -57,7 +59,22 @@ class Kernel(Generic[S]):
         if self.interaction.is_projection and not shaken:
             near = transfer[0, 0] > _NEARLY_CERTAIN
             escape[0, near] = self.flight.escape(ages[near])
+        if self.interaction.freezes and (early := self._is_early(ages)).any():
+            change, error = self._change(ages[early])
+            change = change + shaken * error / self.rank
+            transfer[:, :, early] = np.eye(self.rank)[:, :, None] + change
+            escape[:, early] = -np.einsum("kka->ka", change)
         return Curves(known[self.flight.start], transfer, escape)
+
+    def _is_early(self, ages: Array) -> Array:
+        return self.flight.bandwidth * ages < _EARLY_RADIANS
+
+    def _change(self, ages: Array) -> Estimate:
+        """M − 1 where M(0) = 1, formed by itself; and its error, summed over k."""
+        effects, sizes = self.interaction.effects, np.abs(self.interaction.effects).sum(axis=0)
+        parts = [self.flight.changes(state, ages) for state in self.interaction.states]
+        change = np.stack([effects @ part.value.T for part in parts], axis=1)
+        return Estimate(change, np.array([part.error @ sizes for part in parts]))
 
     def _error(self, origin: S, ages: Array) -> Array:
         """The error of `effects`, summed over k."""
@@ -75,6 +92,8 @@ class Kernel(Generic[S]):
         if self.interaction.is_projection:
             near = self.effects(self.interaction.states[0], ages)[0] > _NEARLY_CERTAIN
             errors[near] = self.flight.escape_error(ages[near])
+        if self.interaction.freezes and (early := self._is_early(ages)).any():
+            errors[early] = self._change(ages[early]).error.max(axis=0)
         return np.asarray(errors)
 
     def noise(self, law: WaitingLaw, times: Array) -> Array:

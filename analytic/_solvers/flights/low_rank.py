@@ -39,6 +39,8 @@ class LowRank(NamedTuple, Generic[S]):
     unit: Array
     effects: Array
     keeps_trace: bool
+    # Whether T σ_k = σ_k exactly, so that frequent events freeze the weights.
+    freezes: bool = False
 
     @classmethod
     def reset(cls, target: S) -> LowRank[S]:
@@ -84,7 +86,7 @@ def low_rank_of(problem: FiniteProblem) -> LowRank[State] | None:
             return LowRank.projection(shared(channel.prepared))
         vectors, duals = _frame(channel.basis)
         states = tuple(shared(_pure(vector)) for vector in vectors)
-        return LowRank(states, states, np.zeros(len(states)), duals, channel.keeps_trace)
+        return LowRank(states, states, np.zeros(len(states)), duals, channel.keeps_trace, True)
     if isinstance(channel, KrausChannel) and len(channel.given) <= _MOST_PROBES:
         operators = [entries for entries in _entries(channel) if len(entries.values)]
         size = problem.size
@@ -182,4 +184,7 @@ def _collected(
     if keeps_trace and len(states) == 1:
         return LowRank.reset(_pure(states[0]))
     weighted = (effects * norms**2)[:, norms > 0]
-    return LowRank(tuple(map(_pure, states)), units, np.zeros(len(states)), weighted, keeps_trace)
+    at_once = weighted @ np.abs([[np.vdot(b.factor, s) for s in states] for b in units]) ** 2
+    freezes = len(states) > 1 and np.array_equal(at_once, np.eye(len(states)))
+    prepared = tuple(map(_pure, states))
+    return LowRank(prepared, units, np.zeros(len(states)), weighted, keeps_trace, freezes)

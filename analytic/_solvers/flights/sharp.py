@@ -111,9 +111,12 @@ def offer(problem: FiniteProblem, query: Query) -> Offer | None:
     size = problem.size
     if size > _MOST_LEVELS or (form := form_for(problem, query)) is None:
         return None
+    if query.kind == "laplace" and not (problem.law and form.is_reset):
+        return None
     require_solvable(form, problem.law, query, problem.narrowest_band)
     followed = 0.0 if form.is_reset else problem.typical_band
     work = work_of(form, problem.law, query, followed, SharpFlight.negligible)
-    each = _PHASE_SECONDS * size + (work.marches and _PAIR_SECONDS * form.rank * size**2)
+    integrated = work.marches or query.kind == "laplace"
+    each = _PHASE_SECONDS * size + integrated * _PAIR_SECONDS * form.rank * size**2
     seconds = SECONDS_PER_CUBE * size**3 + work.seconds + len(query.points) * each
     return in_float64(partial(_solve, form), problem, query, seconds)

@@ -19,11 +19,13 @@ from ..query import EPSILON, TINY, Estimate, require_accuracy
 from ..renewal.quadrature import Rule, density_weights, even_edges, gauss
 from .ages import Cells, longest_age, median_of, smooth_edges
 from .flight import LATEST, RULE_SIZES, Flight
-from .kernel import Kernel
+from .kernel import NEGLIGIBLE, Kernel
 from .low_rank import S
 
 # Past this value of Re s × τ, the factor e^{−sτ} is below 1e-17.
 FADED = 40.0
+# The rounding of a quadrature against the law, as a share of the sum of its terms' sizes.
+_ROUNDING = 32 * EPSILON
 # The search for κ stays where e^{κτ} fits in a double.
 _LARGEST_EXPONENT = 660.0
 
@@ -57,17 +59,24 @@ def laplace(
 
 
 def _laplace_at(flight: Flight[S], law: WaitingLaw, s: complex, rule: Rule) -> Estimate:
-    kernel, frequency = Kernel(flight), flight.bandwidth + abs(s)
-    end = longest_age(law, FADED / s.real, flight.negligible)
-    ages, masses = _intervals(law, end, frequency, rule)
-    masses = masses * np.exp(-s * ages)
-    arrival, transfer, _ = (curve @ masses for curve in kernel.at(ages))
-    inverse = np.linalg.inv(np.eye(kernel.rank) - transfer)
-    rates = inverse @ arrival
-    each = np.abs(masses) @ (kernel.arrival_error(ages) + kernel.transfer_error(ages) + EPSILON)
-    doubt = np.linalg.norm(inverse, 1) * each * (1 + np.abs(rates).sum())
+    kernel, form = Kernel(flight), flight.interaction
+    end = longest_age(law, FADED / s.real, NEGLIGIBLE * min(1, s.real * median_of(law)))
+    ages, masses = _intervals(law, end, abs(s) + (not form.is_reset) * flight.bandwidth, rule)
+    curves, damped = kernel.at(ages), masses * np.exp(-s * ages)
+    # 1 − M̃_kk from what escapes, what is damped and what never ends, none of which cancels.
+    back, endless = np.einsum("kka->ka", curves.transfer), law.survival(np.array([end]))
+    diagonal = (curves.escape - back * np.expm1(-s * ages)) @ masses + endless
+    matrix = -curves.transfer @ damped
+    np.fill_diagonal(matrix, diagonal)
+    inverse = np.linalg.inv(matrix)
+    rates = inverse @ curves.arrival @ damped
+    arrival, each = (
+        np.abs(damped) @ f(ages) for f in (kernel.arrival_error, kernel.transfer_error)
+    )
+    each += _ROUNDING * (np.abs(matrix).max() + np.abs(np.expm1(-s * ages)) @ masses)
+    doubt = np.linalg.norm(inverse, 1) * (arrival + each * np.abs(rates).sum())
 
-    edges = _edges(law, end, frequency, rule)
+    edges = np.union1d(_edges(law, end, 2 * abs(s), rule), flight.edges(end))
     ages, weights = rule.on(edges[:-1], edges[1:])
     weights = weights * law.survival(ages) * np.exp(-s * ages)
     total, error = np.zeros(flight.width, dtype=complex), doubt * np.abs(weights).sum()
@@ -174,4 +183,4 @@ def _root(kernel: Kernel[S], law: WaitingLaw, end: float, rule: Rule) -> Estimat
         low, high = high, min(2 * high, highest)
     rate = optimize.brentq(excess, low, high, xtol=TINY, rtol=4 * EPSILON)
     growth = np.exp(rate * ages)
-    return Estimate(rate, errors @ growth / (masses @ (back * ages * growth)) + 32 * EPSILON * rate)
+    return Estimate(rate, errors @ growth / (masses @ (back * ages * growth)) + _ROUNDING * rate)

@@ -89,3 +89,20 @@ def test_the_decay_rate_on_the_chain_is_the_slope_of_a_wide_ring():
     early, late = (np.trace(by_stages(*parts, time)).real for time in (12, 14))
     rate = qr.Model(qr.Chain(), qr.Projection(), law).decay_rate()
     assert math.isclose(rate, math.log(early / late) / 2, rel_tol=1e-9)
+
+
+@pytest.mark.parametrize(
+    "event", [qr.Projection({0, 1}), qr.Kraus([np.diag(row) for row in np.eye(3)])], ids=["P", "T"]
+)
+def test_several_states_in_the_zeno_regime(event):
+    h, law = [[0, 1, 0.5], [1, 0.3, 0.7j], [0.5, -0.7j, -0.5]], qr.Gamma(2, 1e-8)
+    model = qr.Model(qr.System(h), event, law)
+    value, error = by_route("flights.eigenbasis", model, "occupation", site=1, time=3)
+    assert abs(value.item() - float(model.occupation(1, 3, digits=20))) <= error.item() < 1e-11
+
+
+def test_the_laplace_transform_of_rare_resets():
+    """With z = s + λ, the transform is (1 + λ/s) × (1/z + z/(z² + 1))/2."""
+    s, z = 5e-9, 1.5e-8
+    value = qr.Model(QUBIT, qr.Reset(), qr.Exponential(1e-8)).laplace(s)[0, 0]
+    assert abs(value - z / s * (1 / z + z / (z**2 + 1)) / 2) < 1e-12 / s

@@ -1,0 +1,56 @@
+"""The order in which the table tries its routes, and the reason that it gives."""
+
+import sys
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+import qrenewal as qr
+from qrenewal._solvers import table
+from qrenewal._solvers.problem import Problem
+from qrenewal._solvers.query import Estimate, Query
+from qrenewal._solvers.route import Floats, SharedLimit
+
+PROBLEM, QUERY = Problem(qr.Chain(), None, None), Query("evolution")
+
+
+@pytest.fixture
+def rows(monkeypatch):
+    """Fill the table from (name, seconds or a refusal, whether it is a rival)."""
+
+    def route(name, outcome, rival):
+        def solve():
+            if name.startswith("failing"):
+                raise qr.AccuracyError(name)
+            return Estimate(np.array([[outcome]]), np.zeros((1, 1)))
+
+        def offer(problem, query):
+            if isinstance(outcome, Exception):
+                raise outcome
+            return Floats(solve, outcome)
+
+        monkeypatch.setitem(sys.modules, f"qrenewal._solvers.{name}", SimpleNamespace(offer=offer))
+        return table.Route(name, name, qr.Chain, ("evolution",), rival=rival)
+
+    return lambda *given: monkeypatch.setattr(table, "ROUTES", [route(*row) for row in given])
+
+
+def test_rivals_go_by_cost_and_the_others_by_their_place(rows):
+    rows(("slow", 50, True), ("b", 2, True), ("a", 1, True), ("c", 0.5, False), ("d", 9, False))
+    assert [choice.name for choice in table.choices(PROBLEM, QUERY)] == ["a", "b", "c", "d", "slow"]
+
+
+def test_a_route_that_falls_short_hands_over(rows):
+    rows(("failing", 0.1, False), ("next", 2, False))
+    assert table.floats(PROBLEM, QUERY).value.item() == 2
+
+
+def test_a_shared_limit_yields_to_a_reason_of_a_route(rows):
+    rows(("a", SharedLimit("memory"), False), ("b", qr.UnsupportedError("the tail"), False))
+    with pytest.raises(qr.UnsupportedError, match="the tail"):
+        table.best(PROBLEM, QUERY)
+    rows(("a", SharedLimit("memory"), False))
+    with pytest.raises(qr.LimitError, match="memory") as refusal:
+        table.best(PROBLEM, QUERY)
+    assert refusal.type is qr.LimitError
