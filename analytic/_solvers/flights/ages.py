@@ -8,10 +8,11 @@ import numpy as np
 
 from ..._core.lazy import Array
 from ..._ingredients.laws import WaitingLaw
+from ..query import TINY
 from ..renewal.quadrature import Rule, law_edges
 
-# Trial ages fall from the horizon by this many octaves at a time.
-_OCTAVES = 0.125
+# Trial ages fall from the horizon by this many octaves at a time, to this share of the median.
+_OCTAVES, _SHORTEST = 0.125, 1 / 64
 # The cells next to a singular point of the law shrink to this share of the shortest time scale.
 _FINEST = 1e-15
 
@@ -29,7 +30,7 @@ def median_of(law: WaitingLaw) -> float:
 
 def _trials(law: WaitingLaw, horizon: float) -> tuple[Array, Array, Array]:
     """Rising ages up to the horizon, the step from each to the next, and F at each."""
-    shortest = max(min(median_of(law), horizon), 1e-290) / 64
+    shortest = max(min(median_of(law), horizon), TINY) * _SHORTEST
     ages = horizon * 2.0 ** -np.arange(0, np.log2(horizon) - np.log2(shortest), _OCTAVES)
     ages = np.unique([0, horizon, *ages, *(b for b in law.breakpoints if b < horizon)])
     with np.errstate(all="ignore"):
@@ -46,7 +47,7 @@ def longest_age(law: WaitingLaw | None, horizon: float, negligible: float) -> fl
         return horizon
     ages, steps, survival = _trials(law, horizon)
     with np.errstate(over="ignore"):
-        older = np.cumsum((2 * (survival + survival * steps / max(median_of(law), 1e-300)))[::-1])
+        older = np.cumsum((2 * (survival + survival * steps / max(median_of(law), TINY)))[::-1])
     return float(ages[older[::-1] <= negligible].min(initial=horizon))
 
 

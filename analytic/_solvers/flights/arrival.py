@@ -12,6 +12,7 @@ from numpy.polynomial.polynomial import polyval
 from ..._core.lazy import Array, Sparse
 from ..._ingredients.channels import dagger
 from ..query import EPSILON
+from .curves import LEAST_BANDWIDTH
 from .neighbourhood import within
 
 _TERMS = 180
@@ -25,7 +26,7 @@ class EarlyArrival:
     """⟨probe|e^{−iHτ}|start⟩ for the columns of `probes` and of `start`."""
 
     def __init__(self, hamiltonian: Sparse, start: Array, probes: Array) -> None:
-        self.norm = float(abs(hamiltonian).sum(axis=1).max()) or 1e-100
+        self.norm = float(abs(hamiltonian).sum(axis=1).max()) or LEAST_BANDWIDTH
         step = hamiltonian * (_REACH / self.norm)
         sizes, bras = abs(step), dagger(probes)
         vector, bound = start if start.imag.any() else start.real, np.abs(start)

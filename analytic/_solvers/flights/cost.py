@@ -22,6 +22,9 @@ from .transform import FADED
 _PANEL_SECONDS, _KERNEL_SECONDS, _TIME_SECONDS, _CELL_SECONDS = 6e-3, 3e-5, 5e-4, 3e-5
 # The radians of oscillation that a panel typically spans.
 _PANEL_RADIANS = 10.0
+# The fewest panels, and cells of a law. Where weights recur, a panel computes at most so many
+# cells anew; where they do not, each cell costs this many times as much.
+_FEWEST, _MOST_FRESH, _UNEQUAL = 10, 100, 20
 # Setting up, and the exact arithmetic of one time.
 _LEAST_SECONDS, _POINT_SECONDS = 1e-3, 1e-5
 
@@ -60,13 +63,13 @@ def work_of(
     cells = 1 + bandwidth * longest / RADIANS
     if poisson_rate_of(law) and form.is_reset and query.order is None:
         return Work(least, longest, NODES * (cells + count / 3), closed_form=True)
-    panels = 10 + least_panels(law, horizon) + math.log2(1 + expected_events(law, horizon))
+    panels = _FEWEST + least_panels(law, horizon) + math.log2(1 + expected_events(law, horizon))
     seconds = count * (_TIME_SECONDS + _CELL_SECONDS * cells)
     if not form.is_reset:
         # Up to MAX_RADIANS the panels follow the oscillation, and their weights recur.
         recurring = bandwidth * horizon <= MAX_RADIANS
         panels += bandwidth * (longest if recurring else 0) / _PANEL_RADIANS
-        fresh = 10 + (min(cells, 100) if recurring else 20 * cells)
+        fresh = _FEWEST + (min(cells, _MOST_FRESH) if recurring else _UNEQUAL * cells)
         seconds += _KERNEL_SECONDS * form.rank * (form.rank + 2) * panels * fresh
     return Work(seconds + _PANEL_SECONDS * panels, longest, NODES * cells + count, marches=True)
 

@@ -19,6 +19,8 @@ NODES, RADIANS = 32, 16.0
 _PIECES, _TERMS = 16, 12
 # What a table holds for each radian of one real curve.
 BYTES_PER_RADIAN = 8.0 * (NODES + _PIECES * _TERMS) / RADIANS
+# A flight that stands still is given this bandwidth, whose inverse can still be squared.
+LEAST_BANDWIDTH = 1e-100
 # The numbers in one temporary array.
 BLOCK = 2 * 10**6
 # A table with more numbers than this is not kept, but computed again at each use.
@@ -47,6 +49,10 @@ def _to_powers() -> Array:
     return np.array([np.pad(column, (0, _TERMS - len(column))) for column in columns]).T
 
 
+def cell_width(bandwidth: float) -> float:
+    return RADIANS / max(bandwidth, LEAST_BANDWIDTH)
+
+
 def blocks(count: int, numbers_each: int) -> Iterator[slice]:
     """Slices of range(count) that keep a temporary array small."""
     size = max(1, BLOCK // max(numbers_each, 1))
@@ -62,7 +68,7 @@ class Table:
 
     def __init__(self, function: Callable[[Array], Array], bandwidth: float, width: int) -> None:
         self.function, self.width = function, width
-        self.step = RADIANS / max(bandwidth, 1e-100)
+        self.step = cell_width(bandwidth)
         self.values = np.zeros((0, NODES, width))
         self.powers = np.zeros((_TERMS, 0, width))
 

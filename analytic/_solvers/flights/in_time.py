@@ -26,6 +26,8 @@ from .low_rank import S
 _MOST_PERIODS = 10**300
 # The rounding of F, for each unit of −ln F. Special functions have that of about four.
 _LAW_ROUNDING = 32 * EPSILON
+# An error of this many e-folds says as much as any larger one, and does not overflow.
+_HOPELESS = 100.0
 # −ln of the smallest double, with some room.
 _UNDERFLOW = 800.0
 
@@ -126,7 +128,9 @@ def _scalar_powers(kernel: Kernel[S], period: Array, repeats: list[int]) -> Esti
     powers = np.exp(counts * logarithm)
     # Each repeat of the factor M repeats its error.
     share = counts * (kernel.transfer_error(period) / back + 2 * EPSILON * abs(logarithm))
-    error = powers * (kernel.arrival_error(period) + arrival * np.expm1(np.minimum(share, 100)))
+    error = powers * (
+        kernel.arrival_error(period) + arrival * np.expm1(np.minimum(share, _HOPELESS))
+    )
     return Estimate(arrival * powers[:, None], error)
 
 

@@ -22,7 +22,7 @@ from ..renewal.quadrature import even_edges
 from ..route import Offer
 from .ages import Cells, longest_age
 from .cost import require_followed, require_phases, require_solvable, work_of
-from .curves import NODES, RADIANS, blocks
+from .curves import NODES, RADIANS, blocks, cell_width
 from .eigenbasis import form_for, horizon_of
 from .flight import LATEST
 from .lanczos import Walk, most_vectors, times_real, vectors_for
@@ -91,7 +91,7 @@ class KrylovFlight(SpectralFlight):
         self.held = np.flatnonzero(np.isin(sites, self.levels))
         self.places = np.searchsorted(self.levels, sites[self.held])
         # A table reads a flight to the end of the cell in which the longest one ends.
-        self.step = RADIANS / max(self.bandwidth, 1e-100)
+        self.step = cell_width(self.bandwidth)
         longest = longest_age(law, horizon, _FOR_KERNELS if form.probes else self.negligible)
         aim = self.step * (1 + longest // self.step)
         self.walks = {

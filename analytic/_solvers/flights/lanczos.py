@@ -33,6 +33,7 @@ _FRONT = 10.0
 _SPARE = 4
 # The last component is sampled this many radians apart, over at most so many radians a vector.
 _SAMPLE_RADIANS, _RADIANS_PER_VECTOR = 3.0, 8.0
+_FEWEST_SAMPLES = 8
 # Projected spaces are kept for later use up to this many bytes.
 _MOST_KEPT = 2.5e8
 
@@ -85,7 +86,7 @@ def _lasting(energies: Array, modes: Array, last: float, span: float) -> tuple[f
     if last <= EPSILON * bandwidth:
         return math.inf, last
     span = min(span, _RADIANS_PER_VECTOR * len(energies) / bandwidth)
-    ages = np.linspace(0, span, int(span * bandwidth / _SAMPLE_RADIANS) + 9)[1:]
+    ages = np.linspace(0, span, int(span * bandwidth / _SAMPLE_RADIANS) + _FEWEST_SAMPLES + 1)[1:]
     components = np.abs(np.exp(np.outer(ages, -1j * energies)) @ modes[-1])
     good = int(np.argmax(np.append(components, 1) > _LAST_COMPONENT))
     return (float(ages[good - 1]), last * float(components[:good].mean())) if good else (0.0, 0.0)

@@ -27,9 +27,10 @@ from ..query import EPSILON, Estimate, Query, floats_of
 from ..route import Offer
 from .ages import Cells
 from .cost import require_solvable, work_of
-from .curves import blocks
+from .curves import LEAST_BANDWIDTH, blocks
 from .eigenbasis import EigenFlight, form_for, horizon_of
 from .filon import filon
+from .flight import LATEST
 from .low_rank import LowRank
 from .solve import solve
 
@@ -44,7 +45,7 @@ _ENDS = 8.0
 class SharpFlight(EigenFlight):
     def _eigensystem(self) -> tuple[Array, Array]:
         radians = max(self.problem.widest_band * self.horizon, 1.0)
-        self.bits = 3 * DOUBLE_BITS + math.ceil(math.log2(min(radians, 1e300)))
+        self.bits = 3 * DOUBLE_BITS + math.ceil(math.log2(min(radians, LATEST)))
         self.tabulated = False
         with precision(self.bits):
             given = precise(ball_matrix(self.problem.system._exact_hamiltonian()))
@@ -96,7 +97,9 @@ class SharpFlight(EigenFlight):
             rows.append(
                 self.dephased(origin, np.where(self.frequencies < 0, dephasing.conj(), dephasing))
             )
-            widths = np.maximum(ages[:, -1] - ages[:, 0], _ENDS / max(self.bandwidth, 1e-100))
+            widths = np.maximum(
+                ages[:, -1] - ages[:, 0], _ENDS / max(self.bandwidth, LEAST_BANDWIDTH)
+            )
             shares = self._rounding(len(ages)) + _ENDS * EPSILON * ages[:, -1] / widths
             errors.append(np.abs(weights).sum(axis=1) @ shares)
         return Estimate(np.array(rows), np.array(errors))

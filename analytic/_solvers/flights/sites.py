@@ -36,6 +36,11 @@ _AMPLITUDE_SECONDS = 1e-5
 # Under a long tail the stationary state is extrapolated from windows that end at these radians,
 # each with an edge of that share of its length, which reaches six such shares further.
 _WINDOWS, _EDGE = 2.0 ** np.arange(7, 14), 1 / 8
+# The law's tail begins where F has fallen to this, and the windows pay if flights last that many
+# times as long.
+_TAIL, _WORTH = 0.1, 4.0
+# Sums that differ by less than this leave only rounding to extrapolate.
+_SETTLED = 64 * EPSILON
 # A site counts as passed if the first window holds this share of its probability.
 _EARLY_SHARE = 0.1
 # What the extrapolation makes of the rounding of those sums.
@@ -62,9 +67,10 @@ def law_of(problem: Problem, query: Query) -> WaitingLaw | None:
     if poisson_rate_of(problem.law) != 0:
         return problem.law
     if query.kind != "evolution":
+        missing = "stationary state" if query.kind == "stationary" else "decay rate"
         raise UndefinedError(
-            f"no {query.kind.replace('-', ' ').replace('stationary', 'stationary state')}: "
-            f"{problem.law!r} has an infinite mean interval"
+            f"no {missing}: {problem.law!r} has an infinite mean interval; "
+            "use occupation at a given time"
         )
     return None
 
@@ -170,8 +176,8 @@ class SiteFlight(Flight[int]):
 def _has_long_tail(law: WaitingLaw, bandwidth: float) -> bool:
     """Whether the flights outlast the windows, and the law is in its tail for all of those."""
     longest = longest_age(law, LATEST, Flight.negligible)
-    last = max([float(law.inverse_survival(np.array([0.1]))[0]), *law.breakpoints])
-    return bandwidth * longest > 4 * _LONGEST_WINDOW and bandwidth * last < float(_WINDOWS[0])
+    last = max([float(law.inverse_survival(np.array([_TAIL]))[0]), *law.breakpoints])
+    return bandwidth * longest > _WORTH * _LONGEST_WINDOW and bandwidth * last < float(_WINDOWS[0])
 
 
 def _limit(sums: Array) -> Array:
@@ -182,7 +188,7 @@ def _limit(sums: Array) -> Array:
         while len(column) > 1:
             steps = np.diff(column, axis=0)
             if len(column) % 2:
-                settled |= ~(np.abs(steps).min(axis=0) > 64 * EPSILON)
+                settled |= ~(np.abs(steps).min(axis=0) > _SETTLED)
             before, column = column, before[1:-1] + 1 / steps
             if len(column) % 2:
                 best = np.where(settled | ~np.isfinite(column[-1]), best, column[-1])
