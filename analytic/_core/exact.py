@@ -7,14 +7,14 @@ import re
 from collections.abc import Callable, Iterable, Sized
 from decimal import Context, Decimal
 from fractions import Fraction
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, SupportsFloat, TypeAlias, TypeVar
 
 from .constants import from_mpmath, from_sympy
 from .errors import InputError, LimitError
 from .limits import MAX_EXPONENT, MAX_NUMBER_LENGTH, MAX_POINTS
 
 # An int, float, Fraction or Decimal, text such as "1/3", or a NumPy, mpmath or SymPy number.
-Number: TypeAlias = Any
+Number: TypeAlias = SupportsFloat | str
 T = TypeVar("T")
 
 _DECIMAL = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE]([+-]?\d+))?", re.ASCII)

@@ -49,15 +49,6 @@ class Chain(BaseSystem):
         self.field_frequency = nonnegative(field_frequency, "field_frequency")
         self.field_phase = field_phase
 
-    @property
-    def _driven(self) -> bool:
-        return bool(self.field_amplitude and self.field_frequency)
-
-    @property
-    def _clock_runs(self) -> bool:
-        """Whether the evolution after an interaction depends on when that happened."""
-        return self._driven and self.field_phase == "runs"
-
 
 class FiniteSystem(BaseSystem):
     """A system with finitely many levels, as the solvers see it."""

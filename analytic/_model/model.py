@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 from .._core.errors import InputError
 from .._core.exact import Number, quoted
+from .._ingredients.drive import drive_of
 from .._ingredients.interactions import Interaction
 from .._ingredients.laws import ScipyLaw, WaitingLaw
-from .._ingredients.systems import BaseSystem, Chain, FiniteSystem
+from .._ingredients.systems import BaseSystem, FiniteSystem
 from .._solvers.query import Estimate
 from .at_late_times import AtLateTimes
 from .in_time import InTime
@@ -82,7 +83,7 @@ class Model(InTime, OfTheState, AtLateTimes):
                 )
             if isinstance(system, FiniteSystem):
                 interaction._check(system)
-            elif isinstance(system, Chain) and system._driven and system.field_phase is None:
+            elif (drive := drive_of(system)) and drive.phase is None:
                 raise InputError(
                     'field_phase must say whether the drive "restarts" at each interaction or '
                     '"runs" on (--set field_phase=runs)'

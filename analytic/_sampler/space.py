@@ -11,6 +11,7 @@ from .._core.errors import LimitError, UnsupportedError
 from .._core.lazy import Array
 from .._core.limits import require_memory
 from .._ingredients.channels import Channel, ResetChannel, State, SubspaceChannel, dagger
+from .._ingredients.drive import clock_runs, drive_of
 from .._ingredients.interactions import Detection, Interaction, Reset
 from .._ingredients.systems import Chain
 from .._solvers.finite.problem import FiniteProblem
@@ -145,9 +146,9 @@ class PlaneWaves(Space):
             if isinstance(interaction, Detection) and self.amplitude:
                 raise UnsupportedError("detection on the chain in a field is not sampled")
             self.channel = SubspaceChannel(detector, [0], isinstance(interaction, Detection))
-        self.runs = chain._clock_runs
-        self.restarts = chain._driven and not self.runs
-        self.drift = self._drift(horizon) if chain._driven and horizon else None
+        self.runs = clock_runs(chain)
+        self.restarts = drive_of(chain) is not None and not self.runs
+        self.drift = self._drift(horizon) if drive_of(chain) is not None and horizon else None
         self.rows, self.powers = None, None
         if readout.kind == "sites":
             shifts = [site - chain.start for site in readout.indices]

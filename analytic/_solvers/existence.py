@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from .._core.errors import UndefinedError
-from .._ingredients.interactions import Detection
+from .._ingredients.interactions import Detection, Kraus, Superoperator
 from .._ingredients.laws import mean_of, period_of, poisson_rate_of
 from .problem import Problem
 from .query import Query
@@ -30,6 +30,8 @@ def require_stationary(problem: Problem, average: bool) -> None:
         reason = "without interactions the evolution is unitary and never settles"
     elif not problem.keeps_trace:
         reason = "this interaction does not keep the trace, so the probability drains away"
+        if isinstance(problem.interaction, Kraus | Superoperator):
+            reason += " (an integrator's propagator may lose 1e-6 by mistake; expm does not)"
     elif poisson_rate_of(law) == 0:
         # The chain has a limit as the rate goes to 0, which its route gives.
         return

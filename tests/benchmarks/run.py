@@ -3,11 +3,17 @@
 import sys
 
 import chain
+import channels
 import general
+import inputs
+import laws
+import resets
+
+MODULES = (chain, general, inputs, laws, resets, channels)
 
 
 def main(names):
-    known = {benchmark.__name__: benchmark for benchmark in chain.BENCHMARKS + general.BENCHMARKS}
+    known = {benchmark.__name__: benchmark for module in MODULES for benchmark in module.BENCHMARKS}
     if unknown := set(names) - known.keys():
         sys.exit(f"unknown benchmark {min(unknown)}; the choices are {', '.join(known)}")
     print("| work; peer | measured | goal | |\n|---|---|---|---|")

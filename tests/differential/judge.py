@@ -63,7 +63,7 @@ def patience(seconds):
 
 def run(case):
     """The variables of the case's program. `result` is the exception, if it raises one."""
-    variables = {"__name__": "__main__"}
+    variables = {}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         warnings.simplefilter("error", RuntimeWarning)

@@ -27,8 +27,8 @@ from ..precise.arrays import as_matrix
 from ..query import Query
 from ..route import Balls, Offer
 from .digits import read_balls
+from .laplace import lost_bits
 from .offers import exact_moments
-from .precise_laplace import lost_bits
 from .precise_model import PreciseModel
 from .problem import FiniteProblem
 

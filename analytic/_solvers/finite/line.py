@@ -47,12 +47,10 @@ _MOST_FOLDS = 512
 _SPARE_BITS = 110
 # Before this many times the law's last breakpoint, ρ(t) has kinks that need the renewal equation.
 _KINKED = 30
-# That equation loses a rounding at each event, so it takes no more than this many.
-_FEW_EVENTS = 1e4
 # The measured cells for each pole and doubling of bandwidth × time, and for each radian of p̃.
 _CELLS_PER_DOUBLING, _CELLS_PER_RADIAN = 3.0, 0.15
-# The measured seconds of a cell: fixed, for each breakpoint and N², and for each N⁶.
-_CELL_SECONDS, _BREAKPOINT_SECONDS, _SOLVE_SECONDS = 2e-3, 5e-5, 2e-8
+# The measured seconds of a cell: fixed, and for each N⁶.
+_CELL_SECONDS, _SOLVE_SECONDS = 2e-3, 2e-8
 
 
 def _first_events(passage: Passage, shift: float) -> Callable[[Array], Array]:
@@ -148,7 +146,6 @@ def _is_early(problem: FiniteProblem, times: Array) -> Array:
     """Which times are left to the renewal equation: 0, and those among the law's kinks."""
     assert problem.law is not None
     kinked = _KINKED * max(problem.law.breakpoints, default=0.0)
-    kinked = min(kinked, _FEW_EVENTS * Spread.of(problem.law).median)
     return np.asarray(times <= min(kinked, memory.MAX_RADIANS / max(problem.widest_band, TINY)))
 
 
@@ -204,6 +201,5 @@ def offer(problem: FiniteProblem, query: Query) -> Offer | None:
             f"the Laplace transform of {law!r} would need {cells:.2g} cells at these times, past "
             f"the limit of {MAX_CELLS}; use Periodic or simulate"
         )
-    untabulated = _BREAKPOINT_SECONDS * len(law.breakpoints) * problem.size**2
-    seconds = cells * (_CELL_SECONDS + untabulated + _SOLVE_SECONDS * problem.size**6)
+    seconds = cells * (_CELL_SECONDS + _SOLVE_SECONDS * problem.size**6)
     return in_float64(by_line, problem, query, seconds)

@@ -34,8 +34,6 @@ from .transform import require_short_tail
 
 # Up to this many levels the whole eigenbasis costs less than setting up a Krylov space.
 FEWEST_LEVELS = 100
-# Up to this many, the dense routes find the late limits in seconds, and can raise their precision.
-FEWEST_FOR_POLES = 1000
 # −ln of the amplitude that may lie outside the levels that are held.
 _FADING = 45.0
 # Holding fewer levels pays only if they are at most this share of all.
@@ -218,8 +216,7 @@ def following_seconds(
 
 
 def offer(problem: FiniteProblem, query: Query) -> Offer | None:
-    fewest = FEWEST_LEVELS if query.kind == "evolution" else FEWEST_FOR_POLES
-    if problem.size <= fewest or query.readout.kind in ("matrix", "purity"):
+    if problem.size <= FEWEST_LEVELS or query.readout.kind in ("matrix", "purity"):
         return None
     if (form := form_for(problem, query)) is None:
         return None

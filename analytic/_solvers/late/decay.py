@@ -166,7 +166,7 @@ def _of_one_period(part: Visited, sector: Sector, judge: Judge) -> float:
     return rate
 
 
-def _rate(sector: Sector, limit: float, judge: Judge) -> float:
+def _slowest(sector: Sector, limit: float, judge: Judge) -> float:
     part = visited(sector, judge)
     if not part.support.shape[1]:
         if limit == math.inf:
@@ -178,15 +178,17 @@ def _rate(sector: Sector, limit: float, judge: Judge) -> float:
     return _root(margin, limit, sector.pace, events, Intervals(sector, judge.variant))
 
 
+def _rate(sector: Sector, limit: float, judge: Judge) -> Estimate:
+    rate = _slowest(sector, limit, judge)
+    if judge.bits is not None and rate * sector.pace < judge.epsilon**0.5:
+        raise Unresolved("the loss at an event is too small")
+    # Except on one state, the loss is found as 1 minus what is kept.
+    cancelled = 16 * judge.epsilon / sector.pace if sector.channel.prepared is None else 0.0
+    return Estimate(rate, cancelled + 4 * _TOLERANCE * abs(rate))
+
+
 def _decay_rate(sector: Sector, tail: float, judge: Judge) -> Estimate:
     rate, error = with_error(partial(_rate, sector, tail / sector.unit), sector, judge)
-    share = rate * sector.pace
-    if judge.bits is not None and share < judge.epsilon**0.5:
-        raise Unresolved("the loss at an event is too small")
-    if judge.bits is None and sector.channel.prepared is None:
-        # The loss is then found as 1 minus what is kept.
-        error += 16 * EPSILON / sector.pace
-    error += 4 * _TOLERANCE * rate
     judge.require(
         error, abs(rate), "the decay is too slow for float64, or two modes nearly coincide"
     )

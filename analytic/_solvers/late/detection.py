@@ -73,7 +73,7 @@ def _probability(sector: Sector, judge: Judge) -> Estimate:
     return Estimate(np.array([[total]]), np.array([[error]]))
 
 
-def _attempts(sector: Sector, judge: Judge) -> float:
+def _attempts(sector: Sector, judge: Judge) -> Estimate:
     """⟨n⟩, the trace of the sum of the states at all attempts."""
     bright = _bright(sector, judge)
     start, detector = bright.start.value, detector_of(bright, judge).operators[0]
@@ -87,17 +87,18 @@ def _attempts(sector: Sector, judge: Judge) -> float:
         raise Unresolved("a bright state is detected too slowly") from None
     # The longest life of a bright state is about the condition of the linear system.
     slowest = np.abs(rounded(deficit).real[bright.groups[:, None] != bright.groups]).min(initial=1)
-    if (
-        judge.bits is not None
-        and slowest * lengths(detector.size.T).min() ** 2 < judge.epsilon**0.75
-    ):
+    faintest = lengths(detector.size.T).min()
+    if judge.bits is not None and slowest * faintest**2 < judge.epsilon**0.75:
         raise Unresolved("a bright state is detected too slowly")
-    return complex(states.trace() / start.trace()).real
+    value = complex(states.trace() / start.trace()).real
+    # An overlap with the detector has an absolute error, which may repeat in every variant.
+    return Estimate(
+        value, 16 * abs(value) * (EPSILON * sector.size**0.5 + judge.epsilon / faintest)
+    )
 
 
 def _mean(sector: Sector, query: Query, judge: Judge) -> Estimate:
     value, error = with_error(partial(_attempts, sector), sector, judge)
-    error += 16 * EPSILON * sector.size**0.5 * abs(value)
     judge.require(error, max(value, 1), _NEARLY_DARK)
     if query.kind == "detection-time":
         mean, doubt = mean_of(sector.law)

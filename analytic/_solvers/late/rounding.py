@@ -16,6 +16,7 @@ from ..._core.floats import is_long
 from ..._core.lazy import Array
 from ..._ingredients.matrix import Matrix
 from ..query import EPSILON
+from .judge import CLEAR
 
 # A matrix with more distinct entries was not typed, and they are not looked at one by one.
 _MOST_DISTINCT = 4000
@@ -34,6 +35,12 @@ def _distinct(floats: Array) -> Array:
 def is_rounded(matrix: Matrix) -> bool:
     exact = [abs(float(part)) for parts in matrix.beyond.values() for part in parts]
     return any(map(is_long, np.setdiff1d(_distinct(matrix.stored), exact).tolist()))
+
+
+def has_tiny_entries(matrix: Matrix) -> bool:
+    """Whether any entry is small enough to be nothing but rounding."""
+    sizes = np.abs(matrix.stored)
+    return bool(((sizes > 0) & (sizes <= CLEAR * EPSILON * sizes.max(initial=0))).any())
 
 
 def doubt(floats: Array) -> Array:

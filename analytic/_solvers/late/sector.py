@@ -24,10 +24,10 @@ from ..._ingredients.systems import Ring
 from ..finite.problem import FiniteProblem
 from ..precise.arrays import precise, rounded
 from ..precise.transform import is_fitted
-from ..query import EPSILON
+from ..query import EPSILON, Estimate
 from .judge import CLEAR, MOST_BITS, Judge, Unresolved
 from .noisy import Noisy
-from .rounding import doubt, grain, is_rounded, rerounding
+from .rounding import doubt, grain, has_tiny_entries, is_rounded, rerounding
 
 T = TypeVar("T")
 
@@ -79,7 +79,11 @@ class Sector:
     def _connected(self) -> Array:
         hamiltonian = self.problem.sparse_hamiltonian
         links = abs(hamiltonian)
-        if self._hamiltonian is not None and self._is_rounded(self._hamiltonian):
+        if (
+            self._hamiltonian is not None
+            and has_tiny_entries(self._hamiltonian)
+            and self._is_rounded(self._hamiltonian)
+        ):
             floats = self._hamiltonian.array
             links = sparse.csr_array(np.abs(floats) > CLEAR * doubt(floats))
             links = links + links.T
@@ -216,12 +220,10 @@ class Sector:
         raise AccuracyError(f"not resolved {tried}: {cause}. Ask for values at given times")
 
 
-def with_error(
-    compute: Callable[[Judge], float], sector: Sector, judge: Judge
-) -> tuple[float, float]:
-    """A number, and its error from how far it moves when everything is rounded another way."""
-    value = compute(judge)
+def with_error(compute: Callable[[Judge], Estimate], sector: Sector, judge: Judge) -> Estimate:
+    """Add to a number's known error how far it moves when everything is rounded another way."""
+    value, known = compute(judge)
     variants = _VARIANTS if judge.bits is None else _VARIANTS[: is_fitted(sector.law)]
-    others = (compute(Judge(judge.bits, judge.final, judge.plain, k)) for k in variants)
+    others = (compute(Judge(judge.bits, judge.final, judge.plain, k)).value for k in variants)
     change = max((abs(other - value) for other in others), default=0.0)
-    return value, _SAFETY * (change + noise_of(sector.law) * abs(value))
+    return Estimate(value, known + _SAFETY * (change + noise_of(sector.law) * abs(value)))

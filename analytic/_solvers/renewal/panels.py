@@ -21,7 +21,7 @@ MAX_RADIANS = MAX_PANELS * PANEL_RADIANS / 4
 
 # The most panel ends for the sums of two, three, … breakpoints. Each further term in a sum moves
 # the jump to a higher derivative, where it is worth fewer panels.
-_MOST_SUMS = (3000, 300, *[150] * 7)
+_MOST_SUMS = (3000, *[150] * 8)
 # Sums that differ by this share are one, up to rounding.
 _SAME_TIME = 1e-12
 # The probability of the intervals that are left out: for each event, and for all together.

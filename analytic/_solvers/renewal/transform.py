@@ -128,7 +128,7 @@ class Filon:
         x, total = -s * self.edges[early], np.zeros(len(s), dtype=complex)
         for j in range(_TERMS - 1, 0, -1):
             total = (total + self.moments[early, j]) * x
-        for k in early.min() + np.flatnonzero(self.heights[early.min() : -1]):
+        for k in range(early.min(), np.count_nonzero(self.heights[:-1])):
             left, right = self.edges[k : k + 2]
             fast = size * (right - left) > 2 * _FAST
             if (slow := (early <= k) & ~fast).any():

@@ -105,9 +105,9 @@ class Finite:
         return Value(state if site is None else np.diag(state)[site], survival)
 
     def laplace(self, s):
-        """The scale is the transform of a total probability of 1."""
-        point = acb(*map(real, s.as_real_imag()))
-        return Value(late.laplace(self.modes(), self.law, point), 1 / point.real)
+        modes, point = self.modes(), acb(*map(real, s.as_real_imag()))
+        total = np.trace(late.laplace(modes, self.law, acb(point.real)))
+        return Value(late.laplace(modes, self.law, point), size(total))
 
     def stationary(self, site=None, average=False):
         if not (self.keeps_trace and self.law.finite_mean) or (self.law.period and not average):

@@ -16,7 +16,6 @@ FORMS = ["reset", "state", "plane", "space", "measure", "measure and lose", "two
 @pytest.fixture(autouse=True)
 def krylov_at_any_size(monkeypatch):
     monkeypatch.setattr(krylov, "FEWEST_LEVELS", 0)
-    monkeypatch.setattr(krylov, "FEWEST_FOR_POLES", 0)
 
 
 def interaction(rng, form):

@@ -244,3 +244,9 @@ def test_an_unwatched_spin_precesses_for_ever(second):
     assert coupled.stationary(0) == coupled.stationary(0, average=True)
     still = qr.Model(qr.System(free, np.kron(UP, np.eye(2) / 2)), *events)
     assert still.stationary(0) == pytest.approx(still.stationary(1), abs=1e-12)
+
+
+def test_a_faint_overlap_counts_in_the_error():
+    h = [[2100, 1, 0], [1, 0, 1], [0, 1, 0]]
+    model = qr.Model(qr.System(h, np.diag([0.34, 0, 0.66])), qr.Detection(1), qr.Exponential(14))
+    assert holds(model, "detection-attempts", 749800.16000045351)

@@ -100,26 +100,6 @@ def test_transforms_next_to_the_imaginary_axis(law, s):
     assert assert_honest(model, exact, "laplace", s=s).max() < 1e-9 * abs(exact).max()
 
 
-@pytest.mark.parametrize("link", [1e-9, 1e-30])
-def test_a_weak_link_shows_at_a_small_enough_s(link):
-    """Every level is watched, so s ρ̃(s) tends to the even mixture."""
-    watched = qr.Kraus([np.diag(row) for row in np.eye(3)])
-    system = qr.System([[0, 1, 0], [1, 1, link], [0, link, 0.5]])
-    model = qr.Model(system, watched, qr.Uniform(0.5, 1.5))
-    for digits in (None, 16):
-        assert complex(model.laplace(1e-80, digits=digits)[2, 2]) == pytest.approx(1e80 / 3, 1e-13)
-
-
-def test_the_transform_of_a_large_system_in_the_zeno_regime():
-    """Spins that nothing couples to leave the watched one as it is."""
-    law, one = qr.Uniform(1e-8, 2e-8), qr.Kraus([spins.UP, spins.DOWN])
-    hamiltonian = spins.placed(spins.X, 0, 5) + spins.placed(0.7 * spins.Z, 3, 5)
-    model = qr.Model(qr.System(hamiltonian), qr.Kraus(spins.measured(0, 5)), law)
-    exact = np.zeros((32, 32), dtype=complex)
-    exact[::16, ::16] = qr.Model(qr.System(FLIP), one, law).laplace(0.5, digits=17)
-    assert assert_honest(model, exact, "laplace", s=0.5).max() < 1e-12
-
-
 def test_a_subspace_that_is_barely_reached():
     general, staged = both(qr.Ring(12), qr.Projection({4, 5, 6, 7}), 2**-3)
     exact = float(staged.survival(4, digits=16))
