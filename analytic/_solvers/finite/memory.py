@@ -96,6 +96,8 @@ def by_memory(problem: FiniteProblem, reader: Reader, query: Query) -> Estimate:
         with precision(BITS):
             passage = Passage(PreciseModel(problem), law, horizon, problem.vectors)
         noise = noise + passage.noise
+    # The purity is quadratic in the state.
+    noise = noise * (2 if reader.kind == "purity" else 1)
     equation = MatrixEquation(problem, query.order or 0, passage)
 
     def solve(settings: Settings) -> Pass:

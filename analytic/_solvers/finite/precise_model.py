@@ -5,30 +5,13 @@ from __future__ import annotations
 from functools import cached_property
 
 import numpy as np
-from flint import acb
 
-from ..._core.balls import from_mpmath, to_mpmath, working_bits
-from ..._core.lazy import Array, mpmath
+from ..._core.lazy import Array
 from ..._ingredients.channels import dagger
 from ..precise.arrays import precise
 from ..precise.eigenbasis import eigh
 from .ball_states import exact_hamiltonian
 from .problem import FiniteProblem
-
-# LAPACK's vectors are refined by residuals in float64, which underflow beyond this many bits.
-_MOST_REFINED_BITS = 1000
-
-
-def _eigenbasis(matrix: Array) -> tuple[Array, Array]:
-    if working_bits() <= _MOST_REFINED_BITS:
-        return eigh(matrix)
-    context = mpmath.MPContext()
-    context.prec = working_bits()
-    energies, vectors = context.eigh(context.matrix([list(map(to_mpmath, row)) for row in matrix]))
-    rows = [
-        [acb(from_mpmath(x.real), from_mpmath(x.imag)) for x in row] for row in vectors.tolist()
-    ]
-    return precise([from_mpmath(x) for x in energies]), precise(rows)
 
 
 class PreciseModel:
@@ -36,7 +19,7 @@ class PreciseModel:
 
     def __init__(self, problem: FiniteProblem) -> None:
         self.problem = problem
-        self.energies, self.vectors = _eigenbasis(precise(exact_hamiltonian(problem)))
+        self.energies, self.vectors = eigh(precise(exact_hamiltonian(problem)))
         self.frequencies = precise(self.energies[:, None] - self.energies)
         self.initial = self.inward(precise(problem.initial.balls()))
 
