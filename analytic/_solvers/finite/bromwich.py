@@ -16,6 +16,7 @@ from ..._core.balls import (
     GUARD_BITS,
     Ball,
     ball,
+    bits_for,
     precision,
     within,
     working_bits,
@@ -40,6 +41,10 @@ MAX_KINKS = 60
 _SHIFT = 0.35
 # The plain sum runs this far past the highest frequency.
 _PAST_FREQUENCIES = 1.5
+# For each bit, the further nodes of the plain sum, and those of Euler's average.
+_SETTLING, _AVERAGED = 0.5, 0.75
+# Rough seconds of a node in both results, for each element of ρ and each delay.
+_NODE_SECONDS = 2e-4
 # The working precision is this multiple of the bits, for the cancellation in the sum.
 _CANCELLATION = 3
 # The second result has this many more bits, and the precision may rise by this many.
@@ -121,31 +126,34 @@ def _delays(steps: list[Fraction], time: Fraction) -> list[Fraction]:
     return sorted(found)
 
 
-def _invert(problem: FiniteProblem, time: Fraction, order: int | None, bits: int) -> Ball:
-    """The trapezoid rule on the Bromwich line, with Euler's average of the alternating tail."""
+def _plan(problem: FiniteProblem, time: Fraction, bits: int) -> tuple[list[Fraction], list[int]]:
+    """The delays before the time, and for each the nodes of the plain sum."""
     law = problem.law
     assert law is not None
-    if not time:
-        return problem.initial.balls() * int(not order)
-    propagator = _Propagator(problem)
     delays = _delays([piece.delay for piece in ball_transform_of(law, acb(1)) or []], time)
-    # The plain sum has to pass every frequency of H, and the ringing of a narrow law.
-    ringing = 2 * (tail_rate_of(law) or 0) if (tail_rate_of(law) or 0) < math.inf else 0
-    total = propagator.initial * 0
-    plans = []
-    for delay in delays:
-        plain = (
-            int((problem.bandwidth + ringing) * _PAST_FREQUENCIES * float(time - delay) / math.pi)
-            + bits // 2
-        )
-        plans.append(plain + len(delays))
+    # The sum has to pass every frequency of H, and the ringing of a gamma law of rate r. Its poles
+    # lie within |r + s| ≤ r, so one at the frequency y decays at least as e^{−y² t/2r}.
+    rate = tail_rate_of(law) or 0.0
+    ringing = min(2 * rate, (2 * rate * bits / float(time)) ** 0.5) if rate < math.inf else 0
+    per_time = (problem.bandwidth + ringing) * _PAST_FREQUENCIES / math.pi
+    plans = [int(per_time * float(time - d) + _SETTLING * bits) + len(delays) for d in delays]
     if sum(plans) + bits * len(delays) > MAX_NODES:
         raise LimitError(
             f"digits at this time are past the limit of {MAX_NODES} nodes on the Bromwich line"
         )
+    return delays, plans
+
+
+def _invert(problem: FiniteProblem, time: Fraction, order: int | None, bits: int) -> Ball:
+    """The trapezoid rule on the Bromwich line, with Euler's average of the alternating tail."""
+    if not time:
+        return problem.initial.balls() * int(not order)
+    delays, plans = _plan(problem, time, bits)
+    propagator = _Propagator(problem)
+    total = propagator.initial * 0
     for index, (delay, plain) in enumerate(zip(delays, plans, strict=True)):
         t, shift = ball(time - delay), ball(_SHIFT * bits)
-        averaged = bits * 3 // 4
+        averaged = int(_AVERAGED * bits)
         tails = list(accumulate(math.comb(averaged, j) for j in range(averaged)))[::-1]
         weights = [ball(0.5)] + [ball(1)] * plain + [ball(Fraction(x, 2**averaged)) for x in tails]
         for k, weight in enumerate(weights):
@@ -210,5 +218,14 @@ def offer(problem: FiniteProblem, query: Query) -> Offer | None:
             f"digits for this quantity and law are limited to {MAX_LEVELS} levels, "
             f"got {problem.size}; ask without digits"
         )
-
-    return Balls(lambda: estimate(problem, query), 1.0, False, _MOST_EXTRA_BITS)
+    nodes = len(query.points)
+    if query.kind == "evolution":
+        bits = bits_for(query.digits) + GUARD_BITS // 2 + _CHECK_BITS
+        plans = [_plan(problem, time, bits)[1] for time in query.points if time]
+        nodes += sum(len(plan) * (sum(plan) + bits * len(plan)) for plan in plans)
+    return Balls(
+        lambda: estimate(problem, query),
+        nodes * problem.size**2 * _NODE_SECONDS,
+        False,
+        _MOST_EXTRA_BITS,
+    )

@@ -81,6 +81,11 @@ def test_a_watched_qubit_at_the_zeno_time(law, transform):
     assert assert_honest(model, exact, "expectation", operator=spins.Z, time=1e8) < 1e-9
 
 
+def test_digits_under_frequent_events():
+    model = qr.Model(QUBIT, qr.Kraus([FLIP]), qr.Gamma(1.5, 1e-4))
+    assert_honest(model, model.density_matrix(5, digits=16), time=5)
+
+
 def test_rare_events_on_a_kink():
     """Up to t = 2 low there is at most one event, and ⟨Z⟩ is an integral of cos 2τ cos 2(t − τ)."""
     low = 5 * 10**7
