@@ -67,6 +67,7 @@ def as_law(law):
         (stats.invgamma(1.01), 1 / (1.01 - 1)),
         (stats.fisk(3), math.pi / 3 / math.sin(math.pi / 3)),
         (stats.beta(0.1, 0.3), 0.25),
+        (stats.geninvgauss(2.3, 1.5), special.kv(3.3, 1.5) / special.kv(2.3, 1.5)),
         (stats.gamma(1e6, scale=1e-6), 1),
         (stats.truncpareto(0.5, 1e40), 1e20),
         (stats.truncate(stats.Normal(), lb=0), (2 / math.pi) ** 0.5),

@@ -99,6 +99,8 @@ def _bisected(
             )
         middle = (left[split] + right[split]) / 2
         between = survival(middle)
+        # A quadrature that misses the law's body gives an F that rises, and tells nothing.
+        between[between > above[split] + _HIDDEN] = np.nan
         left, right = np.append(left[split], middle), np.append(middle, right[split])
         above, below = np.append(above[split], between), np.append(between, below[split])
         before = np.tile(tail[split], 2)

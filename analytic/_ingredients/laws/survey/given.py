@@ -15,8 +15,8 @@ from ...._core.lazy import Array, np
 EPSILON = 2.0**-52
 # Values and intervals keep their relative accuracy between this and its inverse.
 SMALLEST = 1e-290
-# F = 1 − cdf is a multiple of ε/2, and says nothing below this.
-ROUNDED_SURVIVAL = 1e-14
+# F = 1 − cdf is a multiple of ε/2. If the cdf is a quadrature, it says nothing below this.
+ROUNDED_SURVIVAL = 1e-12
 
 # The grid passes through this multiple of the median, so that it misses any round number.
 _OFFSET = 0.9137254901960733
