@@ -53,6 +53,14 @@ def identity(count):
     return acb_mat(count, count, 1)
 
 
+def power(matrix, exponent):
+    """By squaring. FLINT's own takes no exponent beyond 2^64."""
+    result = identity(matrix.nrows())
+    for bit in f"{exponent:b}":
+        result = (result * result * matrix if bit == "1" else result * result).mid()
+    return result
+
+
 def solve(matrix, right):
     return as_array(as_matrix(matrix).solve(as_matrix(right), algorithm="approx"), right)
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from flint import acb, arb
 
-from .arithmetic import accurately, as_matrix, mid, power_of_two, product, real
+from .arithmetic import accurately, as_matrix, mid, power, power_of_two, product, real
 
 # These four keep one reference within about a second.
 MOST_STAGE_MODES = 36
@@ -63,7 +63,7 @@ def by_powers(modes, law, time, accuracy):
     events = int((real(time) / period + power_of_two(-accuracy)).mid().floor().unique_fmpz())
     if events:
         flight = modes.spread(law.transform)
-        later = modes.loop(flight) ** (events - 1)
+        later = power(modes.loop(flight), events - 1)
         state = product(modes.prepared, product(later, product(modes.effects, flight * state)))
     return modes.read(modes.spread(lambda z: (-z * (real(time) - events * period)).exp()) * state)
 
