@@ -23,11 +23,11 @@ from ..finite.problem import FiniteProblem
 from ..precise.arrays import exp, is_precise, largest, like, rounded, rounding
 from ..query import EPSILON, Estimate, Query
 from ..route import Floats, Offer
-from .detection import detector_of, is_low_rank
+from .detection import detector_of
 from .events import Events
 from .intervals import Intervals
 from .judge import Judge, Unresolved
-from .probing import summed_states
+from .probing import is_low_rank, summed_states
 from .resolvent import summed
 from .sector import Sector, with_error
 from .visited import Visited, visited
@@ -79,11 +79,10 @@ def _of_matrix(support: Array, events: Events, deficit: Array) -> float:
 
 
 def _by_arnoldi(support: Array, events: Events, deficit: Array) -> float:
-    rank, adjoint = support.shape[1], dagger(support)
+    rank, step = support.shape[1], events.step(deficit, support)
 
     def apply(x: Array) -> Array:
-        rho = support @ x.reshape(rank, rank) @ adjoint
-        return np.ravel(adjoint @ events.apply((1 - deficit) * rho) @ support)
+        return step(x.reshape(rank, rank)).ravel()
 
     operator, start = LinearOperator((rank**2,) * 2, apply, dtype=complex), np.eye(rank).ravel()
     try:

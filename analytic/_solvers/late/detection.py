@@ -12,9 +12,11 @@ from functools import partial
 
 import numpy as np
 
+from ..._core.balls import Ball
 from ..._core.errors import LimitError
+from ..._core.lazy import Array
 from ..._core.limits import require_memory
-from ..._ingredients.channels import SubspaceChannel
+from ..._ingredients.channels import SubspaceChannel, dagger
 from ..._ingredients.laws import mean_of
 from ..finite.attempts import never_detected
 from ..finite.problem import FiniteProblem
@@ -25,13 +27,11 @@ from .events import Events
 from .intervals import Intervals
 from .judge import Judge, Unresolved
 from .noisy import lengths
-from .probing import summed_states, unknowns
+from .probing import MAX_UNKNOWNS, is_low_rank, summed_states, unknowns
 from .resolvent import summed
 from .sector import Sector, with_error
 from .subspaces import closure, span
 
-# Three solves of this size take about a minute.
-MAX_UNKNOWNS = 6000
 # A detector of higher rank is solved by iteration, with matrix products of this size.
 MAX_ITERATED_LEVELS = 600
 _SECONDS_PER_CUBE = 2e-8
@@ -42,10 +42,6 @@ def detector_of(events: Events, judge: Judge) -> Events:
     """The same events, with the detector D in place of the operator 1 − DD†."""
     projector = judge.exact(np.eye(events.size)) - events.operators[0]
     return replace(events, operators=[span(projector, judge)])
-
-
-def is_low_rank(size: int, rank: int) -> bool:
-    return unknowns(size, rank) <= min(MAX_UNKNOWNS, max(size**2, 6))
 
 
 class _NeverDetected(Exception):
@@ -73,6 +69,15 @@ def _probability(sector: Sector, judge: Judge) -> Estimate:
     return Estimate(np.array([[total]]), np.array([[error]]))
 
 
+def _by_resolvent(bright: Events, deficit: Array, judge: Judge) -> Ball | complex:
+    """The same trace, as the sum of the survival after each attempt."""
+    start, support = bright.start.value, span(bright.operators[0], judge).value
+    if not support.shape[1]:
+        return start.trace()
+    first = dagger(support) @ bright.step(deficit)(start) @ support
+    return start.trace() + summed(bright, deficit, first, support).trace()
+
+
 def _attempts(sector: Sector, judge: Judge) -> Estimate:
     """⟨n⟩, the trace of the sum of the states at all attempts."""
     bright = _bright(sector, judge)
@@ -80,9 +85,9 @@ def _attempts(sector: Sector, judge: Judge) -> Estimate:
     deficit = Intervals(sector, judge.variant).deficit(bright.energies)
     try:
         if is_low_rank(bright.size, detector.width):
-            states = summed_states(detector.value, bright.groups, deficit, start)
+            total = summed_states(detector.value, bright.groups, deficit, start).trace()
         else:
-            states = summed(bright, deficit, start)
+            total = _by_resolvent(bright, deficit, judge)
     except np.linalg.LinAlgError:
         raise Unresolved("a bright state is detected too slowly") from None
     # The longest life of a bright state is about the condition of the linear system.
@@ -90,7 +95,7 @@ def _attempts(sector: Sector, judge: Judge) -> Estimate:
     faintest = lengths(detector.size.T).min()
     if judge.bits is not None and slowest * faintest**2 < judge.epsilon**0.75:
         raise Unresolved("a bright state is detected too slowly")
-    value = complex(states.trace() / start.trace()).real
+    value = complex(total / start.trace()).real
     # An overlap with the detector has an absolute error, which may repeat in every variant.
     return Estimate(
         value, 16 * abs(value) * (EPSILON * sector.size**0.5 + judge.epsilon / faintest)

@@ -20,7 +20,7 @@ from ..precise.eigenbasis import SECONDS_PER_CUBE
 from ..precise.transform import Deficit, is_fitted
 from ..query import COARSE, Query
 from ..route import Balls, Offer
-from . import slow_modes
+from .bordered import MAX_LEVELS
 from .events import Events
 from .fixed_point import Precisely
 from .judge import Judge, Unresolved
@@ -95,9 +95,9 @@ def offer(problem: FiniteProblem, query: Query) -> Offer | None:
             "ask without digits for a float64 value with an error estimate"
         )
     sector = Sector(problem)
-    if sector.size > slow_modes.MAX_LEVELS:
+    if sector.size > MAX_LEVELS:
         raise LimitError(
-            f"digits of a stationary state are limited to {slow_modes.MAX_LEVELS} levels, "
+            f"digits of a stationary state are limited to {MAX_LEVELS} levels, "
             f"got {sector.size}; ask without digits"
         )
     width = 1 + query.digits / _CHEAP_DIGITS

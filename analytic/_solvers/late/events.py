@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,11 +10,14 @@ import numpy as np
 from ..._core.lazy import Array
 from ..._ingredients.channels import dagger
 from ..precise.arrays import like, rounded
+from ..query import EPSILON
 from .judge import Judge
 from .levels import Levels
 from .noisy import Noisy
 from .sector import Sector
 from .subspaces import Subspace, closure
+
+_ROUNDINGS = 64
 
 
 def levels_of(sector: Sector, judge: Judge) -> Levels:
@@ -67,8 +71,28 @@ class Events:
 
     def apply(self, rho: Array) -> Array:
         """T ρ."""
-        images = (k.value @ rho @ dagger(k.value) for k in self.operators)
-        return sum(images, 0 * rho)
+        first, *others = self.operators
+        images = (k.value @ rho @ dagger(k.value) for k in others)
+        return sum(images, first.value @ rho @ dagger(first.value))
+
+    def step(self, deficit: Array, support: Array | None = None) -> Callable[[Array], Array]:
+        """TΦ, on the columns of `support` if they are given."""
+        mean = 1 - deficit
+        if support is None:
+            return lambda rho: self.apply(mean * rho)
+        adjoint = dagger(support)
+        narrow = replace(self, operators=[Noisy(adjoint @ k.value, 0.0) for k in self.operators])
+        return lambda rho: narrow.apply(mean * (support @ rho @ adjoint))
+
+    def rough_defect(self, deficit: Array, support: Array | None = None) -> Array:
+        """1 − TΦ as a matrix in float64, formed as (1 − T) + T(1 − Φ)."""
+        operators, deficit = [rounded(k.value) for k in self.operators], rounded(deficit)
+        support = None if support is None else rounded(support)
+        defect = step_matrix(operators, -np.ones_like(deficit), support)
+        defect[np.diag_indices(len(defect))] += 1
+        # A projection is 1 on its own range. Rounding there would hide the little that is lost.
+        defect *= np.abs(defect).max() > _ROUNDINGS * EPSILON
+        return np.asarray(defect + step_matrix(operators, deficit, support))
 
     def in_float64(self) -> Events:
         *operators, start = (

@@ -16,11 +16,12 @@ from ..._ingredients.laws import noise_of
 from ..precise.arrays import inverse_root, precise, rounded
 from ..query import COARSE, EPSILON
 from ..renewal.transform import transform_error
-from .events import Events, step_matrix
+from .bordered import factorised
+from .events import Events
 from .intervals import Intervals
 from .judge import Unresolved
 from .noisy import Noisy
-from .resolvent import MAX_DENSE_LEVELS, factorised, iterated
+from .resolvent import MAX_DENSE_LEVELS, iterated
 from .sector import Sector
 from .slow_modes import Limit, limit, outrun_by_rounding
 
@@ -48,8 +49,7 @@ def _inverse(events: Events, deficit: Array) -> Callable[[Array, float], Array]:
         return partial(
             iterated, lambda x: x - events.apply((1 - deficit) * x) + one * x.trace() / size
         )
-    step = step_matrix([k.value for k in events.operators], 1 - deficit)
-    factors = factorised(np.eye(size**2) - step + np.outer(one, one) / size)
+    factors = factorised(events.rough_defect(deficit) + np.outer(one, one) / size)
     return lambda source, _: linalg.lu_solve(factors, source.ravel(), check_finite=False).reshape(
         size, size
     )
@@ -99,7 +99,7 @@ class Precisely:
         self.intervals = Intervals(sector)
 
     def _limit(self, deficit: Callable[[Array], Array]) -> Limit:
-        twin = (self.twin, deficit(self.twin.energies)) if self.twin else None
+        twin = self.twin.step(deficit(self.twin.energies)) if self.twin else None
         return limit(self.events, deficit(self.events.energies), twin)
 
     def _at_frequency_of(self, pair: tuple[int, int], energies: Array) -> Array:

@@ -8,10 +8,20 @@ from ..._core.lazy import Array
 from ..._ingredients.channels import dagger
 from ..precise.arrays import like, rounded, solve
 
+# Three solves of this size take about a minute.
+MAX_UNKNOWNS = 6000
+# Up to this many unknowns the system is cheap whatever the rank is.
+_FEW_UNKNOWNS = 60
+
 
 def unknowns(size: int, rank: int) -> int:
     """About how large the system is, for `size` bright levels and a detector of that `rank`."""
     return (2 * rank + 1) * size
+
+
+def is_low_rank(size: int, rank: int) -> bool:
+    """Whether the system is smaller than that for the states which an attempt leaves."""
+    return unknowns(size, rank) <= min(MAX_UNKNOWNS, max((size - rank) ** 2, _FEW_UNKNOWNS))
 
 
 def summed_states(detector: Array, groups: Array, deficit: Array, source: Array) -> Array:

@@ -5,36 +5,20 @@ from __future__ import annotations
 from collections.abc import Callable
 
 import numpy as np
-from scipy import linalg
 from scipy.sparse.linalg import LinearOperator, gmres
 
-from ..._core.errors import AccuracyError
 from ..._core.lazy import Array
 from ..precise.arrays import is_precise, like, solve
+from .bordered import Bordered, require_small
 from .events import Events, step_matrix
 from .judge import Unresolved
 
-# The most levels whose N² × N² matrix is factorised within seconds: in float64, and precisely.
-MAX_DENSE_LEVELS, MAX_PRECISE_DENSE_LEVELS = 48, 24
+# The most levels whose N² × N² matrix is factorised within a second: in float64, and precisely.
+MAX_DENSE_LEVELS, _MOST_PRECISE_DENSE = 48, 12
 # GMRES keeps this many vectors, and restarts this often.
 VECTORS, _RESTARTS = 100, 20
 # The residual that it can reach while the solution is up to 1e3 times the source.
 _TOLERANCE = 3e-13
-
-
-def require_dense(size: int) -> None:
-    if size > MAX_PRECISE_DENSE_LEVELS:
-        raise AccuracyError(
-            f"float64 does not resolve this model, and for this interaction the precision rises "
-            f"only for up to {MAX_PRECISE_DENSE_LEVELS} levels, where it reaches {size}. Ask for "
-            "values at given times"
-        )
-
-
-def factorised(matrix: Array) -> tuple[Array, Array]:
-    """As `scipy.linalg.lu_factor`, which would warn of a singular matrix."""
-    factors, pivots, _ = linalg.lapack.zgetrf(matrix)
-    return factors, pivots
 
 
 def iterated(apply: Callable[[Array], Array], source: Array, tolerance: float) -> Array:
@@ -51,10 +35,12 @@ def iterated(apply: Callable[[Array], Array], source: Array, tolerance: float) -
 def summed(events: Events, deficit: Array, source: Array, support: Array | None = None) -> Array:
     """(1 − TΦ)⁻¹ source, where the columns of `support`, if given, span what an event leaves."""
     size = len(source)
-    if is_precise(deficit):
-        require_dense(size)
-    elif size > MAX_DENSE_LEVELS:
-        assert support is None
-        return iterated(lambda x: x - events.apply((1 - deficit) * x), source, _TOLERANCE)
+    if is_precise(deficit) and size > _MOST_PRECISE_DENSE:
+        require_small(size)
+        bordered = Bordered(events.rough_defect(deficit, support))
+        return bordered.inverse(events.step(deficit, support), source)
+    if size > MAX_DENSE_LEVELS:
+        moved = events.step(deficit, support)
+        return iterated(lambda x: x - moved(x), source, _TOLERANCE)
     step = step_matrix([k.value for k in events.operators], 1 - deficit, support)
     return solve(like(step, np.eye(size**2)) - step, source.ravel()).reshape(size, size)

@@ -14,6 +14,7 @@ from ..precise.arrays import exp, rounded
 from .events import Events
 from .judge import Judge
 from .noisy import Noisy, side_by_side
+from .probing import is_low_rank
 from .sector import Sector
 from .subspaces import closure, span
 
@@ -38,9 +39,14 @@ def visited(sector: Sector, judge: Judge) -> Visited:
     lossy = closure(loss.adjoint, [k.adjoint for k in events.operators], events.groups, judge)
     dark = lossy.rank < events.size
     support = judge.exact(np.eye(events.size))
-    if isinstance(sector.channel, SubspaceChannel):
-        if sector.channel.complement:
-            return _require_bright(Visited(events, support.value), dark, judge)
+    channel = sector.channel
+    if (
+        isinstance(channel, SubspaceChannel)
+        and channel.complement
+        and is_low_rank(events.size, channel.rank)
+    ):
+        return _require_bright(Visited(events, support.value), dark, judge)
+    if len(events.operators) == 1:
         support = span(events.operators[0], judge)
     if sector.period is not None and support.width <= _MOST_FOLLOWED:
         # The evolution is seen only at the events, so it may visit less, and less may be seen.

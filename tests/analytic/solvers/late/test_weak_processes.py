@@ -250,3 +250,12 @@ def test_a_faint_overlap_counts_in_the_error():
     h = [[2100, 1, 0], [1, 0, 1], [0, 1, 0]]
     model = qr.Model(qr.System(h, np.diag([0.34, 0, 0.66])), qr.Detection(1), qr.Exponential(14))
     assert holds(model, "detection-attempts", 749800.16000045351)
+
+
+def test_zeno_search_among_many_levels():
+    """The spin 0 is measured until it is found down, which the field 0.7 X turns it to."""
+    model = qr.Model(qr.System(ising(4)), qr.Detection(placed(DOWN, 0, 4)), qr.Exponential(1e8))
+    each = 2 * 0.7**2 * 1e-16
+    assert holds(model, "detection-attempts", 1 / each)
+    same = qr.Model(model.system, qr.Kraus([placed(UP, 0, 4)]), model.waiting)
+    assert holds(same, "decay-rate", each * 1e8)
