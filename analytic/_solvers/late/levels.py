@@ -47,6 +47,9 @@ class Levels:
             turns = judge.array(np.round(rounded(differences).real / float(turn)))
             self.groups = _grouped(np.abs(rounded(differences - turns * turn)), blur, judge)
             self.folded = self.energies[_first_of(self.groups)]
+        if judge.bits is None and judge.variant == 1:
+            # Each gap is rounded to the last place of its energies, often alike in every variant.
+            self.folded = self.folded + (-1) ** self.groups * residual / roundings
         self.apart = self.groups[:, None] != self.groups
         self.mixing = np.divide(self.noise, self.gaps, out=np.zeros_like(blur), where=self.apart)
         noise = np.hypot(spread(self.mixing, sizes.T).T, roundings * judge.epsilon)

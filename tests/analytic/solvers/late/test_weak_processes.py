@@ -259,3 +259,9 @@ def test_zeno_search_among_many_levels():
     assert holds(model, "detection-attempts", 1 / each)
     same = qr.Model(model.system, qr.Kraus([placed(UP, 0, 4)]), model.waiting)
     assert holds(same, "decay-rate", each * 1e8)
+
+
+def test_the_rounding_of_a_small_gap_counts_in_the_error():
+    h = [[0, 1e-5, 0], [1e-5, 0.029, 1e-5], [0, 1e-5, 0]]
+    model = qr.Model(qr.System(h), qr.Projection(0), qr.Exponential(1.1e-5))
+    assert holds(model, "decay-rate", 4.7778587849191807e-12)
