@@ -119,7 +119,7 @@ def _cholesky(matrix: Array, relative: float, floor: float) -> tuple[list[int], 
         untried[pivot] = False
         weight = diagonal[pivot].real.mid() if in_balls else weights[pivot]
         column = (matrix[:, pivot] - done[:, pivot].conj() @ done) / weight**0.5
-        column[pivots] = 0
+        column[pivots] *= 0
         taken = column * column.conj()
         # A pivot that takes more from another entry than it is worth itself is noise.
         if (taken.astype(complex).real - weights - noise - floor).max() <= weights[pivot]:

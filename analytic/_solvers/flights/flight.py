@@ -125,6 +125,8 @@ class Flight(Protocol[S]):
             rows.append(sums[inside - block.start - 1])
             total = sums[-1]
         errors = np.append(0, np.cumsum(weights.sum(axis=1) * self.error(edges[1:])))
+        # A steep exponential leans on the rule's outer weights, and their sum shows their error.
+        errors[1:] += 2 * np.abs(np.cumsum(weights.sum(axis=1)) + np.expm1(-rate * edges[1:]))
         return Estimate(np.concatenate(rows)[index], errors[wanted][index] + self.negligible)
 
     def settled(self, origin: S, law: WaitingLaw) -> Estimate:
