@@ -12,7 +12,7 @@ from fractions import Fraction
 from typing import Any
 
 from .._core.exact import Number, each, exact, is_many, nonnegative
-from .._core.floats import is_printed_float
+from .._core.floats import rounding_of
 from .._solvers.query import EPSILON
 
 # A product or a quotient misses by a few roundings, and a running sum by up to one for every few
@@ -20,6 +20,7 @@ from .._solvers.query import EPSILON
 _FEWEST_ROUNDINGS, _TERMS_PER_ROUNDING, _MOST_ROUNDINGS = 4, 4, 256
 # After very many periods a rounding spans a good part of one, and no event is singled out.
 _LARGEST_SHARE_OF_PERIOD = Fraction(1, 100)
+_EPSILON = Fraction(EPSILON)
 
 
 class _Text(Fraction):
@@ -41,12 +42,14 @@ def read_time(value: Number, period: Fraction | None) -> Fraction:
         return time
     count = math.ceil(time / period)
     miss = count * period - time
-    roundings = min(max(_FEWEST_ROUNDINGS, count // _TERMS_PER_ROUNDING), _MOST_ROUNDINGS)
-    if not 0 < miss <= min(roundings * Fraction(EPSILON) * time, _LARGEST_SHARE_OF_PERIOD * period):
+    if not 0 < miss <= _LARGEST_SHARE_OF_PERIOD * period:
         return time
-    if isinstance(value, float | _Text) and is_printed_float(time):
-        return count * period
+    computed = isinstance(value, float | _Text) or hasattr(value, "_mpf_")
+    roundings = min(max(_FEWEST_ROUNDINGS, count // _TERMS_PER_ROUNDING), _MOST_ROUNDINGS)
+    if miss > roundings * _EPSILON * time:
+        return time
+    allowed = roundings * rounding_of(time) * computed
     # A time that was worked out from the period's own digits is meant as it stands.
-    plain = isinstance(value, float) or time.denominator < period.denominator / count
-    by_period = plain and is_printed_float(period) and miss <= _FEWEST_ROUNDINGS * EPSILON * time
-    return count * period if by_period else time
+    if isinstance(value, float) or time.denominator * count < period.denominator:
+        allowed = max(allowed, _FEWEST_ROUNDINGS * rounding_of(period))
+    return count * period if miss <= allowed * time else time

@@ -16,7 +16,7 @@ from scipy import signal, special
 
 from ..._core.balls import ball, precision
 from ..._core.errors import LimitError, UnsupportedError
-from ..._core.floats import is_printed_float
+from ..._core.floats import rounding_of
 from ..._core.lazy import Array
 from ..._ingredients.laws import period_of, poisson_rate_of
 from ..finite.attempts import Probing, never_detected
@@ -26,8 +26,8 @@ from ..route import Floats, Offer
 from .bessel import reach
 from .problem import ChainProblem
 
-# A period that is within this share of itself from a resonance has missed it by rounding.
-_RESONANT = 64 * EPSILON
+# A period that is within this many of its own roundings from a resonance means it.
+_RESONANT = 64
 MAX_DISTANCE = 200
 MAX_PERIOD = 200
 MAX_ATTEMPT = 30_000
@@ -141,8 +141,8 @@ class DetectedChain:
             turns = ball(period * self.hopping) / arb.pi()
             gap = float((turns - (turns.mid() + 0.5).floor()) * 2 * arb.pi())
         # A period such as math.pi means the resonance, where the two edges coincide.
-        rounded = is_printed_float(period) or is_printed_float(self.hopping)
-        return gap if abs(gap) > (_RESONANT if rounded else TINY) * period * self.hopping else 0.0
+        rounding = float(max(rounding_of(period), rounding_of(self.hopping)))
+        return gap if abs(gap) > max(_RESONANT * rounding, TINY) * period * self.hopping else 0.0
 
     def _totals(self, rule: Rule) -> Array:
         if (period := period_of(self.law)) is not None:

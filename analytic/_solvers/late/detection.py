@@ -13,15 +13,15 @@ from functools import partial
 import numpy as np
 
 from ..._core.balls import Ball
-from ..._core.errors import LimitError
+from ..._core.errors import LimitError, UnsupportedError
 from ..._core.lazy import Array
 from ..._core.limits import require_memory
 from ..._ingredients.channels import SubspaceChannel, dagger
-from ..._ingredients.laws import mean_of
+from ..._ingredients.laws import WaitingLaw, mean_of
 from ..finite.attempts import never_detected
 from ..finite.problem import FiniteProblem
 from ..precise.arrays import rounded
-from ..query import EPSILON, Estimate, Query
+from ..query import EPSILON, TINY, Estimate, Query
 from ..route import Floats, Offer
 from .events import Events
 from .intervals import Intervals
@@ -122,9 +122,19 @@ def _totals(sector: Sector, query: Query) -> Estimate:
         return never_detected(query)
 
 
+def _require_endless(law: WaitingLaw) -> None:
+    late, later = law.survival(np.array([TINY**-0.5, 1 / TINY]))
+    if later > EPSILON and late - later < EPSILON:
+        raise UnsupportedError(
+            f"under {law!r} the attempts stop for ever with the probability {later:.3g}, and the "
+            "totals are solved only where they go on; use 1 − survival at a late time"
+        )
+
+
 def offer(problem: FiniteProblem, query: Query) -> Offer | None:
     if problem.law is None:
         return Floats(partial(never_detected, query), 0.0)
+    _require_endless(problem.law)
     problem.require_dense()
     sector = Sector(problem)
     assert isinstance(problem.channel, SubspaceChannel)

@@ -11,7 +11,7 @@ from ..._ingredients.channels import dagger
 from ..precise.arrays import precise, rounded
 from ..precise.eigenbasis import RESIDUAL, eigh
 from .judge import CLEAR, Judge, Unresolved
-from .noisy import Noisy, spread, tightened, turned
+from .noisy import Noisy, lengths, spread, tightened, turned
 
 
 class Levels:
@@ -61,6 +61,14 @@ class Levels:
             self.drift = precise(push.diagonal()[_first_of(self.groups)])
         if not judge.final:
             judge.notice(sizes, self.vectors.noise)
+        self._notice_tunnelling(sizes, judge)
+
+    def _notice_tunnelling(self, sizes: Array, judge: Judge) -> None:
+        """Two wells are split by the square of the amplitude halfway between them."""
+        for group in np.flatnonzero(np.bincount(self.groups) > 1):
+            inside = self.groups == group
+            noise = lengths(self.vectors.noise[:, inside].T)
+            judge.notice(lengths(sizes[:, inside].T), noise, power=1 / 3)
 
     @property
     def degenerate(self) -> bool:

@@ -12,7 +12,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..._core.floats import is_long
+from ..._core.floats import intricacy, is_long
 from ..._core.lazy import Array
 from ..._ingredients.matrix import Matrix
 from ..query import EPSILON
@@ -22,6 +22,9 @@ from .judge import CLEAR
 _MOST_DISTINCT = 4000
 # A long entry this many roundings of the largest one in size is itself nothing but rounding.
 _LEFTOVER = 8
+_WEAK = 1e-6
+# Constants have more digits than any precision here, and are taken for this fine.
+_FINEST = Fraction(1, 10**100)
 # Among many long entries some are close by chance. A closer pair is a detail that was meant.
 _CLOSE_BY_CHANCE = 1e-11
 # 2⁶⁴ over the golden ratio: multiplying by it spreads neighbouring floats evenly.
@@ -52,12 +55,20 @@ def doubt(floats: Array) -> Array:
     couplings = sizes - np.diag(sizes.diagonal())
     neighbours = np.minimum.outer(couplings.max(axis=1), couplings.max(axis=0))
     leftover = sizes <= _LEFTOVER * EPSILON * sizes.max()
-    errors = EPSILON * np.maximum(sizes, neighbours)
+    # A weak link that stands out from its neighbours' rounding was put there, and has only its own.
+    weak = (CLEAR * EPSILON * neighbours < sizes) & (sizes < _WEAK * neighbours)
+    errors = EPSILON * np.where(weak, sizes, np.maximum(sizes, neighbours))
     return np.asarray(long * np.where(leftover, np.maximum(errors, sizes), errors))
 
 
+def grain_of_number(value: Fraction) -> Fraction:
+    """How finely an exact number may be tuned to a resonance or a degeneracy."""
+    return max(Fraction(1, intricacy(value) or 1), _FINEST)
+
+
 def grain(matrix: Matrix) -> Fraction:
-    """The least difference between two entries' sizes, 0 among them, as a share of the largest."""
+    """The finest detail: the digits of an exact entry, or the least difference between two
+    entries' sizes, 0 among them, as a share of the largest."""
     floats = _distinct(np.append(matrix.stored, 0))
     if not floats[-1]:
         return Fraction(1)
@@ -78,7 +89,9 @@ def grain(matrix: Matrix) -> Fraction:
             return True
         return b - a > _LEFTOVER * EPSILON * top and (not a or b - a < _CLOSE_BY_CHANCE * top)
 
-    return min((b - a for a, b in pairwise(sizes) if is_meant(a, b)), default=top) / top
+    gap = min((b - a for a, b in pairwise(sizes) if is_meant(a, b)), default=top) / top
+    # Among rounded floats, one in a hundred has fewer digits by chance.
+    return min([gap, *map(grain_of_number, exact if any(long.values()) else sizes)])
 
 
 def rerounding(floats: Array) -> Array:

@@ -15,7 +15,7 @@ from scipy.sparse import csgraph
 
 from ..._core.balls import Ball, ball, precision
 from ..._core.errors import AccuracyError
-from ..._core.floats import is_printed_float
+from ..._core.floats import rounding_of
 from ..._core.lazy import Array, Sparse
 from ..._ingredients.channels import ResetChannel, ball_matrix, dagger
 from ..._ingredients.laws import WaitingLaw, noise_of, period_of
@@ -27,7 +27,7 @@ from ..precise.transform import is_fitted
 from ..query import EPSILON, Estimate
 from .judge import CLEAR, MOST_BITS, Judge, Unresolved
 from .noisy import Noisy
-from .rounding import doubt, grain, has_tiny_entries, is_rounded, rerounding
+from .rounding import doubt, grain, grain_of_number, has_tiny_entries, is_rounded, rerounding
 
 T = TypeVar("T")
 
@@ -73,7 +73,7 @@ class Sector:
 
     def _is_rounded(self, given: object) -> bool:
         if isinstance(given, Fraction):
-            return not self.literal and is_printed_float(given)
+            return not self.literal and rounding_of(given) >= EPSILON
         return isinstance(given, Matrix) and not self.literal and is_rounded(given)
 
     def _connected(self) -> Array:
@@ -96,6 +96,9 @@ class Sector:
     def _grain(self) -> Fraction:
         matrices = [self._hamiltonian, self._start.given, *self._given]
         grains = [grain(x) for x in matrices if isinstance(x, Matrix)]
+        if self.period is not None:
+            numbers = (self.period, getattr(self.problem.system, "hopping", Fraction(1)))
+            grains += [grain_of_number(x) for x in numbers if rounding_of(x) < EPSILON]
         sizes = [size for operator in self._operators if (size := abs(operator).max())]
         return min([*grains, *map(Fraction, sizes), Fraction(1)])
 
@@ -112,7 +115,7 @@ class Sector:
     @property
     def period_doubt(self) -> float:
         """The relative rounding error of the period."""
-        return EPSILON * self._is_rounded(self.period)
+        return 0.0 if self.period is None or self.literal else float(rounding_of(self.period))
 
     def _noisy(self, judge: Judge, value: Array, given: Array | None, hermitian: bool) -> Noisy:
         """`given` holds the floats that `value` comes from, if they carry rounding."""

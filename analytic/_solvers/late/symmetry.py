@@ -206,8 +206,6 @@ def _reaches_every_site(sector: Sector) -> bool:
         if len(entries) == 1:
             marked[entries[0]] = True
     hamiltonian = sector.hamiltonian(judge)
-    if not (marked.any() and (sector.is_plain or marked.all())):
-        return False
     links = hamiltonian.size > CLEAR * hamiltonian.noise
     fresh = marked
     while fresh.any():

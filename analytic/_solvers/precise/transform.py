@@ -128,7 +128,7 @@ class _Fit:
         self.law, rule = law, gauss(degree)
         median = float(law.inverse_survival(np.array([0.5]))[0])
         edges = law_edges(law, cutoff(law, 1e300, negligible), _FINEST * median, rule)
-        self.edges, heights = edges.tolist(), law.survival(edges)
+        self.edges, heights = edges.tolist(), np.minimum.accumulate(law.survival(edges))
         # F may end at 0 because the law does, or because it has underflowed.
         faintest = int(np.flatnonzero(heights)[-1])
         ends = heights[-1] == 0 and heights[faintest] > _UNDERFLOWING

@@ -86,7 +86,8 @@ class Filon:
         edges = law_edges(law, end, _FINEST * min(end, 1 / most), self.rule)
         # Those cells suit a Gauss rule; a fit, of half that rule's degree, needs them halved.
         self.edges = edges = np.union1d(edges, (edges[:-1] + edges[1:]) / 2)
-        self.heights = law.survival(edges)
+        # Where F underflows, it may flicker between 0 and the smallest doubles.
+        self.heights = np.minimum.accumulate(law.survival(edges))
         self.open_end = end == horizon and growth <= 0
         last = np.flatnonzero(self.heights)[-1]
         fades = self.heights[last] < _UNDERFLOW or last == len(edges) - 1

@@ -4,8 +4,10 @@ import itertools
 import math
 from fractions import Fraction
 
+import mpmath
 import numpy as np
 import pytest
+import sympy
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -74,3 +76,14 @@ def test_a_table_of_float_times_checks_against_itself(tmp_path):
     values = [float(row[-1]) for row in qr.read_table(tmp_path / "ours.csv").rows]
     np.testing.assert_allclose(values, np.cos(1 / 11) ** (2 * np.arange(12)))
     assert qr.compare(tmp_path / "ours.csv") and qr.compare(values, model, "survival", time=times)
+
+
+@pytest.mark.parametrize("digits", [15, 50])
+def test_mpmath_and_sympy_numbers_land_on_their_events(digits):
+    with mpmath.workdps(digits):
+        for period in (mpmath.mpf("0.3"), mpmath.mpf(1) / 11, sympy.Float("0.3", digits)):
+            assert events(probed(period), [n * period for n in range(20)]) == list(range(20))
+        assert events(probed(mpmath.mpf(1) / 11), 1) == 11
+        model = qr.Model(qr.System([[0, 0.1], [0.1, 0]]), qr.Projection(0), qr.Periodic(sympy.pi))
+        assert model.survival(2 * mpmath.pi) == pytest.approx(math.cos(math.pi / 10) ** 4)
+        assert model.survival("3.14159265358979323846") == pytest.approx(1)

@@ -6,6 +6,7 @@ from fractions import Fraction
 import mpmath
 import numpy as np
 import pytest
+import sympy
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
@@ -265,3 +266,68 @@ def test_the_rounding_of_a_small_gap_counts_in_the_error():
     h = [[0, 1e-5, 0], [1e-5, 0.029, 1e-5], [0, 1e-5, 0]]
     model = qr.Model(qr.System(h), qr.Projection(0), qr.Exponential(1.1e-5))
     assert holds(model, "decay-rate", 4.7778587849191807e-12)
+
+
+@pytest.mark.parametrize(("height", "width"), [(10, 12), (10, 14), (10, 16), (3, 28), (3, 30)])
+def test_a_double_well_is_not_degenerate(height, width):
+    """No eigenvector of an open chain vanishes at its end, however small the splitting is."""
+    h = 2 * open_chain(np.array([0, *[height] * width, 0]) / 2)
+    model = qr.Model(qr.System(h, width + 1), qr.Detection(0), qr.Exponential(1))
+    assert holds(model, "detection-probability", 1)
+
+
+@pytest.mark.parametrize("miss", ["1e-13", "1e-14", "1e-40"])
+def test_an_exact_period_next_to_a_resonance_is_not_on_it(miss):
+    model = qr.Model(qr.System(X), qr.Detection(1), qr.Periodic(sympy.pi + sympy.Rational(miss)))
+    assert holds(model, "detection-attempts", float(miss) ** -2)
+    assert model.replace(period=sympy.pi).detection_probability() == 0
+
+
+def test_an_exact_level_next_to_an_eigenvalue_is_not_on_it():
+    """The sites 1 to 3 hold the energy √2, so the site 4 at that energy makes a dark state."""
+
+    def total(energy):
+        h = [
+            [0, 1, 0, 0, 1],
+            [1, 0, 1, 0, 0],
+            [0, 1, 0, 1, 0],
+            [0, 0, 1, 0, 0],
+            [1, 0, 0, 0, energy],
+        ]
+        return qr.Model(qr.System(h, 4), qr.Detection(0), qr.Exponential(1)).detection_probability()
+
+    assert total("1.4142135623730950488016887") == pytest.approx(1, abs=1e-13)
+    assert total(sympy.sqrt(2)) == pytest.approx(0.8) == total(math.sqrt(2))
+
+
+@pytest.mark.parametrize("size", [1e-17, 1e-15, 1e-14, 3e-14, 1e-13, 1e-12])
+def test_a_long_link_is_there_or_not_but_never_half(size):
+    h = 2 * open_chain([0.15, -0.35, 0.05, 0.85, -0.55, 0.15])
+    h[2, 3] = h[3, 2] = math.pi * size
+    model = qr.Model(qr.System(h, 5), qr.Detection(0), qr.Exponential(1))
+    assert holds(model, "detection-probability", size >= 1e-14)
+
+
+def test_attempts_that_may_stop_are_refused():
+    class Tiring(qr.WaitingLaw):
+        def survival(self, interval):
+            return 0.1 + 0.9 * np.exp(-interval)
+
+        def density(self, interval):
+            return 0.9 * np.exp(-interval)
+
+        def inverse_survival(self, probability):
+            with np.errstate(divide="ignore"):
+                return -np.log(np.maximum(probability - 0.1, 0) / 0.9)
+
+    with pytest.raises(qr.UnsupportedError, match="stop for ever"):
+        qr.Model(qr.System(X / 2), qr.Detection(1), Tiring()).detection_probability()
+
+
+@pytest.mark.parametrize("scale", [1, 1e7, 1.1e9])
+def test_the_decay_rate_under_a_scipy_law_whose_tail_underflows(scale):
+    ours, theirs = (
+        qr.Model(qr.System(X), qr.Projection(0), law)
+        for law in (qr.Gamma(2, 2 * scale), stats.gamma(2, scale=scale))
+    )
+    assert holds(theirs, "decay-rate", ours.decay_rate())
