@@ -110,12 +110,12 @@ def declare_accuracy(parser: Parser) -> None:
     parser.add_argument("--explain", action="store_true", help="name the route; compute nothing")
 
 
-def explained(requests: Sequence[Request], options: argparse.Namespace) -> int:
-    """Print each route that the requests would take. The status is 2 if one has none."""
+def explained(requests: Sequence[Request], options: argparse.Namespace, repeats: int = 1) -> int:
+    """Print each route, at the cost of so many `repeats`. The status is 2 if a request has none."""
     from .._model.explanation import explain
 
     digits = None if options.digits is None else check_digits(options.digits)
-    explanations = [explain(request, digits) for request in requests]
+    explanations = [explain(request, digits, repeats) for request in requests]
     print(*dict.fromkeys(map(str, explanations)), sep="\n\n")
     return 0 if all(explanations) else 2
 

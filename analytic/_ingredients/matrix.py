@@ -30,6 +30,8 @@ _LARGEST_ENTRY = 1e100
 _EXACT_ENTRY_BYTES = 200
 # A hash reads no more entries than this.
 _HASHED_ENTRIES = 1000
+# Up to this share of the largest entry, a miss may come from float64 arithmetic itself.
+_ARITHMETIC = 1e-14
 
 
 class Matrix:
@@ -206,14 +208,26 @@ def hermitian(value: Any, name: str, scale: float | None = None) -> Matrix:
             f"and the conjugate of entry [{j}, {i}] is {mirrored.conjugate():.12g}",
             "its Hermitian part is used",
         )
+        if (
+            scale is None
+            and not matrix._warnings
+            and gap > LARGEST_REPAIR * _largest_coupling(matrix) > 0
+            and miss > _ARITHMETIC
+        ):
+            # Beside a huge energy the miss looks small, but it is a good part of the couplings.
+            matrix._warnings.add("Hermitian")
+            warn(f"{name} misses being Hermitian by {gap:.2g} at [{i}, {j}]; it is made so")
     return matrix
+
+
+def _largest_coupling(matrix: Matrix) -> float:
+    rows = matrix.sparse.tocoo()
+    return float(np.abs(rows.data[rows.row != rows.col]).max(initial=0))
 
 
 def _energy_scale(matrix: Matrix) -> float:
     """The largest entry but for a constant on the diagonal, which does not excuse a larger miss."""
-    rows = matrix.sparse.tocoo()
-    couplings = np.abs(rows.data[rows.row != rows.col]).max(initial=0)
-    return float(max(couplings, np.abs(matrix.diagonal_about_middle()).max()))
+    return float(max(_largest_coupling(matrix), np.abs(matrix.diagonal_about_middle()).max()))
 
 
 def state(value: Any, name: str) -> Matrix:

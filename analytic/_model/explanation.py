@@ -61,7 +61,7 @@ def _duration(seconds: float) -> str:
     return "a second or less"
 
 
-def explain(request: Request, digits: int | None) -> Explanation:
+def explain(request: Request, digits: int | None, repeats: int = 1) -> Explanation:
     try:
         choices = request.routes(digits)
     except UndefinedError as refusal:
@@ -78,5 +78,5 @@ def explain(request: Request, digits: int | None) -> Explanation:
         request.name,
         "; ".join(dict.fromkeys(name for name, _ in choices)),
         "proven" if proven else "estimated",
-        sum(offer.seconds for _, offer in choices),
+        repeats * sum(offer.seconds for _, offer in choices),
     )

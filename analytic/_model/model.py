@@ -97,6 +97,7 @@ class Model(InTime, OfTheState, AtLateTimes):
 
         They are the arguments of the ingredients, such as `hopping`, `start`, `target`, `rate` or
         `alpha`. The number of sites on a ring is `ring`.
+        Matrices and SciPy's laws cannot be changed here.
 
         >>> Model(Chain(), Reset(), Exponential(1)).replace(rate=2, hopping=3).waiting
         Exponential(rate=2)

@@ -13,7 +13,7 @@ from .._core.exact import Number, each, is_many, nonnegative, quoted, show, whol
 from .._core.lazy import np
 from .._core.limits import MAX_DIGITS, MAX_ORDER, MAX_POINTS
 from .._core.printing import DEFAULT_DIGITS
-from .._core.spelling import suggestion
+from .._core.spelling import nearest, suggestion
 from .._ingredients.interactions import Interaction
 from .._ingredients.laws import WaitingLaw, period_of
 from .._ingredients.matrix import complex_parts, square
@@ -121,11 +121,15 @@ def quantity_named(name: str) -> tuple[str, Quantity]:
 
 def check_arguments(name: str, given: Mapping[str, Any]) -> None:
     quantity = QUANTITIES[name]
-    if missing := [key for key in quantity.needs if key not in given]:
+    missing = [key for key in quantity.needs if key not in given]
+    extra = [key for key in given if key not in quantity.needs + quantity.allows]
+    for key in extra:
+        if meant := nearest(key, missing):
+            raise InputError(f"{name} does not take {key}; did you mean {meant}?")
+    if missing:
         raise InputError(f"{name} needs a value for {' and '.join(missing)}")
-    for key in given:
-        if key not in quantity.needs + quantity.allows:
-            raise InputError(f"{name} does not take {key}; leave it out")
+    if extra:
+        raise InputError(f"{name} does not take {extra[0]}; leave it out")
 
 
 def _is_list_of_matrices(value: Any) -> bool:
@@ -266,6 +270,8 @@ class Request:
         if query.readout.kind == "matrix" and query.kind != "laplace":
             stack = values.reshape(-1, *self.shape[-2:])
             values = (stack + stack.conj().swapaxes(1, 2)) / 2
+        if np.iscomplexobj(values) and query.readout.operators:
+            values = np.where([not a.skew[0] for a in query.readout.operators], values.real, values)
         return Estimate(values, error)
 
     def floats(self) -> Estimate:

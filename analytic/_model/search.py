@@ -16,6 +16,7 @@ from .._ingredients.laws import mean_of, stretched, vetted
 from .._ingredients.systems import Chain, FiniteSystem
 from .._solvers.finite.problem import FiniteProblem
 from .at_late_times import AtLateTimes
+from .request import Request
 
 M = TypeVar("M", bound=AtLateTimes)
 
@@ -38,6 +39,8 @@ def fastest(model: M, low: Number | None, high: Number | None) -> tuple[float, M
         raise UndefinedError(f"no fastest rate: {law!r} has an infinite mean interval")
     if stretched(law, Fraction(1)) is None:
         raise UnsupportedError(f"the rate of {law!r} cannot be varied; use a built-in law")
+    # Its limits are met before the bandwidth is found.
+    Request(model, "detection-time").routes(None)
     if isinstance(system, Chain):
         width = 2 * float(system.hopping)
     else:

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import math
 
-from .._core.errors import UndefinedError
+from .._core.errors import UndefinedError, UnsupportedError
 from .._ingredients.interactions import Detection, Kraus, Superoperator
-from .._ingredients.laws import mean_of, period_of, poisson_rate_of
+from .._ingredients.laws import WaitingLaw, mean_of, period_of, poisson_rate_of, tail_rate_of
+from .._ingredients.systems import FiniteSystem
 from .problem import Problem
 from .query import Query
 
@@ -27,6 +28,8 @@ def require_defined(problem: Problem, query: Query) -> None:
 def require_stationary(problem: Problem, average: bool) -> None:
     law = problem.law
     if law is None:
+        if average and isinstance(problem.system, FiniteSystem):
+            return
         reason = "without interactions the evolution is unitary and never settles"
     elif not problem.keeps_trace:
         reason = "this interaction does not keep the trace, so the probability drains away"
@@ -45,3 +48,18 @@ def require_stationary(problem: Problem, average: bool) -> None:
     else:
         return
     raise UndefinedError(f"no stationary state: {reason}; use occupation at a given time")
+
+
+def require_short_tail(law: WaitingLaw) -> float:
+    """The rate at which F decays. No survival decays faster."""
+    if (limit := tail_rate_of(law)) == 0:
+        raise UndefinedError(
+            f"no decay rate: {law!r} has a tail slower than any exponential, and the survival "
+            "cannot fall faster than that"
+        )
+    if limit is None:
+        raise UnsupportedError(
+            f"the decay rate depends on the far tail of {law!r}, which is not known; "
+            "use a built-in law, or survival at late times"
+        )
+    return limit

@@ -75,6 +75,10 @@ class Estimate(NamedTuple):
     error: Any
 
 
+class Unresolved(AccuracyError):
+    """A higher precision may succeed."""
+
+
 def floats_of(values: Sequence[Fraction]) -> list[float]:
     return [value.numerator / value.denominator for value in values]
 

@@ -71,11 +71,12 @@ def from_comments(text: str, path: PathLike) -> dict[str, Any] | None:
         if not (match := _ENTRY.fullmatch(line)):
             break
         if match[1] == "+" and entries:
-            entries[-1][1] = entries[-1][1].removesuffix("&") + match[2]
+            entries[-1][-1] = entries[-1][-1].removesuffix("&")
+            entries[-1].append(match[2])
         else:
             entries.append([match[1], match[2]])
     try:
-        return checked({key: json.loads(value) for key, value in entries}, path)
+        return checked({key: json.loads("".join(parts)) for key, *parts in entries}, path)
     except json.JSONDecodeError:
         raise damaged(path) from None
 

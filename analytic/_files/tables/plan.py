@@ -114,6 +114,16 @@ class Plan:
         terms = 100 + min(latest * getattr(self.model.system, "hopping", 1), 10**5)
         return max(4, int(10**5 / terms / max(1, self.digits / 100)))
 
+    def passes(self) -> int:
+        """About how many times the cost of one far value the whole table takes."""
+        try:
+            if self.digits is not None:
+                return self.rows
+        except InputError:
+            return 1
+        inner = math.prod(len(x) for name, x in self.coordinates.items() if name != "order")
+        return self.rows // inner * math.ceil(inner / self._chunk_size())
+
     def probe(self) -> None:
         """Meet any limit now, at the far corners, and not after hours of work."""
         if self.rows <= self._chunk_size():

@@ -110,6 +110,8 @@ def parse_rows(
     body = [(line, cells_of(line.text, delimiter)) for line in lines if not line.commented]
     start = next((line.number for line, cells in body if _is_data(cells)), None)
     before = [line for line in lines if start is None or line.number < start]
+    # The description in our own tables may go on over many thousands of lines.
+    before = [line for line in before if not (line.commented and line.text.startswith("+: "))]
     header = _header(before, delimiter, quantity, known)
     if header is None and columns is None:
         # A title such as "Run 7" can pass for data; then the header follows it.

@@ -36,6 +36,16 @@ MIN_SCALE, MAX_RATE = 1e-9, 1e9
 _RESONANCE_BITS = 1100
 # Cells halve this often towards an end, which is as far as float64 can follow.
 _HALVINGS = 48
+# The integrands outside the band fall as e^{−u}, and have ended here even at the highest rate.
+_FARTHEST = 60.0
+# Nodes in k beyond those that the distance takes, for the smooth part of A_b.
+_SMOOTH_NODES = 48
+# The difference of these two Gauss rules is the error.
+_RULE_SIZES = (20, 28)
+# −ln of the probability of a later attempt, and of the amplitude that gets round the ring.
+_UNLIKELY, _FADING = 40, 25
+# A ring for a longer time is refused anyway.
+_WIDEST = 1e9
 
 
 def _graded(end: float, pieces: int, rule: Rule, both: bool = False) -> tuple[Array, Array]:
@@ -52,7 +62,7 @@ def _exponential(rate: float, b: int, rule: Rule) -> Array:
     transform is x^b/(√(s² + 1) + λ); I and M are the integrals of |ψ|² and t|ψ|² over time.
     """
     angle, inside = _graded(math.pi / 2, 8, rule)
-    u, outside = _graded(60.0, 60, rule)
+    u, outside = _graded(_FARTHEST, round(_FARTHEST), rule)
     sine, sinh = np.sin(angle), np.sinh(u)
     band, gap = sine + rate, sinh**2 + rate**2
 
@@ -82,7 +92,7 @@ def _periodic(period: float, gap: float, b: int, rule: Rule) -> Array:
     turns = round((2 * period - gap) / (2 * math.pi))
     count = turns + 3
     copies = np.arange(-count, count + 1)
-    cosines = np.cos(k := math.pi * (np.arange(b + 48) + 0.5) / (b + 48))
+    cosines = np.cos(k := math.pi * (np.arange(b + _SMOOTH_NODES) + 0.5) / (b + _SMOOTH_NODES))
     sums = np.zeros(2)
     towards = -1 if gap >= 0 else 1
     for side, length in ((-towards, math.pi - abs(gap) / 2), (towards, abs(gap) / 2)):
@@ -123,7 +133,7 @@ class DetectedChain:
             return never_detected(query)
         if query.kind == "detection-at":
             return self._attempts(query.points)
-        coarse, fine = (self._totals(gauss(size)) for size in (20, 28))
+        coarse, fine = (self._totals(gauss(size)) for size in _RULE_SIZES)
         i = ("detection-probability", "detection-attempts", "detection-time").index(query.kind)
         error = abs(fine[i] - coarse[i]) + 100 * EPSILON * abs(fine[i])
         if i and self._gap < 0:
@@ -175,9 +185,10 @@ class DetectedChain:
         last, b = max(attempts), self.distance
         step = float(self.hopping) * self.law.mean_interval
         if period_of(self.law) is None:
-            # The last attempt comes later than this with a probability below e^{−40}, and the
+            # The last attempt comes later than this only with a negligible probability, and the
             # way round a ring that is wider than the light cone is then never taken.
-            size = reach(min(step * (last + 9 * last**0.5 + 40), 1e9), 25) + b + 1
+            intervals = last + (2 * _UNLIKELY * last) ** 0.5 + _UNLIKELY
+            size = reach(min(step * intervals, _WIDEST), _FADING) + b + 1
             Probing.require_feasible(size // 2 + 1, last)
             k = 2 * math.pi * np.arange(size // 2 + 1) / size
             target = np.sqrt(np.where((k == 0) | (2 * np.arange(len(k)) == size), 1, 2) / size)

@@ -25,9 +25,23 @@ _SECONDS_PER_VALUE = 0.5
 _MOST_EXTRA_BITS = 1500
 
 
+def _require_within_limits(problem: ChainProblem, rate: Fraction, query: Query) -> None:
+    hopping, by_site = problem.system.hopping, query.readout.kind == "sites"
+    if by_site:
+        sites = (*query.readout.indices, problem.start, problem.target)
+        _require(max(sites) - min(sites), MAX_DISTANCE, "the distance")
+    if query.kind == "evolution":
+        _require((2 * hopping + rate) * max(query.points), MAX_SPAN, "(2 × hopping + rate) × time")
+    elif not (query.kind == "stationary" and by_site):
+        raise _no_formula()
+    elif not (rate and hopping):
+        raise UnsupportedError('these formulas need rate, hopping > 0; use method="auto"')
+
+
 def offer(problem: ChainProblem, query: Query) -> Offer | None:
     if (rate := problem.paper_rate) is None:
         return None
+    _require_within_limits(problem, rate, query)
     chain = DirectChain(problem, rate, "legendre" if query.method == "direct" else query.method)
     seconds = _SECONDS_PER_VALUE * len(query.points) * len(query.readout.indices)
     return Balls(partial(chain.balls, query), seconds, False, _MOST_EXTRA_BITS)
@@ -56,21 +70,12 @@ class DirectChain:
         mp.prec = bits
         paper = _Paper(mp, self.problem, self.rate)
         indices, by_site = query.readout.indices, query.readout.kind == "sites"
-        if by_site:
-            sites = (*indices, self.problem.start, self.problem.target)
-            _require(max(sites) - min(sites), MAX_DISTANCE, "the distance")
-        if query.kind == "stationary" and by_site:
-            if not (self.rate and self.problem.system.hopping):
-                raise UnsupportedError('these formulas need rate, hopping > 0; use method="auto"')
+        if query.kind == "stationary":
             formula = getattr(paper, f"stationary_{self.form}")
             values = [formula(abs(m - self.problem.target)) for m in indices]
-        elif query.kind == "evolution":
-            span = (2 * self.problem.system.hopping + self.rate) * max(query.points)
-            _require(span, MAX_SPAN, "(2 × hopping + rate) × time")
+        else:
             read = paper.occupation if by_site else paper.moment
             values = [read(index, t, query.order) for t in query.points for index in indices]
-        else:
-            raise _no_formula()
         return [from_mpmath(mp.mpf(value)) for value in values]
 
 

@@ -71,6 +71,19 @@ def remainder(kernel: Kernel, factor: Factor, time: Fraction) -> Ball:
     return size * (point.x + 1 / point.x) * (point.z * ball(time)).exp()
 
 
+def pole_may_carry(pole: float, time: Fraction, bits: int) -> bool:
+    """Whether the pole has outgrown the cut enough that its residue may give all the `bits`."""
+    return pole * planned(time) > _POLE_EXPONENT * bits
+
+
+def past_the_series(time: Fraction) -> LimitError:
+    return LimitError(
+        f"hopping × time = {brief(time)} is past the limit of {MAX_SERIES_TIME:.0e}; later times "
+        "work only where the pole or the stationary state carries all the digits, which it does "
+        "not here"
+    )
+
+
 def invert(
     kernel: Kernel,
     factors: Sequence[Factor],
@@ -98,7 +111,7 @@ def invert(
     for i, time in enumerate(times):
         t = planned(time)
         growth = None
-        if kernel.pole_estimate * t > _POLE_EXPONENT * goal:
+        if pole_may_carry(kernel.pole_estimate, time, goal):
             growth = (kernel.pole_and_residue[0] * ball(time)).exp()
         for j, factor in enumerate(factors if time else ()):
             if growth is not None:
@@ -108,12 +121,7 @@ def invert(
                     rows[i][j] = value + within(error)
                     continue
             if time > MAX_SERIES_TIME:
-                raise LimitError(
-                    f"hopping × time = {brief(time)} is past the limit of "
-                    f"{MAX_SERIES_TIME:.0e}; "
-                    "later times work only where the pole or the stationary state carries all "
-                    "the digits, which it does not here"
-                )
+                raise past_the_series(time)
             plans[j][i] = _plan(kernel, factor, t, beyond)
     _sum_series(kernel, factors, times, plans, rows)
     return rows

@@ -4,9 +4,12 @@ from __future__ import annotations
 
 from functools import partial
 
+from ..._core.balls import DOUBLE_BITS, bits_for, precision
+from ..._core.limits import MAX_SERIES_TIME
 from ..._ingredients.interactions import Reset
 from ..query import Estimate, Query
 from ..route import Balls, Floats, Offer
+from .inversion import past_the_series, pole_may_carry
 from .poisson import PoissonChain
 from .problem import ChainProblem
 
@@ -14,8 +17,6 @@ from .problem import ChainProblem
 _FEW = 4
 # Measured costs of one term of the Bessel series, for one value in balls and in a grid.
 _BALL_SECONDS, _GRID_SECONDS = 2e-5, 1e-9
-# Past this hopping × time a series is not summed: the pole gives the value, or it is refused.
-_LONGEST_SERIES = 10**5
 
 
 def _is_grid(problem: ChainProblem, query: Query) -> bool:
@@ -31,14 +32,31 @@ def _grid(chain: PoissonChain, query: Query) -> Estimate:
     return evolve(chain, query)
 
 
+def _require_within_limits(chain: PoissonChain, query: Query) -> None:
+    """What can be told without the series. A value that needs no series has no such limits."""
+    closed = query.readout.kind == "moments" and chain.resets
+    if closed or query.order == 0 or not (chain.rate and chain.hopping):
+        return
+    kernel = chain.kernel(query.order)
+    if query.kind not in ("evolution", "relaxation"):
+        return
+    times = [chain.problem.scaled(time) for time in query.points]
+    if late := [time for time in times if time > MAX_SERIES_TIME]:
+        with precision(DOUBLE_BITS):
+            pole = kernel.pole_estimate if query.kind == "evolution" else 0.0
+        if not pole_may_carry(pole, min(late), bits_for(query.digits or 1)):
+            raise past_the_series(min(late))
+
+
 def offer(problem: ChainProblem, query: Query) -> Offer | None:
     if (rate := problem.paper_rate) is None:
         return None
     if query.kind == "relaxation" and not isinstance(problem.interaction, Reset):
         return None
     chain = PoissonChain(problem, rate)
+    _require_within_limits(chain, query)
     latest = max(query.points) if query.points[0] is not None else 0
-    terms = 50 + float(min(problem.system.hopping * latest, _LONGEST_SERIES))
+    terms = 50 + float(min(problem.system.hopping * latest, MAX_SERIES_TIME))
     terms *= len(query.points) * len(query.readout.indices)
     if query.digits is None and _is_grid(problem, query):
         return Floats(partial(_grid, chain, query), _GRID_SECONDS * terms)

@@ -15,14 +15,13 @@ from typing import TypeAlias
 import numpy as np
 from flint import acb
 from scipy import linalg
-from scipy.sparse.linalg import LinearOperator, gmres
 
 from ..._core.balls import Ball, ball, precision
-from ..._core.errors import AccuracyError
 from ..._core.lazy import Array
 from ..._core.progress import tracked
 from ..._ingredients.channels import Channel
 from ..._ingredients.laws import WaitingLaw, noise_of
+from ..iteration import iterated
 from ..precise.arrays import precise, rounded, solve
 from ..precise.transform import DEGREES, Deficit, is_fitted
 from ..query import COARSE, EPSILON, TINY, Estimate, Query, require_accuracy
@@ -41,8 +40,6 @@ MAX_DENSE_LEVELS = 40
 MAX_PRECISE_LEVELS, _MOST_REFINED_LEVELS = 24, 128
 # Bits beyond those that a small s takes away.
 _SPARE_BITS = 160
-# GMRES keeps this many vectors, and restarts this often.
-_VECTORS, _RESTARTS = 50, 40
 # Its residual for a value, and for an error.
 _FINE, _ROUGH = 1e-14, 1e-4
 # The error is this margin times the largest response to that many random samples of rounding.
@@ -67,15 +64,9 @@ def _iterated(
     """(1 − T p̃ + lift × 1 tr)⁻¹ source by GMRES."""
     one = lift * np.eye(len(source))
 
-    def apply(flat: Array) -> Array:
-        x = flat.reshape(source.shape)
-        return np.asarray(x - channel.apply((1 - deficit) * x) + np.trace(x) * one).ravel()
-
-    operator = LinearOperator((source.size,) * 2, apply, dtype=complex)
-    x, failed = gmres(operator, source.ravel(), rtol=tolerance, restart=_VECTORS, maxiter=_RESTARTS)
-    if failed:
-        raise AccuracyError("the linear system for this interaction did not converge")
-    return np.asarray(x.reshape(source.shape))
+    return iterated(
+        lambda x: x - channel.apply((1 - deficit) * x) + np.trace(x) * one, source, tolerance
+    )
 
 
 def _of_rank_one(accept: Array, target: Array, deficit: Array, source: Array) -> Array:

@@ -16,6 +16,7 @@ from ..._ingredients.laws import WaitingLaw, moment_of
 from ..._ingredients.systems import Chain
 from ..chain.moments import moment_coefficients
 from ..chain.problem import ChainProblem
+from ..existence import require_short_tail
 from ..query import EPSILON, Estimate, Query
 from ..route import Floats, Offer
 from .chain_curves import hankel_onset
@@ -25,7 +26,6 @@ from .field import bandwidth_of
 from .low_rank import LowRank
 from .sites import form_on_sites, law_of
 from .solve import solve
-from .transform import require_short_tail
 
 MAX_MOMENT = 40
 # Past this rate × time, the pole of the proven route carries all the digits of float64.

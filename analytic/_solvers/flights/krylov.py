@@ -14,6 +14,7 @@ from ..._core.lazy import Array, Sparse
 from ..._core.limits import require_memory
 from ..._ingredients.channels import State
 from ..chain.bessel import reach
+from ..existence import require_short_tail
 from ..finite.offers import in_float64
 from ..finite.problem import FiniteProblem
 from ..finite.reader import Reader
@@ -30,7 +31,6 @@ from .low_rank import LowRank
 from .neighbourhood import within
 from .solve import solve
 from .spectral import SpectralFlight, leaving
-from .transform import require_short_tail
 
 # Up to this many levels the whole eigenbasis costs less than setting up a Krylov space.
 FEWEST_LEVELS = 100

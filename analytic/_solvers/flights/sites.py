@@ -14,6 +14,7 @@ from ..._core.lazy import Array
 from ..._ingredients.interactions import Projection, Reset
 from ..._ingredients.laws import WaitingLaw, mean_of, poisson_rate_of
 from ..._ingredients.site_system import SiteSystem
+from ..existence import require_short_tail
 from ..problem import Problem
 from ..query import EPSILON, Estimate, Query, Readout
 from ..renewal.quadrature import even_edges, gauss
@@ -24,7 +25,6 @@ from .curves import Table
 from .flight import LATEST, RULE_SIZES, Flight
 from .low_rank import LowRank
 from .solve import solve
-from .transform import require_short_tail
 
 # The rounding of an amplitude at age 0, in units of ε.
 _ROUNDING = 20.0
@@ -203,6 +203,9 @@ def flight_of(problem: Problem, query: Query) -> SiteFlight:
             f"a {type(system).__name__} gives occupations and moments; the density matrix, purity "
             "and expectation values need a Ring or a System"
         )
+    if query.readout.kind == "moments" and any(query.readout.indices):
+        # A system without positions says so at once.
+        system.moments(system.start, query.readout.indices, np.zeros(1))
     return SiteFlight(system, form_on_sites(problem, system.start), query.readout)
 
 

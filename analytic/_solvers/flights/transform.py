@@ -12,9 +12,10 @@ from fractions import Fraction
 import numpy as np
 from scipy import optimize
 
-from ..._core.errors import AccuracyError, UndefinedError, UnsupportedError
+from ..._core.errors import AccuracyError
 from ..._core.lazy import Array
-from ..._ingredients.laws import WaitingLaw, period_of, tail_rate_of
+from ..._ingredients.laws import WaitingLaw, period_of
+from ..existence import require_short_tail
 from ..query import EPSILON, TINY, Estimate, require_accuracy
 from ..renewal.quadrature import Rule, density_weights, even_edges, gauss
 from .ages import Cells, longest_age, median_of, smooth_edges
@@ -118,21 +119,6 @@ def _fixed_point(flight: Flight[S], law: WaitingLaw) -> tuple[Array, float]:
         found.append(np.linalg.solve(matrix, np.full(kernel.rank, 1 / kernel.rank)))
     doubt = kernel.rank**0.5 * each / smallest * np.abs(found[1]).sum()
     return found[1], float(doubt + np.abs(found[1] - found[0]).sum())
-
-
-def require_short_tail(law: WaitingLaw) -> float:
-    """The rate at which F decays. No survival decays faster."""
-    if (limit := tail_rate_of(law)) == 0:
-        raise UndefinedError(
-            f"no decay rate: {law!r} has a tail slower than any exponential, and the survival "
-            "cannot fall faster than that"
-        )
-    if limit is None:
-        raise UnsupportedError(
-            f"the decay rate depends on the far tail of {law!r}, which is not known; "
-            "use a built-in law, or survival at late times"
-        )
-    return limit
 
 
 def decay_rate(flight: Flight[S], law: WaitingLaw) -> Estimate:

@@ -27,6 +27,8 @@ MAX_LEVELS = 64
 _WORST_CONDITION, _SLOW_PIVOT = 1e10, 1e-9
 # Refinement ends at a residual of this many roundings. S is then right to `FLOOR` of them.
 _RESIDUAL, FLOOR = 2.0**14, 2.0**56
+# Refinement takes about this many rounds. For many columns, a small matrix is better formed whole.
+_ROUNDS, _MOST_DIRECT = 24, 400
 
 
 def factorised(matrix: Array) -> tuple[Array, Array]:
@@ -75,6 +77,10 @@ class Bordered:
     def solve(self, step: Step, sources: Array) -> Array:
         """A⁻¹ sources, whose columns are density matrices stacked by rows."""
         shape, goal = (round(len(sources) ** 0.5),) * 2, _RESIDUAL * rounding()
+        if len(sources) <= min(_MOST_DIRECT, _ROUNDS * sources.shape[1]):
+            units = precise(np.eye(len(sources)))
+            moved = precise([step(unit.reshape(shape)).ravel() for unit in units]).T
+            return solve(units - moved + self.u @ self.v.T, sources)
         x, rest = 0 * sources, sources
         first = size = largest(sources)
         while size > goal * largest(x):

@@ -15,24 +15,24 @@ from scipy import optimize
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
 
 from ..._core.balls import ball
-from ..._core.errors import AccuracyError, LimitError, UndefinedError, UnsupportedError
+from ..._core.errors import AccuracyError, LimitError, UndefinedError
 from ..._core.lazy import Array
 from ..._ingredients.channels import SubspaceChannel, dagger
-from ..._ingredients.laws import tail_rate_of
+from ..existence import require_short_tail
 from ..finite.problem import FiniteProblem
 from ..precise.arrays import exp, is_precise, largest, like, rounded, rounding
-from ..query import EPSILON, Estimate, Query
+from ..query import EPSILON, Estimate, Query, Unresolved
 from ..route import Floats, Offer
 from .detection import detector_of
 from .events import Events
 from .intervals import Intervals
-from .judge import Judge, Unresolved
+from .judge import Judge
 from .probing import is_low_rank, summed_states
 from .resolvent import summed
 from .sector import Sector, with_error
 from .visited import Visited, visited
 
-MAX_LEVELS = 3000
+MAX_LEVELS = 4096
 # Up to this many levels after an event, float64 factorises the map; beyond, it iterates.
 _MOST_DENSE = 20
 # Each solve for a detector costs its unknowns cubed, and the root takes some fifty.
@@ -42,7 +42,8 @@ _ARNOLDI_VECTORS, _ARNOLDI_RESTARTS = 60, 300
 _TOLERANCE = 8 * EPSILON
 # e^{κτ} must fit in float64.
 _LARGEST_EXPONENT = 600
-_SECONDS_PER_CUBE = 1e-7
+# Measured, divided by N³.
+_ONE_STATE_SECONDS, _SECONDS_PER_CUBE = 1e-8, 1e-6
 
 Margin = Callable[[Events, Array], float]
 
@@ -198,22 +199,16 @@ def offer(problem: FiniteProblem, query: Query) -> Offer | None:
     law = problem.law
     if law is None:
         return Floats(lambda: Estimate(np.zeros((1, 1)), np.zeros((1, 1))), 0.0)
-    if (tail := tail_rate_of(law)) == 0:
-        raise UndefinedError(
-            f"no decay rate: {law!r} has a tail slower than any exponential, and the survival "
-            "cannot fall faster than that"
-        )
-    if tail is None:
-        raise UnsupportedError(
-            f"the decay rate depends on the far tail of {law!r}, which is not known; "
-            "use a built-in law, or survival at late times"
-        )
-    problem.require_dense()
+    tail = require_short_tail(law)
     sector = Sector(problem)
     if sector.size > MAX_LEVELS:
         raise LimitError(
             f"a decay rate on {sector.size} connected levels is past the limit of {MAX_LEVELS}; "
             "use survival at late times"
         )
+    sector.require_memory()
     solve = partial(sector.resolved, partial(_decay_rate, sector, tail))
-    return Floats(solve, _SECONDS_PER_CUBE * sector.size**3)
+    return Floats(
+        solve,
+        (_ONE_STATE_SECONDS if sector.channel.prepared else _SECONDS_PER_CUBE) * sector.size**3,
+    )

@@ -15,17 +15,16 @@ import numpy as np
 from ..._core.balls import Ball
 from ..._core.errors import LimitError, UnsupportedError
 from ..._core.lazy import Array
-from ..._core.limits import require_memory
 from ..._ingredients.channels import SubspaceChannel, dagger
 from ..._ingredients.laws import WaitingLaw, mean_of
 from ..finite.attempts import never_detected
 from ..finite.problem import FiniteProblem
 from ..precise.arrays import rounded
-from ..query import EPSILON, TINY, Estimate, Query
+from ..query import EPSILON, TINY, Estimate, Query, Unresolved
 from ..route import Floats, Offer
 from .events import Events
 from .intervals import Intervals
-from .judge import Judge, Unresolved
+from .judge import Judge
 from .noisy import lengths
 from .probing import MAX_UNKNOWNS, is_low_rank, summed_states, unknowns
 from .resolvent import summed
@@ -135,17 +134,16 @@ def offer(problem: FiniteProblem, query: Query) -> Offer | None:
     if problem.law is None:
         return Floats(partial(never_detected, query), 0.0)
     _require_endless(problem.law)
-    problem.require_dense()
     sector = Sector(problem)
+    sector.require_memory()
     assert isinstance(problem.channel, SubspaceChannel)
     size, rank = sector.size, min(problem.channel.rank, sector.size)
-    if query.kind != "detection-probability" and not is_low_rank(size, rank):
-        if size > MAX_ITERATED_LEVELS:
-            raise LimitError(
-                f"the mean needs {unknowns(size, rank)} unknowns for {size} levels and a detector "
-                f"of rank {rank}, past the limit of {MAX_UNKNOWNS}; ask for the probability at "
-                "given attempts"
-            )
-        require_memory(16.0 * 130 * size**2, f"detection on {size} levels")
+    too_large = size > MAX_ITERATED_LEVELS and not is_low_rank(size, rank)
+    if too_large and query.kind != "detection-probability":
+        raise LimitError(
+            f"the mean needs {unknowns(size, rank)} unknowns for {size} levels and a detector of "
+            f"rank {rank}, past the limit of {MAX_UNKNOWNS}; ask for the probability at given "
+            "attempts"
+        )
     solve = partial(_totals, sector, query)
     return Floats(solve, _SECONDS_PER_CUBE * size**3)

@@ -18,12 +18,12 @@ from ..finite.problem import FiniteProblem
 from ..precise.arrays import as_matrix, precise, rounded
 from ..precise.eigenbasis import SECONDS_PER_CUBE
 from ..precise.transform import Deficit, is_fitted
-from ..query import COARSE, Query
+from ..query import COARSE, Query, Unresolved
 from ..route import Balls, Offer
 from .bordered import MAX_LEVELS
 from .events import Events
 from .fixed_point import Precisely
-from .judge import Judge, Unresolved
+from .judge import Judge
 from .sector import Sector
 from .stationary import stationary_state
 

@@ -13,15 +13,15 @@ from scipy import linalg
 from ..._core.lazy import Array
 from ..._ingredients.channels import dagger
 from ..._ingredients.laws import noise_of
+from ..iteration import iterated
 from ..precise.arrays import inverse_root, precise, rounded
-from ..query import COARSE, EPSILON
+from ..query import COARSE, EPSILON, Unresolved
 from ..renewal.transform import transform_error
 from .bordered import factorised
 from .events import Events
 from .intervals import Intervals
-from .judge import Unresolved
 from .noisy import Noisy
-from .resolvent import MAX_DENSE_LEVELS, iterated
+from .resolvent import MAX_DENSE_LEVELS
 from .sector import Sector
 from .slow_modes import Limit, limit, outrun_by_rounding
 

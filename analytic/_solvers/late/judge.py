@@ -11,7 +11,7 @@ import numpy as np
 from ..._core.errors import AccuracyError
 from ..._core.lazy import Array
 from ..precise.arrays import precise
-from ..query import EPSILON, require_accuracy
+from ..query import EPSILON, Unresolved, require_accuracy
 from .noisy import Noisy
 
 # A size counts as nonzero if it is this many times its noise.
@@ -22,10 +22,6 @@ _MARGINAL = (6, 200)
 MOST_BITS = 960
 # The most that a coupling which is taken for zero may really be.
 _LARGEST_ZERO = 1e-8
-
-
-class Unresolved(AccuracyError):
-    """A higher precision may succeed."""
 
 
 class Judge:

@@ -10,7 +10,8 @@ from ..._core.lazy import Array
 from ..._ingredients.channels import dagger
 from ..precise.arrays import precise, rounded
 from ..precise.eigenbasis import RESIDUAL, eigh
-from .judge import CLEAR, Judge, Unresolved
+from ..query import Unresolved
+from .judge import CLEAR, Judge
 from .noisy import Noisy, lengths, spread, tightened, turned
 
 

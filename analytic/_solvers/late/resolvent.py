@@ -2,34 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
 import numpy as np
-from scipy.sparse.linalg import LinearOperator, gmres
 
 from ..._core.lazy import Array
+from ..iteration import iterated
 from ..precise.arrays import is_precise, like, solve
 from .bordered import Bordered, require_small
 from .events import Events, step_matrix
-from .judge import Unresolved
 
 # The most levels whose N² × N² matrix is factorised within a second: in float64, and precisely.
 MAX_DENSE_LEVELS, _MOST_PRECISE_DENSE = 48, 12
-# GMRES keeps this many vectors, and restarts this often.
-VECTORS, _RESTARTS = 100, 20
-# The residual that it can reach while the solution is up to 1e3 times the source.
+# The residual that GMRES can reach while the solution is up to 1e3 times the source.
 _TOLERANCE = 3e-13
-
-
-def iterated(apply: Callable[[Array], Array], source: Array, tolerance: float) -> Array:
-    """The matrix x with apply(x) = source."""
-    operator = LinearOperator(
-        (source.size,) * 2, lambda x: apply(x.reshape(source.shape)).ravel(), dtype=complex
-    )
-    x, failed = gmres(operator, source.ravel(), rtol=tolerance, restart=VECTORS, maxiter=_RESTARTS)
-    if failed:
-        raise Unresolved("some process is too slow beside the others")
-    return np.asarray(x.reshape(source.shape))
 
 
 def summed(events: Events, deficit: Array, source: Array, support: Array | None = None) -> Array:

@@ -17,15 +17,16 @@ from ..._core.balls import Ball, ball, precision
 from ..._core.errors import AccuracyError
 from ..._core.floats import rounding_of
 from ..._core.lazy import Array, Sparse
-from ..._ingredients.channels import ResetChannel, ball_matrix, dagger
+from ..._core.limits import require_memory
+from ..._ingredients.channels import ResetChannel, SubspaceChannel, ball_matrix, dagger
 from ..._ingredients.laws import WaitingLaw, noise_of, period_of
 from ..._ingredients.matrix import Matrix
 from ..._ingredients.systems import Ring
 from ..finite.problem import FiniteProblem
 from ..precise.arrays import precise, rounded
 from ..precise.transform import is_fitted
-from ..query import EPSILON, Estimate
-from .judge import CLEAR, MOST_BITS, Judge, Unresolved
+from ..query import EPSILON, Estimate, Unresolved
+from .judge import CLEAR, MOST_BITS, Judge
 from .noisy import Noisy
 from .rounding import doubt, grain, grain_of_number, has_tiny_entries, is_rounded, rerounding
 
@@ -40,6 +41,8 @@ _VISIBLE_GRAIN = 1e-11
 # A slow rate is the square of an amplitude. Those of second order in the grain are allowed for,
 # and a trail of faint amplitudes shows the higher ones.
 _LEAST_BITS, _BITS_PER_GRAIN_BIT = 192, 4
+# The complex N × N arrays that are held at once.
+_WORKING_COPIES, _COPIES_PER_OPERATOR = 20, 3
 # An error is put at this many times the change under two variants; one may miss it by chance.
 _VARIANTS, _SAFETY = (1, 2), 20
 
@@ -61,6 +64,9 @@ class Sector:
         self._start = (
             self.channel.prepared if isinstance(self.channel, ResetChannel) else problem.initial
         )
+        if isinstance(self.channel, SubspaceChannel) and self.channel.levels is None:
+            # The projector on a general state is dense.
+            problem.require_dense()
         self._operators: list[Sparse] = [] if self.resets else self.channel.sparse_operators
         self._hamiltonian: Matrix | None = getattr(problem.system, "hamiltonian", None)
         given = getattr(self.channel, "given", ())
@@ -168,6 +174,10 @@ class Sector:
         floats = factor @ dagger(factor)
         value = floats if judge.bits is None else self._part(self._start.balls())
         given = floats if self._is_rounded(self._start.given) else None
+        if np.count_nonzero(floats) == np.count_nonzero(populations := floats.diagonal().real):
+            # A thermal state's small populations are meant, unless they are squares of rounding.
+            leftover = (populations < (CLEAR * EPSILON) ** 2) * (given is not None)
+            return Noisy(value, np.diag(populations * np.maximum(judge.epsilon, leftover)))
         start = self._noisy(judge, value, given, hermitian=True)
         # The entries of a mixed state are sums, which may cancel.
         mixed = judge.bits is None and factor.shape[1] > 1
@@ -190,6 +200,10 @@ class Sector:
         whole = np.zeros((self.problem.size,) * 2, dtype=rho.dtype)
         whole[np.ix_(self.sites, self.sites)] = rho
         return whole
+
+    def require_memory(self, more_matrices: int = 0) -> None:
+        copies = _WORKING_COPIES + _COPIES_PER_OPERATOR * len(self._operators) + more_matrices
+        require_memory(16.0 * copies * self.size**2, f"the late times of {self.size} levels")
 
     def least_bits(self) -> int:
         fineness = self._grain.denominator.bit_length() - self._grain.numerator.bit_length()

@@ -10,9 +10,9 @@ from ..._core.balls import Ball
 from ..._core.errors import AccuracyError
 from ..._core.lazy import Array
 from ..precise.arrays import largest, precise, rounded, rounding, solve
+from ..query import Unresolved
 from .bordered import FLOOR, Bordered, Step, require_small
 from .events import Events
-from .judge import Unresolved
 
 # A pivot is real if shaking the inputs' rounding moves it by less than this share of itself.
 _STEADY = 1 / 30

@@ -10,29 +10,30 @@ from copy import copy
 from functools import partial
 
 import numpy as np
+from scipy import sparse
 
 from ..._core.errors import AccuracyError, UndefinedError
 from ..._core.lazy import Array
-from ..._core.limits import require_memory
 from ..._ingredients.channels import dagger
-from ..._ingredients.laws import mean_of
+from ..._ingredients.interactions import Kraus
+from ..._ingredients.laws import Exponential, mean_of
 from ..finite.offers import in_float64
 from ..finite.problem import FiniteProblem
 from ..finite.reader import Reader
+from ..iteration import VECTORS
 from ..precise.arrays import rounded
-from ..query import COARSE, EPSILON, Estimate, Query
+from ..query import COARSE, EPSILON, Estimate, Query, Unresolved
 from ..renewal.transform import transform_error, transforms
-from ..route import Offer
+from ..route import Offer, Reduction
 from . import symmetry
 from .events import Events
 from .fixed_point import FixedPoint, Precisely, unique
-from .judge import CLEAR, Judge, Unresolved
+from .judge import CLEAR, Judge
 from .levels import Levels
-from .resolvent import VECTORS
 from .sector import Sector
 
 # Measured, divided by N³: the eigenbasis alone under resets, and an iterative solve otherwise.
-_RESET_SECONDS, _SOLVE_SECONDS = 2e-9, 2e-7
+_RESET_SECONDS, _SOLVE_SECONDS = 2e-9, 1e-6
 
 
 def _require_settling(frequency: float | None) -> None:
@@ -55,7 +56,7 @@ def _between_events(
 
     shares = kept(frequencies)
     rho = shares * after
-    # Whatever the law, a share moves by less than twice the relative change in its frequency.
+    # Whatever the law, a share moves by less than three times the relative change in its frequency.
     error += levels.mixing_error(after, 3 * np.abs(1 - shares))
     if levels.degenerate and not judge.sure:
         error += float(np.abs(1 - kept(np.array([CLEAR * levels.noise.max()])))[0])
@@ -142,11 +143,11 @@ def _read(sector: Sector, problem: FiniteProblem, reader: Reader, query: Query) 
 
 def offer(problem: FiniteProblem, query: Query) -> Offer | None:
     if problem.law is None:
-        raise UndefinedError("no stationary state: at rate 0 the evolution never settles")
+        # Events that do nothing leave the average over time as it is.
+        idle = Kraus([sparse.eye_array(problem.size)]), Exponential(1)
+        return Reduction(FiniteProblem(problem.system, *idle), lambda average: average)
     problem.require_dense()
     sector = Sector(problem)
-    if not sector.resets:
-        copies = VECTORS + 3 * len(sector.channel.sparse_operators)
-        require_memory(16.0 * copies * sector.size**2, f"the fixed point of {sector.size} levels")
+    sector.require_memory(0 if sector.resets else VECTORS)
     seconds = (_RESET_SECONDS if sector.resets else _SOLVE_SECONDS) * sector.size**3
     return in_float64(partial(_read, sector), problem, query, seconds)

@@ -23,8 +23,8 @@ from ..._core.errors import AccuracyError
 from ..._core.lazy import Array
 from ..._ingredients.channels import dagger
 from ..precise.arrays import exp, rounded
-from ..query import EPSILON
-from .judge import CLEAR, Judge, Unresolved
+from ..query import EPSILON, TINY, Unresolved
+from .judge import CLEAR, Judge
 from .levels import Levels
 from .noisy import Noisy, turned
 from .sector import Sector
@@ -35,6 +35,10 @@ _FAINTEST_AMPLITUDE = 1e-6
 _NEGLIGIBLE = 1e-12
 # In units of the inverse of H's largest entry: time to cross a dozen spins.
 _LONG_FLIGHT = 60
+# Four random sums make the element whose levels are found, and a fifth joins them.
+_SUMS = 5
+# The error of a block's basis in float64.
+_BASIS_NOISE = 8 * EPSILON
 
 
 class Block(NamedTuple):
@@ -110,18 +114,18 @@ def _functions_of(hamiltonian: Noisy, judge: Judge) -> list[Noisy]:
     return [hamiltonian, Noisy((vectors * phases) @ dagger(vectors), noise + EPSILON)]
 
 
-def _random_sums(generators: Iterable[Noisy], count: int, seed: int) -> list[Noisy]:
+def _random_sums(generators: Iterable[Noisy], seed: int) -> list[Noisy]:
     random = np.random.default_rng(seed)
     sums: list[Noisy] = []
     for generator in generators:
-        weights = random.uniform(0.5, 1, count) * np.exp(2j * np.pi * random.random(count))
+        weights = random.uniform(0.5, 1, _SUMS) * np.exp(2j * np.pi * random.random(_SUMS))
         terms = [generator * weight for weight in weights.tolist()]
         sums = [a + b for a, b in zip(sums, terms, strict=True)] if sums else terms
     return sums
 
 
 def _averaged(sums: list[Noisy], rho: Array, judge: Judge) -> Averaged:
-    """`sums` are five random sums of the generators."""
+    """`sums` are random sums of the generators."""
     first, second, third, fourth, probe = sums
     half = first + second @ (third + fourth.adjoint)
     levels = Levels(half + half.adjoint, judge)
@@ -170,7 +174,7 @@ def _aligned(rows: list[Array], links: Noisy, blur: Array) -> tuple[list[Array],
     values, blur = rounded(links.value), np.where(blur > 0, blur, np.inf)
     both = np.minimum(blur, blur.T)
     # Dense input to csgraph would lose weights below 1e-8, so their logarithms are used.
-    tree = csgraph.minimum_spanning_tree(np.where(both < np.inf, 1000 + np.log(both), 0))
+    tree = csgraph.minimum_spanning_tree(np.where(both < np.inf, np.log(both / TINY), 0))
     visits, parents = csgraph.breadth_first_order(tree, 0, directed=False)
     for level in visits[1:]:
         parent = parents[level]
@@ -223,9 +227,9 @@ def averaged(sector: Sector, judge: Judge) -> Averaged:
         return Averaged(one / sector.size, 4 * EPSILON, [Block(one[:, :, None])])
     if sector.period is None:
         generators = chain(_functions_of(sector.hamiltonian(judge), judge), sector.operators(judge))
-        return _averaged(_random_sums(generators, 5, seed), rho, judge)
+        return _averaged(_random_sums(generators, seed), rho, judge)
     step = _period_step(sector, judge)
-    sums = _random_sums(sector.operators(judge), 5, seed)
+    sums = _random_sums(sector.operators(judge), seed)
     return _averaged([operator @ step for operator in sums], rho, judge)
 
 
@@ -245,13 +249,13 @@ def lasting_frequency(sector: Sector, blocks: list[Block]) -> float | None:
         coherence = np.abs(dagger(a.flat) @ rho @ b.flat).max()
         if coherence <= _NEGLIGIBLE or np.ptp(shifts) > _NEGLIGIBLE:
             continue
-        basis = Noisy(np.hstack([a.flat, b.flat]), _NEGLIGIBLE / CLEAR / 16)
+        basis = Noisy(np.hstack([a.flat, b.flat]), _BASIS_NOISE)
         own = np.arange(basis.width) < a.flat.shape[1]
         levelled = basis.adjoint @ hamiltonian @ basis - judge.exact(np.diag(own * shifts.mean()))
         operators = (basis.adjoint @ k @ basis for k in sector.operators(judge))
         start = dagger(basis.value) @ rho @ basis.value
         try:
-            fixed = _averaged(_random_sums(chain([levelled], operators), 5, 0), start, judge).rho
+            fixed = _averaged(_random_sums(chain([levelled], operators), 0), start, judge).rho
         except Unresolved:
             raise AccuracyError(
                 "float64 cannot tell whether a coherence oscillates for ever or fades very slowly; "

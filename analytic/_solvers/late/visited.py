@@ -21,6 +21,10 @@ from .subspaces import closure, span
 # Noise grows along the products of K U(τ), so they are followed only in a space this small. In a
 # larger one, what H and K reach separately stands for what they reach together.
 _MOST_FOLLOWED = 24
+# A size that is this many times its noise is beyond doubt.
+_PLAINLY = 1e4
+# In a longer interval, a splitting that float64 takes for zero would dephase its levels.
+_RAREST = 1e6
 
 
 class Visited(NamedTuple):
@@ -32,6 +36,8 @@ class Visited(NamedTuple):
 
 def visited(sector: Sector, judge: Judge) -> Visited:
     whole = Events.of(sector, judge)
+    if judge.bits is None and (target := _plainly_decaying(whole, sector, judge)) is not None:
+        return Visited(whole, target.value)
     events = whole.reachable(judge)
     if events.size < whole.size or whole.levels.degenerate:
         judge.confirm()
@@ -61,6 +67,27 @@ def visited(sector: Sector, judge: Judge) -> Visited:
     return _require_bright(Visited(events, support.value), dark, judge)
 
 
+def _plainly_decaying(events: Events, sector: Sector, judge: Judge) -> Noisy | None:
+    """The target of a projection on one state, if it is clearly reached and clearly left.
+
+    The rate then rests on no zero, so whatever else is faint or dark does not matter.
+    """
+    if sector.channel.prepared is None or sector.pace > _RAREST:
+        return None
+    target = span(events.operators[0], copy(judge))
+    if not target.width:
+        return None
+    if sector.period is None:
+        levels = np.unique(events.groups)[:, None] == events.groups
+        parts = Noisy(levels * target.value.conj().T, levels * target.noise.T)
+    else:
+        parts = target.adjoint @ _flight(events, sector, judge)
+    arrival = parts @ events.start
+    held = events.groups[(target.size > _PLAINLY * target.noise)[:, 0]]
+    plain = (arrival.size > _PLAINLY * arrival.noise).any() and len(set(held)) > 1
+    return target if plain else None
+
+
 def _require_bright(part: Visited, dark: bool, judge: Judge) -> Visited:
     if dark:
         judge.confirm()
@@ -78,8 +105,8 @@ def _loss(events: Events, sector: Sector, judge: Judge) -> Noisy:
     return loss
 
 
-def _stroboscopic(events: Events, loss: Noisy, sector: Sector, judge: Judge) -> tuple[Noisy, bool]:
-    """What the products of K U(τ) reach from the start, and whether part of that is dark."""
+def _flight(events: Events, sector: Sector, judge: Judge) -> Noisy:
+    """U(τ) for one period."""
     angles = sector.angles(events.energies, judge)
     sizes = np.abs(rounded(angles))
     blur = events.levels.noise.diagonal()[events.members] * sector.pace
@@ -89,7 +116,12 @@ def _stroboscopic(events: Events, loss: Noisy, sector: Sector, judge: Judge) -> 
         sector.angles(events.levels.drift[events.members], judge) + angles * sector.period_doubt
     )
     drift = None if judge.bits is None else judge.array(np.diag(phases * shifts * -1j))
-    flight = Noisy(judge.array(np.diag(phases)), np.diag(blur), drift)
+    return Noisy(judge.array(np.diag(phases)), np.diag(blur), drift)
+
+
+def _stroboscopic(events: Events, loss: Noisy, sector: Sector, judge: Judge) -> tuple[Noisy, bool]:
+    """What the products of K U(τ) reach from the start, and whether part of that is dark."""
+    flight = _flight(events, sector, judge)
     steps, one_level = [k @ flight for k in events.operators], np.zeros(events.size, dtype=int)
     first = side_by_side([step @ events.start for step in steps])
     basis = closure(first, steps, one_level, judge).basis

@@ -253,3 +253,9 @@ def test_a_large_sparse_channel_is_repaired_like_its_block(scale):
     expected = sparse.kron(small.sparse_operators[0], sparse.eye_array(2000))
     assert abs(large.sparse_operators[0] - expected).max() < 1e-14
     assert np.linalg.norm(small.kraus_arrays()[0], 2) == pytest.approx(1, abs=1e-14)
+
+
+@pytest.mark.parametrize("h", [[[1e12, 1], [0, 1e12]], [[0, 1, 0], [0, 0, 0], [0, 0, 1e12]]])
+def test_a_huge_energy_does_not_hide_a_missing_coupling(h):
+    with pytest.warns(qr.QrenewalWarning, match="misses being Hermitian by 1 "):
+        qr.System(h)

@@ -116,3 +116,26 @@ def test_progress_is_drawn_only_when_asked_for(capsys, monkeypatch):
     out, err = capsys.readouterr()
     assert drawn.mean == quiet.mean and not out
     assert "histories [#" in err and err.endswith(" \r")
+
+
+@pytest.mark.parametrize(
+    ("rate", "quantity", "arguments"),
+    [
+        (1e20, "occupation", {"site": 0, "time": 1, "digits": 20}),
+        (1, "term", {"order": 1, "site": 0, "time": 1e7, "digits": 20}),
+        (1e-9, "occupation", {"site": 0, "time": 1e7, "digits": 20}),
+        (1, "occupation", {"site": 0, "time": 1e4, "method": "direct"}),
+    ],
+)
+def test_an_explanation_knows_the_chains_limits(rate, quantity, arguments):
+    assert "limit" in RESETS.replace(rate=rate).explain(quantity, **arguments).reason
+
+
+def test_a_table_is_explained_at_the_cost_of_all_its_rows(cli):
+    line = "table occupation --protocol reset --rate 1 --site 0:999 --digits 30 --explain --time"
+    assert "hours" in cli(f"{line} 1:1000").out and "hours" not in cli(f"{line} 1").out
+
+
+def test_a_mistyped_argument_is_named():
+    with pytest.raises(qr.InputError, match="does not take tim; did you mean time"):
+        RESETS.explain("msd", tim=1)

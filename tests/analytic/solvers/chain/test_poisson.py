@@ -280,7 +280,7 @@ def test_threads_and_global_settings():
     ("call", "limit"),
     [
         (lambda: chain(qr.Projection, "0.01").occupation(0, 10**6), "1e\\+05"),
-        (lambda: chain(qr.Reset).term(1, 0, 10**9), "1e\\+05"),
+        (lambda: chain(qr.Reset).term(1, 0, 10**9, digits=16), "1e\\+05"),
         (lambda: chain(qr.Reset).occupation(10**6, 1), "100000"),
         (lambda: chain(qr.Reset, "1e20").stationary(1), "1e12"),
         (lambda: chain(qr.Reset).term(1001, 0, 1), "1000"),

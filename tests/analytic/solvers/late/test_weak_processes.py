@@ -331,3 +331,17 @@ def test_the_decay_rate_under_a_scipy_law_whose_tail_underflows(scale):
         for law in (qr.Gamma(2, 2 * scale), stats.gamma(2, scale=scale))
     )
     assert holds(theirs, "decay-rate", ours.decay_rate())
+
+
+def test_a_thermal_population_sets_the_decay_rate():
+    system = qr.System(50 * Z, np.diag([math.exp(-50), 1]))
+    model = qr.Model(system, qr.Kraus([np.diag([0.9, 0.5])]), qr.Exponential(1))
+    assert holds(model, "decay-rate", 1 - 0.9**2)
+
+
+def test_the_time_average_without_events():
+    """Half of the start lies in each of the eigenstates (1, ±1)/√2."""
+    for model in (qr.Model(qr.System(X)), qr.Model(qr.System(X), qr.Reset(), qr.Exponential(0))):
+        assert holds(model, "stationary", 0.5, site=0, average=True)
+        with pytest.raises(qr.UndefinedError, match="never settles"):
+            model.stationary(0)
