@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+from flint import acb
 
 from ..._core.balls import Ball
 from ..._core.errors import AccuracyError
@@ -16,6 +17,8 @@ from .events import Events
 
 # A pivot is real if shaking the inputs' rounding moves it by less than this share of itself.
 _STEADY = 1 / 30
+# Pivots down to this share of the largest are chosen in float64 and eliminated together.
+_ONE_SCALE = 1e-8
 
 
 def outrun_by_rounding() -> AccuracyError:
@@ -25,8 +28,23 @@ def outrun_by_rounding() -> AccuracyError:
     )
 
 
-def _eliminated(matrix: Array, row: int, column: int) -> Array:
-    return precise(matrix - np.multiply.outer(matrix[:, column] / matrix[row, column], matrix[row]))
+def _leading(rough: Array, least: float) -> tuple[list[int], list[int]]:
+    """The first pivot of complete pivoting in float64, and those after it that exceed `least`."""
+    rows: list[int] = []
+    columns: list[int] = []
+    while len(rows) < len(rough) and (not rows or np.abs(rough).max() > least):
+        row, column = divmod(int(np.abs(rough).argmax()), len(rough))
+        rough = rough - np.outer(rough[:, column] / rough[row, column], rough[row])
+        rows.append(row)
+        columns.append(column)
+    return rows, columns
+
+
+def _eliminated(matrix: Array, rows: list[int], columns: list[int]) -> Array:
+    """The Schur complement, in its place among zeros."""
+    rest = precise(matrix - matrix[:, columns] @ solve(matrix[rows][:, columns], matrix[rows]))
+    rest[rows], rest[:, columns] = acb(0), acb(0)
+    return rest
 
 
 def _pivots(rates: Array, twin: Array | None, floor: Ball) -> tuple[list[int], list[int]]:
@@ -37,22 +55,23 @@ def _pivots(rates: Array, twin: Array | None, floor: Ball) -> tuple[list[int], l
     """
     rows: list[int] = []
     columns: list[int] = []
-    broken = False
+    broken, clear = False, floor / rounding() ** (1 / 4)
     while (size := largest(rates)) > floor:
-        if size < floor / rounding() ** (1 / 4):
+        if size < clear:
             raise Unresolved("a mode is nearly too slow for this precision")
-        row, column = divmod(int(np.abs(rounded(rates / size)).argmax()), len(rates))
-        if twin is not None and largest(twin - rates) > _STEADY * size:
+        steady = clear if twin is None else clear.max(largest(twin - rates) / _STEADY)
+        block = _leading(rounded(rates / size), max(_ONE_SCALE, float(steady / size)))
+        if size < steady:
             broken = True
         elif broken:
             raise outrun_by_rounding()
         else:
-            rows.append(row)
-            columns.append(column)
-        rates = _eliminated(rates, row, column)
-        twin = (
-            None if twin is None or twin[row, column].is_zero() else _eliminated(twin, row, column)
-        )
+            rows, columns = rows + block[0], columns + block[1]
+        rates = _eliminated(rates, *block)
+        try:
+            twin = None if twin is None else _eliminated(twin, *block)
+        except np.linalg.LinAlgError:
+            raise outrun_by_rounding() from None
     return rows, columns
 
 
