@@ -19,6 +19,7 @@ from ..chain.problem import ChainProblem
 from ..existence import require_short_tail
 from ..query import EPSILON, Estimate, Query
 from ..route import Floats, Offer
+from .bloch import FOLLOWED_RADIANS
 from .chain_curves import hankel_onset
 from .chain_flight import NEGLIGIBLE, ChainFlight, negligible_in_field
 from .cost import Work, require_followed, require_solvable, work_of
@@ -93,9 +94,12 @@ def _work(chain: Chain, form: LowRank[int], law: WaitingLaw | None, query: Query
         farthest = max(abs(site - form.states[0]) for site in indices)
         onset = hankel_onset(0) + 2 * farthest if stationary else hankel_onset(farthest)
         followed = min(followed, 2 * onset)
-    elif stationary and drive_of(chain) is None:
-        followed = min(followed, bandwidth * hankel_onset(0) / abs(float(chain.field_amplitude)))
-    if by_site or (chain.field_amplitude and any(indices)):
+    elif (form.is_reset or query.kind == "decay-rate") and drive_of(chain) is None:
+        pace = abs(float(chain.field_amplitude))
+        followed = min(
+            followed, bandwidth * FOLLOWED_RADIANS / pace if pace else 2 * hankel_onset(0)
+        )
+    if by_site or (chain.field_amplitude and any(indices)) or query.kind == "decay-rate":
         require_followed(law, query, followed)
     return work_of(form, law, query, followed / (longest or 1), negligible)
 

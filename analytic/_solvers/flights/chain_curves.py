@@ -9,7 +9,7 @@ from scipy import special
 
 from ..._core.lazy import Array
 from ..chain.grid import free_occupation
-from .filon import filon
+from .filon import filon, smoothed_waves
 
 # Up to this order, a recurrence from J_0 and J_1 is quicker than SciPy's general function.
 _MOST_RECURRED = 100
@@ -61,15 +61,25 @@ def hankel_onset(distance: int) -> float:
     return max(_LEAST_HANKEL, float(distance) ** 2)
 
 
+def _hankel_series(n: int, x: Array) -> Array:
+    term, series = np.ones(x.shape, dtype=complex), np.ones(x.shape, dtype=complex)
+    for k in range(1, _HANKEL_TERMS):
+        term = term * 1j * (float(n) ** 2 - (k - 0.5) ** 2) / (2 * k * x)
+        series += term
+    return series
+
+
+def late_return(x: Array) -> Array:
+    """What stands for J_0² in a Gauss sum against a smooth weight, as in `late_integral`."""
+    series, waves = _hankel_series(0, x), smoothed_waves(x, np.array([2.0]))[:, 0]
+    return np.asarray((np.abs(series) ** 2 + (series**2 * waves).imag) / (math.pi * x))
+
+
 def late_integral(n: int, x: Array, weights: Array) -> float:
     """∫ w J_n² over cells of any width, from J_n² = (|H|² + Re H²)/2.
 
     Hankel's function H is e^{ix} times a series in 1/x, which is as smooth as w.
     """
-    term, series = np.ones(x.shape, dtype=complex), np.ones(x.shape, dtype=complex)
-    for k in range(1, _HANKEL_TERMS):
-        term = term * 1j * (float(n) ** 2 - (k - 0.5) ** 2) / (2 * k * x)
-        series += term
-    weights = weights / (math.pi * x)
+    series, weights = _hankel_series(n, x), weights / (math.pi * x)
     waves = filon(x, weights * series**2, np.array([-2.0])).sum()
     return float(np.sum(weights * np.abs(series) ** 2) + (-1) ** n * waves.imag)

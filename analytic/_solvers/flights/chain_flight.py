@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from fractions import Fraction
+from functools import partial
 
 import numpy as np
 from scipy import special
@@ -17,10 +18,20 @@ from ..chain.problem import ChainProblem
 from ..query import EPSILON, TINY, Estimate, Readout, floats_of
 from ..renewal.quadrature import Rule, cutoff, even_edges, gauss
 from .ages import Cells, longest_age, smooth_edges
-from .chain_curves import bessel, hankel_onset, late_integral, left_origin, modulus, squared_bessel
+from .bloch import FOLLOWED_RADIANS, Bloch
+from .chain_curves import (
+    bessel,
+    hankel_onset,
+    late_integral,
+    late_return,
+    left_origin,
+    modulus,
+    squared_bessel,
+)
 from .curves import blocks
 from .field import Field, bandwidth_of
-from .flight import LATEST, RULE_SIZES, Flight
+from .filon import cell_widths
+from .flight import LATEST, RULE_SIZES, Flight, Return
 from .low_rank import LowRank
 
 # The rounding of a Bessel function, in units of ε.
@@ -39,6 +50,10 @@ _SMOOTH = 100.0
 _WINDOW = 7.0
 # A weight that is fitted by a polynomial needs cells this much narrower than one that is summed.
 _FITTED = 2
+# Rounding a cell's ends by ετ moves its integral by at most this × ετ/width of its weight.
+_ENDS = 8.0
+# A cosine series is off by at most this many times the error of the values that it is made from.
+_LEBESGUE = 4.0
 
 
 def negligible_in_field(degree: int) -> float:
@@ -60,9 +75,16 @@ class ChainFlight(Flight[int]):
         self.negligible = TINY if self.degree else NEGLIGIBLE
         # For each origin, the distances of the sites, or the moments' coefficients of x⁰, x², …
         self.tables = {x: self._table(x, readout.indices) for x in (self.start, *form.states)}
-        self.onset = math.inf
-        if self.by_site and self.hopping and not self.field.amplitude:
-            self.onset = hankel_onset(self.tables[form.states[0]].max()) / self.hopping
+        # From the age `onset` on, the curve is integrated over cells of any width.
+        self.onset, self.bloch = math.inf, None
+        if self.field.amplitude and not self.field.driven:
+            self.bloch = Bloch(problem.system, self.degree)
+            self.smooth_from = FOLLOWED_RADIANS / abs(self.field.amplitude)
+            self.onset = self.smooth_from if self.by_site or self.degree else math.inf
+        elif self.hopping and not self.field.amplitude:
+            self.smooth_from = hankel_onset(0) / self.hopping
+            if self.by_site:
+                self.onset = hankel_onset(self.tables[form.states[0]].max()) / self.hopping
 
     def _table(self, origin: int, indices: tuple[int, ...]) -> Array:
         if self.by_site:
@@ -85,6 +107,29 @@ class ChainFlight(Flight[int]):
 
     def curve(self, origin: int, ages: Array) -> Array:
         return self._until(origin, ages, ages)
+
+    def at(self, origin: int, ages: Sequence[Fraction]) -> Estimate:
+        if self.bloch is None:
+            return super().at(origin, ages)
+        near = np.array(floats_of(ages))
+        for index in np.flatnonzero(near > self.smooth_from).tolist():
+            near[index] = abs(self.bloch.angle(ages[index]) / self.field.amplitude)
+        return Estimate(self.curve(origin, near), self.error(near))
+
+    def _late_error(self, ages: Array) -> Array:
+        """For each late cell, as a share of the curve's size. Only its ends have phases."""
+        followed = _ENDS / np.maximum(cell_widths(ages), _ENDS / self.bandwidth) * ages[:, -1]
+        period = self.bloch.period if self.bloch else 0.0
+        return np.asarray(_LEBESGUE * self.error(np.array([period])) + EPSILON * followed)
+
+    def smooth_return(self, ages: Array) -> Return:
+        error = np.broadcast_to(self._late_error(ages)[:, None], ages.shape)
+        if self.bloch is None:
+            back = late_return(self.hopping * ages)
+            return Return(back, 1 - back, error / (self.hopping * ages))
+        series = self.bloch.series(self.escape)
+        escape = self.bloch.smoothed(series, ages)
+        return Return(1 - escape, escape, error * np.abs(series).sum())
 
     def passing(self, origin: int, ages: Array) -> Array:
         x = self.hopping * self.field.path(ages, ages)
@@ -124,22 +169,28 @@ class ChainFlight(Flight[int]):
         return np.maximum(size, totals[:, None]) if self.field.amplitude else size
 
     def edges(self, end: float) -> Array:
-        if not self.by_site:
-            return even_edges(end, self.field.bandwidth * self.degree / 2)
+        frequency = self.bandwidth if self.by_site else self.field.bandwidth * self.degree / 2
         if end <= self.onset:
-            return even_edges(end, self.bandwidth)
+            return even_edges(end, frequency)
         late = np.geomspace(self.onset, end, int(2 * math.log2(end / self.onset)) + 2)
-        return np.union1d(even_edges(self.onset, self.bandwidth), late)
+        return np.union1d(even_edges(self.onset, frequency), late)
 
     def integrals(self, origin: int, rules: Sequence[Cells], dates: Array) -> Estimate:
-        rows = []
-        for (ages, weights), date in zip(rules, dates, strict=True):
+        rows, errors, series = [], self.integrated_errors(rules), None
+        for index, ((ages, weights), date) in enumerate(zip(rules, dates, strict=True)):
             late = ages[:, 0] >= self.onset
             rows.append(self._summed(origin, ages[~late].ravel(), weights[~late].ravel(), date))
-            if late.any():
+            if late.any() and self.bloch:
+                series = (
+                    self.bloch.series(partial(self.curve, origin)) if series is None else series
+                )
+                rows[-1] += self.bloch.integral(series, ages[late], weights[late])
+                shares = self.error(ages[:, -1])
+                shares[late] = self._late_error(ages[late])
+                errors[index] = np.abs(weights).sum(axis=1) @ shares
+            elif late.any():
                 x = self.hopping * ages[late]
                 rows[-1] += [late_integral(n, x, weights[late]) for n in self.tables[origin]]
-        errors = self.integrated_errors(rules)
         if not self.restarts:
             errors += self.error(dates) * [np.abs(rule.weights).sum() for rule in rules]
         return Estimate(np.array(rows), errors)
@@ -170,11 +221,11 @@ class ChainFlight(Flight[int]):
             end = longest_age(law, LATEST, negligible_in_field(self.degree))
         else:
             end = cutoff(law, _LONGEST_TAIL * max(mean.value, 1 / self.hopping), NEGLIGIBLE)
-        rows = np.array([self._windowed(origin, law, end, gauss(size)) for size in RULE_SIZES])
+        parts = [self._windowed(origin, law, end, gauss(size)) for size in RULE_SIZES]
+        rows, errors = map(np.array, zip(*parts, strict=True))
         # A field holds the curve up, so that a tail beyond the range of float64 would count.
         beyond = end * float(law.survival(np.array([end]))[0]) * bool(self.field.amplitude)
-        share = self.error(np.full(2, mean.value)) + (mean.error + _SLOWEST * beyond) / mean.value
-        return Estimate(rows / mean.value, share)
+        return Estimate(rows / mean.value, (errors + mean.error + _SLOWEST * beyond) / mean.value)
 
     @property
     def _pace(self) -> float:
@@ -190,7 +241,7 @@ class ChainFlight(Flight[int]):
         nodes, shares = gauss(RULE_SIZES[-1]).over(self.edges(period))
         return np.asarray(self._summed(origin, nodes, shares) * weights.sum() / period)
 
-    def _windowed(self, origin: int, law: WaitingLaw, end: float, rule: Rule) -> Array:
+    def _windowed(self, origin: int, law: WaitingLaw, end: float, rule: Rule) -> Estimate:
         """∫₀^end F(τ) curve(τ) dτ.
 
         Far out, F is smooth over many oscillations of the curve, which then average out. A smooth
@@ -208,7 +259,8 @@ class ChainFlight(Flight[int]):
             edges = np.union1d(cells, self.edges(end))
             ages, weights = rule.on(edges[:-1], edges[1:])
             whole = [Cells(ages, weights * law.survival(ages))]
-            return np.asarray(self.integrals(origin, whole, np.zeros(1)).value[0])
+            rows, errors = self.integrals(origin, whole, np.zeros(1))
+            return Estimate(rows[0], errors[0])
 
         late = np.geomspace(stop, end, int(math.log2(end / stop)) + 2)
         edges = np.unique([*cells, *self.edges(stop), *even_edges(stop, 4 * pace), *late])
@@ -217,6 +269,6 @@ class ChainFlight(Flight[int]):
         near, far = ages < stop, x > centre - _WINDOW * width
         window = special.erfc((x - centre) / width) / 2
         total = self._summed(origin, ages[near], (weights * window)[near])
-        return np.asarray(
-            total + self._mean_curve(origin, ages[far], (weights * (1 - window))[far])
-        )
+        total = total + self._mean_curve(origin, ages[far], (weights * (1 - window))[far])
+        # The mean needs the phases of one oscillation only.
+        return Estimate(total, weights @ self.error(np.where(near, ages, math.pi / pace)))

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from ..._core.lazy import Array
-from ..renewal.quadrature import gauss
+from ..renewal.quadrature import fourier_weights, gauss
 
 
 def filon(ages: Array, weights: Array, frequencies: Array) -> Array:
@@ -23,3 +23,15 @@ def filon(ages: Array, weights: Array, frequencies: Array) -> Array:
     signs = np.where(frequencies < 0, -1, 1)
     total = sum(coefficients[:, n, None] * signs**n * special.spherical_jn(n, z) for n in orders)
     return np.asarray(total * np.exp(-1j * np.outer(middle, frequencies)))
+
+
+def cell_widths(ages: Array) -> Array:
+    nodes = gauss(ages.shape[1]).nodes
+    return np.asarray((ages[:, -1] - ages[:, 0]) / (nodes[-1] - nodes[0]))
+
+
+def smoothed_waves(ages: Array, frequencies: Array) -> Array:
+    """[cell, ω, node]: what stands for e^{iωτ} in a Gauss sum against a smooth weight."""
+    rule, middle = gauss(ages.shape[1]), (ages[:, 0] + ages[:, -1]) / 2
+    waves = fourier_weights(rule, np.outer(cell_widths(ages), frequencies)) / rule.weights
+    return np.asarray(waves * np.exp(1j * np.outer(middle, frequencies))[..., None])

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from fractions import Fraction
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from ..._core.lazy import Array
 from ..._ingredients.laws import WaitingLaw, mean_of
 from ..chain.bessel import reach
 from ..query import EPSILON, Estimate, floats_of
-from ..renewal.quadrature import RADIANS, even_edges, gauss
+from ..renewal.quadrature import MAX_CELLS, RADIANS, even_edges, gauss
 from .ages import Cells, longest_age, smooth_edges
 from .curves import blocks
 from .low_rank import LowRank, S
@@ -25,6 +25,14 @@ RULE_SIZES = (22, 30)
 LATEST = 1e300
 # A Gauss rule of n nodes misses e^{iωτ} by about J_2n(radians/2); this is −ln of what is allowed.
 _GAUSS_FADING = 38
+
+
+class Return(NamedTuple):
+    """Under a projection: the probability M to be back at the target, 1 − M, and their error."""
+
+    back: Array
+    escape: Array
+    error: Array
 
 
 class Flight(Protocol[S]):
@@ -47,6 +55,8 @@ class Flight(Protocol[S]):
     negligible: float = 1e-17
     # Whether a flight depends only on its age, and not on the date.
     restarts: bool = True
+    # The age from which `smooth_return` holds.
+    smooth_from: float = math.inf
 
     def curve(self, origin: S, ages: Array) -> Array:
         """The readouts that are linear in the state, a row for each age."""
@@ -82,6 +92,14 @@ class Flight(Protocol[S]):
         passing, at_once = self.passing(origin, ages), self.passing(origin, np.zeros(1))
         errors = self.passing_error(origin, ages) + self.passing_error(origin, np.zeros(1))
         return Estimate(passing - at_once, errors)
+
+    def smooth_return(self, ages: Array) -> Return:
+        """What stands for M in a Gauss sum against a smooth weight, on cells of any width."""
+        raise AssertionError("a flight that sets smooth_from defines smooth_return")
+
+    def extend(self, end: float) -> bool:
+        """Get ready to give M up to that age, however rare it is; or say that it is too far."""
+        return self.bandwidth * min(end, self.smooth_from) <= MAX_CELLS * RADIANS
 
     def edges(self, end: float) -> Array:
         """Edges on [0, end] of the cells that `integrals` needs."""

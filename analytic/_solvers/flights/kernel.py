@@ -11,7 +11,7 @@ from ..._ingredients.laws import WaitingLaw
 from ..query import EPSILON, TINY, Estimate
 from ..renewal.quadrature import density_weights, gauss
 from .ages import longest_age, smooth_edges
-from .flight import RULE_SIZES, Flight
+from .flight import RULE_SIZES, Flight, Return
 from .low_rank import S
 
 # Above this probability of return, 1 minus it has lost too many digits.
@@ -65,6 +65,15 @@ class Kernel(Generic[S]):
             transfer[:, :, early] = np.eye(self.rank)[:, :, None] + change
             escape[:, early] = -np.einsum("kka->ka", change)
         return Curves(known[self.flight.start], transfer, escape)
+
+    def returning(self, ages: Array) -> Return:
+        """For a projection on one state, without the flight from the start."""
+        back = self.effects(self.interaction.states[0], ages)[0]
+        escape, near = 1 - back, back > _NEARLY_CERTAIN
+        escape[near] = self.flight.escape(ages[near])
+        if self.interaction.freezes and (early := self._is_early(ages)).any():
+            escape[early] = -self._change(ages[early]).value[0, 0]
+        return Return(back, escape, self.transfer_error(ages))
 
     def _is_early(self, ages: Array) -> Array:
         return self.flight.bandwidth * ages < _EARLY_RADIANS

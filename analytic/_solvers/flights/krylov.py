@@ -13,6 +13,7 @@ from ..._core.errors import LimitError
 from ..._core.lazy import Array, Sparse
 from ..._core.limits import require_memory
 from ..._ingredients.channels import State
+from ..._ingredients.laws import mean_of
 from ..chain.bessel import reach
 from ..existence import require_short_tail
 from ..finite.offers import in_float64
@@ -82,26 +83,39 @@ class KrylovFlight(SpectralFlight):
         self.bandwidth, self.width = problem.widest_band, reader.width
         horizon, law = min(horizon, LATEST), problem.law
         lossless = self.negligible if form.keeps_trace else TINY
-        self.levels = self._reachable(longest_age(law, horizon, lossless))
-        hamiltonian = self._inside(problem.sparse_hamiltonian)
+        # A table reads a flight to the end of the cell in which the longest one ends.
+        self.step = cell_width(self.bandwidth)
+        longest = longest_age(law, horizon, _FOR_KERNELS if form.probes else self.negligible)
+        self._set_out(longest_age(law, horizon, lossless), self.step * (1 + longest // self.step))
+
+    def _set_out(self, oldest: float, aim: float) -> None:
+        """Start the walks, on the levels that are reached by the `oldest` age."""
+        reader, self.oldest, self.tables = self.reader, oldest, {}
+        self.levels = self._reachable(oldest)
+        hamiltonian = self._inside(self.problem.sparse_hamiltonian)
         self.operators, self.gains = self._operators(), reader.gains
         if reader.kind == "moments" and self.operators:
             self.gains = np.array([max(np.abs(a.data).max(initial=0), 1) for a in self.operators])
         sites = reader.rows[reader.columns] if reader.kind == "sites" else np.zeros(0, dtype=int)
         self.held = np.flatnonzero(np.isin(sites, self.levels))
         self.places = np.searchsorted(self.levels, sites[self.held])
-        # A table reads a flight to the end of the cell in which the longest one ends.
-        self.step = cell_width(self.bandwidth)
-        longest = longest_age(law, horizon, _FOR_KERNELS if form.probes else self.negligible)
-        aim = self.step * (1 + longest // self.step)
         self.walks = {
             origin: [
                 Walk(hamiltonian, x, self._seen, aim)
                 for x in origin.factor[self.levels].T
                 if x.any()
             ]
-            for origin in {self.start, *form.states}
+            for origin in {self.start, *self.interaction.states}
         }
+
+    def extend(self, end: float) -> bool:
+        if not super().extend(end):
+            return False
+        if following_seconds(self.problem, self.interaction, self.reader, end) > _MOST_SECONDS:
+            return False
+        if end + self.step > self.oldest and len(self.levels) < self.problem.size:
+            self._set_out(2 * end + self.step, end + self.step)
+        return True
 
     def _reachable(self, longest: float) -> Array:
         """Chebyshev's series of e^{−iHτ} has J_k(bandwidth × τ/2) at the order of k hops."""
@@ -215,6 +229,23 @@ def following_seconds(
     return float(columns * (steps * step + reading))
 
 
+def _lengthening(problem: FiniteProblem, form: LowRank[State]) -> float:
+    """Roughly how many times longer than the likely flights a decay rate needs them.
+
+    Where the target is left within an interval, κ comes near the rate of an exponential tail: at
+    worst, if the flight returns with the probability 1/N, within a share N^(−1/k) for k stages.
+    How near is not known beforehand, so this is the geometric mean of the best and the worst case.
+    """
+    assert problem.law is not None
+    tail, mean = require_short_tail(problem.law), mean_of(problem.law).value
+    target = form.states[0].factor[:, 0]
+    image = problem.sparse_hamiltonian @ target
+    spread = np.linalg.norm(image - np.vdot(target, image) * target)
+    if tail == math.inf or spread * mean < 1:
+        return 1.0
+    return float(problem.size ** (0.5 / max(tail * mean, 1)))
+
+
 def offer(problem: FiniteProblem, query: Query) -> Offer | None:
     if problem.size <= FEWEST_LEVELS or query.readout.kind in ("matrix", "purity"):
         return None
@@ -238,4 +269,6 @@ def offer(problem: FiniteProblem, query: Query) -> Offer | None:
             f"following the flights of {problem.size} levels for that long is past the limit of "
             "about an hour of work; ask for an earlier time, or for a law with a shorter tail"
         )
+    if query.kind == "decay-rate":
+        seconds = min(seconds * _lengthening(problem, form), _MOST_SECONDS)
     return in_float64(partial(_solve, form), problem, query, seconds)

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from ..._ingredients.laws import WaitingLaw
 from ..query import Estimate, Query
+from .decay import decay_rate
 from .flight import Flight
 from .in_time import evolve
 from .low_rank import S
-from .transform import decay_rate, laplace, stationary
+from .transform import laplace, stationary
 
 
 def solve(flight: Flight[S], law: WaitingLaw | None, query: Query) -> Estimate:

@@ -1,22 +1,18 @@
 """The renewal equation in the Laplace domain: ν̃ = ã + M̃ ν̃, where ã and M̃ include p(τ).
 
-Its pole at s = 0 is the stationary state, and its leading pole at s = −κ the decay rate.
+Its pole at s = 0 is the stationary state.
 """
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from fractions import Fraction
 
 import numpy as np
-from scipy import optimize
 
-from ..._core.errors import AccuracyError
 from ..._core.lazy import Array
 from ..._ingredients.laws import WaitingLaw, period_of
-from ..existence import require_short_tail
-from ..query import EPSILON, TINY, Estimate, require_accuracy
+from ..query import EPSILON, Estimate, require_accuracy
 from ..renewal.quadrature import Rule, density_weights, even_edges, gauss
 from .ages import Cells, longest_age, median_of, smooth_edges
 from .flight import LATEST, RULE_SIZES, Flight
@@ -27,8 +23,6 @@ from .low_rank import S
 FADED = 40.0
 # The rounding of a quadrature against the law, as a share of the sum of its terms' sizes.
 _ROUNDING = 32 * EPSILON
-# The search for κ stays where e^{κτ} fits in a double.
-_LARGEST_EXPONENT = 660.0
 
 
 def _edges(law: WaitingLaw, end: float, frequency: float, rule: Rule) -> Array:
@@ -119,54 +113,3 @@ def _fixed_point(flight: Flight[S], law: WaitingLaw) -> tuple[Array, float]:
         found.append(np.linalg.solve(matrix, np.full(kernel.rank, 1 / kernel.rank)))
     doubt = kernel.rank**0.5 * each / smallest * np.abs(found[1]).sum()
     return found[1], float(doubt + np.abs(found[1] - found[0]).sum())
-
-
-def decay_rate(flight: Flight[S], law: WaitingLaw) -> Estimate:
-    """Under a projection, the κ with ∫ p(τ) M(τ) e^{κτ} dτ = 1.
-
-    That reads ∫ p (1 − M) = ∫ p M (e^{κτ} − 1), where nothing cancels however small κ is.
-    """
-    require_short_tail(law)
-    end, last = longest_age(law, LATEST, EPSILON**2), longest_age(law, LATEST, TINY)
-    while True:
-        coarse, fine = (_root(Kernel(flight), law, end, gauss(size)) for size in RULE_SIZES)
-        # A longer range can only lower the root, so this bounds the weight of what is left out.
-        with np.errstate(divide="ignore"):
-            left_out = np.log(law.survival(np.array([end]))[0]) + fine.value * end
-        if left_out < -FADED or end == last:
-            break
-        end = min(2 * end, last)
-    if left_out > -FADED or fine.value == math.inf:
-        raise AccuracyError(
-            f"the survival decays about as fast as the tail of {law!r}, or faster than float64 "
-            "can follow, so its rate is not resolved; use survival at late times"
-        )
-    error = fine.error + abs(fine.value - coarse.value)
-    require_accuracy(error, fine.value, "too little is lost at each event for float64")
-    return Estimate(np.array([[fine.value]]), np.array([[error]]))
-
-
-def _root(kernel: Kernel[S], law: WaitingLaw, end: float, rule: Rule) -> Estimate:
-    """κ from the intervals up to `end`; infinity if there is none in reach."""
-    frequency = kernel.flight.bandwidth + _LARGEST_EXPONENT / end
-    ages, masses = _intervals(law, end, frequency, rule)
-    arrival, back, escape = (curve.ravel() for curve in kernel.at(ages))
-    errors = masses * kernel.transfer_error(ages)
-    if not (masses @ escape > errors.sum() and (arrival > 2 * kernel.arrival_error(ages)).any()):
-        raise AccuracyError(
-            "the decay rate is not resolved: to float64, the target is never reached or never "
-            "left; use survival at late times"
-        )
-
-    def excess(rate: float) -> float:
-        return float(masses @ (back * np.expm1(rate * ages) - escape))
-
-    low, highest = 0.0, _LARGEST_EXPONENT / end
-    high = min(float(masses @ escape) / (median_of(law) or end), highest)
-    while excess(high) < 0:
-        if high == highest:
-            return Estimate(math.inf, 0.0)
-        low, high = high, min(2 * high, highest)
-    rate = optimize.brentq(excess, low, high, xtol=TINY, rtol=4 * EPSILON)
-    growth = np.exp(rate * ages)
-    return Estimate(rate, errors @ growth / (masses @ (back * ages * growth)) + _ROUNDING * rate)

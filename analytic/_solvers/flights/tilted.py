@@ -1,0 +1,80 @@
+"""Quadrature against p(τ) e^{κτ}, in logarithms: far out, p underflows and e^{κτ} overflows."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..._core.lazy import Array
+from ..._ingredients.laws import Gamma, ScipyLaw, WaitingLaw, period_of
+from ..._ingredients.laws.survey.given import guarded
+from ..existence import require_short_tail
+from ..query import TINY
+from ..renewal.quadrature import Rule, density_weights, even_edges
+from .ages import longest_age, smooth_edges
+from .flight import LATEST
+
+# Exponents stay below this, so that sums of e^{κτ} fit in a double.
+LARGEST_EXPONENT = 600.0
+# A rate within this share of the tail's own is not told from it. SciPy's is known to about 1e-14.
+_NEAREST = 2e-13
+# The tail is followed until, at that nearest rate, it has fallen by this many e-folds.
+_FADED = 200.0
+# An exponential tail is read from the density down to this F, which is safely above underflow.
+_LEAST_READ = 1e-200
+# Cells for each doubling of the age, on which the tilted tail is close to a polynomial.
+_CELLS_PER_OCTAVE = 3
+
+
+def widening_edges(begin: float, end: float) -> Array:
+    if begin >= end:
+        return np.zeros(0)
+    return np.geomspace(begin, end, int(_CELLS_PER_OCTAVE * math.log2(end / begin)) + 2)
+
+
+class TiltedLaw:
+    """A law whose tail falls at the rate `limit`, for rates κ up to `highest`.
+
+    Its density is read up to the age `read`, and no interval beyond the age `last` counts.
+    """
+
+    def __init__(self, law: WaitingLaw) -> None:
+        self.law, self.limit = law, require_short_tail(law)
+        exponential = self.limit < math.inf
+        self.read = longest_age(law, LATEST, _LEAST_READ if exponential else TINY)
+        self.last = max(self.read, _FADED / _NEAREST / self.limit)
+        self.highest = self.limit * (1 - _NEAREST)
+
+    def edges(self, bandwidth: float, rule: Rule) -> Array:
+        """Edges on [0, last] between which p(τ) e^{κτ} is smooth."""
+        near = smooth_edges(self.law, self.read, bandwidth, rule)
+        growing = even_edges(self.read, LARGEST_EXPONENT / self.read)
+        return np.unique([*near, *growing, *widening_edges(self.read, self.last)])
+
+    def weights(self, edges: Array, rule: Rule) -> tuple[Array, Array]:
+        """Nodes τ and ln of the weights p(τ) dτ, a row for each cell."""
+        if (period := period_of(self.law)) is not None:
+            return np.array([[float(period)]]), np.zeros((1, 1))
+        ages, lengths = rule.on(edges[:-1], edges[1:])
+        near = edges[:-1] < self.read
+        masses = density_weights(self.law, edges[:-1][near], edges[1:][near], rule)[1]
+        with np.errstate(divide="ignore"):
+            logarithms = np.log(lengths)
+            logarithms[near] = np.log(np.maximum(masses, 0))
+            if not near.all():
+                logarithms[~near] += self._far_logarithm(ages[~near])
+        return ages, logarithms
+
+    def _far_logarithm(self, ages: Array) -> Array:
+        """ln p beyond `read`. A tail that is known only from p itself is a pure exponential."""
+        law = self.law
+        if isinstance(law, ScipyLaw):
+            given = guarded(law.distribution.logpdf, ages, law.__repr__)
+            if np.isfinite(given).all():
+                return given
+        power = float(law.shape - 1) if isinstance(law, Gamma) else 0.0
+        start = np.log(law.density(np.array([self.read])))
+        return np.asarray(
+            start + power * np.log(ages / self.read) - self.limit * (ages - self.read)
+        )
