@@ -54,6 +54,8 @@ ROUTES = (
     Route("chain.direct", "the paper's formulas in mpmath", Chain, _CHAIN, METHODS[1:]),
     Route("chain.proven", "Bessel series and pole residue in ball arithmetic", Chain, _CHAIN),
     Route("few_events", "a bound on the probability of so few events", BaseSystem, _IN_TIME),
+    Route("flights.ladder", "poles next to the harmonics of Bloch's frequency", Chain, _IN_TIME),
+    Route("flights.zeno", "leading pole of the renewal equation", Chain, _IN_TIME),
     Route("flights.chain", "renewal equation on Bessel functions", Chain, _RENEWAL),
     Route("chain.detection", "spectral integrals", Chain, ("detection-at", *_TOTALS)),
     Route("chain.light_cone", "a ring wider than the light cone", Chain, (*_IN_TIME, "detection-at", *_TOTALS)),

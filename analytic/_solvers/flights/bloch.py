@@ -13,10 +13,14 @@ from ..._core.lazy import Array
 from ..._ingredients.systems import Chain
 from ..chain.bessel import reach
 from .curves import blocks
+from .field import bandwidth_of
 from .filon import filon, smoothed_waves
 
 # Up to this F₀ × age, following the oscillation costs less than Filon's rule on its harmonics.
-FOLLOWED_RADIANS = 2000.0
+_FOLLOWED = 2000.0
+# A weak field has many harmonics, and hands over sooner: at this bandwidth × age for a readout, or
+# for the return, which is read many times. It does not before that F₀ × age.
+_READOUT_RADIANS, _RETURN_RADIANS, _LEAST_FOLLOWED = 4e5, 2e4, 60.0
 # −ln of the largest harmonic that is left out.
 _FADING = 45.0
 
@@ -28,6 +32,13 @@ class Bloch:
         self.field = abs(chain.field_amplitude)
         self.period = 2 * math.pi / float(self.field)
         self.swing, self.degree = float(2 * chain.hopping / self.field), degree
+        self.readout_onset, self.return_onset = (
+            min(
+                max(radians / bandwidth_of(chain), _LEAST_FOLLOWED / self.field),
+                _FOLLOWED / self.field,
+            )
+            for radians in (_READOUT_RADIANS, _RETURN_RADIANS)
+        )
 
     @property
     def harmonics(self) -> int:
@@ -52,6 +63,14 @@ class Bloch:
         frequencies = float(self.field) * np.arange(len(series))
         parts = (filon(ages[b], weights[b], frequencies) for b in blocks(len(ages), len(series)))
         return np.asarray(sum(part.real.sum(axis=0) for part in parts) @ series)
+
+    def discounted(self, series: Array, rate: float, time: Fraction) -> Array:
+        """∫₀^t λ e^{−λτ} curve(τ) dτ."""
+        orders = np.arange(len(series))
+        ends = np.exp(1j * orders * self.angle(time) - rate * float(time))
+        return np.asarray(
+            (rate * (1 - ends) / (rate - 1j * float(self.field) * orders)).real @ series
+        )
 
     def smoothed(self, series: Array, ages: Array) -> Array:
         """One curve on such cells, as a smooth weight sees it."""

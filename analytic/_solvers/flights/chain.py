@@ -19,7 +19,7 @@ from ..chain.problem import ChainProblem
 from ..existence import require_short_tail
 from ..query import EPSILON, Estimate, Query
 from ..route import Floats, Offer
-from .bloch import FOLLOWED_RADIANS
+from .bloch import Bloch
 from .chain_curves import hankel_onset
 from .chain_flight import NEGLIGIBLE, ChainFlight, negligible_in_field
 from .cost import Work, require_followed, require_solvable, work_of
@@ -33,6 +33,8 @@ MAX_MOMENT = 40
 _SETTLED = 100
 # The measured cost of one J² at one age.
 _VALUE_SECONDS = 2e-7
+# The same of one harmonic of a static field, in all the late cells of an integral.
+_HARMONIC_SECONDS = 2e-3
 
 
 def _stationary_moment(problem: ChainProblem, law: WaitingLaw, order: int) -> Ball:
@@ -87,21 +89,24 @@ def _work(chain: Chain, form: LowRank[int], law: WaitingLaw | None, query: Query
     if stationary and chain.field_amplitude:
         negligible = negligible_in_field(0 if by_site else max(indices))
     longest = work_of(form, law, query, bandwidth, negligible).longest
-    followed = bandwidth * longest
+    followed, harmonics = bandwidth * longest, 0.0
     if form.is_reset and not (by_site or (chain.field_amplitude and any(indices))):
         followed = 0.0
     elif form.is_reset and not chain.field_amplitude:
         farthest = max(abs(site - form.states[0]) for site in indices)
         onset = hankel_onset(0) + 2 * farthest if stationary else hankel_onset(farthest)
         followed = min(followed, 2 * onset)
+    elif query.kind == "decay-rate" and not chain.field_amplitude:
+        followed = min(followed, 2 * hankel_onset(0))
     elif (form.is_reset or query.kind == "decay-rate") and drive_of(chain) is None:
-        pace = abs(float(chain.field_amplitude))
-        followed = min(
-            followed, bandwidth * FOLLOWED_RADIANS / pace if pace else 2 * hankel_onset(0)
-        )
+        bloch = Bloch(chain, 0)
+        onset = bandwidth * (bloch.readout_onset if form.is_reset else bloch.return_onset)
+        harmonics, followed = bloch.swing * (followed > onset), min(followed, onset)
     if by_site or (chain.field_amplitude and any(indices)) or query.kind == "decay-rate":
         require_followed(law, query, followed)
-    return work_of(form, law, query, followed / (longest or 1), negligible)
+    work = work_of(form, law, query, followed / (longest or 1), negligible)
+    integrals = len(query.points) if work.marches else query.kind != "evolution"
+    return work._replace(seconds=work.seconds + _HARMONIC_SECONDS * harmonics * integrals)
 
 
 def offer(problem: ChainProblem, query: Query) -> Offer | None:

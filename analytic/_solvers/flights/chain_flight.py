@@ -18,7 +18,7 @@ from ..chain.problem import ChainProblem
 from ..query import EPSILON, TINY, Estimate, Readout, floats_of
 from ..renewal.quadrature import Rule, cutoff, even_edges, gauss
 from .ages import Cells, longest_age, smooth_edges
-from .bloch import FOLLOWED_RADIANS, Bloch
+from .bloch import Bloch
 from .chain_curves import (
     bessel,
     hankel_onset,
@@ -79,8 +79,8 @@ class ChainFlight(Flight[int]):
         self.onset, self.bloch = math.inf, None
         if self.field.amplitude and not self.field.driven:
             self.bloch = Bloch(problem.system, self.degree)
-            self.smooth_from = FOLLOWED_RADIANS / abs(self.field.amplitude)
-            self.onset = self.smooth_from if self.by_site or self.degree else math.inf
+            self.smooth_from = self.bloch.return_onset
+            self.onset = self.bloch.readout_onset if self.by_site or self.degree else math.inf
         elif self.hopping and not self.field.amplitude:
             self.smooth_from = hankel_onset(0) / self.hopping
             if self.by_site:
@@ -206,6 +206,15 @@ class ChainFlight(Flight[int]):
         ends = np.minimum(floats_of(times), -math.log(self.negligible) / rate)
         if ends.max() <= self.onset:
             return super().discounted(origin, rate, times)
+        if self.bloch:
+            series = self.bloch.series(partial(self.curve, origin))
+            rows = np.array([self.bloch.discounted(series, rate, time) for time in times])
+            errors = _LEBESGUE * self.error(np.full(len(times), self.bloch.period))
+            # In a short time, small values would be lost in the rounding of the series.
+            if len(early := np.flatnonzero(ends < self.onset)):
+                some = [times[index] for index in early.tolist()]
+                rows[early], errors[early] = super().discounted(origin, rate, some)
+            return Estimate(rows, errors)
         rules = []
         for end in ends:
             edges = np.union1d(self.edges(end), even_edges(end, _FITTED * rate))

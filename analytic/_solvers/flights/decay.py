@@ -78,11 +78,12 @@ class _Balance:
         self.kernel, self.end = Kernel(flight), end
         self.pace = median_of(tilted.law) or end
         self.highest = tilted.highest if tilted.limit < math.inf else LARGEST_EXPONENT / end
-        onset = math.inf if period_of(tilted.law) else flight.smooth_from
+        regular = period_of(tilted.law) is not None
+        onset = math.inf if regular else flight.smooth_from
         followed, edges = min(end, onset), tilted.edges(flight.bandwidth, rule)
         # A weight that is fitted by a polynomial needs narrower cells than one that is summed.
         halves = ((edges[:-1] + edges[1:]) / 2)[edges[:-1] >= onset]
-        waves = even_edges(followed, flight.bandwidth)
+        waves = even_edges(followed, 0 if regular else flight.bandwidth)
         edges = np.unique(np.concatenate([edges, halves, waves, widening_edges(onset, end), [end]]))
         ages, logarithms = tilted.weights(edges, rule)
         early, known = (np.searchsorted(ages[:, 0], x, side="right") for x in (followed, end))

@@ -1,9 +1,17 @@
 """Rare events in a static field, against the Wannier–Stark ladder in mpmath."""
 
+from fractions import Fraction
+
 import mpmath
+import numpy as np
 import pytest
+from scipy import special
 
 import qrenewal as qr
+from qrenewal._solvers import table
+from qrenewal._solvers.flights import chain, ladder
+from qrenewal._solvers.flights.field import bandwidth_of
+from qrenewal._solvers.query import Query, Readout
 
 mp = mpmath.mp.clone()
 mp.dps = 40
@@ -70,3 +78,52 @@ def test_the_decay_rate_under_rare_projections(rate, shape):
     gap = mp.findroot(excess, (0.1, 0.9), solver="anderson")
     model = qr.Model(CHAIN, qr.Projection(), qr.Gamma(shape, shape / qr.exact(rate)))
     assert agrees(model.estimate("decay-rate"), r * (1 - gap), r)
+
+
+@pytest.mark.parametrize(
+    ("field", "rate", "target", "readout"),
+    [
+        ("0.7", "0.08", 0, Readout("sites", (0, 1, 4))),
+        ("-0.7", "0.08", 3, Readout("moments", (0, 1, 2))),
+        ("5", "0.3", 3, Readout("sites", (0, 1, 4))),
+    ],
+)
+def test_the_poles_of_rare_projections_against_marching(field, rate, target, readout):
+    system = qr.Chain(field_amplitude=field)
+    problem = table.pose(system, qr.Projection(target), qr.Exponential(rate))
+    late = Fraction(1001) / Fraction(bandwidth_of(system))
+    query = Query("evolution", readout, (Fraction(0), Fraction(3), late))
+    poles, marched = (route.offer(problem, query).solve() for route in (ladder, chain))
+    assert (abs(poles.value - marched.value) <= poles.error + marched.error).all()
+
+
+@pytest.mark.parametrize("time", [10**8, 3 * 10**9])
+def test_very_rare_projections(time):
+    """At the target P̃ = M̃/(1 − λM̃), whose poles are all simple."""
+    r, model = mp.mpf("1e-8"), qr.Model(CHAIN, qr.Projection(), qr.Exponential("1e-8"))
+    series = harmonics(0)
+
+    def term(n):
+        def excess(u):
+            others = {m - n: c for m, c in series.items() if m != n}
+            return u * (1 - r * transform(others, r * u)) - series[n]
+
+        z = r * mp.findroot(excess, series[n]) + 1j * n * FIELD
+        slope = mp.fsum(c / (z - 1j * m * FIELD) ** 2 for m, c in series.items())
+        return mp.exp((z - r) * time) / (r**2 * slope)
+
+    expected = mp.fsum(term(n) for n in range(-RUNGS, RUNGS + 1))
+    assert agrees(model.estimate("occupation", site=0, time=time), expected, model.survival(time))
+
+
+def test_a_weak_field_hands_over_to_its_harmonics_early():
+    """As λ → 0, κ/λ → 1 − Σ J_k⁴(Δ/F), with a correction of the order (λ/F)²."""
+    mean = (special.jv(np.arange(-200, 201), 100) ** 4).sum()
+    model = qr.Model(qr.Chain(field_amplitude="0.01"), qr.Projection(), qr.Exponential("1e-10"))
+    assert agrees(model.estimate("decay-rate"), 1e-10 * (1 - mean), 1e-10)
+
+
+def test_the_decay_rate_of_rare_regular_projections():
+    model = qr.Model(qr.Chain(), qr.Projection(), qr.Periodic(10**7))
+    value, error = model.estimate("decay-rate")
+    assert abs(value + 2 * mp.log(abs(mp.besselj(0, 10**7))) / 10**7) <= error
