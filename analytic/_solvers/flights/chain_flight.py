@@ -138,9 +138,13 @@ class ChainFlight(Flight[int]):
     def passing_error(self, origin: int, ages: Array) -> Array:
         """Ahead of the wave front J keeps its relative accuracy. Behind it, Δτ is rounded."""
         size = np.sqrt(self.passing(origin, ages)[:, 0])
-        share = np.minimum(size * (1 + abs(self.interaction.probes[0] - origin)), 1)
-        phase = EPSILON * np.sqrt(self.hopping * ages) * (size > 0)
-        return np.asarray(2 * size * (self.error(ages) * share + phase * share))[:, None]
+        distance = abs(self.interaction.probes[0] - origin)
+        x, share = self.hopping * self.field.path(ages, ages), np.minimum(size * (1 + distance), 1)
+        # Where J oscillates, its error goes with its envelope, even next to a zero.
+        behind = x > max(distance, 1)
+        error = self.error(ages) * np.maximum(share, behind / np.sqrt(np.maximum(x, 1)))
+        error += EPSILON * np.sqrt(self.hopping * ages) * np.maximum(share, behind)
+        return np.asarray(2 * size * error)[:, None]
 
     def escape(self, ages: Array) -> Array:
         return left_origin(self.hopping * self.field.path(ages, ages))
