@@ -77,4 +77,23 @@ def histogram():
     )
 
 
-BENCHMARKS = [uniform_spins, histogram]
+def histogram_edges():
+    counts, widths = [1, 3, 5, 2, 4] * 8, np.random.default_rng(0).uniform(0.01, 0.2, 41)
+    kinds = {"equal bins from 0.0137": np.linspace(0.0137, 4.2113, 41), "uneven": widths.cumsum()}
+    qubit, watched = qr.System([[0, 1], [1, 0]]), qr.Kraus([np.diag([1, 0]), np.diag([0, 1])])
+    for name, edges in kinds.items():
+        law = stats.rv_histogram((counts, edges), density=False)
+        (value, one), (curve, many) = (
+            timed(lambda t=times, law=law: qr.Model(qubit, watched, law).occupation(0, t), 3)
+            for times in (10, np.linspace(0, 200, 201))
+        )
+        gap = abs(value - curve[10])
+        yield Outcome(
+            f"a watched qubit under 40 bins, {name}; t = 10 alone, and among 201 times up to 200",
+            f"{one:.3g} s and {many:.3g} s; differ by {gap:.1e}",
+            "1 s, 1e-09",
+            max(one, many) < 1 and gap < 1e-9,
+        )
+
+
+BENCHMARKS = [uniform_spins, histogram, histogram_edges]

@@ -13,13 +13,14 @@ from .queries import (
     period_of,
     poisson_rate_of,
     stages_of,
+    steps_of,
     stretched,
     survival_transform_of,
     tail_rate_of,
     vetted,
 )
 from .scipy_law import ScipyLaw
-from .structure import Delayed, Mean
+from .structure import Delayed, Mean, Steps
 from .uniform import Uniform
 from .weibull import Weibull
 
@@ -32,6 +33,7 @@ __all__ = [
     "Pareto",
     "Periodic",
     "ScipyLaw",
+    "Steps",
     "Uniform",
     "WaitingLaw",
     "Weibull",
@@ -43,6 +45,7 @@ __all__ = [
     "period_of",
     "poisson_rate_of",
     "stages_of",
+    "steps_of",
     "stretched",
     "survival_transform_of",
     "tail_rate_of",

@@ -19,6 +19,7 @@ from .structure import (
     HasTail,
     Mean,
     Scalable,
+    Steps,
 )
 from .surveyed import SurveyedLaw, UsersLaw
 
@@ -94,6 +95,12 @@ def noise_of(law: WaitingLaw) -> float:
     """The probability by which the law's float64 functions may be off, beyond their rounding."""
     law = vetted(law)
     return law._survey.noise if isinstance(law, SurveyedLaw) else 0.0
+
+
+def steps_of(law: WaitingLaw) -> Steps | None:
+    """The bins of a law that its survey has shown to be a histogram."""
+    law = vetted(law)
+    return law._survey.steps if isinstance(law, SurveyedLaw) else None
 
 
 def survival_transform_of(law: WaitingLaw, s: Array) -> Array | None:

@@ -16,6 +16,13 @@ class Delayed(NamedTuple):
     value: Ball
 
 
+class Steps(NamedTuple):
+    """A density that has constant `heights` between `edges`, which start at 0, and then ends."""
+
+    edges: Array
+    heights: Array
+
+
 class Mean(NamedTuple):
     """⟨τ⟩, which may be infinite, and its absolute error."""
 

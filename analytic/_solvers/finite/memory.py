@@ -136,7 +136,7 @@ def offer(problem: FiniteProblem, query: Query) -> Offer | None:
     horizon, size, parts = float(max(query.points)), problem.size, 2 + (query.order or 0)
     _require_within_limits(problem, law, horizon)
     for_radians = _PANELS_PER_RADIAN * horizon * problem.typical_band
-    count = max(_FIRST_PANELS + for_radians, panels.least_panels(law, horizon))
+    count = max(_FIRST_PANELS + for_radians, panels.panel_count(law, horizon))
     delayed = law.survival(np.array([horizon / count]))[0] == 1
     count += 0 if law.breakpoints else _SINGULAR_PANELS
     held = count * panels.reach(law, horizon) / horizon + 2
@@ -148,5 +148,8 @@ def offer(problem: FiniteProblem, query: Query) -> Offer | None:
     products = parts - 1 + (0 if delayed or size <= DIRECT_LEVELS else _IMPLICIT_PRODUCTS)
     seconds = count * (
         _PANEL_SECONDS + products * (_PANEL_SECONDS / 10 + _PRODUCT_SECONDS * size**3)
+    )
+    seconds += _PANEL_SECONDS * (
+        panels.least_panels(law, horizon) - panels.panel_count(law, horizon)
     )
     return in_float64(by_memory, problem, query, seconds)

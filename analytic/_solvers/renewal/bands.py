@@ -19,9 +19,9 @@ from ..query import TINY
 from .panels import Spread, kinks
 
 # erfc falls below rounding after this many widths.
-_FLANK = 6.0
+FLANK = 6.0
 # A flank of width Δ blurs by e^{−(Δt)²/4}, which is below rounding after this Δ × t.
-_BLUR = 12.5
+BLUR = 12.5
 # The law's finest feature is the typical gap between this many quantiles.
 _QUANTILES = 16
 # For a gap g, 1 − |p̃(iy)| is at least (yg)²/48. After n events, e^{−40} is left of a frequency
@@ -49,8 +49,8 @@ class Window(NamedTuple):
     @classmethod
     def about(cls, frequencies: Array, plateau: float, flank: float) -> Window:
         """Equal to 1 within `plateau` of each of the frequencies."""
-        centres, reach = np.unique(frequencies), plateau + _FLANK * flank
-        apart = np.diff(centres, prepend=-np.inf) > 2 * (reach + _FLANK * flank)
+        centres, reach = np.unique(frequencies), plateau + FLANK * flank
+        apart = np.diff(centres, prepend=-np.inf) > 2 * (reach + FLANK * flank)
         starts = np.flatnonzero(apart)
         return cls(centres[starts] - reach, centres[np.roll(starts, -1) - 1] + reach, flank)
 
@@ -61,7 +61,7 @@ class Window(NamedTuple):
     def cells(self) -> tuple[Array, float]:
         """The left ends and the width of cells that cover the window for y ≥ 0, all exact."""
         width = 2.0 ** math.floor(math.log2(_CELL_WIDTHS * self.flank))
-        ends = (self.low - _FLANK * self.flank) // width, (self.high + _FLANK * self.flank) // width
+        ends = (self.low - FLANK * self.flank) // width, (self.high + FLANK * self.flank) // width
         indices = [np.arange(max(a, 0), b + 1) for a, b in zip(*ends, strict=True)]
         return np.unique(np.concatenate(indices)) * width, width
 
@@ -90,13 +90,13 @@ class Bands:
         self.on_kink = before < after
         clear = float(np.minimum(times - stops[before - 1], stops[after] - times).min())
         clear = min(earliest, max(clear, _SHORTEST_BLUR * gap))
-        self.flank = max(self.plateau / _FLANK, _BLUR / clear)
+        self.flank = max(self.plateau / FLANK, BLUR / clear)
         self.scales = np.array(_KINK_SCALES if self.on_kink.any() else _SCALES)
 
     @property
     def half_width(self) -> float:
         """How far the widest window reaches from a frequency."""
-        return float(self.scales[-1] * (self.plateau + 2 * _FLANK * self.flank))
+        return float(self.scales[-1] * (self.plateau + 2 * FLANK * self.flank))
 
     def windows(self, frequencies: Array) -> list[Window]:
         return [Window.about(frequencies, k * self.plateau, k * self.flank) for k in self.scales]

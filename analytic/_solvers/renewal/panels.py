@@ -35,6 +35,11 @@ _FAR, _FAR_SIGMAS = (0.999, 0.001), 3.09
 _PANELS_PER_PEAK = 2.0
 # The same for each event while their overlapping peaks still ring.
 _PANELS_PER_RING = 0.25
+# From this many breakpoints on, their sums set the cost.
+MANY_BREAKPOINTS = 6
+# The measured cuts that cost as much as a plain panel: among uneven kinks, and where the panels
+# differ only after the last kink.
+_CUTS_PER_PANEL, _LATE_CUTS_PER_PANEL = 2, 10
 
 
 class Spread(NamedTuple):
@@ -73,7 +78,7 @@ def reach(law: WaitingLaw, horizon: float, floor: float = 1.0) -> float:
     return cutoff(law, horizon, max(dropped, _LEAST_PROBABILITY))
 
 
-def least_panels(law: WaitingLaw, horizon: float) -> float:
+def panel_count(law: WaitingLaw, horizon: float) -> float:
     """How many panels the law alone needs at least.
 
     The n-th event of a narrow law is a peak of width σ√n. The peaks overlap after (median/σ)²/36
@@ -86,6 +91,22 @@ def least_panels(law: WaitingLaw, horizon: float) -> float:
         ringing = _PANELS_PER_PEAK * min(events, memory / 36)
         ringing = max(ringing, _PANELS_PER_RING * min(events, memory))
     return max(ringing, len(kinks(law, horizon)))
+
+
+def least_panels(law: WaitingLaw, horizon: float) -> float:
+    """The work that the law alone needs at least, in panels under a law with few breakpoints.
+
+    Under many, every panel is cut at each of them, and only equal panels share that work.
+    """
+    count, points = panel_count(law, horizon), np.array(law.breakpoints)
+    if len(points) < MANY_BREAKPOINTS:
+        return count
+    widths, cuts = np.diff(kinks(law, horizon), prepend=0), np.count_nonzero(points < horizon)
+    differs = np.abs(widths - widths[0]) > _SAME_TIME * horizon
+    if differs[:-1].any():
+        return count * (1 + cuts / _CUTS_PER_PANEL)
+    lasting = widths[-1] - widths[0] > _SAME_TIME * horizon
+    return count * (1 + bool(lasting) * cuts / _LATE_CUTS_PER_PANEL)
 
 
 def require_resolvable(law: WaitingLaw, horizon: float, frequency: float) -> None:
@@ -102,7 +123,7 @@ def require_resolvable(law: WaitingLaw, horizon: float, frequency: float) -> Non
             f"bandwidth × time is {horizon * frequency:.3g}, past the limit of {MAX_RADIANS:.0f} "
             "for the renewal equation; ask for an earlier time, or use simulate"
         )
-    if (count := least_panels(law, horizon)) > MAX_PANELS:
+    if (count := panel_count(law, horizon)) > MAX_PANELS:
         raise LimitError(
             f"{law!r} is so narrow that the renewal equation would need {count:.2g} panels up to "
             f"this time, past the limit of {MAX_PANELS}; ask for an earlier time, or use Periodic "

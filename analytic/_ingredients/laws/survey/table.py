@@ -8,11 +8,12 @@ integrated in float64, as next to a singularity.
 from __future__ import annotations
 
 import math
+from functools import cached_property
 
 from ...._core.errors import AccuracyError
 from ...._core.gauss import gauss
 from ...._core.lazy import Array, np
-from ..structure import Mean
+from ..structure import Mean, Steps
 from .cells import NODES, breakpoints, smooth_cells
 from .given import EPSILON, Given, is_rounded, scan, where_defined
 from .tail import rate_from_scan, tail_of
@@ -29,6 +30,10 @@ _HALF_DIGITS = 1e-8
 _MEAN_ROUNDING, _COARSEST_MEAN = 5e-14, 1e-6
 # A law has a last interval if F is still above this at that share of it; else p merely underflows.
 _BOUNDED, _NEAR_END = 1e-30, 0.99
+# A density is constant if it varies by this share, and in all by what this share of τ holds.
+_FLAT, _LEVEL = 1e-12, 2 * EPSILON
+# In a cell narrower than this share of τ, a node may be rounded across a jump.
+_SLIVER = 1e-12
 
 
 class Survey:
@@ -135,6 +140,23 @@ class Survey:
             exact = self.law.survival(flat[given]) + shifts
             values[given] = np.where(np.isfinite(exact), exact, values[given])
         return np.asarray(np.where(flat > 0, values.clip(0, 1), 1).reshape(np.shape(interval)))
+
+    @cached_property
+    def steps(self) -> Steps | None:
+        """The bins, if the density is constant between its breakpoints and ends at the last."""
+        edges, (left, right, density, _) = np.array([0, *self.law.breakpoints]), self.cells
+        if len(edges) == 1 or self.noise or self.tail.power < math.inf:
+            return None
+        heights = self.law.density((edges[:-1] + edges[1:]) / 2)
+        expected = np.append(heights, 0)[np.searchsorted(edges, left, side="right") - 1, None]
+        misses = np.abs(density - expected).max(axis=1) * (right - left > _SLIVER * right)
+        # Bins of equal counts differ in height by the rounding of their widths.
+        level = misses @ (right - left) <= _LEVEL * (1 + edges[-1] * heights.max())
+        level &= (misses <= _FLAT * expected[:, 0]).all()
+        mass = math.fsum(heights * np.diff(edges))
+        if not (level and abs(mass - 1) < _NORMALISED):
+            return None
+        return Steps(edges, heights / mass)
 
     def mean(self) -> Mean:
         """⟨τ⟩ = ∫ F dτ."""
