@@ -130,7 +130,7 @@ def _on_line(
     errors = 2 * size**0.5 * errors + totals * (size * EPSILON + (passage.noise if passage else 0))
     if problem.keeps_trace and order is None:
         errors += np.abs(totals - 1)
-    require_accuracy(errors, totals, "ask for another time, or use simulate")
+    require_accuracy(errors, np.abs(totals), "ask for another time, or use simulate")
     values = reader.finish(reader.of_state(vectors @ states @ dagger(vectors)))
     shares = errors / np.maximum(totals, TINY) * (2 if reader.kind == "purity" else 1)
     return Estimate(values, shares[:, None] * reader.scales(totals))
