@@ -19,17 +19,25 @@ from ._core.errors import (
 )
 from ._core.exact import exact
 from ._core.progress import progress
+from ._ingredients.circuit import Circuit
+from ._ingredients.graph import Graph
 from ._ingredients.interactions import (
+    ConditionalReset,
+    Dephasing,
     Detection,
+    Identity,
     Interaction,
     Kraus,
     Projection,
     Reset,
     Superoperator,
 )
+from ._ingredients.lattice import Lattice
 from ._ingredients.laws import (
+    Discrete,
     Exponential,
     Gamma,
+    Geometric,
     Lomax,
     Pareto,
     Periodic,
@@ -37,6 +45,7 @@ from ._ingredients.laws import (
     WaitingLaw,
     Weibull,
 )
+from ._ingredients.sites import Sites
 from ._ingredients.systems import Chain, Ring, System
 from ._model.model import FastestDetection, Model
 from ._model.request import Enclosure
@@ -55,17 +64,25 @@ if _TYPE_CHECKING:
 __all__ = [
     "AccuracyError",
     "Chain",
+    "Circuit",
     "Comparison",
+    "ConditionalReset",
+    "Dephasing",
     "Detection",
+    "Discrete",
     "Enclosure",
     "Estimate",
     "Explanation",
     "Exponential",
     "FastestDetection",
     "Gamma",
+    "Geometric",
+    "Graph",
+    "Identity",
     "InputError",
     "Interaction",
     "Kraus",
+    "Lattice",
     "LimitError",
     "Lomax",
     "Model",
@@ -77,6 +94,7 @@ __all__ = [
     "Reset",
     "Ring",
     "Simulation",
+    "Sites",
     "Superoperator",
     "System",
     "Table",

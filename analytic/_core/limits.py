@@ -8,6 +8,7 @@ from contextlib import suppress
 from .errors import LimitError
 
 MAX_DIGITS = 1000
+MAX_DETECTION_ORDER = 20
 MAX_ORDER = 1000
 MAX_EXPONENT = 300
 MAX_NUMBER_LENGTH = 4000

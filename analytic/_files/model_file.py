@@ -196,7 +196,7 @@ def _describe(part: Frozen, kinds: dict[str, Any]) -> dict[str, Any]:
             kind = None
     if kind is None:
         raise UnsupportedError(f"{part!r} cannot be recorded in a file; only built-in kinds can")
-    plain = {key: _plain(value) for key, value in arguments.items() if value is not None}
+    plain = {key: _plain(value) for key, value in arguments.items() if value not in (None, ())}
     if plain.get("field_amplitude") == "0" == plain.get("field_frequency"):
         del plain["field_amplitude"], plain["field_frequency"]
     return {"kind": kind, **plain}

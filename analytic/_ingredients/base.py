@@ -45,14 +45,14 @@ class Frozen:
 
     def __repr__(self) -> str:
         parts = (
-            f"{name}={_typed(value)}"
+            f"{name}={typed(value)}"
             for name, value in self._arguments().items()
-            if value is not None and not (name.startswith("field_") and not value)
+            if value is not None and not (name.startswith(("field_", "jumps")) and not value)
         )
         return f"{type(self).__name__}({', '.join(parts)})"
 
 
-def _typed(value: object) -> str:
+def typed(value: object) -> str:
     if not isinstance(value, Fraction):
         return repr(value)
     text = show(value)

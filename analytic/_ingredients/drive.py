@@ -2,22 +2,28 @@
 
 from __future__ import annotations
 
-from fractions import Fraction
 from typing import Literal, NamedTuple
 
-from .systems import BaseSystem, Chain
+from .interrupted import innermost
+from .systems import BaseSystem, Chain, System
 
 
 class Drive(NamedTuple):
-    """The `phase` "restarts" at each event or "runs" on; it is None if the user has not said."""
+    """The `phase` "restarts" at each event or "runs" on; it is None if the user has not said.
 
-    frequency: Fraction
+    `argument` is the name under which they say it.
+    """
+
     phase: Literal["restarts", "runs"] | None
+    argument: str
 
 
 def drive_of(system: BaseSystem) -> Drive | None:
+    system = innermost(system)
     if isinstance(system, Chain) and system.field_amplitude and system.field_frequency:
-        return Drive(system.field_frequency, system.field_phase)
+        return Drive(system.field_phase, "field_phase")
+    if isinstance(system, System) and system._driven:
+        return Drive(system.drive_phase, "drive_phase")
     return None
 
 

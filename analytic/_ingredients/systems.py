@@ -2,20 +2,44 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any, Literal
 
 from .._core.errors import InputError, UndefinedError
-from .._core.exact import Number, exact, is_many, nonnegative, quoted, whole
+from .._core.exact import Number, each, exact, is_many, nonnegative, quoted, whole
 from .._core.lazy import Array, Sparse, np
 from .._core.limits import require_memory
 from .base import Frozen
+from .dissipation import from_liouvillian, is_liouvillian, read_jumps, read_loss
+from .driving import Driven, DrivenLike, is_driven, read_driven
 from .entries import from_triplets
 from .matrix import Matrix, hermitian, state
 from .reading import GraphLike, MatrixLike, StateLike, common_dims, dims_agree
+from .sites import Site, Sites
+
+Phase = Literal["restarts", "runs"]
+
+
+def _phase(value: Phase | None, name: str) -> Phase | None:
+    if not isinstance(value, str | None) or value not in (None, "restarts", "runs"):
+        raise InputError(f'{name} must be "restarts" or "runs", got {quoted(value)}')
+    return value
 
 
 class BaseSystem(Frozen):
     """What evolves between interactions."""
+
+    # The number of a site's axes, and whether a tuple names a site rather than a state.
+    _dimensions = 1
+    _names_by_tuples = False
+
+    def _site(self, value: Any, name: str) -> Site:
+        """One site as the solvers name it."""
+        return whole(value, name)
+
+    def _sites(self, value: Any) -> tuple[tuple[Site, ...], bool]:
+        """The sites that the argument `site` names, and whether it is a list of them."""
+        return each(value, "site", whole), is_many(value)
 
 
 class Chain(BaseSystem):
@@ -41,13 +65,11 @@ class Chain(BaseSystem):
         field_frequency: Number = 0,
         field_phase: Literal["restarts", "runs"] | None = None,
     ) -> None:
-        if not isinstance(field_phase, str | None) or field_phase not in (None, "restarts", "runs"):
-            raise InputError(f'field_phase must be "restarts" or "runs", got {quoted(field_phase)}')
         self.hopping = nonnegative(hopping, "hopping")
         self.start = whole(start, "start")
         self.field_amplitude = exact(field_amplitude, "field_amplitude")
         self.field_frequency = nonnegative(field_frequency, "field_frequency")
-        self.field_phase = field_phase
+        self.field_phase = _phase(field_phase, "field_phase")
 
 
 class FiniteSystem(BaseSystem):
@@ -60,6 +82,11 @@ class FiniteSystem(BaseSystem):
     def dimension(self) -> int:
         """The number of levels."""
         raise NotImplementedError
+
+    @property
+    def _dims(self) -> list[list[int]] | None:
+        """QuTiP's dims of an operator."""
+        return [self._space] * 2 if self._space else None
 
     def _sparse_hamiltonian(self) -> Sparse:
         """In float64 and compressed rows, up to a constant; real where it can be."""
@@ -84,6 +111,16 @@ class FiniteSystem(BaseSystem):
         if not 0 <= site < self.dimension:
             raise InputError(f"{name} must be from 0 to {self.dimension - 1}, got {site}")
         return site
+
+    def _range(self, sites: Sites) -> list[int]:
+        """The sites in a range. An open end stops at the first or the last level."""
+        ((low, high),) = sites._ranges(1)
+        low, high = low or 0, self.dimension - 1 if high is None else high
+        for bound in (low, high):
+            self._level(bound, f"a bound of {sites!r}")
+        if low > high:
+            raise InputError(f"{sites!r} holds none of the sites 0 to {self.dimension - 1}")
+        return list(range(low, min(high + 1, low + self.dimension)))
 
     def _powers(self, order: int) -> list[int]:
         """Each level's displacement from the start, raised to `order`."""
@@ -153,7 +190,7 @@ class Ring(FiniteSystem):
 
 
 class System(FiniteSystem):
-    """N levels that evolve by dρ/dt = −i[H, ρ], with ħ = 1.
+    """N levels that evolve by dρ/dt = −i[H, ρ] + Σ (LρL† − ½{L†L, ρ}) − ½{loss, ρ}, with ħ = 1.
 
     Matrices may be nested lists, or come from NumPy, SciPy, QuTiP, SymPy or mpmath. Sparse ones
     stay sparse. An input that misses being Hermitian, positive or normalised by up to 2e-5 is
@@ -161,26 +198,62 @@ class System(FiniteSystem):
 
     Args:
         hamiltonian: H, of shape (N, N). A NetworkX graph stands for its weighted adjacency matrix,
-            with the levels in the order of `graph.nodes`.
+            with the levels in the order of `graph.nodes`. A driven H is QuTiP's list
+            `[H0, [H1, f], …]`, with f a function of time, or a `QobjEvo`. A QuTiP Liouvillian is
+            taken as the whole generator.
         initial: A level's index, a unit vector of shape (N,), or a density matrix (N, N).
+        jumps: The Lindblad operators L, each (N, N), with the root of their rate included.
+        loss: A positive matrix (N, N). The trace falls at the rate tr(loss ρ).
+        drive_phase: Whether a drive's clock "restarts" at each event or "runs" on. A driven system
+            with an interaction must say which.
 
     >>> qubit = System([[0, "1/2"], ["1/2", 0]], initial=0)
     >>> round(Model(qubit).occupation(site=1, time=1), 8)
     0.22984885
+    >>> damped = System([[0, 0], [0, 1]], initial=1, jumps=[[[0, 1], [0, 0]]])
+    >>> round(Model(damped).occupation(site=1, time=1), 8)  # 1/e
+    0.36787944
     """
 
-    def __init__(self, hamiltonian: MatrixLike | GraphLike, initial: StateLike = 0) -> None:
-        self.hamiltonian = hermitian(hamiltonian, "hamiltonian")
+    def __init__(
+        self,
+        hamiltonian: MatrixLike | GraphLike | DrivenLike,
+        initial: StateLike = 0,
+        *,
+        jumps: Sequence[MatrixLike] = (),
+        loss: MatrixLike | None = None,
+        drive_phase: Literal["restarts", "runs"] | None = None,
+    ) -> None:
+        given: Any = hamiltonian
+        all_jumps, all_loss = read_jumps(jumps), read_loss(loss)
+        self._driven: Driven | None = None
+        if is_liouvillian(given):
+            given, own_jumps, own_loss = from_liouvillian(given)
+            if own_loss and all_loss:
+                raise InputError("loss is given twice: the Liouvillian loses trace already")
+            all_jumps, all_loss = own_jumps + all_jumps, own_loss or all_loss
+        elif is_driven(given):
+            driven = read_driven(given)
+            given, self._driven = driven.static, driven if driven.terms else None
+        self.hamiltonian = hermitian(given, "hamiltonian")
         self.initial = site_or_state(initial, "initial")
+        self.jumps, self.loss = all_jumps, all_loss
+        self.drive_phase = _phase(drive_phase, "drive_phase")
         self._space = self.hamiltonian.dims
         check_fits(self.initial, self, "initial")
-        if isinstance(self.initial, Matrix):
-            self._space = common_dims([self._space, self.initial.dims], "initial")
+        for matrix in (self.initial, *self.jumps, self.loss):
+            if isinstance(matrix, Matrix):
+                check_fits(matrix, self, matrix.name)
+                self._space = common_dims([self._space, matrix.dims], matrix.name)
+
+    def _arguments(self) -> dict[str, Any]:
+        return super()._arguments() | {"hamiltonian": self._driven or self.hamiltonian}
 
     @property
-    def _dims(self) -> list[list[int]] | None:
-        """QuTiP's dims of the Hamiltonian."""
-        return self.hamiltonian.dims and [self.hamiltonian.dims] * 2
+    def _is_closed(self) -> bool:
+        """Whether a flight is e^{−iHτ} with a constant H."""
+        matrices = (x for x in (*self.jumps, self.loss) if x is not None)
+        return self._driven is None and not any(x.stored.any() or x.beyond for x in matrices)
 
     @property
     def dimension(self) -> int:

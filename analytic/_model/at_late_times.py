@@ -1,17 +1,18 @@
-"""The quantities of a `Model` at late times: stationary states, decay and first detection."""
+"""The quantities of a `Model` at late times: stationary states and decay."""
 
 from __future__ import annotations
 
 from typing import TYPE_CHECKING, Unpack, cast, overload
 
 from .results import (
-    Average,
     Axis,
     Complexes,
     Digits,
+    LateMomentOptions,
     ManyDigits,
     One,
     Operators,
+    Places,
     Quantities,
     Reals,
     Result,
@@ -30,14 +31,19 @@ class AtLateTimes(Quantities):
     ) -> float: ...
     @overload
     def stationary(
-        self, site: Axis, *, digits: None = None, **options: Unpack[StationaryOptions]
+        self, site: Places, *, digits: None = None, **options: Unpack[StationaryOptions]
     ) -> Reals: ...
     @overload
     def stationary(
-        self, site: Axis, *, digits: int, **options: Unpack[StationaryOptions]
+        self, site: Places, *, digits: int, **options: Unpack[StationaryOptions]
     ) -> Digits: ...
     def stationary(
-        self, site: Axis, *, digits: int | None = None, method: str = "auto", average: bool = False
+        self,
+        site: Places,
+        *,
+        digits: int | None = None,
+        method: str = "auto",
+        average: bool = False,
     ) -> Result:
         """P̄_m(∞) = lim P̄_m(t). Under resets it is ∫₀^∞ F(τ) P_m(τ) dτ/⟨τ⟩ over the free flight.
 
@@ -56,22 +62,23 @@ class AtLateTimes(Quantities):
 
     @overload
     def stationary_moment(
-        self, order: One, *, digits: None = None, **options: Unpack[Average]
+        self, order: One, *, digits: None = None, **options: Unpack[LateMomentOptions]
     ) -> float: ...
     @overload
     def stationary_moment(
-        self, order: Axis, *, digits: None = None, **options: Unpack[Average]
+        self, order: Axis, *, digits: None = None, **options: Unpack[LateMomentOptions]
     ) -> Reals: ...
     @overload
     def stationary_moment(
-        self, order: Axis, *, digits: int, **options: Unpack[Average]
+        self, order: Axis, *, digits: int, **options: Unpack[LateMomentOptions]
     ) -> Digits: ...
     def stationary_moment(
-        self, order: Axis, *, digits: int | None = None, average: bool = False
+        self, order: Axis, *, digits: int | None = None, average: bool = False, axis: int = 0
     ) -> Result:
-        """Σ_m (m − n₀)^k P̄_m(∞) on a chain or a ring; infinity where an even moment diverges.
+        """Σ_m (m − n₀)^k P̄_m(∞); infinity where an even moment diverges.
 
         `order` (k ≥ 0) is a number or a list, and the result has its shape.
+        On a `Lattice`, an even moment is of the distance, and an odd one along the `axis`.
         With periodic events, or a coherence that no event disturbs, only the average over time
         settles; `average=True` gives that.
         `digits` gives mpmath numbers with that many right digits, in place of float64.
@@ -79,7 +86,7 @@ class AtLateTimes(Quantities):
         >>> Model(Chain(hopping=1), Reset(), Exponential(rate=0.5)).stationary_moment(2)  # Δ²/λ²
         4.0
         """
-        return self._value("stationary-moment", digits, order=order, average=average)
+        return self._value("stationary-moment", digits, order=order, average=average, axis=axis)
 
     @overload
     def stationary_state(self, *, digits: None = None, average: bool = False) -> Complexes: ...
@@ -142,39 +149,3 @@ class AtLateTimes(Quantities):
         0.5
         """
         return self._value("decay-rate", digits)
-
-    @overload
-    def detection_probability(self, attempt: One | None = None) -> float: ...
-    @overload
-    def detection_probability(self, attempt: Axis) -> Reals: ...
-    def detection_probability(self, attempt: Axis | None = None) -> float | Reals:
-        """F_n, the probability of first detection at `attempt` n ≥ 1; without it, the total Σ F_n.
-
-        It needs a `Detection`. `attempt` is a number or a list, and the result has its shape. The
-        total is below 1 if part of the state is dark, or escapes on the infinite chain.
-
-        >>> probed = Model(System([[0, 1], [1, 0]]), Detection(1), Exponential(rate=2))
-        >>> probed.detection_probability([1, 2]).round(9), round(probed.detection_probability(), 9)
-        (array([0.25  , 0.1875]), 1.0)
-        """
-        return cast("float | Reals", self._value("detection-probability", None, attempt=attempt))
-
-    def detection_attempts(self) -> float:
-        """⟨n⟩ = Σ n F_n/Σ F_n, the mean number of attempts given detection: one number.
-
-        >>> probed = Model(System([[0, 1], [1, 0]]), Detection(1), Exponential(rate=2))
-        >>> round(probed.detection_attempts(), 9)
-        4.0
-        """
-        return float(self._value("detection-attempts", None))
-
-    def detection_time(self) -> float:
-        """⟨t⟩, the mean time of first detection given detection: one number, or infinity.
-
-        On a finite system it is ⟨n⟩⟨τ⟩, the mean number of attempts times the mean interval.
-
-        >>> probed = Model(System([[0, 1], [1, 0]]), Detection(1), Exponential(rate=2))
-        >>> round(probed.detection_time(), 9)
-        2.0
-        """
-        return float(self._value("detection-time", None))

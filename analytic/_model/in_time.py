@@ -2,21 +2,20 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Unpack, overload
+from typing import Unpack, overload
 
 from .results import (
     Axis,
     Digits,
     Method,
+    MomentOptions,
     One,
     Options,
+    Places,
     Quantities,
     Reals,
     Result,
 )
-
-if TYPE_CHECKING:
-    pass
 
 
 class InTime(Quantities):
@@ -26,15 +25,15 @@ class InTime(Quantities):
     ) -> float: ...
     @overload
     def occupation(
-        self, site: Axis, time: Axis, *, digits: None = None, **options: Unpack[Options]
+        self, site: Places, time: Axis, *, digits: None = None, **options: Unpack[Options]
     ) -> Reals: ...
     @overload
     def occupation(
-        self, site: Axis, time: Axis, *, digits: int, **options: Unpack[Options]
+        self, site: Places, time: Axis, *, digits: int, **options: Unpack[Options]
     ) -> Digits: ...
     def occupation(
         self,
-        site: Axis,
+        site: Places,
         time: Axis,
         *,
         digits: int | None = None,
@@ -64,16 +63,22 @@ class InTime(Quantities):
     ) -> float: ...
     @overload
     def term(
-        self, order: Axis, site: Axis, time: Axis, *, digits: None = None, **options: Unpack[Method]
+        self,
+        order: Axis,
+        site: Places,
+        time: Axis,
+        *,
+        digits: None = None,
+        **options: Unpack[Method],
     ) -> Reals: ...
     @overload
     def term(
-        self, order: Axis, site: Axis, time: Axis, *, digits: int, **options: Unpack[Method]
+        self, order: Axis, site: Places, time: Axis, *, digits: int, **options: Unpack[Method]
     ) -> Digits: ...
     def term(
         self,
         order: Axis,
-        site: Axis,
+        site: Places,
         time: Axis,
         *,
         digits: int | None = None,
@@ -112,11 +117,15 @@ class InTime(Quantities):
         return self._value("survival", digits, time=time, method=method)
 
     @overload
-    def mean(self, time: One, *, digits: None = None, **options: Unpack[Options]) -> float: ...
+    def mean(
+        self, time: One, *, digits: None = None, **options: Unpack[MomentOptions]
+    ) -> float: ...
     @overload
-    def mean(self, time: Axis, *, digits: None = None, **options: Unpack[Options]) -> Reals: ...
+    def mean(
+        self, time: Axis, *, digits: None = None, **options: Unpack[MomentOptions]
+    ) -> Reals: ...
     @overload
-    def mean(self, time: Axis, *, digits: int, **options: Unpack[Options]) -> Digits: ...
+    def mean(self, time: Axis, *, digits: int, **options: Unpack[MomentOptions]) -> Digits: ...
     def mean(
         self,
         time: Axis,
@@ -124,11 +133,13 @@ class InTime(Quantities):
         digits: int | None = None,
         method: str = "auto",
         conditional: bool = False,
+        axis: int = 0,
     ) -> Result:
         """μ̄(t) = Σ_m (m − n₀) P̄_m(t), the mean displacement from the start n₀.
 
-        It needs a chain or a ring. `time` is a number or a list, and the result has its shape.
+        It needs sites in space. `time` is a number or a list, and the result has its shape.
         `conditional=True` divides by the survival.
+        On a `Lattice`, it is along the `axis`.
         `digits` gives mpmath numbers with that many right digits, in place of float64.
         `method="direct"` evaluates the paper's formulas as written, on the chain at Poisson times.
 
@@ -136,7 +147,9 @@ class InTime(Quantities):
         >>> round(model.mean(time=2), 9)  # 9 (1 − 1/e)
         5.689085029
         """
-        return self._value("mean", digits, time=time, method=method, conditional=conditional)
+        return self._value(
+            "mean", digits, time=time, method=method, conditional=conditional, axis=axis
+        )
 
     @overload
     def msd(self, time: One, *, digits: None = None, **options: Unpack[Options]) -> float: ...
@@ -154,7 +167,7 @@ class InTime(Quantities):
     ) -> Result:
         """Σ_m (m − n₀)² P̄_m(t), the mean squared displacement from the start n₀.
 
-        It needs a chain or a ring. `time` is a number or a list, and the result has its shape.
+        It needs sites in space. `time` is a number or a list, and the result has its shape.
         `conditional=True` divides by the survival.
         `digits` gives mpmath numbers with that many right digits, in place of float64.
         `method="direct"` evaluates the paper's formulas as written, on the chain at Poisson times.
@@ -166,15 +179,15 @@ class InTime(Quantities):
 
     @overload
     def moment(
-        self, order: One, time: One, *, digits: None = None, **options: Unpack[Options]
+        self, order: One, time: One, *, digits: None = None, **options: Unpack[MomentOptions]
     ) -> float: ...
     @overload
     def moment(
-        self, order: Axis, time: Axis, *, digits: None = None, **options: Unpack[Options]
+        self, order: Axis, time: Axis, *, digits: None = None, **options: Unpack[MomentOptions]
     ) -> Reals: ...
     @overload
     def moment(
-        self, order: Axis, time: Axis, *, digits: int, **options: Unpack[Options]
+        self, order: Axis, time: Axis, *, digits: int, **options: Unpack[MomentOptions]
     ) -> Digits: ...
     def moment(
         self,
@@ -184,11 +197,13 @@ class InTime(Quantities):
         digits: int | None = None,
         method: str = "auto",
         conditional: bool = False,
+        axis: int = 0,
     ) -> Result:
         """Σ_m (m − n₀)^k P̄_m(t), the moment of `order` k ≥ 0 about the start n₀.
 
-        It needs a chain or a ring. `order` and `time` are each a number or a list; the result has
+        It needs sites in space. `order` and `time` are each a number or a list; the result has
         the axes (order, time) of those that are lists. `conditional=True` divides by the survival.
+        On a `Lattice`, an even moment is of the distance, and an odd one along the `axis`.
         `digits` gives mpmath numbers with that many right digits, in place of float64.
         `method="direct"` evaluates the paper's formulas as written, on the chain at Poisson times.
 
@@ -196,16 +211,22 @@ class InTime(Quantities):
         array([1., 2., 8.])
         """
         return self._value(
-            "moment", digits, order=order, time=time, method=method, conditional=conditional
+            "moment",
+            digits,
+            order=order,
+            time=time,
+            method=method,
+            conditional=conditional,
+            axis=axis,
         )
 
     @overload
     def relaxation(self, site: One, time: One, *, digits: None = None) -> float: ...
     @overload
-    def relaxation(self, site: Axis, time: Axis, *, digits: None = None) -> Reals: ...
+    def relaxation(self, site: Places, time: Axis, *, digits: None = None) -> Reals: ...
     @overload
-    def relaxation(self, site: Axis, time: Axis, *, digits: int) -> Digits: ...
-    def relaxation(self, site: Axis, time: Axis, *, digits: int | None = None) -> Result:
+    def relaxation(self, site: Places, time: Axis, *, digits: int) -> Digits: ...
+    def relaxation(self, site: Places, time: Axis, *, digits: int | None = None) -> Result:
         """P̄_m(t) − P̄_m(∞), to full relative accuracy however small it is.
 
         It needs the chain under resets at Poisson times. `site` and `time` are each a number or a

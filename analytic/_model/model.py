@@ -6,17 +6,19 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 from .._core.errors import InputError
 from .._core.exact import Number, quoted
-from .._ingredients.drive import drive_of
 from .._ingredients.interactions import Interaction
-from .._ingredients.laws import ScipyLaw, WaitingLaw
-from .._ingredients.systems import BaseSystem, FiniteSystem
+from .._ingredients.interrupted import innermost
+from .._ingredients.laws import WaitingLaw, law_from
+from .._ingredients.systems import BaseSystem
 from .._solvers.query import Estimate
 from .at_late_times import AtLateTimes
+from .consistency import require_consistent
 from .in_time import InTime
+from .of_detection import OfDetection
 from .of_the_state import OfTheState
 from .parameters import vary
 from .request import Enclosure, Request, check_digits
-from .results import Axis
+from .results import Axis, Places
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -43,11 +45,13 @@ class FastestDetection(NamedTuple):
     model: Model
 
 
-class Model(InTime, OfTheState, AtLateTimes):
-    """Unitary evolution of `system`, interrupted by `interaction` at intervals from `waiting`.
+class Model(InTime, OfTheState, AtLateTimes, OfDetection):
+    """The evolution of `system`, interrupted by `interaction` at intervals from `waiting`.
 
     A history with events at t_1 < … < t_p is ρ(t) = U(t − t_p) T … T U(t_1) ρ(0), with
     U(τ) ρ = e^{−iHτ} ρ e^{iHτ}; ρ̄(t) is its average. Without an interaction, T never acts.
+    The system may itself be a `Model`. U is then its average evolution, and each outer event
+    restarts its clock; of two events at one instant, the inner comes first.
 
     Every coordinate (`order`, `time`, `site`, …) is one number or a list. The result has an axis
     for each list, in the order (order, time, site). Without `digits` it is float64; with
@@ -67,36 +71,26 @@ class Model(InTime, OfTheState, AtLateTimes):
         waiting: WaitingLaw | Distribution | None = None,
     ) -> None:
         if not isinstance(system, BaseSystem):
-            raise InputError(f"system must be a Chain, a Ring or a System, got {quoted(system)}")
+            raise InputError(
+                "system must be a Chain, a Ring, a Lattice, a System, a Graph, a Circuit or a "
+                f"Model, got {quoted(system)}"
+            )
         if not isinstance(interaction, Interaction | None):
             raise InputError(
                 "interaction must be None or an interaction such as Reset(target=0), "
                 f"got {quoted(interaction)}"
             )
-        if not isinstance(waiting, WaitingLaw | None):
-            waiting = ScipyLaw(waiting)
-        if interaction is not None:
-            if waiting is None:
-                raise InputError(
-                    f"{type(interaction).__name__} needs a waiting law, such as "
-                    "Exponential(rate=0.5)"
-                )
-            if isinstance(system, FiniteSystem):
-                interaction._check(system)
-            elif (drive := drive_of(system)) and drive.phase is None:
-                raise InputError(
-                    'field_phase must say whether the drive "restarts" at each interaction or '
-                    '"runs" on (--set field_phase=runs)'
-                )
         self.system = system
         self.interaction = interaction
-        self.waiting = waiting
+        self.waiting = waiting if isinstance(waiting, WaitingLaw | None) else law_from(waiting)
+        require_consistent(self)
 
     def replace(self, **parameters: Number) -> Self:
         """A copy with some numbers changed. The names are those that `--set` takes.
 
         They are the arguments of the ingredients, such as `hopping`, `start`, `target`, `rate` or
-        `alpha`. The number of sites on a ring is `ring`.
+        `alpha`. The number of sites on a ring is `ring`. Where the system is a model, its numbers
+        are `inner_rate` and so on, or go by their own names if the outer model has no such one.
         Matrices and SciPy's laws cannot be changed here.
 
         >>> Model(Chain(), Reset(), Exponential(1)).replace(rate=2, hopping=3).waiting
@@ -163,7 +157,7 @@ class Model(InTime, OfTheState, AtLateTimes):
 
     def simulate(
         self,
-        site: Axis | None = None,
+        site: Places | None = None,
         time: Axis | None = None,
         *,
         realizations: int = 4000,
@@ -200,4 +194,4 @@ class Model(InTime, OfTheState, AtLateTimes):
         """
         from .interchange import to_qutip
 
-        return to_qutip(matrix, getattr(self.system, "_dims", None))
+        return to_qutip(matrix, getattr(innermost(self), "_dims", None))

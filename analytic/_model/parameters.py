@@ -10,25 +10,51 @@ from .._core.errors import InputError
 from .._core.exact import quoted
 from .._core.spelling import suggestion
 from .._ingredients.base import Frozen
-from .._ingredients.systems import Chain
+from .._ingredients.interrupted import Interrupted
+from .._ingredients.lattice import Lattice
+from .._ingredients.systems import Chain, System
 
 M = TypeVar("M", bound=Frozen)
+
+_INNER = "inner_"
 
 
 def parameters(model: Frozen) -> dict[str, tuple[str, str]]:
     """The model's numbers that can be varied: name → (ingredient, its argument)."""
-    found = {}
+    found, inner = {}, {}
     for part, ingredient in model._arguments().items():
+        if isinstance(ingredient, Interrupted):
+            inner = {name: (part, name) for name in parameters(ingredient)}
+            continue
         for name, value in ingredient._arguments().items() if ingredient else ():
-            if isinstance(value, int | Fraction) or name == "target":
+            if isinstance(value, int | Fraction) or name in ("target", "start", "otherwise"):
                 found["ring" if name == "sites" else name] = part, name
-    return found
+        if isinstance(ingredient, Lattice) and ingredient._hopping is not None:
+            found["hopping"] = part, "hopping"
+    return inner | found | {_INNER + name: place for name, place in inner.items()}
+
+
+def _words(model: Any) -> dict[str, tuple[str, str]]:
+    """The arguments that can be set although they are no numbers."""
+    system = getattr(model, "system", None)
+    if isinstance(system, Interrupted):
+        return {name: ("system", name) for name in _words(system)}
+    if isinstance(system, Chain):
+        return {"field_phase": ("system", "field_phase")}
+    driven = isinstance(system, System) and system._driven
+    return {"drive_phase": ("system", "drive_phase")} if driven else {}
+
+
+def _changed(ingredient: Frozen, changes: dict[str, Any]) -> Frozen:
+    if isinstance(ingredient, Interrupted):
+        return vary(ingredient, changes)
+    if isinstance(ingredient, Lattice) and "hopping" in changes:
+        changes["hoppings"] = dict.fromkeys(ingredient.hoppings, changes.pop("hopping"))
+    return ingredient._replace(**changes)
 
 
 def vary(model: M, changes: Mapping[str, Any]) -> M:
-    known = parameters(model)
-    if isinstance(getattr(model, "system", None), Chain):
-        known["field_phase"] = "system", "field_phase"
+    known = parameters(model) | _words(model)
     grouped: dict[str, dict[str, Any]] = {}
     for name, value in changes.items():
         if name not in known:
@@ -36,5 +62,5 @@ def vary(model: M, changes: Mapping[str, Any]) -> M:
                 f"this model has no parameter {quoted(name)}; {suggestion(name, known)}"
             )
         grouped.setdefault(known[name][0], {})[known[name][1]] = value
-    parts = {part: getattr(model, part)._replace(**new) for part, new in grouped.items()}
+    parts = {part: _changed(getattr(model, part), new) for part, new in grouped.items()}
     return model._replace(**parts) if parts else model

@@ -5,20 +5,20 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping
 from fractions import Fraction
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 from .._core.balls import Ball, bits_for, certify, ends, to_mpmath
 from .._core.errors import AccuracyError, InputError, LimitError, UndefinedError, UnsupportedError
 from .._core.exact import Number, each, is_many, nonnegative, quoted, show, whole
 from .._core.lazy import np
-from .._core.limits import MAX_DIGITS, MAX_ORDER, MAX_POINTS
+from .._core.limits import MAX_DETECTION_ORDER, MAX_DIGITS, MAX_ORDER, MAX_POINTS
 from .._core.printing import DEFAULT_DIGITS
 from .._core.spelling import nearest, suggestion
-from .._ingredients.interactions import Interaction
-from .._ingredients.laws import WaitingLaw, period_of
+from .._ingredients.interrupted import Interrupted, innermost
 from .._ingredients.matrix import complex_parts, square
-from .._ingredients.systems import BaseSystem, FiniteSystem
+from .._ingredients.systems import FiniteSystem
 from .._solvers import table
+from .._solvers.posing import pose
 from .._solvers.query import (
     TINY,
     TRACE,
@@ -30,15 +30,7 @@ from .._solvers.query import (
 )
 from .._solvers.route import Balls
 from .._solvers.table import METHODS, STATIONARY_FORMS
-from .event_times import read_time
-
-
-class Ingredients(Protocol):
-    """A `Model`, as far as its quantities need to know it."""
-
-    system: BaseSystem
-    interaction: Interaction | None
-    waiting: WaitingLaw | None
+from .event_times import time_reader
 
 
 class Quantity(NamedTuple):
@@ -58,22 +50,25 @@ _SITES, _MOMENTS, _MATRIX = Readout("sites"), Readout("moments"), Readout("matri
 # Below this, the underflow of a value would show once it is divided by the survival.
 _SMALLEST_SURVIVAL = 1e20 * TINY
 _CONDITIONAL, _AVERAGE = ("conditional",), ("average",)
+_ALONG = ("conditional", "axis")
+_DETECTION_MOMENTS = ("detection-attempts", "detection-time")
 
 QUANTITIES = {
     "occupation": Quantity("evolution", _SITES, ("time", "site"), _CONDITIONAL, True),
     "term": Quantity("evolution", _SITES, ("order", "time", "site"), (), True),
     "stationary": Quantity("stationary", _SITES, ("site",), _AVERAGE, True),
     "survival": Quantity("evolution", TRACE, ("time",), (), True),
-    "mean": Quantity("evolution", Readout("moments", (1,)), ("time",), _CONDITIONAL),
+    "mean": Quantity("evolution", Readout("moments", (1,)), ("time",), _ALONG),
     "msd": Quantity("evolution", Readout("moments", (2,)), ("time",), _CONDITIONAL),
-    "moment": Quantity("evolution", _MOMENTS, ("order", "time"), _CONDITIONAL),
-    "stationary-moment": Quantity("stationary", _MOMENTS, ("order",), _AVERAGE),
+    "moment": Quantity("evolution", _MOMENTS, ("order", "time"), _ALONG),
+    "stationary-moment": Quantity("stationary", _MOMENTS, ("order",), ("average", "axis")),
     "relaxation": Quantity("relaxation", _SITES, ("time", "site")),
     "decay-rate": Quantity("decay-rate", TRACE),
     "purity": Quantity("evolution", Readout("purity"), ("time",), _CONDITIONAL, True),
     "detection-probability": Quantity("detection-probability", TRACE, (), ("attempt",), True),
-    "detection-attempts": Quantity("detection-attempts", TRACE),
-    "detection-time": Quantity("detection-time", TRACE),
+    "detection-attempts": Quantity("detection-attempts", TRACE, (), ("order",)),
+    "detection-time": Quantity("detection-time", TRACE, (), ("order",)),
+    "detection-density": Quantity("detection-density", TRACE, ("time",)),
     "expectation": Quantity("evolution", Readout("operator"), ("operator", "time"), _CONDITIONAL),
     "stationary-expectation": Quantity("stationary", Readout("operator"), ("operator",), _AVERAGE),
     "density-matrix": Quantity("evolution", _MATRIX, ("time",), ("order",)),
@@ -154,19 +149,42 @@ def given_only(arguments: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
+def _axes(
+    model: Interrupted, given: Mapping[str, Any]
+) -> tuple[dict[str, tuple[Any, ...]], tuple[int, ...]]:
+    """The values of each coordinate, and the lengths of those that were given as lists."""
+    axes, shape = {}, []
+    for key, read in (COORDINATES | {"time": time_reader(model)}).items():
+        if key not in given:
+            continue
+        value = given[key]
+        axes[key], many = (
+            model._sites(value) if key == "site" else (each(value, key, read), is_many(value))
+        )
+        shape += [len(axes[key])] * many
+    return axes, tuple(shape)
+
+
+def _axis(value: Number, dimensions: int) -> int:
+    if not 0 <= (axis := whole(value, "axis")) < dimensions:
+        raise InputError(f"axis must be from 0 to {dimensions - 1} on this system, got {axis}")
+    return axis
+
+
+def _power(order: int) -> int:
+    return whole(order, "order", least=1, most=MAX_DETECTION_ORDER)
+
+
 class Request:
     """One quantity of one model, over the grid of the given coordinates."""
 
     def __init__(
-        self, model: Ingredients, name: str, method: str = "auto", **arguments: Any
+        self, model: Interrupted, name: str, method: str = "auto", **arguments: Any
     ) -> None:
         self.name, self.quantity = quantity_named(name)
         given = given_only(arguments)
         check_arguments(self.name, given)
-        period = period_of(model.waiting) if model.interaction else None
-        readers = COORDINATES | {"time": lambda value, _: read_time(value, period)}
-        axes = {key: each(given[key], key, read) for key, read in readers.items() if key in given}
-        self.shape = tuple(len(axis) for key, axis in axes.items() if is_many(given[key]))
+        axes, self.shape = _axes(model, given)
         self.count = math.prod(self.shape)
         if self.count > MAX_POINTS:
             raise LimitError(
@@ -178,10 +196,14 @@ class Request:
             raise InputError(f'method="{method}" is a form of stationary; use method="direct"')
         if method not in METHODS:
             raise InputError(f"method must be one of {', '.join(METHODS)}, got {quoted(method)}")
-        self.problem = table.pose(model.system, model.interaction, model.waiting)
+        self.problem, system = pose(model.system, model._placed, model.waiting), innermost(model)
         self.conditional = bool(given.get("conditional"))
-        if readout.kind == "matrix" and isinstance(model.system, FiniteSystem):
-            self.shape += (model.system.dimension,) * 2
+        if readout.kind == "matrix" and isinstance(system, FiniteSystem):
+            self.shape += (system.dimension,) * 2
+        if "axis" in given:
+            readout = readout._replace(axis=_axis(given["axis"], system._dimensions))
+        if kind in _DETECTION_MOMENTS:
+            axes["order"] = tuple(map(_power, axes.get("order", (1,))))
         if "operator" in given:
             several = _is_list_of_matrices(given["operator"])
             operators = given["operator"] if several else [given["operator"]]
@@ -195,8 +217,8 @@ class Request:
             method=method,
         )
         self.queries = [
-            query._replace(readout=Readout("moments", (order,)))
-            if order is not None and readout.kind == "moments"
+            query._replace(readout=readout._replace(indices=(order,)))
+            if order is not None and readout.kind == "moments" and kind not in _DETECTION_MOMENTS
             else query._replace(order=order)
             for order in (axes.get("order", (None,)) if self.count else ())
         ]

@@ -2,16 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from decimal import Decimal
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any, TypeAlias, TypedDict
 
 from .._core.exact import Number
-from .._ingredients.base import Frozen
-from .._ingredients.interactions import Interaction
-from .._ingredients.laws import WaitingLaw
-from .._ingredients.systems import BaseSystem
+from .._ingredients.interrupted import Interrupted
 from .request import Request
 
 if TYPE_CHECKING:
@@ -24,6 +21,8 @@ if TYPE_CHECKING:
 # One value of a coordinate, and any that a coordinate may be given as.
 One: TypeAlias = "int | float | Fraction | Decimal | str | np.number[Any]"
 Axis: TypeAlias = "Number | Iterable[Number]"
+# The same of a site, which is a tuple on a lattice and any label on a graph.
+Places: TypeAlias = "Axis | Hashable | Iterable[Hashable]"
 
 Reals: TypeAlias = "NDArray[np.float64]"
 Complexes: TypeAlias = "NDArray[np.complex128]"
@@ -51,16 +50,24 @@ class Options(Method, Conditional):
     pass
 
 
+class Along(TypedDict, total=False):
+    axis: int
+
+
+class MomentOptions(Options, Along):
+    pass
+
+
+class LateMomentOptions(Average, Along):
+    pass
+
+
 class StationaryOptions(Method, Average):
     pass
 
 
-class Quantities(Frozen):
+class Quantities(Interrupted):
     """A model's ingredients. Subclasses add its quantities, a group at a time."""
-
-    system: BaseSystem
-    interaction: Interaction | None
-    waiting: WaitingLaw | None
 
     def _value(self, quantity: str, digits: int | None, **arguments: Any) -> Any:
         return Request(self, quantity, **arguments).value(digits)

@@ -15,10 +15,10 @@ from .._ingredients.interactions import Detection
 from .._ingredients.laws import mean_of, stretched, vetted
 from .._ingredients.systems import Chain, FiniteSystem
 from .._solvers.finite.problem import FiniteProblem
-from .at_late_times import AtLateTimes
+from .of_detection import OfDetection
 from .request import Request
 
-M = TypeVar("M", bound=AtLateTimes)
+M = TypeVar("M", bound=OfDetection)
 
 # Regular probing has narrow resonances, which a law washes out if its quartiles lie this far apart.
 _BROAD = 3

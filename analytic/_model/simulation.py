@@ -11,10 +11,11 @@ import numpy as np
 
 from .._core.errors import InputError, UnsupportedError
 from .._core.exact import quoted, whole
+from .._ingredients.interrupted import Interrupted
 from .._sampler.histories import Sums
 from .._sampler.run import SCHEMES, require_feasible, sample
 from .._solvers.existence import require_defined
-from .request import Ingredients, Request
+from .request import Request
 
 MAX_REALIZATIONS = 10**9
 DEFAULT_REALIZATIONS = 4000
@@ -57,7 +58,7 @@ def _require_linear(request: Request) -> None:
 
 
 def simulate(
-    model: Ingredients,
+    model: Interrupted,
     quantity: str,
     arguments: dict[str, Any],
     realizations: int,

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from .._core.errors import UndefinedError, UnsupportedError
-from .._ingredients.interactions import Detection, Kraus, Superoperator
+from .._ingredients.interactions import Kraus, Superoperator
 from .._ingredients.laws import WaitingLaw, mean_of, period_of, poisson_rate_of, tail_rate_of
 from .._ingredients.systems import FiniteSystem
 from .problem import Problem
@@ -15,13 +15,16 @@ from .query import Query
 def require_defined(problem: Problem, query: Query) -> None:
     if query.kind == "stationary":
         require_stationary(problem, query.average)
-    elif query.kind == "decay-rate" and problem.keeps_trace:
+    elif query.kind == "decay-rate" and problem.keeps_trace and not problem.leaks:
         raise UndefinedError(
             "no decay rate: this model keeps the total probability at 1; "
             "it decays under projections (--protocol projective)"
         )
-    elif query.kind.startswith("detection") and not isinstance(problem.interaction, Detection):
-        raise UndefinedError("first detection needs a Detection (--protocol detection)")
+    elif query.kind.startswith("detection") and problem.keeps_trace and not problem.leaks:
+        raise UndefinedError(
+            "first detection needs a Detection (--protocol detection), or another loss of trace; "
+            "this model keeps the total probability at 1"
+        )
     problem.check(query)
 
 

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
-from .._ingredients.interactions import Interaction, Reset
+from functools import cached_property
+
+from .._ingredients.interactions import Interaction, kept_shares
+from .._ingredients.interrupted import Interrupted, innermost
 from .._ingredients.laws import WaitingLaw, vetted
-from .._ingredients.systems import BaseSystem
+from .._ingredients.systems import BaseSystem, FiniteSystem
 from .query import Query
 
 
@@ -21,10 +24,55 @@ class Problem:
         self.system, self.interaction = system, interaction
         self.law = vetted(law) if interaction is not None else None
 
+    @cached_property
+    def _kept(self) -> bool:
+        assert self.interaction is not None
+        return kept_shares(self.interaction, innermost(self.system)) == {1}
+
     @property
     def keeps_trace(self) -> bool:
         """Whether an event keeps the trace."""
-        return self.interaction is None or isinstance(self.interaction, Reset)
+        return self.interaction is None or self._kept
+
+    @property
+    def leaks(self) -> bool:
+        """Whether the trace can fall between the events."""
+        return False
+
+    @property
+    def never_loses(self) -> bool:
+        """Whether the total probability stays at 1."""
+        return (self.law is None or self.keeps_trace) and not self.leaks
 
     def check(self, query: Query) -> None:
         """Refuse what no route can give for this kind of system."""
+
+
+class SiteProblem(Problem):
+    """On a `SiteSystem`."""
+
+
+class NestedProblem(Problem):
+    """Events on a system that has its own: `inner` is that system's problem."""
+
+    system: Interrupted
+
+    def __init__(
+        self, system: Interrupted, interaction: Interaction, law: WaitingLaw | None, inner: Problem
+    ) -> None:
+        super().__init__(system, interaction, law)
+        self.inner = inner
+
+    @cached_property
+    def _kept(self) -> bool:
+        assert self.interaction is not None
+        if isinstance(base := innermost(self.system), FiniteSystem):
+            return self.interaction._channel(base).keeps_trace
+        return super()._kept
+
+    @property
+    def leaks(self) -> bool:
+        return not self.inner.never_loses
+
+    def check(self, query: Query) -> None:
+        self.inner.check(query)

@@ -28,19 +28,21 @@ Kind = Literal[
     "detection-probability",
     "detection-attempts",
     "detection-time",
+    "detection-density",
 ]
 
 
 class Readout(NamedTuple):
     """The numbers that are read from the average state.
 
-    `indices` are sites, or orders of moments with 0 the trace. Each of the `operators` is traced
-    against the state; "matrix" reads every element, row by row.
+    `indices` are sites, or orders of moments with 0 the trace; odd moments are along the `axis`.
+    Each of the `operators` is traced against the state; "matrix" reads every element, row by row.
     """
 
     kind: Literal["sites", "moments", "operator", "purity", "matrix"]
-    indices: tuple[int, ...] = ()
+    indices: tuple[Any, ...] = ()
     operators: tuple[Matrix, ...] = ()
+    axis: int = 0
 
 
 TRACE = Readout("moments", (0,))
@@ -50,8 +52,8 @@ class Query(NamedTuple):
     """One call of a solver. The answer has a row for each point and a column for each readout.
 
     `points` are times, attempts or values of s. `order` keeps only the histories with that many
-    interactions. `average` allows the average over a period where no limit exists. `digits` is
-    None for float64.
+    interactions; of the attempts or the time to detection, it is the power. `average` allows the
+    average over a period where no limit exists. `digits` is None for float64.
     """
 
     kind: Kind

@@ -13,7 +13,7 @@ from typing import NamedTuple, TypeAlias
 from .._core.balls import MOST_EXTRA_BITS, Ball
 from .._core.errors import LimitError
 from .problem import Problem
-from .query import Estimate
+from .query import Estimate, Query
 
 
 class SharedLimit(LimitError):
@@ -44,10 +44,14 @@ class Balls(NamedTuple):
 
 
 class Reduction(NamedTuple):
-    """The same query, put to another `problem`, and then passed through `finish`."""
+    """The same query or another, put to another `problem`, and then passed through `finish`.
+
+    Without a `finish`, digits pass too.
+    """
 
     problem: Problem
-    finish: Callable[[Estimate], Estimate]
+    finish: Callable[[Estimate], Estimate] | None = None
+    query: Query | None = None
 
 
 Offer: TypeAlias = Floats | Balls | Reduction

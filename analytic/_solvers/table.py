@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from importlib import import_module
 from itertools import groupby
 from typing import NamedTuple
@@ -10,11 +10,7 @@ from typing import NamedTuple
 from .._core.balls import DOUBLE_BITS, certify, to_float
 from .._core.errors import AccuracyError, LimitError, QrenewalError, UnsupportedError
 from .._core.lazy import np
-from .._ingredients.interactions import Interaction
-from .._ingredients.laws import WaitingLaw
-from .._ingredients.site_system import SiteSystem
-from .._ingredients.systems import BaseSystem, Chain, FiniteSystem
-from .chain.problem import ChainProblem
+from .._ingredients.laws import is_irregular
 from .existence import require_defined
 from .problem import Problem
 from .query import EPSILON, TINY, Estimate, Kind, Query
@@ -27,18 +23,20 @@ INSTANT_SECONDS = 0.01
 
 
 class Route(NamedTuple):
-    """`module` is asked about the queries of these `kinds` on that class of `system`.
+    """`module` is asked about the queries of these `kinds` on that class of `problem`.
 
     It is imported only then, so that one value on the chain needs neither NumPy nor SciPy.
     Neighbouring rows that are each a `rival` reach the same accuracy, so cost alone orders them.
+    Without `irregular`, it is not asked about discrete laws of more than one interval.
     """
 
     module: str
     name: str
-    system: type[BaseSystem]
+    problem: str
     kinds: tuple[Kind, ...]
     methods: tuple[str, ...] = ("auto",)
     rival: bool = False
+    irregular: bool = True
 
 
 STATIONARY_FORMS = ("legendre", "hypergeometric", "integral")
@@ -46,38 +44,50 @@ METHODS = ("auto", "direct", *STATIONARY_FORMS)
 
 _IN_TIME: tuple[Kind, ...] = ("evolution",)
 _TOTALS: tuple[Kind, ...] = ("detection-probability", "detection-attempts", "detection-time")
-_RENEWAL: tuple[Kind, ...] = ("evolution", "stationary", "decay-rate")
-_CHAIN: tuple[Kind, ...] = (*_RENEWAL, "relaxation")
+_DETECTION: tuple[Kind, ...] = ("detection-at", *_TOTALS)
+_LATE: tuple[Kind, ...] = ("stationary", "decay-rate", *_DETECTION)
+_RENEWAL: tuple[Kind, ...] = ("evolution", *_LATE)
+_CHAIN: tuple[Kind, ...] = ("evolution", "stationary", "decay-rate", "relaxation")
+
+# The classes of problems, by name so that none has to be imported.
+_ANY, _ON_CHAIN, _LATTICE, _SITES = "Problem", "ChainProblem", "LatticeProblem", "SiteProblem"
+_CLOSED, _OPEN, _NESTED = "FiniteProblem", "OpenProblem", "NestedProblem"
 
 # fmt: off
 ROUTES = (
-    Route("chain.direct", "the paper's formulas in mpmath", Chain, _CHAIN, METHODS[1:]),
-    Route("chain.proven", "Bessel series and pole residue in ball arithmetic", Chain, _CHAIN),
-    Route("few_events", "a bound on the probability of so few events", BaseSystem, _IN_TIME),
-    Route("flights.ladder", "poles next to the harmonics of Bloch's frequency", Chain, _IN_TIME),
-    Route("flights.zeno", "leading pole of the renewal equation", Chain, _IN_TIME),
-    Route("flights.chain", "renewal equation on Bessel functions", Chain, _RENEWAL),
-    Route("chain.detection", "spectral integrals", Chain, ("detection-at", *_TOTALS)),
-    Route("chain.light_cone", "a ring wider than the light cone", Chain, (*_IN_TIME, "detection-at", *_TOTALS)),
-    Route("flights.sites", "renewal equation on the system's own amplitudes", SiteSystem, _RENEWAL),
-    Route("flights.eigenbasis", "renewal equation in the eigenbasis", FiniteSystem, _IN_TIME, rival=True),
-    Route("flights.krylov", "renewal equation in Krylov spaces", FiniteSystem, _IN_TIME, rival=True),
-    Route("finite.generator", "master equation", FiniteSystem, _IN_TIME, rival=True),
-    Route("finite.wave_functions", "wave functions from period to period", FiniteSystem, _IN_TIME, rival=True),
-    Route("finite.periodic", "powers of one period", FiniteSystem, _IN_TIME, rival=True),
-    Route("finite.attempts", "attempt by attempt", FiniteSystem, ("detection-at",)),
-    Route("finite.digits", "propagator in ball arithmetic", FiniteSystem, (*_IN_TIME, "detection-at")),
-    Route("finite.memory", "renewal equation for the density matrix", FiniteSystem, _IN_TIME),
-    Route("finite.line", "Filon's rule on a Bromwich line", FiniteSystem, _IN_TIME),
-    Route("finite.laplace", "Laplace-domain propagator", FiniteSystem, ("laplace",)),
-    Route("flights.eigenbasis", "renewal equation in the Laplace domain", FiniteSystem, ("laplace",)),
-    Route("late.stationary", "fixed point of one interval", FiniteSystem, ("stationary",)),
-    Route("late.digits", "fixed point of one interval at high precision", FiniteSystem, ("stationary",)),
-    Route("late.decay", "leading pole of the propagator", FiniteSystem, ("decay-rate",)),
-    Route("flights.krylov", "poles of the renewal equation in Krylov spaces", FiniteSystem, ("stationary", "decay-rate")),
-    Route("late.detection", "linear system on the bright states", FiniteSystem, _TOTALS),
-    Route("flights.sharp", "renewal equation in an eigenbasis of high precision", FiniteSystem, (*_IN_TIME, "laplace")),
-    Route("finite.bromwich", "Laplace transform at high precision", FiniteSystem, ("evolution", "laplace")),
+    Route("chain.direct", "the paper's formulas in mpmath", _ON_CHAIN, _CHAIN, METHODS[1:]),
+    Route("chain.proven", "Bessel series and pole residue in ball arithmetic", _ON_CHAIN, _CHAIN),
+    Route("few_events", "a bound on the probability of so few events", _ANY, _IN_TIME, irregular=False),
+    Route("flights.ladder", "poles next to the harmonics of Bloch's frequency", _ON_CHAIN, _IN_TIME, irregular=False),
+    Route("flights.zeno", "leading pole of the renewal equation", _ON_CHAIN, _IN_TIME, irregular=False),
+    Route("flights.chain", "renewal equation on Bessel functions", _ON_CHAIN, _RENEWAL),
+    Route("chain.detection", "spectral integrals", _ON_CHAIN, _DETECTION),
+    Route("chain.light_cone", "a ring wider than the light cone", _ON_CHAIN, (*_IN_TIME, *_DETECTION)),
+    Route("flights.sites", "renewal equation on the system's own amplitudes", _SITES, _RENEWAL),
+    Route("lattice.renewal", "renewal equation on the lattice's waves", _LATTICE, _RENEWAL),
+    Route("lattice.dephasing", "renewal equation for each wave number", _LATTICE, _IN_TIME),
+    Route("lattice.detection", "amplitudes at the detector", _LATTICE, _RENEWAL),
+    Route("lattice.torus", "a torus wider than the light cone", _LATTICE, _RENEWAL),
+    Route("flights.eigenbasis", "renewal equation in the eigenbasis", _CLOSED, _IN_TIME, rival=True),
+    Route("flights.krylov", "renewal equation in Krylov spaces", _CLOSED, _IN_TIME, rival=True),
+    Route("finite.generator", "master equation", _CLOSED, _IN_TIME, rival=True),
+    Route("finite.wave_functions", "wave functions from period to period", _CLOSED, _IN_TIME, rival=True),
+    Route("finite.periodic", "powers of one period", _CLOSED, _IN_TIME, rival=True),
+    Route("finite.attempts", "attempt by attempt", _CLOSED, ("detection-at",)),
+    Route("finite.digits", "propagator in ball arithmetic", _CLOSED, (*_IN_TIME, "detection-at"), irregular=False),
+    Route("finite.memory", "renewal equation for the density matrix", _CLOSED, _IN_TIME, irregular=False),
+    Route("finite.histogram", "Fourier series on a Bromwich line", _CLOSED, _IN_TIME, irregular=False),
+    Route("finite.line", "Filon's rule on a Bromwich line", _CLOSED, _IN_TIME, irregular=False),
+    Route("finite.laplace", "Laplace-domain propagator", _CLOSED, ("laplace",)),
+    Route("flights.eigenbasis", "renewal equation in the Laplace domain", _CLOSED, ("laplace",)),
+    Route("late.stationary", "fixed point of one interval", _CLOSED, ("stationary",)),
+    Route("late.digits", "fixed point of one interval at high precision", _CLOSED, ("stationary",)),
+    Route("late.decay", "leading pole of the propagator", _CLOSED, ("decay-rate",)),
+    Route("flights.krylov", "poles of the renewal equation in Krylov spaces", _CLOSED, ("stationary", "decay-rate")),
+    Route("late.detection", "linear system on the bright states", _CLOSED, _TOTALS),
+    Route("flights.sharp", "renewal equation in an eigenbasis of high precision", _CLOSED, (*_IN_TIME, "laplace")),
+    Route("finite.bromwich", "Laplace transform at high precision", _CLOSED, ("evolution", "laplace"), irregular=False),
+    # Open, driven and stepwise flights.
 )
 # fmt: on
 
@@ -87,38 +97,44 @@ class Choice(NamedTuple):
     offer: Floats | Balls
 
 
-def pose(system: BaseSystem, interaction: Interaction | None, law: WaitingLaw | None) -> Problem:
-    if isinstance(system, Chain):
-        return ChainProblem(system, interaction, law)
-    if isinstance(system, FiniteSystem):
-        from .finite.problem import FiniteProblem
-
-        return FiniteProblem(system, interaction, law)
-    return Problem(system, interaction, law)
-
-
 def _choice(route: Route, problem: Problem, query: Query) -> Choice | None:
     module = import_module(f".{route.module}", __package__)
     offer: Offer | None = module.offer(problem, query)
+    if isinstance(offer, Reduction) and (query.digits is None or offer.finish is None):
+        return _reduced(route.name, offer.problem, offer.query or query, offer.finish)
     if offer is None or (query.digits is not None and not isinstance(offer, Balls)):
         return None
-    if not isinstance(offer, Reduction):
-        return Choice(route.name, offer)
-    inner, finish = offer
-    name, first = best(inner, query)
-    return Choice(
-        f"{route.name}; {name}", Floats(lambda: finish(floats(inner, query)), first.seconds)
-    )
+    assert not isinstance(offer, Reduction)
+    return Choice(route.name, offer)
+
+
+def _reduced(
+    name: str, problem: Problem, query: Query, finish: Callable[[Estimate], Estimate] | None
+) -> Choice:
+    inner, first = best(problem, query)
+    if finish is None and isinstance(first, Balls):
+        return Choice(f"{name}; {inner}", first)
+
+    def solve() -> Estimate:
+        result = floats(problem, query)
+        return finish(result) if finish else result
+
+    return Choice(f"{name}; {inner}", Floats(solve, first.seconds))
 
 
 def _groups(problem: Problem, query: Query) -> Iterator[list[Route]]:
     """The routes that are to be asked, with rivals together."""
+    classes, irregular = (
+        [kind.__name__ for kind in type(problem).__mro__],
+        is_irregular(problem.law),
+    )
     fitting = (
         route
         for route in ROUTES
         if query.kind in route.kinds
         and query.method in route.methods
-        and isinstance(problem.system, route.system)
+        and route.problem in classes
+        and (route.irregular or not irregular)
     )
     return (list(group) for _, group in groupby(fitting, key=lambda route: route.rival or route))
 

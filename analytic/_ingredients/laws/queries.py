@@ -9,8 +9,11 @@ from typing import overload
 from ..._core.balls import DOUBLE_BITS, GUARD_BITS, Ball, precision, to_float
 from ..._core.lazy import Array, np
 from .base import WaitingLaw
+from .counts import ScipyCounts
 from .structure import (
+    Atoms,
     Delayed,
+    HasAtoms,
     HasBallTransform,
     HasFloatTransform,
     HasMoments,
@@ -34,7 +37,7 @@ def _is_ours(law: WaitingLaw) -> bool:
         kind for kind in type(law).__mro__ if not kind.__module__.startswith(f"{__package__}.")
     ]
     rewritten = any(name in vars(x) for x in (law, *foreign) for name in ("density", "survival"))
-    return not rewritten and isinstance(law, SurveyedLaw | HasMoments)
+    return not rewritten and isinstance(law, SurveyedLaw | HasMoments | HasAtoms)
 
 
 @overload
@@ -55,6 +58,22 @@ def vetted(law: WaitingLaw | None) -> WaitingLaw | None:
 def period_of(law: WaitingLaw | None) -> Fraction | None:
     """The interval between regular events."""
     return law._period() if isinstance(law, HasPeriod) else None
+
+
+def step_of(law: WaitingLaw | None) -> Fraction | None:
+    """Of a discrete law, a periodic one included: the time of which all intervals are multiples."""
+    return law._step() if isinstance(law, HasAtoms) else None
+
+
+def is_irregular(law: WaitingLaw | None) -> bool:
+    """Whether the law is discrete, with more than one interval."""
+    return isinstance(law, HasAtoms) and period_of(law) is None
+
+
+def atoms_of(law: WaitingLaw, end: Fraction | float, negligible: float = 1e-300) -> Atoms:
+    """The intervals of a discrete law up to `end`, perhaps less those beyond a `negligible` F."""
+    assert isinstance(law, HasAtoms)
+    return law._atoms(end, negligible)
 
 
 def stages_of(law: WaitingLaw | None) -> tuple[int, Fraction] | None:
@@ -82,7 +101,7 @@ def moment_of(law: WaitingLaw, order: int) -> Ball | None:
 def mean_of(law: WaitingLaw) -> Mean:
     """⟨τ⟩ and its error. Raises AccuracyError if the law's tail does not decide it."""
     law = vetted(law)
-    if isinstance(law, SurveyedLaw):
+    if isinstance(law, SurveyedLaw | ScipyCounts):
         return law._mean
     value = law.mean_interval
     if value < math.inf:
@@ -94,6 +113,8 @@ def mean_of(law: WaitingLaw) -> Mean:
 def noise_of(law: WaitingLaw) -> float:
     """The probability by which the law's float64 functions may be off, beyond their rounding."""
     law = vetted(law)
+    if isinstance(law, ScipyCounts):
+        return law._noise()
     return law._survey.noise if isinstance(law, SurveyedLaw) else 0.0
 
 

@@ -36,7 +36,42 @@ class Distribution(Protocol):
     def support(self) -> tuple[float, float]: ...
 
 
-class ScipyLaw(SurveyedLaw):
+class FromScipy:
+    """What the laws around a scipy.stats distribution share."""
+
+    distribution: Any
+
+    def _support(self) -> tuple[float, float]:
+        try:
+            with np.errstate(all="ignore"):
+                low, high = map(float, self.distribution.support())
+        except Exception:
+            raise InputError(
+                "waiting must be one scipy.stats distribution with all its parameters given, "
+                "such as lognorm(0.5)"
+            ) from None
+        if math.isnan(low):
+            raise InputError(f"waiting must be a law on τ ≥ 0, but {self!r} has invalid parameters")
+        return low, high
+
+    def __reduce__(self) -> tuple[Callable[[type, bytes], Any], tuple[type, bytes]]:
+        # The newer distributions hold lambdas and local classes, which only cloudpickle can write.
+        try:
+            return _unpickled, (type(self), import_module("cloudpickle").dumps(self.distribution))
+        except (pickle.PicklingError, TypeError) as error:
+            raise InputError(f"{self!r} cannot be sent to another process: {error}") from error
+
+    def __repr__(self) -> str:
+        frozen: Any = self.distribution
+        if not hasattr(frozen, "dist"):
+            return (
+                " ".join(str(frozen).split()) if hasattr(frozen, "iccdf") else _family_name(frozen)
+            )
+        arguments = [*map(str, frozen.args), *(f"{k}={v}" for k, v in frozen.kwds.items())]
+        return f"{_family_name(frozen.dist)}({', '.join(arguments)})"
+
+
+class ScipyLaw(FromScipy, SurveyedLaw):
     """A continuous scipy.stats distribution on τ ≥ 0, frozen or of the newer kind.
 
     A `Model` wraps a distribution in this class by itself. `mean_interval` is ∫ F dτ, and not
@@ -44,23 +79,17 @@ class ScipyLaw(SurveyedLaw):
     """
 
     def __init__(self, distribution: Distribution) -> None:
-        if not _is_continuous(distribution):
+        if not all(hasattr(distribution, name) for name in ("pdf", "cdf", "support")):
             raise InputError(
-                "waiting must be a waiting law, such as Exponential(rate=0.5), or a continuous "
+                "waiting must be a waiting law, such as Exponential(rate=0.5), or a "
                 f"scipy.stats distribution, got {quoted(distribution)}"
             )
         self.distribution = distribution
-        try:
-            with np.errstate(all="ignore"):
-                low, high = map(float, distribution.support())
-        except Exception:
+        low, high = self._support()
+        if low < 0:
             raise InputError(
-                "waiting must be one scipy.stats distribution with all its parameters given, "
-                "such as lognorm(0.5)"
-            ) from None
-        if not low >= 0:
-            found = "invalid parameters" if math.isnan(low) else f"the support [{low:g}, {high:g}]"
-            raise InputError(f"waiting must be a law on τ ≥ 0, but {self!r} has {found}")
+                f"waiting must be a law on τ ≥ 0, but {self!r} has the support [{low:g}, {high:g}]"
+            )
         self._ends = low, high
 
     def _written(self, function: str, argument: Array) -> Array:
@@ -84,31 +113,14 @@ class ScipyLaw(SurveyedLaw):
         rate = rate_from_logarithm(log_density, float(self.inverse_survival(np.array(_LONG))))
         return super()._tail_rate() if rate is None else rate
 
-    def __reduce__(self) -> tuple[Callable[[bytes], ScipyLaw], tuple[bytes]]:
-        # The newer distributions hold lambdas and local classes, which only cloudpickle can write.
-        try:
-            return _unpickled, (import_module("cloudpickle").dumps(self.distribution),)
-        except (pickle.PicklingError, TypeError) as error:
-            raise InputError(f"{self!r} cannot be sent to another process: {error}") from error
 
-    def __repr__(self) -> str:
-        frozen: Any = self.distribution
-        if not hasattr(frozen, "dist"):
-            return (
-                " ".join(str(frozen).split()) if hasattr(frozen, "iccdf") else _family_name(frozen)
-            )
-        arguments = [*map(str, frozen.args), *(f"{k}={v}" for k, v in frozen.kwds.items())]
-        return f"{_family_name(frozen.dist)}({', '.join(arguments)})"
+def _unpickled(kind: type, data: bytes) -> Any:
+    return kind(pickle.loads(data))
 
 
-def _unpickled(data: bytes) -> ScipyLaw:
-    return ScipyLaw(pickle.loads(data))
-
-
-def _is_continuous(distribution: object) -> bool:
+def is_discrete(distribution: object) -> bool:
     kinds = {kind.__name__ for kind in type(getattr(distribution, "dist", distribution)).__mro__}
-    discrete = kinds & {"rv_discrete", "DiscreteDistribution"}
-    return not discrete and all(hasattr(distribution, name) for name in ("pdf", "cdf", "support"))
+    return bool(kinds & {"rv_discrete", "DiscreteDistribution"})
 
 
 def _family_name(family: object) -> str:

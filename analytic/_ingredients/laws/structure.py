@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from fractions import Fraction
 from typing import NamedTuple, Protocol, Self, runtime_checkable
 
 from ..._core.balls import Ball
 from ..._core.lazy import Array
+
+# The most values of the interval that a sum over a discrete law may take.
+MAX_ATOMS = 10**7
 
 
 class Delayed(NamedTuple):
@@ -21,6 +25,22 @@ class Steps(NamedTuple):
 
     edges: Array
     heights: Array
+
+
+class Atoms(NamedTuple):
+    """The shortest intervals of a discrete law: exactly `counts` × `step`, and in float64.
+
+    `masses` are their probabilities, and `longer` is F at each.
+    """
+
+    step: Fraction
+    counts: Sequence[int]
+    intervals: Array
+    masses: Array
+    longer: Array
+
+    def first(self, count: int) -> Atoms:
+        return Atoms(self.step, *(column[:count] for column in self[1:]))  # type: ignore[arg-type]
 
 
 class Mean(NamedTuple):
@@ -38,8 +58,17 @@ class HasStages(Protocol):
 
 @runtime_checkable
 class HasPeriod(Protocol):
-    def _period(self) -> Fraction:
-        """The one value that τ takes."""
+    def _period(self) -> Fraction | None:
+        """The one value that τ takes, if with these parameters it takes only one."""
+
+
+@runtime_checkable
+class HasAtoms(Protocol):
+    def _step(self) -> Fraction:
+        """The longest time of which every interval is a multiple."""
+
+    def _atoms(self, end: Fraction | float, negligible: float) -> Atoms:
+        """The intervals up to `end`. It may leave out those beyond a `negligible` F."""
 
 
 @runtime_checkable

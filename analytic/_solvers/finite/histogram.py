@@ -1,4 +1,4 @@
-"""A small system under a histogram law, from a Fourier series on a Bromwich line.
+"""Route: a small system under a histogram law, from a Fourier series on a Bromwich line.
 
     ρ̃(s) = (1/z) [ρ(0) + Σ_{n ≥ 1} (T − 1) p̃ (T p̃)^{n−1} ρ(0)],  with z = s + iω and p̃ = p̃(z).
 
@@ -20,12 +20,17 @@ from ..._core.errors import AccuracyError
 from ..._core.lazy import Array
 from ..._core.progress import report
 from ..._ingredients.channels import dagger
-from ..._ingredients.laws import Steps
-from ..query import COARSE, EPSILON, TINY, Estimate, require_accuracy
+from ..._ingredients.laws import Steps, steps_of
+from ..query import COARSE, EPSILON, TINY, Estimate, Query, floats_of, require_accuracy
 from ..renewal.bands import BLUR, FLANK
+from ..renewal.panels import MANY_BREAKPOINTS
 from ..renewal.quadrature import exact_phase
 from ..renewal.steps import Jumps, survival, transform
+from ..route import Offer
+from . import memory
 from .histogram_terms import first_terms, most_nodes
+from .line import MAX_LEVELS
+from .offers import in_float64
 from .problem import FiniteProblem
 from .reader import Reader
 
@@ -252,3 +257,17 @@ class Series:
 
 def _norms(rows: Array) -> Array:
     return np.asarray(np.sqrt(np.einsum("ia,ia->i", rows, rows.conj()).real))
+
+
+def offer(problem: FiniteProblem, query: Query) -> Offer | None:
+    law = problem.law
+    if law is None or query.order is not None or problem.size > MAX_LEVELS:
+        return None
+    if len(law.breakpoints) < MANY_BREAKPOINTS or (steps := steps_of(law)) is None:
+        return None
+    series, times = Series(problem, steps), np.array(floats_of(query.points))
+    if not times.any() or memory.events(law, float(times.max())) > MOST_EVENTS:
+        return None
+    if not (seconds := series.seconds(times)) < MOST_SECONDS:
+        return None
+    return in_float64(lambda _, reader, __: series.solve(reader, times), problem, query, seconds)

@@ -4,7 +4,6 @@
 
 ρ̃ is fitted by polynomials on cells that shrink towards its poles and branch points, and e^{iyt} is
 integrated exactly. So the work grows only as the logarithm of the time and of the rate of events.
-Under a histogram law, the Fourier series of histogram.py is tried first.
 """
 
 from __future__ import annotations
@@ -20,16 +19,16 @@ from ..._core.balls import ball, precision
 from ..._core.errors import AccuracyError, LimitError
 from ..._core.lazy import Array
 from ..._ingredients.channels import dagger
-from ..._ingredients.laws import WaitingLaw, period_of, steps_of
+from ..._ingredients.laws import WaitingLaw, period_of
 from ..precise.arrays import exp, precise, rounded
 from ..query import EPSILON, TINY, Estimate, Query, floats_of, require_accuracy
 from ..renewal.bands import Bands
 from ..renewal.line_integral import MAX_CELLS, NODES, inverted, resolved_cells
 from ..renewal.line_table import LineTable
-from ..renewal.panels import MANY_BREAKPOINTS, Spread
+from ..renewal.panels import Spread
 from ..renewal.quadrature import fourier_weights
-from ..route import Floats, Offer
-from . import histogram, memory
+from ..route import Offer
+from . import memory
 from .offers import in_float64
 from .passage import BITS, Passage, is_faint
 from .precise_model import PreciseModel
@@ -183,21 +182,13 @@ def _expected_cells(problem: FiniteProblem, times: Array) -> float:
     return graded + near_poles + covered * max(_CELLS_PER_RADIAN * delay, 1 / (4 * flank))
 
 
-def _series_offer(problem: FiniteProblem, law: WaitingLaw, query: Query) -> Floats | None:
-    if query.order is not None or len(law.breakpoints) < MANY_BREAKPOINTS:
+def offer(problem: FiniteProblem, query: Query) -> Offer | None:
+    law = problem.law
+    if law is None or period_of(law) is not None or query.order == 0 or query.digits is not None:
         return None
-    if problem.channel is None or (steps := steps_of(law)) is None:
+    if problem.size > MAX_LEVELS or (query.order is not None and not problem.keeps_trace):
         return None
-    series, times = histogram.Series(problem, steps), np.array(floats_of(query.points))
-    if not times.any() or memory.events(law, float(times.max())) > histogram.MOST_EVENTS:
-        return None
-    if not (seconds := series.seconds(times)) < histogram.MOST_SECONDS:
-        return None
-    return in_float64(lambda _, reader, __: series.solve(reader, times), problem, query, seconds)
-
-
-def _filon_offer(problem: FiniteProblem, query: Query) -> Floats | None:
-    times, law = np.array(floats_of(query.points)), problem.law
+    times = np.array(floats_of(query.points))
     if not len(times := times[~_is_early(problem, times)]):
         return None
     if (radians := float(times.max()) * problem.widest_band) > MAX_RADIANS:
@@ -212,23 +203,3 @@ def _filon_offer(problem: FiniteProblem, query: Query) -> Floats | None:
         )
     seconds = cells * (_CELL_SECONDS + _SOLVE_SECONDS * problem.size**6)
     return in_float64(by_line, problem, query, seconds)
-
-
-def offer(problem: FiniteProblem, query: Query) -> Offer | None:
-    law = problem.law
-    if law is None or period_of(law) is not None or query.order == 0 or query.digits is not None:
-        return None
-    if problem.size > MAX_LEVELS or (query.order is not None and not problem.keeps_trace):
-        return None
-    if (series := _series_offer(problem, law, query)) is None:
-        return _filon_offer(problem, query)
-
-    def solve() -> Estimate:
-        try:
-            return series.solve()
-        except AccuracyError:
-            if (filon := _filon_offer(problem, query)) is None:
-                raise
-            return filon.solve()
-
-    return Floats(solve, series.seconds)

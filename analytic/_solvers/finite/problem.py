@@ -11,11 +11,8 @@ from ..._core.errors import LimitError
 from ..._core.lazy import Array, Sparse
 from ..._core.limits import require_memory
 from ..._ingredients.channels import Channel, State
-from ..._ingredients.interactions import Interaction
-from ..._ingredients.laws import WaitingLaw, poisson_rate_of
-from ..._ingredients.systems import FiniteSystem, check_fits
-from ..problem import Problem
-from ..query import EPSILON, Query
+from ..levels import Levels
+from ..query import EPSILON
 from ..route import SharedLimit
 
 # Dense routes hold about this many complex N × N arrays at once.
@@ -26,40 +23,8 @@ _EIGH_SECONDS = 1e-9
 _FEW_LEVELS = 64
 
 
-class FiniteProblem(Problem):
-    """`channel` is None without an interaction, and `law` is None if there are no events."""
-
-    system: FiniteSystem
-
-    def __init__(
-        self, system: FiniteSystem, interaction: Interaction | None, law: WaitingLaw | None
-    ) -> None:
-        super().__init__(system, interaction, None if poisson_rate_of(law) == 0 else law)
-        self.size = system.dimension
-
-    def check(self, query: Query) -> None:
-        if query.readout.kind == "sites":
-            for site in query.readout.indices:
-                self.system._level(site, "site")
-        for operator in query.readout.operators:
-            check_fits(operator, self.system, "operator")
-
-    @cached_property
-    def initial(self) -> State:
-        return State.of(self.system._initial(), self.size)
-
-    @cached_property
-    def channel(self) -> Channel | None:
-        return None if self.interaction is None else self.interaction._channel(self.system)
-
-    @property
-    def keeps_trace(self) -> bool:
-        return self.channel is None or self.channel.keeps_trace
-
-    @property
-    def never_loses(self) -> bool:
-        """Whether the total probability stays at 1."""
-        return self.law is None or self.keeps_trace
+class FiniteProblem(Levels):
+    """Finitely many levels under a constant H, with neither jumps nor loss."""
 
     @cached_property
     def sparse_hamiltonian(self) -> Sparse:

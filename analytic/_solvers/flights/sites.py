@@ -10,6 +10,7 @@ from numpy.polynomial import chebyshev
 from scipy import special
 
 from ..._core.errors import UndefinedError, UnsupportedError
+from ..._core.extrapolation import limit_of
 from ..._core.lazy import Array
 from ..._ingredients.interactions import Projection, Reset
 from ..._ingredients.laws import WaitingLaw, mean_of, poisson_rate_of
@@ -39,8 +40,6 @@ _WINDOWS, _EDGE = 2.0 ** np.arange(7, 14), 1 / 8
 # The law's tail begins where F has fallen to this, and the windows pay if flights last that many
 # times as long.
 _TAIL, _WORTH = 0.1, 4.0
-# Sums that differ by less than this leave only rounding to extrapolate.
-_SETTLED = 64 * EPSILON
 # A site counts as passed if the first window holds this share of its probability.
 _EARLY_SHARE = 0.1
 # What the extrapolation makes of the rounding of those sums.
@@ -169,7 +168,7 @@ class SiteFlight(Flight[int]):
         if not (sums[0] > np.maximum(_EARLY_SHARE * sums[-1], EPSILON)).all():
             # A site that the wave has not yet passed may get anything of the older flights.
             return Estimate(sums[-2:], errors[-2:] + abs(1 - rules[-1].weights.sum()))
-        limits = np.array([_limit(sums[1:-1]), _limit(sums)])
+        limits = np.array([limit_of(sums[1:-1]), limit_of(sums)])
         return Estimate(limits, errors[-2:] + mean.error / mean.value + _EXTRAPOLATED)
 
 
@@ -178,21 +177,6 @@ def _has_long_tail(law: WaitingLaw, bandwidth: float) -> bool:
     longest = longest_age(law, LATEST, Flight.negligible)
     last = max([float(law.inverse_survival(np.array([_TAIL]))[0]), *law.breakpoints])
     return bandwidth * longest > _WORTH * _LONGEST_WINDOW and bandwidth * last < float(_WINDOWS[0])
-
-
-def _limit(sums: Array) -> Array:
-    """Wynn's ε algorithm on an odd number of rows, which removes geometric terms one by one."""
-    before, column, best = np.zeros((len(sums) + 1, sums.shape[1])), sums, sums[-1]
-    settled = np.zeros(sums.shape[1], dtype=bool)
-    with np.errstate(all="ignore"):
-        while len(column) > 1:
-            steps = np.diff(column, axis=0)
-            if len(column) % 2:
-                settled |= ~(np.abs(steps).min(axis=0) > _SETTLED)
-            before, column = column, before[1:-1] + 1 / steps
-            if len(column) % 2:
-                best = np.where(settled | ~np.isfinite(column[-1]), best, column[-1])
-    return np.asarray(best)
 
 
 def flight_of(problem: Problem, query: Query) -> SiteFlight:

@@ -23,7 +23,7 @@ def histogram(bins):
 
 def by_series(monkeypatch, model, quantity, **arguments):
     with monkeypatch.context() as patch:
-        patch.setattr(table, "ROUTES", [r for r in table.ROUTES if r.module == "finite.line"])
+        patch.setattr(table, "ROUTES", [r for r in table.ROUTES if r.module == "finite.histogram"])
         patch.setattr(line, "_filon_offer", lambda *_: None)
         return model.estimate(quantity, **arguments)
 

@@ -7,9 +7,9 @@ import pytest
 from flint import acb, acb_mat, arb, ctx
 
 import qrenewal as qr
-from qrenewal._solvers import table
 from qrenewal._solvers.finite import generator, periodic, rounding, wave_functions, waves
 from qrenewal._solvers.finite.schedule import Schedule
+from qrenewal._solvers.posing import pose
 from qrenewal._solvers.query import Query, Readout
 
 CASES = 45
@@ -125,7 +125,7 @@ def reference(model, h, operators, times):
 
 def each_algorithm(model, times, monkeypatch):
     """The results of all float64 algorithms that take the model and are quick."""
-    problem = table.pose(model.system, model.interaction, model.waiting)
+    problem = pose(model.system, model.interaction, model.waiting)
     query, methods = Query("evolution", Readout("matrix"), tuple(times)), []
 
     def recording(plans, work):

@@ -8,9 +8,9 @@ import pytest
 from scipy import special
 
 import qrenewal as qr
-from qrenewal._solvers import table
 from qrenewal._solvers.flights import chain, ladder
 from qrenewal._solvers.flights.field import bandwidth_of
+from qrenewal._solvers.posing import pose
 from qrenewal._solvers.query import Query, Readout
 
 mp = mpmath.mp.clone()
@@ -90,7 +90,7 @@ def test_the_decay_rate_under_rare_projections(rate, shape):
 )
 def test_the_poles_of_rare_projections_against_marching(field, rate, target, readout):
     system = qr.Chain(field_amplitude=field)
-    problem = table.pose(system, qr.Projection(target), qr.Exponential(rate))
+    problem = pose(system, qr.Projection(target), qr.Exponential(rate))
     late = Fraction(1001) / Fraction(bandwidth_of(system))
     query = Query("evolution", readout, (Fraction(0), Fraction(3), late))
     poles, marched = (route.offer(problem, query).solve() for route in (ladder, chain))

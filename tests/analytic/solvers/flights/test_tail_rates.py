@@ -6,8 +6,8 @@ import pytest
 from scipy import optimize, sparse, stats
 
 import qrenewal as qr
-from qrenewal._solvers import table
 from qrenewal._solvers.flights import krylov
+from qrenewal._solvers.posing import pose
 from qrenewal._solvers.query import Query
 
 mp = mpmath.mp.clone()
@@ -81,7 +81,7 @@ def test_krylov_spaces_against_the_eigenvalues():
         return 0.25 * weights @ (gap / (gap**2 + gaps**2)) @ weights - 1
 
     expected = 0.25 - optimize.brentq(excess, 1e-6, 0.25, xtol=1e-17)
-    problem = table.pose(qr.System(matrix, 0), qr.Projection(), qr.Exponential(0.25))
+    problem = pose(qr.System(matrix, 0), qr.Projection(), qr.Exponential(0.25))
     assert expected > 0.96 * 0.25
     assert agrees(krylov.offer(problem, Query("decay-rate")).solve(), expected)
 

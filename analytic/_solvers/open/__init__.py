@@ -1,0 +1,1 @@
+"""Flights that are not e^{−iHτ}: with jumps or loss, driven, or in steps."""
