@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+from fractions import Fraction
 from functools import cached_property
 
 import numpy as np
@@ -11,7 +13,10 @@ from ..._core.lazy import Array, Sparse
 from ..._core.limits import require_memory
 from ..algebra import compressed
 from ..ball_algebra import BallMap, ball_dagger, ball_diagonal, submatrix
+from ..matrix import Matrix
 from ..states import State
+from .effect import Effect
+from .factors import outer_operators
 
 
 class Channel:
@@ -24,6 +29,47 @@ class Channel:
     acts_on_vectors: bool = False
     # Whether float64 rounds how much of the trace each event keeps.
     rounded: bool = True
+    # The matrices and the weights that it was made of, whose digits tell how it was rounded.
+    inputs: tuple[Matrix, ...] = ()
+    weights: tuple[Fraction, ...] = ()
+    # (E_k, σ_k) with T ρ = Σ_k tr(E_k ρ) σ_k and each E_k positive, where T was given so.
+    branches: list[tuple[Effect, State]] | None = None
+    size: int
+
+    @property
+    def outcomes(self) -> list[tuple[Sparse, State]] | None:
+        """`branches`, with each effect as a sparse matrix."""
+        return self.branches and [(effect.matrix, state) for effect, state in self.branches]
+
+    @cached_property
+    def kept(self) -> Effect:
+        """T†1 = Σ K†K, whose expectation is the trace that an event keeps."""
+        return Effect.one(self.size) if self.keeps_trace else self._kept_effect()
+
+    def _kept_effect(self) -> Effect:
+        from scipy import sparse
+
+        stack = sparse.vstack(self.sparse_operators, format="csr")
+        return Effect.of_matrix(stack.conj().T @ stack, self._ball_effect)
+
+    def _ball_effect(self) -> Ball:
+        first, *others = (ball_dagger(k) * k for k in self.ball_operators())
+        return sum(others, first)
+
+    @cached_property
+    def lost(self) -> Effect:
+        """1 − T†1."""
+        return self.kept.complement
+
+    @property
+    def effect(self) -> Sparse:
+        """T†1 as a sparse matrix."""
+        return self.kept.matrix
+
+    @property
+    def operator_count(self) -> int:
+        """Roughly how many Kraus operators there are, without forming them."""
+        return 1
 
     def apply(self, rho: Array) -> Array:
         raise NotImplementedError
@@ -72,6 +118,10 @@ def require_operators(count: int, size: int) -> None:
     require_memory(32.0 * count * size**2, f"{count} dense Kraus operators of {size} levels")
 
 
+def matrices_among(given: Iterable[object]) -> tuple[Matrix, ...]:
+    return tuple(x for x in given if isinstance(x, Matrix))
+
+
 class ResetChannel(Channel):
     """T ρ = tr(ρ) A A†, whose operators are |a⟩⟨n| for each column a of A and each level n."""
 
@@ -80,7 +130,17 @@ class ResetChannel(Channel):
     prepared: State
 
     def __init__(self, prepared: State) -> None:
-        self.prepared = prepared
+        self.prepared, self.size = prepared, len(prepared.factor)
+        self.inputs = matrices_among([prepared.given])
+        self.branches = [(Effect.one(self.size), prepared)]
+
+    @property
+    def operator_count(self) -> int:
+        return int(self.prepared.factor.size)
+
+    @cached_property
+    def sparse_operators(self) -> list[Sparse]:
+        return outer_operators(self.prepared.factor, self.effect)
 
     def apply(self, rho: Array) -> Array:
         return np.asarray(np.einsum("...ii", rho)[..., None, None] * self.prepared.density)

@@ -20,6 +20,7 @@ from ..matrix import Matrix
 from ..rounding import FLOAT64_MISS, Rounding
 from .balance import Balance, resolved
 from .base import Channel, require_operators
+from .effect import Effect
 
 # Above this many entries of a result, one operator at a time keeps the memory of a batch low.
 _LARGEST_BATCH = 10**5
@@ -39,6 +40,17 @@ class KrausChannel(Channel):
         self._floats, self.given, self._balance = floats, given, balance
         self.keeps_trace = balance.keeps_trace
         self.acts_on_vectors = len(given) == 1
+        self.inputs, self.size = given, given[0].shape[0]
+
+    @property
+    def operator_count(self) -> int:
+        return len(self.given)
+
+    def _kept_effect(self) -> Effect:
+        stack = _stacked(list(self._floats))
+        if not is_dense(stack):
+            require_memory(60 * _effect_entries(stack), "the sum Σ K†K")
+        return Effect.of_matrix(stack.conj().T @ stack, self._ball_effect)
 
     @classmethod
     def of(cls, given: tuple[Matrix, ...]) -> KrausChannel:

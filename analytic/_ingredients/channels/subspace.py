@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from ..._core.balls import Ball
 from ..._core.lazy import Array, Sparse
 from ..._core.limits import require_memory
-from ..algebra import compressed, dagger, identity_like, is_diagonal, positive_space
+from ..algebra import dagger, identity_like, is_diagonal, positive_space
 from ..ball_algebra import ball_diagonal, ball_projector
 from ..matrix import Matrix
 from ..states import State
-from .base import Channel
+from .base import Channel, matrices_among
+from .effect import Effect
 
 
 class SubspaceChannel(Channel):
@@ -38,6 +39,8 @@ class SubspaceChannel(Channel):
         self.keeps_trace = self.rank == self.size and not complement
         if self.rank == 1 and not complement:
             self.prepared = State(self.basis, given[0] if isinstance(given, list) else given, True)
+            self.branches = [(self.inside, self.prepared)]
+        self.inputs = matrices_among([given])
 
     @classmethod
     def of(cls, given: list[int] | Matrix, size: int, complement: bool) -> SubspaceChannel:
@@ -69,20 +72,23 @@ class SubspaceChannel(Channel):
         return kept
 
     @cached_property
-    def sparse_operators(self) -> list[Sparse]:
-        from scipy import sparse
-
+    def inside(self) -> Effect:
+        """P."""
         given = self.given
         if self.levels is not None:
-            return [compressed(sparse.diags_array(self._kept))]
+            return Effect.of_levels(self.levels, self.size)
+        exact = partial(_ball_projector, given, self.size)
         if self._as_given and isinstance(given, Matrix) and _is_square(given) and given.is_sparse:
             reflection = given.sparse + given.sparse.conj().T - identity_like(given.sparse)
-            projector = positive_space(reflection, gap=0.5)
-        else:
-            occupied = np.count_nonzero(self.basis.any(axis=1))
-            require_memory(60.0 * occupied**2, f"a projector that couples {occupied} levels")
-            projector = compressed(self.basis) @ compressed(dagger(self.basis))
-        return [compressed(identity_like(projector) - projector if self.complement else projector)]
+            return Effect.of_matrix(positive_space(reflection, gap=0.5), exact)
+        return Effect.of_basis(self.basis, exact)
+
+    def _kept_effect(self) -> Effect:
+        return self.inside.complement if self.complement else self.inside
+
+    @cached_property
+    def sparse_operators(self) -> list[Sparse]:
+        return [self._kept_effect().matrix]
 
     def apply(self, rho: Array) -> Array:
         if self.levels is not None:
@@ -107,11 +113,12 @@ class SubspaceChannel(Channel):
         return SubspaceChannel(basis.astype(complex), self.given, self.complement)
 
     def ball_operators(self) -> list[Ball]:
-        given = self.given
-        exact = (
-            ball_diagonal(given, self.size) if isinstance(given, list) else ball_projector(given)
-        )
+        exact = _ball_projector(self.given, self.size)
         return [1 - exact if self.complement else exact]
+
+
+def _ball_projector(given: list[int] | Matrix, size: int) -> Ball:
+    return ball_diagonal(given, size) if isinstance(given, list) else ball_projector(given)
 
 
 def _is_square(given: Matrix) -> bool:

@@ -19,6 +19,7 @@ from ..positive import Positive, factor_of
 from ..rounding import Rounding
 from .balance import Balance, resolved
 from .base import Channel
+from .effect import Effect
 
 # The checks hold about this many complex copies of the matrix.
 _WORKING_COPIES = 8
@@ -67,6 +68,14 @@ class MatrixChannel(Channel):
 
     def __post_init__(self) -> None:
         self.keeps_trace = self.balance.keeps_trace
+        self.inputs, self.size = (self.given,), len(self.tensor)
+
+    @property
+    def operator_count(self) -> int:
+        return self.size**2
+
+    def _kept_effect(self) -> Effect:
+        return Effect.of_matrix(self.tensor.trace().T, self._ball_effect)
 
     def apply(self, rho: Array) -> Array:
         return np.tensordot(rho, self.tensor, axes=([-2, -1], [2, 3]))
