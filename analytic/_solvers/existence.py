@@ -5,8 +5,11 @@ from __future__ import annotations
 import math
 
 from .._core.errors import UndefinedError, UnsupportedError
+from .._ingredients.circuit import Circuit
+from .._ingredients.drive import clock_runs
 from .._ingredients.interactions import Kraus, Superoperator
-from .._ingredients.laws import WaitingLaw, mean_of, period_of, poisson_rate_of, tail_rate_of
+from .._ingredients.interrupted import innermost
+from .._ingredients.laws import WaitingLaw, mean_of, poisson_rate_of, step_of, tail_rate_of
 from .._ingredients.systems import FiniteSystem
 from .problem import Problem
 from .query import Query
@@ -30,8 +33,12 @@ def require_defined(problem: Problem, query: Query) -> None:
 
 def require_stationary(problem: Problem, average: bool) -> None:
     law = problem.law
-    if law is None:
-        if average and isinstance(problem.system, FiniteSystem):
+    if problem.leaks:
+        reason = "the system loses trace between events, so the probability drains away"
+    elif clock_runs(problem.system):
+        reason = "the occupation keeps oscillating with a drive whose phase runs on"
+    elif law is None:
+        if problem.may_relax or (average and isinstance(problem.system, FiniteSystem)):
             return
         reason = "without interactions the evolution is unitary and never settles"
     elif not problem.keeps_trace:
@@ -42,15 +49,26 @@ def require_stationary(problem: Problem, average: bool) -> None:
         # The chain has a limit as the rate goes to 0, which its route gives.
         return
     elif mean_of(law).value == math.inf:
+        if problem.may_relax:
+            raise UnsupportedError(
+                f"under {law!r}, whose mean is infinite, the events die out; the limit, where "
+                "there is one, is the stationary state of the model without its interaction"
+            )
         reason = f"{law!r} has an infinite mean interval"
-    elif period_of(law) is not None and not average:
+    elif _has_rhythm(problem) and not average:
         raise UndefinedError(
-            "no stationary state: with periodic events the state keeps changing within each "
-            "period; use average=True (--average) for its average over a period"
+            "no stationary state: with events on a periodic grid the state keeps changing within "
+            "each period; use average=True (--average) for its average over a period"
         )
     else:
         return
     raise UndefinedError(f"no stationary state: {reason}; use occupation at a given time")
+
+
+def _has_rhythm(problem: Problem) -> bool:
+    """Whether events fall only on the multiples of a step, and there are times in between."""
+    step = step_of(problem.law)
+    return step is not None and not (step == 1 and isinstance(innermost(problem.system), Circuit))
 
 
 def require_short_tail(law: WaitingLaw) -> float:

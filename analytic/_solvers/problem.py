@@ -40,6 +40,11 @@ class Problem:
         return False
 
     @property
+    def may_relax(self) -> bool:
+        """Whether the state could settle without any event."""
+        return False
+
+    @property
     def never_loses(self) -> bool:
         """Whether the total probability stays at 1."""
         return (self.law is None or self.keeps_trace) and not self.leaks
@@ -73,6 +78,10 @@ class NestedProblem(Problem):
     @property
     def leaks(self) -> bool:
         return not self.inner.never_loses
+
+    @property
+    def may_relax(self) -> bool:
+        return isinstance(innermost(self.system), FiniteSystem)
 
     def check(self, query: Query) -> None:
         self.inner.check(query)

@@ -80,8 +80,7 @@ class ScipyCounts(FromScipy, WaitingLaw):
         ratio = np.maximum(table.longer[-1] / probability, 1)
         return np.where(inside < last, inside + 1.0, np.ceil(last * ratio ** (1 / table.power)))
 
-    @cached_property
-    def _mean(self) -> Mean:
+    def _measured_mean(self) -> Mean:
         table = self._table
         terms = np.arange(1, len(table.masses) + 1) * table.masses
         beyond, _, doubt = (0.0, 0.0, 0.0) if table.power == math.inf else _tail(terms)
@@ -90,7 +89,7 @@ class ScipyCounts(FromScipy, WaitingLaw):
 
     @property
     def mean_interval(self) -> float:
-        return self._mean.value
+        return self._measured_mean().value
 
     def _noise(self) -> float:
         return self._table.miss + 16 * EPSILON

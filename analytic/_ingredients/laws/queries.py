@@ -9,17 +9,18 @@ from typing import overload
 from ..._core.balls import DOUBLE_BITS, GUARD_BITS, Ball, precision, to_float
 from ..._core.lazy import Array, np
 from .base import WaitingLaw
-from .counts import ScipyCounts
 from .structure import (
     Atoms,
     Delayed,
     HasAtoms,
     HasBallTransform,
     HasFloatTransform,
+    HasMean,
     HasMoments,
     HasPeriod,
     HasStages,
     HasTail,
+    KnowsItsErrors,
     Mean,
     Scalable,
     Steps,
@@ -46,7 +47,7 @@ def vetted(law: WaitingLaw) -> WaitingLaw: ...
 def vetted(law: None) -> None: ...
 def vetted(law: WaitingLaw | None) -> WaitingLaw | None:
     """The law as the solvers may rely on it. A user's own is surveyed at its first use."""
-    if law is None or _is_ours(law):
+    if law is None or _is_ours(law) or isinstance(law, KnowsItsErrors):
         return law
     if (known := _vetted.get(id(law))) is None:
         for key in list(_vetted)[:-_REMEMBERED]:
@@ -101,8 +102,10 @@ def moment_of(law: WaitingLaw, order: int) -> Ball | None:
 def mean_of(law: WaitingLaw) -> Mean:
     """⟨τ⟩ and its error. Raises AccuracyError if the law's tail does not decide it."""
     law = vetted(law)
-    if isinstance(law, SurveyedLaw | ScipyCounts):
+    if isinstance(law, SurveyedLaw):
         return law._mean
+    if isinstance(law, HasMean):
+        return law._measured_mean()
     value = law.mean_interval
     if value < math.inf:
         with precision(DOUBLE_BITS + GUARD_BITS):
@@ -113,7 +116,7 @@ def mean_of(law: WaitingLaw) -> Mean:
 def noise_of(law: WaitingLaw) -> float:
     """The probability by which the law's float64 functions may be off, beyond their rounding."""
     law = vetted(law)
-    if isinstance(law, ScipyCounts):
+    if isinstance(law, KnowsItsErrors):
         return law._noise()
     return law._survey.noise if isinstance(law, SurveyedLaw) else 0.0
 

@@ -72,6 +72,20 @@ class HasAtoms(Protocol):
 
 
 @runtime_checkable
+class KnowsItsErrors(Protocol):
+    """A law that the package has made from another. It needs no survey."""
+
+    def _noise(self) -> float:
+        """The probability by which its float64 functions may be off, beyond their rounding."""
+
+
+@runtime_checkable
+class HasMean(Protocol):
+    def _measured_mean(self) -> Mean:
+        """⟨τ⟩ where it has no closed form."""
+
+
+@runtime_checkable
 class HasTail(Protocol):
     def _tail_rate(self) -> float | None:
         """The limit of −ln F(τ)/τ, or None if it is not known."""

@@ -6,7 +6,7 @@ import math
 from typing import NamedTuple
 
 from ..._core.errors import LimitError
-from ..._ingredients.laws import WaitingLaw, period_of, poisson_rate_of
+from ..._ingredients.laws import WaitingLaw, is_irregular, period_of, poisson_rate_of, step_of
 from ..query import COARSE, EPSILON, Query, floats_of
 from ..renewal.panels import MAX_RADIANS, least_panels, require_resolvable
 from ..renewal.quadrature import MAX_CELLS, RADIANS
@@ -15,6 +15,7 @@ from .curves import NODES
 from .flight import LATEST
 from .kernel import NEGLIGIBLE
 from .low_rank import LowRank, S
+from .on_dates import calendar_of
 from .transform import FADED
 
 # Measured costs, for all passes together: of a panel of the renewal equation, of one of its nodes
@@ -27,6 +28,9 @@ _PANEL_RADIANS = 10.0
 _FEWEST, _MOST_FRESH, _UNEQUAL = 10, 100, 20
 # Setting up, and the exact arithmetic of one time.
 _LEAST_SECONDS, _POINT_SECONDS = 1e-3, 1e-5
+# Under a discrete law, the cost of a date and of each term of its sum.
+_DATE_SECONDS, _TERM_SECONDS = 3e-5, 1e-8
+MAX_SECONDS = 3600.0
 
 
 class Work(NamedTuple):
@@ -57,6 +61,13 @@ def work_of(
     horizon = max(floats_of(query.points))
     if (period := period_of(law)) is not None:
         return Work(least, min(horizon, float(period)), count)
+    if law is not None and is_irregular(law):
+        calendar = calendar_of(form, law, max(query.points))
+        terms = len(calendar.lengths) * (1 + form.rank) ** 2 * (1 + (query.order or 0))
+        seconds = least + len(calendar) * (_DATE_SECONDS + _TERM_SECONDS * terms)
+        require_hours(seconds)
+        longest = longest_age(law, horizon, negligible)
+        return Work(seconds, longest, count * len(calendar.last_events(max(query.points)).dates))
     if law is None or query.order == 0 or not horizon:
         return Work(least, horizon, count)
     longest = longest_age(law, horizon, negligible)
@@ -78,7 +89,7 @@ def require_solvable(
     form: LowRank[S], law: WaitingLaw | None, query: Query, bandwidth: float
 ) -> None:
     """Refuse what the renewal equation cannot march through, at a `bandwidth` of at least that."""
-    if query.kind != "evolution" or law is None or period_of(law) or query.order == 0:
+    if query.kind != "evolution" or law is None or step_of(law) or query.order == 0:
         return
     if not any(query.points):
         return
@@ -88,12 +99,20 @@ def require_solvable(
 
 def require_followed(law: WaitingLaw | None, query: Query, radians: float) -> None:
     """Refuse a quadrature over flights that oscillate for too many `radians`."""
-    atoms = query.kind == "evolution" and (law is None or period_of(law) or query.order == 0)
+    atoms = query.kind == "evolution" and (law is None or step_of(law) or query.order == 0)
     if not atoms and radians > MAX_CELLS * RADIANS:
         remedy = "an earlier time" if query.kind == "evolution" else "a value at a late time"
         raise LimitError(
             f"under {law!r}, flights last until bandwidth × age is {radians:.3g}, past the limit "
             f"of {MAX_CELLS * RADIANS:.2g} for quadrature over the age; ask for {remedy}"
+        )
+
+
+def require_hours(seconds: float) -> None:
+    if seconds > MAX_SECONDS:
+        raise LimitError(
+            f"this would take about {seconds / 3600:.2g} hours, past the limit of one; ask for an "
+            "earlier time, or use simulate"
         )
 
 

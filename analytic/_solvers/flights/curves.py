@@ -29,8 +29,8 @@ _MOST_KEPT = 3 * 10**7
 _NARROW = 6
 
 _ANGLES = math.pi * (np.arange(NODES) + 0.5) / NODES
-_POINTS = np.sin(_ANGLES / 2) ** 2
-_BARYCENTRIC = (-1) ** np.arange(NODES) * np.sin(_ANGLES)
+POINTS = np.sin(_ANGLES / 2) ** 2
+BARYCENTRIC = (-1) ** np.arange(NODES) * np.sin(_ANGLES)
 
 
 @cache
@@ -39,7 +39,7 @@ def _to_pieces() -> Array:
     x = chebyshev.chebpts1(_TERMS)
     positions = (np.arange(_PIECES) + (x[:, None] + 1) / 2) / _PIECES
     analysis = np.linalg.inv(chebyshev.chebvander(x, _TERMS - 1))
-    return np.tensordot(analysis, lagrange(_BARYCENTRIC, positions[..., None] - _POINTS), axes=1)
+    return np.tensordot(analysis, lagrange(BARYCENTRIC, positions[..., None] - POINTS), axes=1)
 
 
 @cache
@@ -73,7 +73,7 @@ class Table:
         self.powers = np.zeros((_TERMS, 0, width))
 
     def _computed(self, cells: Array) -> Array:
-        ages = self.step * (cells[:, None] + _POINTS)
+        ages = self.step * (cells[:, None] + POINTS)
         return self.function(ages.ravel()).reshape(len(cells), NODES, self.width)
 
     def _grow(self, count: int) -> None:
@@ -85,7 +85,7 @@ class Table:
         """Each age's cell, and the factors of that cell's values."""
         position = ages / self.step
         cell = position.astype(int)
-        return cell, lagrange(_BARYCENTRIC, (position - cell)[:, None] - _POINTS)
+        return cell, lagrange(BARYCENTRIC, (position - cell)[:, None] - POINTS)
 
     def at(self, ages: Array) -> Array:
         """By Horner's rule on short pieces, which costs a tenth of interpolating in a cell."""

@@ -13,7 +13,7 @@ from scipy import optimize
 
 from ..._core.errors import AccuracyError, LimitError
 from ..._core.lazy import Array
-from ..._ingredients.laws import WaitingLaw, period_of
+from ..._ingredients.laws import WaitingLaw, step_of
 from ..query import EPSILON, TINY, Estimate, require_accuracy
 from ..renewal.quadrature import Rule, even_edges, gauss
 from .ages import longest_age, median_of
@@ -78,7 +78,7 @@ class _Balance:
         self.kernel, self.end = Kernel(flight), end
         self.pace = median_of(tilted.law) or end
         self.highest = tilted.highest if tilted.limit < math.inf else LARGEST_EXPONENT / end
-        regular = period_of(tilted.law) is not None
+        regular = step_of(tilted.law) is not None
         onset = math.inf if regular else flight.smooth_from
         followed, edges = min(end, onset), tilted.edges(flight.bandwidth, rule)
         # A weight that is fitted by a polynomial needs narrower cells than one that is summed.
@@ -93,7 +93,7 @@ class _Balance:
         joined = (np.concatenate([x.ravel() for x in part]) for part in zip(*parts, strict=True))
         self.back, escape, self.errors = Return(*joined)
         self.ages, self.logarithms, self.known = ages.ravel(), logarithms.ravel(), len(escape)
-        self.masses = np.exp(self.logarithms)
+        self.masses, self.ceiling = np.exp(self.logarithms), flight.ceiling(self.ages[self.known :])
         self.loss = float(self.masses[: self.known] @ escape)
 
     def require_events(self) -> None:
@@ -111,12 +111,12 @@ class _Balance:
         return np.asarray(np.exp(np.minimum(self.logarithms + rate * self.ages, LARGEST_EXPONENT)))
 
     def _returns(self, level: float) -> Array:
-        return np.append(self.back, np.full(len(self.ages) - self.known, level))
+        return np.append(self.back, np.minimum(self.ceiling, level))
 
     def root(self, level: float) -> float:
         """κ if M is at that `level` beyond the end, or the highest rate if there is no root."""
         returns = self._returns(level)
-        loss = self.loss + (1 - level) * self.masses[self.known :].sum()
+        loss = self.loss + self.masses[self.known :] @ (1 - returns[self.known :])
 
         def excess(rate: float) -> float:
             gain = -float(returns @ (self._tilted(rate) * np.expm1(-rate * self.ages)))

@@ -30,6 +30,9 @@ class RenewalEquation(Generic[S]):
         x[0] = x[-1] = 1
         return x
 
+    def edges(self, end: float) -> Array:
+        return np.zeros(1) if self.kernel.interaction.is_reset else self.kernel.flight.features(end)
+
     def factors(self, ages: Array) -> Array | None:
         """K curves a, K curves 1 − M_kk and K² curves M; for a reset, p alone."""
         if self.kernel.interaction.is_reset:

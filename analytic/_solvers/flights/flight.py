@@ -14,7 +14,7 @@ from ..._core.lazy import Array
 from ..._ingredients.laws import WaitingLaw, mean_of
 from ..chain.bessel import reach
 from ..query import EPSILON, Estimate, floats_of
-from ..renewal.quadrature import MAX_CELLS, RADIANS, even_edges, gauss
+from ..renewal.quadrature import MAX_CELLS, RADIANS, Rule, even_edges, gauss
 from .ages import Cells, longest_age, smooth_edges
 from .curves import blocks
 from .low_rank import LowRank, S
@@ -33,6 +33,14 @@ class Return(NamedTuple):
     back: Array
     escape: Array
     error: Array
+
+
+class Leaks(NamedTuple):
+    """The trace that a flight loses, as `amounts` at rising `ages`; and the error of their sum."""
+
+    ages: Array
+    amounts: Array
+    errors: Array
 
 
 class Flight(Protocol[S]):
@@ -57,6 +65,10 @@ class Flight(Protocol[S]):
     restarts: bool = True
     # The age from which `smooth_return` holds.
     smooth_from: float = math.inf
+    # Whether a flight loses trace. Its last readout is then the trace, and `leaked` is defined.
+    leaks: bool = False
+    # Where the attempts at detection are made within a flight, the time between them.
+    attempt_period: float | None = None
 
     def curve(self, origin: S, ages: Array) -> Array:
         """The readouts that are linear in the state, a row for each age."""
@@ -96,6 +108,34 @@ class Flight(Protocol[S]):
     def smooth_return(self, ages: Array) -> Return:
         """What stands for M in a Gauss sum against a smooth weight, on cells of any width."""
         raise AssertionError("a flight that sets smooth_from defines smooth_return")
+
+    def ceiling(self, ages: Array) -> Array:
+        """A bound on M, or on its mean over an oscillation, at ages too late to be followed."""
+        return np.ones(len(ages))
+
+    def features(self, end: float) -> Array:
+        """Edges on [0, end] that resolve what `passing` has besides its steady oscillation."""
+        return np.zeros(1)
+
+    def jumps(self, end: float) -> Array:
+        """The ages up to `end` at which the curves jump or have a kink."""
+        return np.zeros(0)
+
+    def discarded(self, origin: S, ages: Array) -> Estimate | None:
+        """The trace that an event removes at each age, if the flight knows it by itself."""
+        return None
+
+    def leaked(self, origin: S, edges: Array, rule: Rule) -> Leaks:
+        """A rule for integrals against the trace that is lost on the way, up to the last edge."""
+        raise AssertionError("a flight that leaks defines leaked")
+
+    def outlives(self, origin: S) -> bool:
+        """Whether some of the trace is never lost, however long the flight."""
+        return True
+
+    def conserved(self) -> int | None:
+        """The exact number of independent quantities that the whole model keeps, if it is known."""
+        return None
 
     def extend(self, end: float) -> bool:
         """Get ready to give M up to that age, however rare it is; or say that it is too far."""

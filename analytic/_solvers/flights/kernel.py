@@ -66,6 +66,31 @@ class Kernel(Generic[S]):
             escape[:, early] = -np.einsum("kka->ka", change)
         return Curves(known[self.flight.start], transfer, escape)
 
+    def resolved_effects(self, origin: S, ages: Array) -> Estimate:
+        """`effects`, with the error of each. Where M(0) = 1, small ones are formed by themselves."""
+        form, values = self.interaction, self.effects(origin, ages)
+        if not form.probes:
+            return Estimate(values, np.zeros(values.shape))
+        errors = np.abs(form.effects) @ self.flight.passing_error(origin, ages).T
+        if form.freezes and origin in form.states and (early := self._is_early(ages)).any():
+            change, doubt = self.flight.changes(origin, ages[early])
+            values[:, early] = form.effects @ change.T
+            values[form.states.index(origin), early] += 1
+            errors[:, early] = np.abs(form.effects) @ doubt.T
+        return Estimate(values, errors)
+
+    def discarded(self, origin: S, ages: Array) -> Estimate:
+        """The trace that an event removes at each age."""
+        form = self.interaction
+        if form.keeps_trace:
+            return Estimate(np.zeros(len(ages)), np.zeros(len(ages)))
+        if (known := self.flight.discarded(origin, ages)) is not None:
+            return known
+        if form.is_projection and origin in form.states:
+            return Estimate(*self.returning(ages)[1:])
+        kept = self.effects(origin, ages).sum(axis=0)
+        return Estimate(1 - kept, self._error(origin, ages) + EPSILON)
+
     def returning(self, ages: Array) -> Return:
         """For a projection on one state, without the flight from the start."""
         back = self.effects(self.interaction.states[0], ages)[0]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from ..._ingredients.laws import WaitingLaw
 from ..query import Estimate, Query
+from .absorption import statistics
 from .decay import decay_rate
 from .flight import Flight
 from .in_time import evolve
@@ -15,6 +16,8 @@ def solve(flight: Flight[S], law: WaitingLaw | None, query: Query) -> Estimate:
     if query.kind == "evolution":
         return evolve(flight, law, query.points, query.order)
     assert law is not None
+    if query.kind.startswith("detection"):
+        return statistics(flight, law, query)
     if query.kind == "laplace":
         return laplace(flight, law, query.points)
     return stationary(flight, law) if query.kind == "stationary" else decay_rate(flight, law)

@@ -7,10 +7,10 @@ import math
 import numpy as np
 
 from ..._core.lazy import Array
-from ..._ingredients.laws import Gamma, ScipyLaw, WaitingLaw, period_of
+from ..._ingredients.laws import Gamma, ScipyLaw, WaitingLaw, atoms_of, step_of
 from ..._ingredients.laws.survey.given import guarded
 from ..existence import require_short_tail
-from ..query import TINY
+from ..query import EPSILON, TINY
 from ..renewal.quadrature import Rule, density_weights, even_edges
 from .ages import longest_age, smooth_edges
 from .flight import LATEST
@@ -41,6 +41,9 @@ class TiltedLaw:
 
     def __init__(self, law: WaitingLaw) -> None:
         self.law, self.limit = law, require_short_tail(law)
+        if step_of(law) is not None:
+            # A sum is followed only as far as float64 holds its terms.
+            self.limit = math.inf
         exponential = self.limit < math.inf
         self.read = longest_age(law, LATEST, _LEAST_READ if exponential else TINY)
         self.last = max(self.read, _FADED / _NEAREST / self.limit)
@@ -54,8 +57,10 @@ class TiltedLaw:
 
     def weights(self, edges: Array, rule: Rule) -> tuple[Array, Array]:
         """Nodes τ and ln of the weights p(τ) dτ, a row for each cell."""
-        if (period := period_of(self.law)) is not None:
-            return np.array([[float(period)]]), np.zeros((1, 1))
+        if step_of(self.law) is not None:
+            atoms = atoms_of(self.law, self.read * (1 + 4 * EPSILON))
+            used = atoms.masses > 0
+            return atoms.intervals[used, None], np.log(atoms.masses[used, None])
         ages, lengths = rule.on(edges[:-1], edges[1:])
         near = edges[:-1] < self.read
         masses = density_weights(self.law, edges[:-1][near], edges[1:][near], rule)[1]

@@ -11,11 +11,13 @@ from fractions import Fraction
 import numpy as np
 
 from ..._core.lazy import Array
-from ..._ingredients.laws import WaitingLaw, period_of
-from ..query import EPSILON, Estimate, require_accuracy
-from ..renewal.quadrature import Rule, density_weights, even_edges, gauss
+from ..._ingredients.laws import WaitingLaw
+from ..query import EPSILON, TINY, Estimate, require_accuracy
+from ..renewal import markov
+from ..renewal.quadrature import Rule, even_edges, gauss
 from .ages import Cells, longest_age, median_of, smooth_edges
-from .flight import LATEST, RULE_SIZES, Flight
+from .cycle import MARGIN, Cycles, intervals, range_of, resolving
+from .flight import RULE_SIZES, Flight
 from .kernel import NEGLIGIBLE, Kernel
 from .low_rank import S
 
@@ -23,19 +25,6 @@ from .low_rank import S
 FADED = 40.0
 # The rounding of a quadrature against the law, as a share of the sum of its terms' sizes.
 _ROUNDING = 32 * EPSILON
-
-
-def _edges(law: WaitingLaw, end: float, frequency: float, rule: Rule) -> Array:
-    return np.union1d(smooth_edges(law, end, frequency, rule), even_edges(end, frequency))
-
-
-def _intervals(law: WaitingLaw, end: float, frequency: float, rule: Rule) -> tuple[Array, Array]:
-    """Ages and weights for ∫₀^end p(τ) f(τ) dτ, where f has no higher frequency."""
-    if (period := period_of(law)) is not None:
-        return np.array([float(period)]), np.array([1.0 * (float(period) <= end)])
-    edges = _edges(law, end, frequency, rule)
-    ages, masses = density_weights(law, edges[:-1], edges[1:], rule)
-    return ages.ravel(), masses.ravel()
 
 
 def laplace(
@@ -56,7 +45,8 @@ def laplace(
 def _laplace_at(flight: Flight[S], law: WaitingLaw, s: complex, rule: Rule) -> Estimate:
     kernel, form = Kernel(flight), flight.interaction
     end = longest_age(law, FADED / s.real, NEGLIGIBLE * min(1, s.real * median_of(law)))
-    ages, masses = _intervals(law, end, abs(s) + (not form.is_reset) * flight.bandwidth, rule)
+    frequency = abs(s) + (not form.is_reset) * flight.bandwidth
+    ages, masses = intervals(law, resolving(flight, law, end, frequency, rule), rule)
     curves, damped = kernel.at(ages), masses * np.exp(-s * ages)
     # 1 − M̃_kk from what escapes, what is damped and what never ends, none of which cancels.
     back, endless = np.einsum("kka->ka", curves.transfer), law.survival(np.array([end]))
@@ -71,7 +61,8 @@ def _laplace_at(flight: Flight[S], law: WaitingLaw, s: complex, rule: Rule) -> E
     each += _ROUNDING * (np.abs(matrix).max() + np.abs(np.expm1(-s * ages)) @ masses)
     doubt = np.linalg.norm(inverse, 1) * (arrival + each * np.abs(rates).sum())
 
-    edges = np.union1d(_edges(law, end, 2 * abs(s), rule), flight.edges(end))
+    edges = np.union1d(smooth_edges(law, end, abs(s), rule), even_edges(end, 2 * abs(s)))
+    edges = np.union1d(edges, flight.edges(end))
     ages, weights = rule.on(edges[:-1], edges[1:])
     weights = weights * law.survival(ages) * np.exp(-s * ages)
     total, error = np.zeros(flight.width, dtype=complex), doubt * np.abs(weights).sum()
@@ -87,29 +78,28 @@ def stationary(flight: Flight[S], law: WaitingLaw) -> Estimate:
     """ρ̄(∞) = Σ_k π_k ∫₀^∞ F(τ) e^{τ𝓛} σ_k dτ/⟨τ⟩, where M̃(0) π = π and Σ π_k = 1."""
     form = flight.interaction
     shares, doubt = (np.ones(1), 0.0) if form.rank == 1 else _fixed_point(flight, law)
-    linear = np.zeros((2, flight.width))
+    linear: Array = np.zeros((2, flight.width))
     for state, share in zip(form.states, shares, strict=True):
         rows, errors = flight.settled(state, law)
-        linear, doubt = linear + share * rows, doubt + abs(share) * errors[-1]
+        linear, doubt = linear + (share * rows if share else 0), doubt + abs(share) * errors[-1]
     coarse, fine = flight.finish(linear)
-    scales = flight.scales(fine[None], np.ones(1))
-    error = np.abs(fine - coarse) + doubt * scales
+    endless = np.isinf(fine)
+    scales = flight.scales(np.where(endless, 0, fine)[None], np.ones(1))
+    error = np.abs(np.where(endless, 0, fine) - np.where(endless, 0, coarse)) + doubt * scales
     require_accuracy(error, scales, "the law's density may be too rough, or its tail too long")
     return Estimate(fine[None], error)
 
 
 def _fixed_point(flight: Flight[S], law: WaitingLaw) -> tuple[Array, float]:
-    """π, and the sum of its errors. That is small only if π is unique and soon reached."""
-    kernel, end = Kernel(flight), longest_age(law, LATEST, flight.negligible)
-    found = []
-    for size in RULE_SIZES:
-        ages, masses = _intervals(law, end, flight.bandwidth, gauss(size))
-        matrix = np.eye(kernel.rank) - kernel.at(ages).transfer @ masses + 1 / kernel.rank
-        smallest = np.linalg.svd(matrix, compute_uv=False)[-1]
-        each = masses @ kernel.transfer_error(ages) + flight.negligible + EPSILON
-        require_accuracy(
-            each, smallest, "the stationary state is reached slowly, or depends on the start"
-        )
-        found.append(np.linalg.solve(matrix, np.full(kernel.rank, 1 / kernel.rank)))
-    doubt = kernel.rank**0.5 * each / smallest * np.abs(found[1]).sum()
-    return found[1], float(doubt + np.abs(found[1] - found[0]).sum())
+    """The π that the start reaches, and the sum of its errors."""
+    reach = range_of(flight, law, 0, flight.negligible)
+    runs = Cycles(flight, law, reach).runs(lambda ages: np.ones((1, len(ages))))
+    kept = markov.kept_modes(runs[0], True, flight.conserved)
+    with np.errstate(all="ignore"):
+        found = [markov.Inverse(run, kept, True).fixed_point(run.transfer[0][:, 0]) for run in runs]
+        shares, errors = markov.agreed([x / x.sum() for x in found], MARGIN)
+    # What is left out of M, or rounded in it, counts for more where the chain is slow.
+    slowest = max(markov.Inverse(runs[0], kept, True).distance, TINY)
+    doubt = float(errors.sum() + reach.rest / slowest + _ROUNDING * np.abs(shares).sum())
+    require_accuracy(doubt, 1.0, "the stationary state is reached slowly, or depends on the start")
+    return shares, doubt

@@ -9,7 +9,7 @@ from ..._core.gauss import Rule as Rule
 from ..._core.gauss import gauss as gauss
 from ..._core.gauss import lagrange as lagrange
 from ..._core.lazy import Array, special
-from ..._ingredients.laws import WaitingLaw, noise_of, period_of
+from ..._ingredients.laws import WaitingLaw, atoms_of, noise_of, step_of
 from ..query import EPSILON, TINY
 
 # A Gauss rule of 22 or more nodes integrates this many radians of oscillation to rounding.
@@ -90,11 +90,11 @@ def law_edges(law: WaitingLaw, end: float, finest: float, rule: Rule) -> Array:
 
     Cells shrink geometrically towards a singular point, down to the width `finest`.
     """
+    if step_of(law) is not None:
+        return np.unique([0, end, *atoms_of(law, end).intervals])
     with np.errstate(all="ignore"):
         seeds = [*law.breakpoints, *law.inverse_survival(np.array(_SEEDS))]
     edges = np.unique([0, end, *(x for x in seeds if finest < x < end)])
-    if period_of(law) is not None:
-        return edges
     done, left, right, noise = [edges], edges[:-1], edges[1:], noise_of(law)
     while len(left):
         width = right - left

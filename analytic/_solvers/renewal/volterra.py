@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -82,6 +82,14 @@ class Equation(Protocol):
         """
 
 
+@runtime_checkable
+class Uneven(Protocol):
+    """An equation whose `factors` may have features that its `frequency` does not tell of."""
+
+    def edges(self, end: float) -> Array:
+        """Edges on [0, end] between which they are smooth."""
+
+
 class Solution:
     """X on the panels so far. `values[i, node]` belongs to the panel `forgotten` + i.
 
@@ -113,6 +121,8 @@ class Solution:
         """The cells and the widest panel. One of the two has to follow the kernels' oscillation."""
         end, frequency = reach(self.law, horizon, self.settings.floor), self.equation.frequency
         cells = law_edges(self.law, end, self.finest, self.rule)
+        if isinstance(self.equation, Uneven):
+            cells = np.union1d(cells, self.equation.edges(end))
         if horizon * frequency <= PANEL_RADIANS:
             return cells, horizon
         in_kernels = self.equation.factors(np.full((1, 1), end)) is not None

@@ -8,7 +8,7 @@ import qrenewal as qr
 from qrenewal._ingredients.laws import steps_of
 from qrenewal._ingredients.laws.scipy_law import ScipyLaw
 from qrenewal._solvers import table
-from qrenewal._solvers.finite import line
+from qrenewal._solvers.finite import histogram as series
 from support import DAMPING, FLIP, QUBIT
 
 THREE = qr.System([[0.26, 0.431j, -0.14], [-0.431j, 0.48, -0.109], [-0.14, -0.109, -0.7]], 1)
@@ -24,7 +24,6 @@ def histogram(bins):
 def by_series(monkeypatch, model, quantity, **arguments):
     with monkeypatch.context() as patch:
         patch.setattr(table, "ROUTES", [r for r in table.ROUTES if r.module == "finite.histogram"])
-        patch.setattr(line, "_filon_offer", lambda *_: None)
         return model.estimate(quantity, **arguments)
 
 
@@ -43,7 +42,7 @@ def test_series_against_panels(monkeypatch, system, interaction, bins, times):
     law = histogram(bins)
     model = qr.Model(system, interaction, law)
     values, errors = by_series(monkeypatch, model, "density-matrix", time=times)
-    monkeypatch.setattr(line, "steps_of", lambda _: None)
+    monkeypatch.setattr(series, "steps_of", lambda _: None)
     exact, doubt = qr.Model(system, interaction, law).estimate("density-matrix", time=times)
     assert (abs(values - exact) <= errors + doubt).all()
     assert (errors.max(axis=(1, 2)) < 1e-9 * np.einsum("tii->t", exact).real).all()

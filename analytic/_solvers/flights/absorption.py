@@ -1,0 +1,116 @@
+"""The statistics of a loss of trace, for any flight: each attempt, the total and the moments."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from ..._core.errors import AccuracyError, LimitError, UnsupportedError
+from ..._core.lazy import Array
+from ..._ingredients.laws import WaitingLaw, mean_of, moment_of
+from ..query import EPSILON, Estimate, Query
+from ..renewal import markov
+from .cycle import MARGIN, Cycles, last_age, range_of
+from .flight import Flight
+from .low_rank import S
+
+MAX_ATTEMPTS = 10**5
+# The share of the flights that is left out, at the first try and at those after it.
+_NEGLIGIBLE = (1e-15, 1e-30, 1e-100)
+# A tail is a power if its exponent is the same to this, at the last age and 2^20 times earlier.
+_SAME_POWER, _EARLIER = 1e-4, 2.0**-20
+
+
+def statistics(flight: Flight[S], law: WaitingLaw, query: Query) -> Estimate:
+    for negligible in _NEGLIGIBLE[:-1]:
+        try:
+            return _statistics(flight, law, query, negligible)
+        except AccuracyError:
+            continue
+    return _statistics(flight, law, query, _NEGLIGIBLE[-1])
+
+
+def _statistics(flight: Flight[S], law: WaitingLaw, query: Query, negligible: float) -> Estimate:
+    if query.kind == "detection-at":
+        cycles = Cycles(flight, law, range_of(flight, law, 0, negligible))
+        if flight.attempt_period is None:
+            return markov.at_attempts(cycles.runs(partial(_powers, None, 0)), query.points, MARGIN)
+        return _inner_attempts(cycles, flight.attempt_period, query.points)
+    order = query.order or 0
+    period = 0.0 if query.kind == "detection-time" else flight.attempt_period
+    power = 0 if period is None else order
+    if power and diverges(law, power) and _lasts(flight, law):
+        return Estimate(np.full((1, 1), math.inf), np.zeros((1, 1)))
+    reach = range_of(flight, law, power, negligible)
+    runs = Cycles(flight, law, reach).runs(partial(_powers, period, order))
+    return markov.totals(runs, markov.kept_modes(runs[0], False, flight.conserved), query, MARGIN)
+
+
+def _counts(period: float, ages: Array) -> Array:
+    return np.asarray(np.floor(ages / period * (1 + 8 * EPSILON)))
+
+
+def _powers(period: float | None, order: int, ages: Array) -> Array:
+    """Of a clock that counts intervals (None), shows the time (0), or counts such periods."""
+    shown = np.ones(len(ages)) if period is None else _counts(period, ages) if period else ages
+    return np.asarray(shown ** np.arange(order + 1)[:, None])
+
+
+def diverges(law: WaitingLaw, order: int) -> bool:
+    """Whether ⟨τ^order⟩ is infinite."""
+    if (moment := moment_of(law, order)) is not None:
+        return not moment.is_finite()
+    if mean_of(law).value == math.inf:
+        return True
+    with np.errstate(all="ignore"):
+        ages = last_age(law, order) * np.array([[_EARLIER / 2, _EARLIER], [0.5, 1]])
+        earlier, power = -np.diff(np.log2(law.survival(ages)), axis=1)[:, 0]
+        return bool(abs(power - earlier) < _SAME_POWER and power < order + _SAME_POWER)
+
+
+def _lasts(flight: Flight[S], law: WaitingLaw) -> bool:
+    """Whether the longest intervals are lived through by histories that are detected later."""
+    if flight.leaks:
+        outlives = [flight.outlives(x) for x in {flight.start, *flight.interaction.states}]
+        if not any(outlives):
+            return False
+        if all(outlives) and flight.interaction.rank == 1:
+            return True
+    cycle = Cycles(flight, law, range_of(flight, law, 0, _NEGLIGIBLE[0]))
+    if flight.interaction.rank > 1 and markov.kept_modes(
+        cycle.runs(partial(_powers, None, 0))[0], False, flight.conserved
+    ):
+        raise UnsupportedError(
+            f"part of the state is dark and {law!r} has no such moment, so it is not decided "
+            "whether this one exists; ask for a lower order"
+        )
+    return True
+
+
+def _inner_attempts(cycles: Cycles[S], period: float, attempts: Sequence[int]) -> Estimate:
+    """F_n where attempts come at the multiples of a `period` after each event.
+
+    M and ℓ are split by the number of attempts in the interval, and convolved over that number.
+    """
+    if (last := max(attempts)) > MAX_ATTEMPTS:
+        raise LimitError(f"attempt is past the limit of {MAX_ATTEMPTS} with restarts, got {last}")
+    most = int(min(last, _counts(period, np.array([cycles.reach.end]))[0]))
+
+    def histogram(ages: Array) -> Array:
+        return np.asarray(np.arange(most + 1)[:, None] == _counts(period, ages), dtype=float)
+
+    runs = []
+    for transfer, lost, _, _ in cycles.runs(histogram):
+        rank = transfer.shape[1]
+        idle = np.linalg.inv(np.eye(rank) - transfer[0][:, 1:])
+        rates, found = np.zeros((last + 1, 1 + rank)), np.zeros(last + 1)
+        rates[0, 0] = 1
+        for n in range(last + 1):
+            earlier = rates[max(n - most, 0) : n + 1][::-1]
+            rates[n, 1:] = idle @ np.einsum("mkl,ml->k", transfer[: len(earlier)], earlier)
+            found[n] = np.vdot(lost[: len(earlier)], earlier)
+        runs.append(found[list(attempts), None])
+    return markov.of_attempts(runs, attempts, MARGIN)

@@ -1,0 +1,143 @@
+"""One interval and its event, averaged over the law, from any flight."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import Generic, NamedTuple
+
+import numpy as np
+
+from ..._core.lazy import Array
+from ..._ingredients.laws import WaitingLaw, atoms_of, noise_of, step_of
+from ..query import EPSILON
+from ..renewal.markov import Cycle
+from ..renewal.quadrature import Rule, density_weights, even_edges, gauss
+from .ages import median_of, smooth_edges
+from .flight import RULE_SIZES, Flight
+from .kernel import Kernel
+from .low_rank import S
+
+# What a clock shows at each age of a flight: a row for each of its powers, from 0 up.
+Clock = Callable[[Array], Array]
+
+# Powers of an age stay below 10 to this.
+_DECADES = 280
+# A flight that has lost all but this has ended, whatever the law's tail may make of the rest.
+_ENDED = 1e-40
+# The search for the end starts this many octaves below the median, and takes such steps.
+_OCTAVES_BELOW, _STRIDE = 40, 0.25
+# What lies beyond the end is at most about this multiple of the integrand there.
+_BEYOND = 100.0
+# Of a loss and an event at one instant, the loss comes first.
+_JUST_BEFORE = 1 - 16 * EPSILON
+# The errors of the shaken run are bounds already, and those of the coarser rule nearly so.
+MARGIN = 2.0
+
+
+def intervals(law: WaitingLaw, edges: Array, rule: Rule) -> tuple[Array, Array]:
+    """Ages and weights for ∫ p(τ) f(τ) dτ up to the last of the `edges`, between which f is smooth."""
+    if step_of(law) is not None:
+        atoms = atoms_of(law, edges[-1] * (1 + 4 * EPSILON))
+        return atoms.intervals, atoms.masses
+    ages, masses = density_weights(law, edges[:-1], edges[1:], rule)
+    return ages.ravel(), masses.ravel()
+
+
+def resolving(
+    flight: Flight[S], law: WaitingLaw, end: float, frequency: float, rule: Rule
+) -> Array:
+    """Edges on [0, end] for the law, the flight's features, and oscillations up to `frequency`."""
+    waves = even_edges(end, 0 if step_of(law) and not flight.leaks else frequency)
+    return np.unique([*smooth_edges(law, end, frequency, rule), *flight.features(end), *waves])
+
+
+class Range(NamedTuple):
+    """Flights are followed to the age `end`; `rest` is the probability that they last longer."""
+
+    end: float
+    rest: float
+
+
+def last_age(law: WaitingLaw, power: int) -> float:
+    return min(1e300, 10.0 ** (_DECADES / max(power, 1)))
+
+
+def range_of(flight: Flight[S], law: WaitingLaw, power: int, negligible: float) -> Range:
+    """Where F(τ) τ^`power` has become `negligible`, or the flights have lost their trace."""
+    unit, last = median_of(law), last_age(law, power)
+    octaves = np.arange(math.log2(min(unit, last)) - _OCTAVES_BELOW, math.log2(last), _STRIDE)
+    ages = np.unique([*2.0**octaves, *law.breakpoints])
+    with np.errstate(all="ignore"):
+        longer = law.survival(ages)
+        large = np.log(longer) + power * np.log1p(ages / unit) > math.log(negligible)
+    final = min(np.flatnonzero(large).max(initial=0) + 1, len(ages) - 1)
+    if (step := step_of(law)) is not None:
+        ages[final] = (
+            float(step * math.floor(ages[final] * (1 + 4 * EPSILON) / step)) or ages[final]
+        )
+    origins = {flight.start, *flight.interaction.states}
+    for i in range(final % 4, final if flight.leaks else 0, 4):
+        trace = max(abs(flight.curve(origin, ages[i : i + 1])[0, -1]) for origin in origins)
+        if trace < _ENDED:
+            return Range(ages[i], longer[i] * trace)
+    return Range(ages[final], longer[final])
+
+
+class Cycles(Generic[S]):
+    """Runs that differ by their errors: a fine rule, a coarse one, and the fine one shaken."""
+
+    def __init__(self, flight: Flight[S], law: WaitingLaw, reach: Range) -> None:
+        self.flight, self.law, self.reach = flight, law, reach
+        self.kernel = Kernel(flight)
+
+    def runs(self, clock: Clock) -> list[Cycle]:
+        coarse, fine = map(gauss, RULE_SIZES)
+        return [*self._pair(clock, fine), self._pair(clock, coarse)[0]]
+
+    def _pair(self, clock: Clock, rule: Rule) -> tuple[Cycle, Cycle]:
+        flight, law, (end, rest) = self.flight, self.law, self.reach
+        edges = resolving(flight, law, end, flight.bandwidth, rule)
+        ages, masses = intervals(law, edges, rule)
+        weights, beyond = clock(ages) * masses, clock(np.array([end]))[:, 0] * _BEYOND * rest
+        known = {
+            x: self._from(x, ages, weights, edges, rule, clock) for x in set(self.kernel.origins)
+        }
+        transfer, moved, lost, missed = (
+            np.stack(column, axis=-1)
+            for column in zip(*map(known.get, self.kernel.origins), strict=True)
+        )
+        moved = moved + noise_of(law) * np.abs(transfer)
+        if not flight.interaction.keeps_trace:
+            missed = missed + noise_of(law) * np.abs(lost)
+            # The time that is left out may count for more than the loss that is.
+            moved[1:] += beyond[1:, None, None]
+            missed += beyond[:, None] / np.append(_BEYOND, np.ones(len(beyond) - 1))[:, None]
+        # Errors of one sign throughout would cancel in a ratio.
+        signs = np.random.default_rng(0).choice([-1, 1], transfer.shape[1:])
+        moved[0] *= signs
+        missed[0] *= -1
+        return _cycle(transfer, lost), _cycle(transfer + moved, lost + missed)
+
+    def _from(
+        self, origin: S, ages: Array, weights: Array, edges: Array, rule: Rule, clock: Clock
+    ) -> tuple[Array, Array, Array, Array]:
+        """One column of M and its error, and one entry of ℓ and its error, for each power."""
+        effects, errors = self.kernel.resolved_effects(origin, ages)
+        discarded = self.kernel.discarded(origin, ages)
+        lost, missed = weights @ discarded.value, np.abs(weights) @ discarded.error
+        if self.flight.leaks:
+            dates, amounts, doubts = self.flight.leaked(origin, edges, rule)
+            counted = clock(dates) * self.law.survival(dates * _JUST_BEFORE)
+            # By parts, the error of the summed loss counts with the change of its weight.
+            changes = np.abs(np.diff(counted, append=0, axis=1))
+            lost, missed = lost + counted @ amounts, missed + changes @ doubts
+        return weights @ effects.T, np.abs(weights) @ errors.T, lost, missed
+
+
+def _cycle(transfer: Array, lost: Array) -> Cycle:
+    """What neither moves to another state nor is lost, stays: that gives 1 − M_kk."""
+    deficit = -transfer[0][:, 1:]
+    np.fill_diagonal(deficit, 0)
+    np.fill_diagonal(deficit, lost[0][1:] - deficit.sum(axis=0))
+    return Cycle(transfer, lost, deficit, np.ones(len(deficit)))

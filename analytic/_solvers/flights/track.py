@@ -1,0 +1,215 @@
+"""Curves that are worked out cell by cell, on cells of any width, and kept as polynomials."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable, Iterator
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial import chebyshev
+from scipy import sparse
+
+from ..._core.errors import AccuracyError, LimitError
+from ..._core.gauss import lagrange
+from ..._core.lazy import Array, Sparse
+from ..._core.limits import require_memory
+from ..query import EPSILON, TINY, Estimate
+from .curves import BARYCENTRIC, NODES, POINTS
+
+MAX_CELLS = 200_000
+# An age that misses an edge by this share has passed it, as a time has that misses an event.
+_ON_THE_EDGE = 8 * EPSILON
+# The last coefficients show what a polynomial misses, which is at most this multiple of them.
+_TAIL_TERMS, _TAIL_MARGIN = 4, 4.0
+# A fit is good if it misses no more than this share of the curve, beyond the curve's own errors.
+FIT = 1e-14
+# Within a cell the trace may fall by this factor, and still keep its relative accuracy.
+STEEPEST = 3e3
+# A cell narrower than this share of its age, or of the first cell, holds a jump.
+_NARROWEST = 4e-15
+_MOST_FITTED = 20_000
+
+
+class Cell(NamedTuple):
+    """The `values` at the nodes (rows), or one row for a constant; and each column's error."""
+
+    left: float
+    right: float
+    values: Array
+    errors: Array
+
+
+# Called with an age, it goes on from the last cell that it gave, at least up to that age.
+Source = Callable[[float], Iterable[Cell]]
+
+
+@cache
+def _analysis() -> Array:
+    return np.asarray(np.linalg.inv(chebyshev.chebvander(2 * POINTS - 1, NODES - 1)))
+
+
+@cache
+def antiderivative() -> Array:
+    """From the values at the nodes of [0, 1] to their integral up to each node, and up to 1."""
+    series = chebyshev.chebint(_analysis(), lbnd=-1, scl=0.5)
+    return np.asarray(chebyshev.chebval(np.append(2 * POINTS - 1, 1), series).T)
+
+
+@cache
+def _derivative() -> Array:
+    return np.asarray(chebyshev.chebval(2 * POINTS - 1, chebyshev.chebder(_analysis(), scl=2)).T)
+
+
+def interpolation(places: Array) -> Array:
+    """The weights of the nodes' values, a row for each place in [0, 1]."""
+    return lagrange(BARYCENTRIC, places[:, None] - POINTS)
+
+
+def misfit(values: Array) -> Array:
+    """What the polynomial through `values`, along their first axis, is likely to miss."""
+    tail = np.tensordot(_analysis()[-_TAIL_TERMS:], values - values[:1], axes=1)
+    return np.asarray(_TAIL_MARGIN * np.abs(tail).max(axis=0))
+
+
+class Track:
+    """It grows as far as it is read. At an edge, the later cell holds."""
+
+    def __init__(self, source: Source) -> None:
+        self.source, self.cells = source, list[Cell]()
+        self._edges, self._values, self._errors = np.zeros(1), np.zeros(0), np.zeros(0)
+
+    def reach(self, end: float, most: int = MAX_CELLS) -> bool:
+        """Grow past `end`, unless that takes more than the `most` cells."""
+        end *= 1 + 2 * _ON_THE_EDGE
+        if self._edges[-1] <= end and len(self.cells) < most:
+            for cell in self.source(end):
+                self.cells.append(cell)
+                if len(self.cells).bit_count() == 1:
+                    require_memory(4.0 * len(self.cells) * cell.values.nbytes, "a flight's curves")
+                if cell.right > end or len(self.cells) >= most:
+                    break
+            self._stack()
+        return bool(self._edges[-1] > end)
+
+    def _stack(self) -> None:
+        shape = max(cell.values.shape for cell in self.cells)
+        self._edges = np.array([0, *(cell.right for cell in self.cells)])
+        self._values = np.array([np.broadcast_to(cell.values, shape) for cell in self.cells])
+        self._errors = np.array([cell.errors for cell in self.cells])
+
+    def _require(self, end: float) -> None:
+        if not self.reach(end):
+            raise LimitError(
+                f"a flight of the age {end:.3g} needs more than the limit of {MAX_CELLS} steps, "
+                f"which reach {self._edges[-1]:.3g}; ask for an earlier time, or use simulate"
+            )
+
+    @property
+    def is_stepwise(self) -> bool:
+        return bool(self._values.shape[1] == 1)
+
+    def edges(self, end: float) -> Array:
+        self._require(end)
+        return np.append(self._edges[self._edges < end], end)
+
+    def _interpolation(self, ages: Array) -> tuple[Array, Sparse]:
+        """Each age's cell, and the matrix that takes all the values to those at the ages."""
+        self._require(float(ages.max(initial=0)))
+        cell = np.searchsorted(self._edges, ages * (1 + _ON_THE_EDGE), side="right") - 1
+        count, nodes = self._values.shape[:2]
+        places = (ages - self._edges[cell]) / np.diff(self._edges)[cell]
+        weights = interpolation(np.maximum(places, 0)) if nodes > 1 else np.ones(len(ages))
+        columns = nodes * cell[:, None] + np.arange(nodes)
+        entries = weights.ravel(), columns.ravel(), nodes * np.arange(len(ages) + 1)
+        return cell, sparse.csr_array(entries, shape=(len(ages), count * nodes))
+
+    def _flat(self, columns: slice) -> Array:
+        chosen = self._values[..., columns]
+        return chosen.reshape(chosen.shape[0] * chosen.shape[1], chosen.shape[2])
+
+    def at(self, ages: Array, columns: slice) -> Estimate:
+        cell, matrix = self._interpolation(ages)
+        return Estimate(matrix @ self._flat(columns), self._errors[cell, columns])
+
+    def integral(self, ages: Array, weights: Array, columns: slice) -> Estimate:
+        """Σ `weights` × the curves at the `ages`."""
+        cell, matrix = self._interpolation(ages)
+        shares = np.bincount(cell, np.abs(weights), len(self.cells))
+        return Estimate((weights @ matrix) @ self._flat(columns), shares @ self._errors[:, columns])
+
+    def slopes(self, ages: Array, column: int) -> Array:
+        cell, matrix = self._interpolation(ages)
+        values = self._values[..., column].real
+        derivatives = (values - values[:, :1]) @ _derivative().T
+        return np.asarray(matrix @ derivatives.ravel() / np.diff(self._edges)[cell])
+
+    def steps(self, end: float, column: int) -> tuple[Array, Array]:
+        """The edges after 0 and up to `end`, and by how much the curve jumps at each."""
+        self._require(end)
+        count = np.searchsorted(self._edges, end * (1 + _ON_THE_EDGE), side="right")
+        values = self._values[:count, :, column].real
+        ends = np.ones((2, 1)) if self.is_stepwise else interpolation(np.array([0.0, 1.0]))
+        first, last = ends @ (values - values[:, :1]).T
+        return self._edges[1:count], np.diff(values[:, 0]) + first[1:] - last[:-1]
+
+
+def nodes_of(left: Array, right: Array) -> Array:
+    return np.asarray(left[:, None] + (right - left)[:, None] * POINTS)
+
+
+class Fitted:
+    """The cells of a `function` that gives many ages at once, as values and errors in rows.
+
+    `cuts` gives the edges that are known between two ages, and `scales` the size against which
+    each column of a cell is resolved. Cells are halved until a polynomial fits.
+    """
+
+    def __init__(
+        self,
+        function: Callable[[Array], Estimate],
+        first: float,
+        cuts: Callable[[float, float], Array],
+        scales: Callable[[Array], Array],
+    ) -> None:
+        self.function, self.first, self.cuts, self.scales = function, first, cuts, scales
+        self.done, self.ready = 0.0, iter(list[Cell]())
+
+    def __call__(self, end: float) -> Iterator[Cell]:
+        yield from self.ready
+        while self.done <= end:
+            stop = max(end * (1 + _ON_THE_EDGE), 2 * self.done, self.first)
+            doublings = self.first * 2.0 ** np.arange(math.log2(stop / self.first) - 0.5)
+            edges = np.unique([self.done, *doublings, *self.cuts(self.done, stop), stop])
+            edges = edges[(edges >= self.done) & (edges <= stop)]
+            self.done, self.ready = stop, iter(self._fit(edges[:-1], edges[1:]))
+            # `yield from` would close the iterator with this generator; a list's has no `close`.
+            yield from self.ready
+
+    def _fit(self, left: Array, right: Array) -> list[Cell]:
+        cells: list[Cell] = []
+        while len(left):
+            if len(cells) + len(left) > _MOST_FITTED:
+                raise AccuracyError(
+                    f"the curve is too rough, or oscillates too long, to be followed up to the age "
+                    f"{right.max():.3g} in {_MOST_FITTED} pieces"
+                )
+            rows = self.function(nodes_of(left, right).ravel())
+            values, errors = (x.reshape(len(left), NODES, -1) for x in rows)
+            fits = np.zeros(len(left), dtype=bool)
+            for i, (a, b) in enumerate(zip(left.tolist(), right.tolist(), strict=True)):
+                miss, scale = misfit(values[i]), self.scales(values[i])
+                # The rounding of the ages shows in a curve as its slope times theirs.
+                jitter = 16 * EPSILON * b / (b - a) * np.abs(np.diff(values[i], axis=0)).max(axis=0)
+                own = errors[i].max(axis=0)
+                # Next to a singular start, a miss counts with the time for which it lasts.
+                allowed = FIT * scale * max(1, self.first / (b - a)) + own + jitter + TINY
+                fits[i] = (miss <= allowed).all() or b - a < _NARROWEST * max(b, self.first)
+                if fits[i]:
+                    rounding = 8 * EPSILON * np.abs(values[i]).max(axis=0)
+                    cells.append(Cell(a, b, values[i], miss + own + rounding))
+            left, right = left[~fits], right[~fits]
+            middle = np.where(left == 0, right / 8, (left + right) / 2)
+            left, right = np.append(left, middle), np.append(middle, right)
+        return sorted(cells, key=lambda cell: cell.left)

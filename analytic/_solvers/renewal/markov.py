@@ -1,0 +1,128 @@
+"""The states after successive events as a linear chain: its fixed point, and its absorption.
+
+One interval and its event take the coordinates x to M x, and lose the trace ℓ·x.
+"""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from ..._core.errors import AccuracyError, LimitError, UndefinedError
+from ..._core.lazy import Array
+from ..query import EPSILON, TINY, Estimate, Query, require_accuracy
+
+# Below this distance from a singular matrix, something else may be conserved besides the trace.
+_NEARLY_SINGULAR = 1e-6
+_ROUNDING = 32 * EPSILON
+SLOW = "some process is too slow beside the others for float64; ask for values at a late time"
+
+
+class Cycle(NamedTuple):
+    """`transfer[j]` is M and `lost[j]` is ℓ, weighted with the j-th power of a clock.
+
+    Their first column is for the start, and the others for the coordinates. `deficit` is 1 − M,
+    formed without cancellation, and `traces` holds the trace of each coordinate.
+    """
+
+    transfer: Array
+    lost: Array
+    deficit: Array
+    traces: Array
+
+
+class Inverse:
+    """Of 1 − M, on all but so many `kept` modes, which border it."""
+
+    def __init__(self, cycle: Cycle, kept: int, keeps_trace: bool) -> None:
+        self.size = len(cycle.deficit)
+        right = left = np.zeros((self.size, 0))
+        if kept == 1 and keeps_trace:
+            right = left = cycle.traces[:, None] / np.linalg.norm(cycle.traces)
+        elif kept:
+            u, _, v = linalg.svd(cycle.deficit)
+            left, right = u[:, -kept:], v[-kept:].T
+        self.left = left
+        matrix = np.block([[cycle.deficit, right], [left.T, np.zeros((kept, kept))]])
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", linalg.LinAlgWarning)
+            self.factors = linalg.lu_factor(matrix)
+        self.distance = float(linalg.lapack.dgecon(self.factors[0], 1.0)[0])
+
+    def fixed_point(self, start: Array) -> Array:
+        """The mean of Mⁿ `start` over many events."""
+        sums = np.append(np.zeros(self.size), start @ self.left)
+        return np.asarray(linalg.lu_solve(self.factors, sums)[: self.size])
+
+    def summed(self, row: Array) -> Array:
+        """`row` × Σ Mⁿ, for a row that is 0 on the kept modes."""
+        padded = np.append(row, np.zeros(self.left.shape[1]))
+        return np.asarray(linalg.lu_solve(self.factors, padded, 1, check_finite=False)[: self.size])
+
+
+def kept_modes(cycle: Cycle, keeps_trace: bool, conserved: Callable[[], int | None]) -> int:
+    """How many modes never decay. A small singular value only prompts the exact count."""
+    least = int(keeps_trace)
+    if len(cycle.deficit) == 1 or Inverse(cycle, least, keeps_trace).distance > _NEARLY_SINGULAR:
+        return least
+    return min(max(conserved() or 0, least), len(cycle.deficit))
+
+
+def absorption(cycle: Cycle, kept: int) -> Array:
+    """The moments of the clock at the loss, of order 0 and up, over the histories that are lost."""
+    inverse, rows, moments = Inverse(cycle, kept, False), [], []
+    for j, lost in enumerate(cycle.lost):
+        later = (math.comb(j, i) * row @ cycle.transfer[j - i] for i, row in enumerate(rows))
+        total = sum(later, lost)
+        rows.append(inverse.summed(total[1:]))
+        moments.append(total[0] + rows[-1] @ cycle.transfer[0][:, 0])
+    return np.array(moments)
+
+
+def agreed(runs: Sequence[Array], margin: float) -> Estimate:
+    """The first of several runs, with `margin` times their largest difference as its error."""
+    if not np.isfinite(runs).all():
+        raise AccuracyError(f"this quantity is not resolved: {SLOW}")
+    return Estimate(runs[0], margin * np.abs(np.array(runs[1:]) - runs[0]).max(axis=0))
+
+
+def totals(cycles: Sequence[Cycle], kept: int, query: Query, margin: float) -> Estimate:
+    """The probability of detection or a moment given detection, from several runs of one cycle."""
+    is_total = query.kind == "detection-probability"
+    if not any(cycle.lost[0].any() for cycle in cycles):
+        if is_total:
+            return Estimate(np.zeros((1, 1)), np.zeros((1, 1)))
+        raise UndefinedError("no moment given detection: the start is never detected")
+    with np.errstate(all="ignore"):
+        runs = [absorption(cycle, kept) for cycle in cycles]
+        if np.isfinite(runs[0][0]) and np.isinf(runs[0][-1]):
+            raise LimitError("this moment is past the limit of float64, about 1e308")
+        value, error = agreed([run[0] if is_total else run[-1] / run[0] for run in runs], margin)
+    error += _ROUNDING * len(runs[0]) * abs(value)
+    require_accuracy(error, 1.0 if is_total else value, SLOW)
+    return Estimate(np.array([[value]]), np.array([[error]]))
+
+
+def at_attempts(cycles: Sequence[Cycle], attempts: Sequence[int], margin: float) -> Estimate:
+    """F_n = ℓ Mⁿ⁻² a, where each interval is one attempt."""
+    runs = []
+    for cycle in cycles:
+        state, done, found = cycle.transfer[0][:, 0], 2, {1: cycle.lost[0][0]}
+        for attempt in sorted(set(attempts) - {1}):
+            with np.errstate(over="ignore", invalid="ignore"):
+                state = np.linalg.matrix_power(cycle.transfer[0][:, 1:], attempt - done) @ state
+            found[done := attempt] = cycle.lost[0][1:] @ state
+        runs.append(np.array([[found[attempt]] for attempt in attempts]))
+    return of_attempts(runs, attempts, margin)
+
+
+def of_attempts(runs: Sequence[Array], attempts: Sequence[int], margin: float) -> Estimate:
+    value, error = agreed(runs, margin)
+    error += (_ROUNDING + 2 * EPSILON * np.array(attempts, dtype=float)[:, None]) * np.abs(value)
+    require_accuracy(error, 1.0, "ask for an earlier attempt")
+    return Estimate(value, error + TINY)
