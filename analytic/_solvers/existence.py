@@ -28,6 +28,8 @@ def require_defined(problem: Problem, query: Query) -> None:
             "first detection needs a Detection (--protocol detection), or another loss of trace; "
             "this model keeps the total probability at 1"
         )
+    elif query.kind in ("detection-at", "detection-attempts") and problem.interaction is None:
+        raise UndefinedError("no number of attempts: this model has no events; use detection_time")
     problem.check(query)
 
 

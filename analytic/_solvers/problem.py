@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from functools import cached_property
 
+from .._core.errors import UndefinedError
 from .._ingredients.interactions import Interaction, kept_shares
 from .._ingredients.interrupted import Interrupted, innermost
 from .._ingredients.laws import WaitingLaw, vetted
@@ -49,6 +50,10 @@ class Problem:
         """Whether the total probability stays at 1."""
         return (self.law is None or self.keeps_trace) and not self.leaks
 
+    def counts_inner_events(self, query: Query) -> bool:
+        """Whether the query is about attempts, and those are made within the flights."""
+        return False
+
     def check(self, query: Query) -> None:
         """Refuse what no route can give for this kind of system."""
 
@@ -83,5 +88,14 @@ class NestedProblem(Problem):
     def may_relax(self) -> bool:
         return isinstance(innermost(self.system), FiniteSystem)
 
+    def counts_inner_events(self, query: Query) -> bool:
+        about_attempts = query.kind in ("detection-at", "detection-attempts")
+        return about_attempts and not self.inner.keeps_trace
+
     def check(self, query: Query) -> None:
+        if self.counts_inner_events(query) and (self.inner.leaks or not self.keeps_trace):
+            raise UndefinedError(
+                "no number of attempts: the inner events lose trace, and something else does too; "
+                "use detection_time"
+            )
         self.inner.check(query)

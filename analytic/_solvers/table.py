@@ -23,7 +23,7 @@ INSTANT_SECONDS = 0.01
 
 
 class Route(NamedTuple):
-    """`module` is asked about the queries of these `kinds` on that class of `problem`.
+    """`module` is asked about the queries of these `kinds` on those classes of `problems`.
 
     It is imported only then, so that one value on the chain needs neither NumPy nor SciPy.
     Neighbouring rows that are each a `rival` reach the same accuracy, so cost alone orders them.
@@ -32,7 +32,7 @@ class Route(NamedTuple):
 
     module: str
     name: str
-    problem: str
+    problems: str
     kinds: tuple[Kind, ...]
     methods: tuple[str, ...] = ("auto",)
     rival: bool = False
@@ -52,6 +52,7 @@ _CHAIN: tuple[Kind, ...] = ("evolution", "stationary", "decay-rate", "relaxation
 # The classes of problems, by name so that none has to be imported.
 _ANY, _ON_CHAIN, _LATTICE, _SITES = "Problem", "ChainProblem", "LatticeProblem", "SiteProblem"
 _CLOSED, _OPEN, _NESTED = "FiniteProblem", "OpenProblem", "NestedProblem"
+_FOLLOWED, _FINITE = f"{_OPEN} {_NESTED}", f"{_CLOSED} {_OPEN} {_NESTED}"
 
 # fmt: off
 ROUTES = (
@@ -87,7 +88,11 @@ ROUTES = (
     Route("late.detection", "linear system on the bright states", _CLOSED, _TOTALS),
     Route("flights.sharp", "renewal equation in an eigenbasis of high precision", _CLOSED, (*_IN_TIME, "laplace")),
     Route("finite.bromwich", "Laplace transform at high precision", _CLOSED, ("evolution", "laplace"), irregular=False),
-    # Open, driven and stepwise flights.
+    Route("open.stages", "linear algebra on the master equation", _FOLLOWED, (*_LATE, "laplace")),
+    Route("open.renewal", "renewal equation on flights followed step by step", _FOLLOWED, (*_RENEWAL, "laplace"), rival=True),
+    Route("open.generator", "master equation with jumps", _FOLLOWED, _IN_TIME, rival=True),
+    Route("open.march", "density matrices from date to date", _FINITE, (*_IN_TIME, "detection-at"), rival=True),
+    Route("open.circuits", "the circuit as a flow, or with idle events", _OPEN, _RENEWAL),
 )
 # fmt: on
 
@@ -125,7 +130,7 @@ def _reduced(
 def _groups(problem: Problem, query: Query) -> Iterator[list[Route]]:
     """The routes that are to be asked, with rivals together."""
     classes, irregular = (
-        [kind.__name__ for kind in type(problem).__mro__],
+        {kind.__name__ for kind in type(problem).__mro__},
         is_irregular(problem.law),
     )
     fitting = (
@@ -133,7 +138,7 @@ def _groups(problem: Problem, query: Query) -> Iterator[list[Route]]:
         for route in ROUTES
         if query.kind in route.kinds
         and query.method in route.methods
-        and route.problem in classes
+        and not classes.isdisjoint(route.problems.split())
         and (route.irregular or not irregular)
     )
     return (list(group) for _, group in groupby(fitting, key=lambda route: route.rival or route))

@@ -36,7 +36,7 @@ MARGIN = 2.0
 
 
 def intervals(law: WaitingLaw, edges: Array, rule: Rule) -> tuple[Array, Array]:
-    """Ages and weights for ∫ p(τ) f(τ) dτ up to the last of the `edges`, between which f is smooth."""
+    """Ages and weights for ∫ p(τ) f(τ) dτ up to the last edge. Between edges, f is smooth."""
     if step_of(law) is not None:
         atoms = atoms_of(law, edges[-1] * (1 + 4 * EPSILON))
         return atoms.intervals, atoms.masses
@@ -63,8 +63,10 @@ def last_age(law: WaitingLaw, power: int) -> float:
     return min(1e300, 10.0 ** (_DECADES / max(power, 1)))
 
 
-def range_of(flight: Flight[S], law: WaitingLaw, power: int, negligible: float) -> Range:
-    """Where F(τ) τ^`power` has become `negligible`, or the flights have lost their trace."""
+def range_of(
+    flight: Flight[S], law: WaitingLaw, power: int, negligible: float, ended: float = _ENDED
+) -> Range:
+    """Where F(τ) τ^`power` has become `negligible`, or the flights have `ended`."""
     unit, last = median_of(law), last_age(law, power)
     octaves = np.arange(math.log2(min(unit, last)) - _OCTAVES_BELOW, math.log2(last), _STRIDE)
     ages = np.unique([*2.0**octaves, *law.breakpoints])
@@ -79,7 +81,7 @@ def range_of(flight: Flight[S], law: WaitingLaw, power: int, negligible: float) 
     origins = {flight.start, *flight.interaction.states}
     for i in range(final % 4, final if flight.leaks else 0, 4):
         trace = max(abs(flight.curve(origin, ages[i : i + 1])[0, -1]) for origin in origins)
-        if trace < _ENDED:
+        if trace < ended:
             return Range(ages[i], longer[i] * trace)
     return Range(ages[final], longer[final])
 
@@ -93,9 +95,9 @@ class Cycles(Generic[S]):
 
     def runs(self, clock: Clock) -> list[Cycle]:
         coarse, fine = map(gauss, RULE_SIZES)
-        return [*self._pair(clock, fine), self._pair(clock, coarse)[0]]
+        return [*self.pair(clock, fine), self.pair(clock, coarse)[0]]
 
-    def _pair(self, clock: Clock, rule: Rule) -> tuple[Cycle, Cycle]:
+    def pair(self, clock: Clock, rule: Rule) -> tuple[Cycle, Cycle]:
         flight, law, (end, rest) = self.flight, self.law, self.reach
         edges = resolving(flight, law, end, flight.bandwidth, rule)
         ages, masses = intervals(law, edges, rule)

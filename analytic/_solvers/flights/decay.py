@@ -84,8 +84,9 @@ class _Balance:
         # A weight that is fitted by a polynomial needs narrower cells than one that is summed.
         halves = ((edges[:-1] + edges[1:]) / 2)[edges[:-1] >= onset]
         waves = even_edges(followed, 0 if regular else flight.bandwidth)
+        waves = np.union1d(waves, flight.features(followed))
         edges = np.unique(np.concatenate([edges, halves, waves, widening_edges(onset, end), [end]]))
-        ages, logarithms = tilted.weights(edges, rule)
+        ages, logarithms = tilted.atoms(end, rule) if regular else tilted.weights(edges, rule)
         early, known = (np.searchsorted(ages[:, 0], x, side="right") for x in (followed, end))
         parts = [self.kernel.returning(ages[:early].ravel())]
         if known > early:

@@ -67,7 +67,7 @@ class Kernel(Generic[S]):
         return Curves(known[self.flight.start], transfer, escape)
 
     def resolved_effects(self, origin: S, ages: Array) -> Estimate:
-        """`effects`, with the error of each. Where M(0) = 1, small ones are formed by themselves."""
+        """`effects` and their errors. Where M(0) = 1, small ones are formed by themselves."""
         form, values = self.interaction, self.effects(origin, ages)
         if not form.probes:
             return Estimate(values, np.zeros(values.shape))

@@ -9,6 +9,7 @@ from .decay import decay_rate
 from .flight import Flight
 from .in_time import evolve
 from .low_rank import S
+from .pole import leading_pole
 from .transform import laplace, stationary
 
 
@@ -20,4 +21,7 @@ def solve(flight: Flight[S], law: WaitingLaw | None, query: Query) -> Estimate:
         return statistics(flight, law, query)
     if query.kind == "laplace":
         return laplace(flight, law, query.points)
-    return stationary(flight, law) if query.kind == "stationary" else decay_rate(flight, law)
+    if query.kind == "stationary":
+        return stationary(flight, law)
+    simple = flight.interaction.is_projection and not flight.leaks
+    return decay_rate(flight, law) if simple else leading_pole(flight, law)

@@ -6,11 +6,13 @@ import math
 
 import numpy as np
 
+from ..._core.errors import LimitError
 from ..._core.lazy import Array
-from ..._ingredients.laws import Gamma, ScipyLaw, WaitingLaw, atoms_of, step_of
+from ..._ingredients.laws import Gamma, ScipyLaw, WaitingLaw, atoms_of
 from ..._ingredients.laws.survey.given import guarded
 from ..existence import require_short_tail
 from ..query import EPSILON, TINY
+from ..renewal.atoms import MAX_DATES
 from ..renewal.quadrature import Rule, density_weights, even_edges
 from .ages import longest_age, smooth_edges
 from .flight import LATEST
@@ -41,9 +43,6 @@ class TiltedLaw:
 
     def __init__(self, law: WaitingLaw) -> None:
         self.law, self.limit = law, require_short_tail(law)
-        if step_of(law) is not None:
-            # A sum is followed only as far as float64 holds its terms.
-            self.limit = math.inf
         exponential = self.limit < math.inf
         self.read = longest_age(law, LATEST, _LEAST_READ if exponential else TINY)
         self.last = max(self.read, _FADED / _NEAREST / self.limit)
@@ -57,10 +56,6 @@ class TiltedLaw:
 
     def weights(self, edges: Array, rule: Rule) -> tuple[Array, Array]:
         """Nodes τ and ln of the weights p(τ) dτ, a row for each cell."""
-        if step_of(self.law) is not None:
-            atoms = atoms_of(self.law, self.read * (1 + 4 * EPSILON))
-            used = atoms.masses > 0
-            return atoms.intervals[used, None], np.log(atoms.masses[used, None])
         ages, lengths = rule.on(edges[:-1], edges[1:])
         near = edges[:-1] < self.read
         masses = density_weights(self.law, edges[:-1][near], edges[1:][near], rule)[1]
@@ -70,6 +65,28 @@ class TiltedLaw:
             if not near.all():
                 logarithms[~near] += self._far_logarithm(ages[~near])
         return ages, logarithms
+
+    def atoms(self, end: float, rule: Rule) -> tuple[Array, Array]:
+        """The same of a discrete law, in one column. Its atoms are told apart up to `end`."""
+        atoms = atoms_of(self.law, self.read * (1 + 4 * EPSILON))
+        used, step = atoms.masses > 0, float(atoms.step)
+        ages, logarithms = atoms.intervals[used], np.log(atoms.masses[used])
+        if self.limit < math.inf:
+            # Only a geometric law has such a tail. Past the end it is spread out, as a bound.
+            if end > MAX_DATES * step:
+                raise LimitError(
+                    f"the decay rate is so near the rate of the tail of {self.law!r} that more "
+                    f"than {MAX_DATES:.0e} intervals count; use survival at late times"
+                )
+            more = np.arange(ages[-1] + step, end + step / 2, step)
+            far, lengths = rule.over(widening_edges(max(end, ages[-1]) + step / 2, self.last))
+            later = np.append(more, far)
+            steps = np.append(np.zeros(len(more)), np.log(lengths / step))
+            logarithms = np.append(
+                logarithms, logarithms[-1] + steps - self.limit * (later - ages[-1])
+            )
+            ages = np.append(ages, later)
+        return ages[:, None], logarithms[:, None]
 
     def _far_logarithm(self, ages: Array) -> Array:
         """ln p beyond `read`. A tail that is known only from p itself is a pure exponential."""

@@ -19,6 +19,8 @@ from ..query import EPSILON, TINY, Estimate, Query, require_accuracy
 
 # Below this distance from a singular matrix, something else may be conserved besides the trace.
 _NEARLY_SINGULAR = 1e-6
+# Lifetimes that agree to this are one, and a share of the start below that may be rounding.
+_ALIKE, _FAINT = 1e-12, 1e-9
 _ROUNDING = 32 * EPSILON
 SLOW = "some process is too slow beside the others for float64; ask for values at a late time"
 
@@ -30,8 +32,8 @@ class Cycle(NamedTuple):
     formed without cancellation, and `traces` holds the trace of each coordinate.
     """
 
-    transfer: Array
-    lost: Array
+    transfer: Array | Sequence[Array]
+    lost: Array | Sequence[Array]
     deficit: Array
     traces: Array
 
@@ -82,6 +84,30 @@ def absorption(cycle: Cycle, kept: int) -> Array:
         rows.append(inverse.summed(total[1:]))
         moments.append(total[0] + rows[-1] @ cycle.transfer[0][:, 0])
     return np.array(moments)
+
+
+def slowest(cycle: Cycle, kept: int) -> float:
+    """The least eigenvalue of 1 − M besides the kept ones, from the largest of its inverse."""
+    inverse = Inverse(cycle, kept, False)
+    size = inverse.size
+    with np.errstate(all="ignore"):
+        sums = linalg.lu_solve(inverse.factors, np.eye(size + kept), check_finite=False)[
+            :size, :size
+        ]
+    if not np.isfinite(sums).all():
+        raise AccuracyError(f"the decay rate is not resolved: {SLOW}")
+    lives, modes = np.linalg.eig(sums)
+    leading = np.abs(lives - lives.real.max()) <= _ALIKE * lives.real.max()
+    shares = np.linalg.lstsq(modes, cycle.transfer[0][:, 0])[0]
+    if (
+        not abs(cycle.traces @ modes[:, leading] @ shares[leading])
+        > _FAINT * np.abs(cycle.transfer[0][:, 0]).max()
+    ):
+        raise AccuracyError(
+            "the decay rate is not resolved: the start has no part in the slowest mode, or too "
+            "faint a one; use survival at late times"
+        )
+    return float(1 / lives.real.max())
 
 
 def agreed(runs: Sequence[Array], margin: float) -> Estimate:
