@@ -17,6 +17,7 @@ from ..._ingredients.systems import Chain
 from ..chain.moments import moment_coefficients
 from ..chain.problem import ChainProblem
 from ..existence import require_short_tail
+from ..finite.attempts import never_detected
 from ..query import EPSILON, Estimate, Query
 from ..route import Floats, Offer
 from .bloch import Bloch
@@ -102,7 +103,8 @@ def _work(chain: Chain, form: LowRank[int], law: WaitingLaw | None, query: Query
         bloch = Bloch(chain, 0)
         onset = bandwidth * (bloch.readout_onset if form.is_reset else bloch.return_onset)
         harmonics, followed = bloch.swing * (followed > onset), min(followed, onset)
-    if by_site or (chain.field_amplitude and any(indices)) or query.kind == "decay-rate":
+    late_loss = query.kind != "evolution" and not form.keeps_trace
+    if by_site or (chain.field_amplitude and any(indices)) or late_loss:
         require_followed(law, query, followed)
     work = work_of(form, law, query, followed / (longest or 1), negligible)
     integrals = len(query.points) if work.marches else query.kind != "evolution"
@@ -110,7 +112,8 @@ def _work(chain: Chain, form: LowRank[int], law: WaitingLaw | None, query: Query
 
 
 def offer(problem: ChainProblem, query: Query) -> Offer | None:
-    if problem.paper_rate is not None and not _rare_and_late(problem, query):
+    counts_losses = query.kind.startswith("detection")
+    if problem.paper_rate is not None and not (counts_losses or _rare_and_late(problem, query)):
         return None
     if query.kind == "decay-rate" and problem.detects:
         raise UnsupportedError(
@@ -119,11 +122,14 @@ def offer(problem: ChainProblem, query: Query) -> Offer | None:
         )
     if problem.detects:
         return None
+    if counts_losses and problem.paper_rate == 0:
+        return Floats(partial(never_detected, query), 0.0)
     chain, readout = problem.system, query.readout
     form, law = form_on_sites(problem, chain.start), law_of(problem, query)
     if clock_runs(chain) and not form.keeps_trace:
         raise UnsupportedError(
-            'projections in a drive with field_phase="runs" are only sampled; use simulate. '
+            'projections in a drive with field_phase="runs" are solved only in time, at Poisson or '
+            "periodic times; use simulate. "
             'With field_phase="restarts" or a static field they are solved'
         )
     if (

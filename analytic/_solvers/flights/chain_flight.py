@@ -12,7 +12,7 @@ from scipy import special
 
 from ..._core.errors import LimitError
 from ..._core.lazy import Array
-from ..._ingredients.laws import WaitingLaw, mean_of
+from ..._ingredients.laws import WaitingLaw, mean_of, step_of
 from ..chain.moments import moment_coefficients
 from ..chain.problem import ChainProblem
 from ..query import EPSILON, TINY, Estimate, Readout, floats_of
@@ -267,7 +267,7 @@ class ChainFlight(Flight[int]):
         # Without a field, the wave has first to pass the farthest site.
         passage = 0 if self.field.amplitude else 1.5 * self.tables[origin].max()
         centre, width = begin + passage + 8 * size, size / 2
-        stop = (centre + _WINDOW * width) / pace if pace else math.inf
+        stop = (centre + _WINDOW * width) / pace if pace and not step_of(law) else math.inf
         if min(end, self.onset) <= stop:
             edges = np.union1d(cells, self.edges(end))
             ages, weights = rule.on(edges[:-1], edges[1:])

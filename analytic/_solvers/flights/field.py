@@ -45,9 +45,12 @@ class Field:
             half = np.diff(self.edges)[:, None] / 2
             self.pieces = legendre.legint((values @ rule.analysis * half).T, lbnd=-1)
 
+    def phase(self, time: Array) -> Array:
+        """∫₀^t f."""
+        return np.asarray(self.amplitude * time * np.sinc(self.frequency * time / math.pi))
+
     def _integrand(self, time: Array) -> Array:
-        phase = self.amplitude * time * np.sinc(self.frequency * time / math.pi)
-        return np.asarray(np.exp(1j * phase))
+        return np.asarray(np.exp(1j * self.phase(time)))
 
     def _integral(self, time: Array) -> Array:
         cycles, rest = np.divmod(time, self.period)
@@ -60,8 +63,19 @@ class Field:
         """|w| for flights of the given ages that end at `time`."""
         if not self.amplitude:
             return ages
-        if not self.driven:
-            return np.asarray(np.abs(ages * np.sinc(self.amplitude * ages / (2 * math.pi))))
+        return np.asarray(np.abs(self._driven(ages, time) if self.driven else self._static(ages)))
+
+    def turn(self, ages: Array) -> Array:
+        """The angle of w, for flights that begin at the time 0."""
+        if self.driven:
+            return np.asarray(np.angle(self._driven(ages, ages)))
+        return np.asarray(self.amplitude * ages / 2 + math.pi * (self._static(ages) < 0))
+
+    def _static(self, ages: Array) -> Array:
+        """w e^{−iF₀τ/2}, which is real."""
+        return np.asarray(ages * np.sinc(self.amplitude * ages / (2 * math.pi)))
+
+    def _driven(self, ages: Array, time: Array | float) -> Array:
         begin = time - ages if self.runs else np.zeros_like(ages)
         w = self._integral(begin + ages) - self._integral(begin)
         # A short flight is integrated by itself, as the difference would cancel.
@@ -69,4 +83,4 @@ class Field:
         rule = gauss(_SHORT_NODES)
         nodes = begin[short][:, None] + ages[short][:, None] * rule.nodes
         w[short] = self._integrand(nodes) @ rule.weights * ages[short]
-        return np.asarray(np.abs(w))
+        return np.asarray(w)

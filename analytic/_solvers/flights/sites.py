@@ -87,6 +87,35 @@ def _in_turns(
     )
 
 
+class EarlyEscape:
+    """1 − M under a projection, from the function `back` that gives M, to its relative accuracy.
+
+    The escape over τ² is a smooth function of τ², so at early ages it follows from later ones.
+    """
+
+    def __init__(self, back: Callable[[Array], Array], bandwidth: float) -> None:
+        self.back, self.bandwidth = back, bandwidth
+
+    @cached_property
+    def _series(self) -> Array:
+        x = chebyshev.chebpts1(_EARLY_NODES)
+        radians = _EARLY_RADIANS * np.sqrt((x + 1) / 2)
+        escape = 1 - self.back(radians / self.bandwidth)
+        return np.asarray(chebyshev.chebfit(x, escape / radians**2, _EARLY_NODES - 1))
+
+    def at(self, ages: Array) -> Array:
+        result, radians = 1 - self.back(ages), self.bandwidth * ages
+        if self.bandwidth and (early := radians < 1).any():
+            x = 2 * (radians[early] / _EARLY_RADIANS) ** 2 - 1
+            result[early] = chebyshev.chebval(x, self._series) * radians[early] ** 2
+        return np.asarray(np.maximum(result, 0) * bool(self.bandwidth))
+
+    def error(self, ages: Array, later: Array) -> Array:
+        """`later` is the error of M."""
+        radians = self.bandwidth * ages
+        return np.where(radians < 1, _EARLY_ERROR * np.minimum(radians, 1) ** 2, later)
+
+
 class SiteFlight(Flight[int]):
     def __init__(self, system: SiteSystem, form: LowRank[int], readout: Readout) -> None:
         self.system, self.start, self.interaction = system, system.start, form
@@ -102,6 +131,7 @@ class SiteFlight(Flight[int]):
             )
             for origin in (self.start, *form.states)
         }
+        self.escapes = EarlyEscape(self._back, self.bandwidth)
         self.curves = {
             origin: Table(partial(self.curve, origin), self.bandwidth, self.width)
             for origin in form.states
@@ -119,24 +149,15 @@ class SiteFlight(Flight[int]):
     def passing(self, origin: int, ages: Array) -> Array:
         return np.asarray(np.abs(self.probes[origin].at(ages)) ** 2)
 
-    @cached_property
-    def _early(self) -> Array:
-        """The escape over τ² is a smooth function of τ², so it follows from ages far from 0."""
-        target, x = self.interaction.states[0], chebyshev.chebpts1(_EARLY_NODES)
-        ages = _EARLY_RADIANS / self.bandwidth * np.sqrt((x + 1) / 2)
-        back = np.abs(self.system.amplitudes(target, (target,), ages)[:, 0]) ** 2
-        return np.asarray(chebyshev.chebfit(x, (1 - back) / ages**2, _EARLY_NODES - 1))
+    def _back(self, ages: Array) -> Array:
+        target = self.interaction.states[0]
+        return self.passing(target, ages)[:, 0]
 
     def escape(self, ages: Array) -> Array:
-        result = 1 - self.passing(self.interaction.states[0], ages)[:, 0]
-        if self.bandwidth and (early := self.bandwidth * ages < 1).any():
-            x = 2 * (self.bandwidth * ages[early] / _EARLY_RADIANS) ** 2 - 1
-            result[early] = chebyshev.chebval(x, self._early) * ages[early] ** 2
-        return np.asarray(np.maximum(result, 0))
+        return self.escapes.at(ages)
 
     def escape_error(self, ages: Array) -> Array:
-        radians = self.bandwidth * ages
-        return np.where(radians < 1, _EARLY_ERROR * radians**2, 2 * self.error(ages))
+        return self.escapes.error(ages, 2 * self.error(ages))
 
     def error(self, ages: Array) -> Array:
         follows = self.by_site or self.degree or self.interaction.probes

@@ -1,0 +1,5 @@
+"""Route."""
+
+
+def offer(problem: object, query: object) -> None:
+    return None
