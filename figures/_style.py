@@ -23,6 +23,9 @@ MARKERS = "osD^v<>p"
 LABELS = {
     "time": "$t$",
     "site": "$m$",
+    "site_x": "$m_x$",
+    "site_y": "$m_y$",
+    "site_z": "$m_z$",
     "rate": r"$\lambda$",
     "hopping": r"$\Delta$",
     "start": "$n_0$",

@@ -23,7 +23,7 @@ COMMANDS = {
     "compare": "check another code's numbers against the reference",
     "derive": "derive a formula, and print it as LaTeX, text or code",
     "simulate": "sample a quantity, with standard errors",
-    "fastest": "find the probing rate that makes first detection fastest",
+    "fastest": "find the rate of probing or of restarts that makes first detection fastest",
 }
 
 

@@ -7,12 +7,14 @@ from argparse import Namespace
 from .._files.checker import check
 from .._ingredients.systems import Chain
 from .._model.model import Model
+from . import models
 from . import options as shared
 
 
 def declare(parser: shared.Parser) -> None:
     parser.epilog = (
-        "Columns are named for parameters (time or t, site or m, rate or lambda, ...) and value. "
+        "Columns are named for parameters (time or t, site or m, rate or lambda, ...) and value; "
+        "on a lattice, x, y and z. "
         "The exit status is 1 if a row is off by more than atol + rtol × |reference|."
     )
     parser.add_argument("file", metavar="FILE")
@@ -31,15 +33,18 @@ def run(options: Namespace) -> int:
 
         picture_format(options.plot)
     model = fallback = None
-    if options.model is not None or options.protocol is not None:
-        model, parameters = shared.model_and_parameters(options, needs_rate=False)
+    if any(
+        getattr(options, name) is not None for name in ("model", "protocol", *shared.KIND_OPTIONS)
+    ):
+        model, parameters = models.model_and_parameters(options, needs_rate=False)
     else:
         # The file's own description, if it has one, says what the model is.
         parameters = shared.given_parameters(options)
         if not parameters.keys() & {"rate", "period", "target", "ring"}:
             fallback = Model(Chain())
-    placeholder = model is not None and model.interaction is not None and options.model is None
-    required = ("rate",) if placeholder and not parameters.keys() & {"rate", "period"} else ()
+    flagged = model is not None and model.interaction is not None and options.model is None
+    needed = models.law_parameters(options, parameters)[1] if flagged else []
+    required = [name for name in needed if name not in parameters]
     arguments = parameters | shared.point(options)
     comparison = check.run(
         options.file,

@@ -38,6 +38,7 @@ def declare(parser: shared.Parser) -> None:
 
 
 def run(options: Namespace) -> int:
+    shared.refuse_kinds(options, "formulas are derived for the chain, each for its own law")
     parameters = shared.given_parameters(options) | shared.point(options)
     order = parameters.pop("order", None)
     if clash := parameters.keys() & {"name", "model", "protocol", "domain"}:

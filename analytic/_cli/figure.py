@@ -57,7 +57,8 @@ def _from_file(path: str, name: str, known: dict[str, Any]) -> dict[str, Any]:
     kinds = tuple(
         data.get(part, {}).pop("kind", None) for part in ("system", "interaction", "waiting")
     )
-    if kinds[0] == "matrix" or kinds[1:] != _DRAWS.get(name):
+    on_one_site = isinstance(data.get("interaction", {}).get("target", 0), int)
+    if kinds[0] not in ("chain", "ring") or kinds[1:] != _DRAWS.get(name) or not on_one_site:
         raise UnsupportedError(
             f"the figure {name} does not draw this kind of model; `qrenewal plot` draws any"
         )
@@ -80,6 +81,7 @@ def run(options: Namespace) -> int:
             print(f"{name:<11} {', '.join(figures.parameters(name))}".rstrip())
         return 0
     known = figures.parameters(options.name)
+    shared.refuse_kinds(options, f"the figure {options.name} has its own model (`plot` draws any)")
     if options.protocol is not None:
         protocol = {"projective": "projection"}.get(options.protocol, options.protocol)
         if protocol != _DRAWS.get(options.name, (None,))[0]:

@@ -11,20 +11,9 @@ from typing import Any, NoReturn
 from .._core.errors import InputError
 from .._core.exact import quoted
 from .._core.spelling import suggestion
-from .._ingredients.interactions import Detection, Projection, Reset
-from .._ingredients.laws import Exponential, Periodic
-from .._ingredients.systems import Chain, Ring
-from .._model.model import Model
 from .._model.request import QUANTITIES, Request, check_digits, given_only, quantity_named
 from .._solvers.table import METHODS
 
-PROTOCOLS = {
-    "none": None,
-    "reset": Reset,
-    "projective": Projection,
-    "projection": Projection,
-    "detection": Detection,
-}
 PARAMETERS = {
     "hopping": "Δ, in H = −(Δ/2) Σ (|n⟩⟨n+1| + h.c.) (default 1)",
     "rate": "λ, the rate of events at Poisson times",
@@ -33,11 +22,13 @@ PARAMETERS = {
     "target": "𝒩, the site of the reset or the detector (default: the start)",
     "ring": "the number of sites on a ring (default: the infinite chain)",
 }
+# These choose a kind of system or of law, and take no lists.
+KIND_OPTIONS = ("dimensions", "waiting")
 COORDINATES = {
-    "order": "the number of interactions in a term, or the order of a moment",
+    "order": "the number of interactions in a term, or the order of any moment",
     "time": "t",
     "attempt": "the attempt n of first detection, from 1",
-    "site": "m",
+    "site": "m; a tuple such as 1,0 on a lattice, a label on a graph",
 }
 LISTS = "Each number may be a list (5,10) or an inclusive range (-20:20, 0:30:0.1)."
 
@@ -84,11 +75,17 @@ def declare_quantity(parser: Parser) -> None:
 
 def declare_model(parser: Parser) -> None:
     group = parser.add_argument_group("the model")
-    group.add_argument("--protocol", metavar="P", help="none, reset, projective or detection")
+    group.add_argument(
+        "--protocol", metavar="P", help="none, reset, projective, detection or dephasing"
+    )
     for name, meaning in PARAMETERS.items():
         group.add_argument(f"--{name}", metavar="X", help=meaning)
+    group.add_argument("--dimensions", metavar="D", help="1 to 3: the infinite cubic lattice")
+    group.add_argument(
+        "--waiting", metavar="LAW", help="such as geometric or gamma; --set gives its numbers"
+    )
     group.add_argument("--model", metavar="FILE.toml", help="a model file, in place of the above")
-    declare_set(group, "change a number of the model, such as alpha=1.5")
+    declare_set(group, "change a number of the model, such as alpha=1.5 or inner_rate=2")
 
 
 def declare_set(parser: Any, meaning: str) -> None:
@@ -99,6 +96,9 @@ def declare_point(parser: Parser, exact: bool = True) -> None:
     group = parser.add_argument_group("where")
     for name, meaning in COORDINATES.items():
         group.add_argument(f"--{name}", metavar="X", help=meaning)
+    group.add_argument(
+        "--axis", metavar="N", help="of a mean or an odd moment on a lattice, from 0"
+    )
     if exact:
         group.add_argument("--conditional", action="store_true", help="divide by the survival")
         group.add_argument("--average", action="store_true", help="stationary: average over time")
@@ -141,8 +141,9 @@ def settings(options: argparse.Namespace) -> dict[str, str]:
 
 def given_parameters(options: argparse.Namespace) -> dict[str, str]:
     given = given_only({name: getattr(options, name) for name in PARAMETERS})
-    if options.model is not None and (given or options.protocol):
-        name = next(iter(given), "protocol")
+    kinds = [name for name in ("protocol", *KIND_OPTIONS) if getattr(options, name)]
+    if options.model is not None and (given or kinds):
+        name = [*given, *kinds][0]
         remedy = f"; to change the file's value use --set {name}={given[name]}" if given else ""
         raise InputError(f"--model and --{name} cannot be used together{remedy}")
     changes = settings(options)
@@ -151,44 +152,13 @@ def given_parameters(options: argparse.Namespace) -> dict[str, str]:
     return given | changes
 
 
-def model_and_parameters(
-    options: argparse.Namespace, needs_rate: bool = True
-) -> tuple[Model, dict[str, str]]:
-    """A model of the right kind, and the numbers, still as text, that go into it."""
-    given = given_parameters(options)
-    model = _base_model(options, given, needs_rate)
-    if (phase := given.pop("field_phase", None)) is not None:
-        model = model.replace(field_phase=phase)
-    return model, given
-
-
-def _base_model(options: argparse.Namespace, given: dict[str, str], needs_rate: bool) -> Model:
-    if options.model is not None:
-        from .._files.model_file import load_model
-
-        return load_model(options.model)
-    protocol = options.protocol
-    if protocol is None and (needy := given.keys() & {"rate", "period", "target"}):
-        raise InputError(f"--{min(needy)} needs --protocol reset, projective or detection")
-    if (protocol := (protocol or "none").lower()) not in PROTOCOLS:
-        raise InputError(f"unknown protocol {quoted(protocol)}; {suggestion(protocol, PROTOCOLS)}")
-    if "rate" in given and "period" in given:
-        raise InputError("--rate and --period cannot be used together")
-    kind = PROTOCOLS[protocol]
-    if kind and needs_rate and not given.keys() & {"rate", "period"}:
-        raise InputError(f"--protocol {protocol} needs --rate")
-    if kind is None:
-        given.pop("target", None)
-    timed = kind or given.keys() & {"rate", "period"}
-    law = (Periodic(1) if "period" in given else Exponential(1)) if timed else None
-    return Model(Ring(2) if "ring" in given else Chain(), kind() if kind else None, law)
-
-
-def one_model(options: argparse.Namespace, needs_rate: bool = True) -> Model:
-    model, parameters = model_and_parameters(options, needs_rate)
-    return model.replace(**parameters)
+def refuse_kinds(options: argparse.Namespace, reason: str) -> None:
+    """For the commands that build no model from the options."""
+    for name in (*KIND_OPTIONS, "axis"):
+        if getattr(options, name) is not None:
+            raise InputError(f"{reason}; leave out --{name}")
 
 
 def point(options: argparse.Namespace) -> dict[str, Any]:
-    names = (*COORDINATES, "conditional", "average")
+    names = (*COORDINATES, "conditional", "average", "axis")
     return given_only({name: getattr(options, name, None) for name in names})

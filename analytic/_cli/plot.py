@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from argparse import Namespace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .._core.errors import InputError, LimitError
 from .._files.disk import atomic, prepare_file
+from .._files.tables.plan import Plan
+from .._files.tables.site_axis import SiteAxis
 from . import options as shared
 from .table import plan_for
 from .workers import progress_bar
@@ -44,6 +46,19 @@ def save(figure: Figure, path: str) -> None:
         file.write(render(figure, picture_format(path)))
 
 
+def _points(plan: Plan) -> dict[str, list[Any]]:
+    """A box of sites is drawn along each of its axes; other tuples and labels go by their text."""
+    naming, points = plan.layout.naming, {}
+    for name, axis in plan.axes.items():
+        if isinstance(axis, SiteAxis) and axis.box:
+            for column, side in zip(naming.columns(name), axis.box, strict=True):
+                points[column] = list[Any](map(float, side))
+        else:
+            named = naming.covers(name) and naming.axes != 1
+            points[name] = [naming.text(x) if named else float(x) for x in axis]
+    return points
+
+
 def run(options: Namespace) -> int:
     from ..figures import plot_values
 
@@ -52,7 +67,7 @@ def run(options: Namespace) -> int:
     picture_format(path)
     if plan.rows > MAX_PLOTTED:
         raise LimitError(f"{plan.rows} points are past the limit of {MAX_PLOTTED} for a plot")
-    axes = {name: np.array([float(x) for x in axis]) for name, axis in plan.axes.items()}
+    axes = _points(plan)
     shape = [len(axis) for axis in axes.values()]
     # Drawing zeros first refuses a request that makes no picture before any work is done.
     plot_values(plan.quantity, axes, np.zeros(shape))

@@ -9,17 +9,18 @@ from pathlib import Path
 import numpy as np
 
 from .._core.errors import InputError, LimitError
-from .._core.exact import show
 from .._core.limits import MAX_POINTS
 from .._core.progress import listening
 from .._files.disk import prepare_file, write_text
-from .._files.tables.axis import Axis
-from .._files.tables.plan import grid
+from .._files.labels import Naming, csv_cell
+from .._files.tables.layout import Layout
+from .._files.tables.plan import take_options
+from .._files.tables.site_axis import axis_for
 from .._model.event_times import as_text
 from .._model.simulation import simulate
 from .._sampler.run import SCHEMES
+from . import models, workers
 from . import options as shared
-from . import workers
 
 _FEW_HISTORIES = 30
 
@@ -43,15 +44,17 @@ def declare(parser: shared.Parser) -> None:
 
 def run(options: Namespace) -> int:
     quantity = shared.number_quantity(options.quantity or "occupation")
-    model = shared.one_model(options)
-    axes = {name: Axis(text, name) for name, text in shared.point(options).items()}
+    model = models.one_model(options)
+    point, naming = shared.point(options), Naming(model)
+    along = take_options(point)
+    axes = {name: axis_for(text, name, naming) for name, text in point.items()}
     if np.prod([float(len(axis)) for axis in axes.values()]) > MAX_POINTS:
         raise LimitError(f"the number of values is past the limit of {MAX_POINTS}")
     if options.out is not None:
         if Path(options.out).suffix.lower() not in ("", ".csv", ".txt", ".dat"):
             raise InputError(f"simulate writes CSV, so name the file .csv, got {options.out}")
         prepare_file(options.out)
-    arguments = {name: list(axis) for name, axis in axes.items()}
+    arguments = {name: list(axis) for name, axis in axes.items()} | along
     settings = options.realizations, options.seed, options.scheme
     with (
         workers.executor_for(options) as executor,
@@ -59,10 +62,12 @@ def run(options: Namespace) -> int:
         listening(lambda _, done, total: progress(int(done), int(total))),
     ):
         result = simulate(model, quantity, as_text(arguments), *settings, executor)
-    lines = [",".join([*axes, "mean", "stderr", "effective_size"])]
+    layout = Layout(axes, naming)
+    lines = [",".join([*layout.kinds, "mean", "stderr", "effective_size"])]
     columns = map(np.ravel, (result.mean, result.stderr, result.effective_size))
-    for point, mean, stderr, size in zip(grid(list(axes.values())), *columns, strict=True):
-        lines.append(",".join([*map(show, point), f"{mean:.10g}", f"{stderr:.3g}", f"{size:.0f}"]))
+    for cells, mean, stderr, size in zip(layout.rows(), *columns, strict=True):
+        numbers = f"{mean:.10g}", f"{stderr:.3g}", f"{size:.0f}"
+        lines.append(",".join([*map(csv_cell, cells), *numbers]))
     text = "\n".join(lines) + "\n"
     if options.out is None:
         sys.stdout.write(text)

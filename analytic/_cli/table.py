@@ -11,8 +11,8 @@ from .._files.tables.formats import FORMATS
 from .._files.tables.plan import Plan
 from .._files.tables.write import format_for, write_plan
 from .._model.parameters import vary
+from . import models, workers
 from . import options as shared
-from . import workers
 
 
 def declare(parser: shared.Parser) -> None:
@@ -28,8 +28,14 @@ def declare(parser: shared.Parser) -> None:
 
 
 def plan_for(options: Namespace, **extra: Any) -> Plan:
-    model, parameters = shared.model_and_parameters(options)
-    for name in parameters.keys() & {*shared.COORDINATES, "method", "conditional", "average"}:
+    model, parameters = models.model_and_parameters(options)
+    for name in parameters.keys() & {
+        *shared.COORDINATES,
+        "method",
+        "conditional",
+        "average",
+        "axis",
+    }:
         vary(model, {name: 0})
     arguments = parameters | shared.point(options) | extra
     return Plan(model, shared.number_quantity(options.quantity), options.digits, arguments)

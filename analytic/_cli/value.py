@@ -12,6 +12,7 @@ from .._core.printing import DEFAULT_DIGITS, trusted_digits, trusted_text
 from .._core.progress import progress
 from .._model.event_times import as_text
 from .._model.request import Request, check_digits
+from . import models
 from . import options as shared
 
 # A float64 value with fewer good digits than this is computed again in balls, if that is quick.
@@ -41,8 +42,8 @@ def _text(request: Request, digits: str | None) -> str:
 
 
 def run(options: Namespace) -> int:
-    quantity, model = shared.number_quantity(options.quantity), shared.one_model(options)
-    arguments = as_text(shared.point(options))
+    quantity, model = shared.number_quantity(options.quantity), models.one_model(options)
+    arguments = as_text(models.with_sites(model, shared.point(options)))
     if options.explain:
         return shared.explained([Request(model, quantity, options.method, **arguments)], options)
     with progress() if sys.stderr.isatty() else nullcontext():

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import csv
 import re
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Callable, Iterator
+from functools import reduce
+from typing import NamedTuple, TypeAlias
 
 from .._core.errors import InputError
 from .._core.exact import quoted
@@ -22,6 +23,14 @@ _COMMENT = re.compile(r"""["']?(?:#+(?![A-Z/0]+[!?]|N/A)|%+|!+|//+|\(\*)""")
 _TRAILING_COMMENT = re.compile(r"\s+(?:#(?![A-Z/0]+[!?]|N/A)|!|//|%\s+\w).*")
 _FORTRAN = re.compile(r"([+-]?\d*\.\d*)([+-]\d{3,4})")
 _STARTS_NUMBER = re.compile(r"""[\s"'{\[(|;,]*[+\-−]?[.,]?\d""")
+# A tuple, with tuples within it as deep as a file's labels go.
+_TUPLE = reduce(lambda inner, _: rf"[(\[](?:'[^']*'|[^()\[\]]|{inner})*+[)\]]", range(8), "(?!)")
+_ONE_CELL = re.compile(rf"""(?<![^\s,;|])(?:'[^']*'|"(?:[^"]|"")*+"|{_TUPLE})(?![^\s,;|])""")
+# Stands for a cell that must not be split. It is not a character of any text.
+_HELD = "\uffff"
+
+# Tells whether a cell is a site's label; None where all cells are numbers.
+Labels: TypeAlias = Callable[[str], bool] | None
 
 
 class Line(NamedTuple):
@@ -46,44 +55,65 @@ def is_number(cell: str) -> bool:
     return all(NUMBER.fullmatch(part) for part in normalised(cell, True).split("/", 1))
 
 
-def lines_of(text: str) -> list[Line]:
+def lines_of(text: str, labels: Labels = None) -> list[Line]:
     """The lines that hold anything, without their comment marks."""
     lines = []
     for number, raw in enumerate(text.split("\n"), 1):
         line = re.sub("[\u00a0\u2007\u2009\u202f\f]", " ", raw).replace("\u200b", "").strip(" ")
-        if mark := _COMMENT.match(line.lstrip()):
+        mark = _COMMENT.match(line.lstrip())
+        if mark and not (labels and _starts_with_label(line, mark[0], labels)):
             lines.append(Line(number, line.lstrip()[mark.end() :].strip(), True))
         elif line.strip(' \t,;"{}[]|') and not re.fullmatch(r'"?sep=.+|[-=+|:\s]{3,}|```\w*', line):
             lines.append(Line(number, _TRAILING_COMMENT.sub("", line), False))
     return lines
 
 
-def cells_of(text: str, delimiter: str | None) -> list[str]:
+def _starts_with_label(line: str, mark: str, labels: Callable[[str], bool]) -> bool:
+    """Such as #1, which would pass for a comment."""
+    firsts = {cells_of(line, delimiter, labels)[0] for delimiter in (",", ";", "\t", None)}
+    return any(map(labels, firsts - {mark}))
+
+
+def _split(text: str, delimiter: str | None) -> list[str]:
+    if delimiter is None:
+        return text.split()
+    text = text.strip("|") if delimiter == "|" else text
+    try:
+        return next(csv.reader([text], delimiter=delimiter, skipinitialspace=True), [])
+    except csv.Error:
+        return [text]
+
+
+def _unquoted(cell: str) -> str:
+    return cell.strip().strip("\"'").strip()
+
+
+def cells_of(text: str, delimiter: str | None, labels: Labels = None) -> list[str]:
+    """With `labels`, a tuple or quoted text is one cell, and a label keeps its own quotes."""
     if bracketed := re.fullmatch(r"\s*[{\[]+([^{}\[\]]*)[}\]]+[,;]?\s*", text):
         text = bracketed[1]
-    if delimiter is None:
-        cells = text.split()
-    else:
-        text = text.strip("|") if delimiter == "|" else text
-        try:
-            cells = next(csv.reader([text], delimiter=delimiter, skipinitialspace=True), [])
-        except csv.Error:
-            cells = [text]
-    return [cell.strip().strip("\"'").strip() for cell in cells]
+    if labels is None:
+        return list(map(_unquoted, _split(text, delimiter)))
+    held = (x[1:-1].replace('""', '"') if x[0] == '"' else x for x in _ONE_CELL.findall(text))
+    cells = [
+        re.sub(_HELD, lambda _: next(held, ""), cell.strip())
+        for cell in _split(_ONE_CELL.sub(_HELD, text), delimiter)
+    ]
+    return [cell if labels(cell) else _unquoted(cell) for cell in cells]
 
 
-def find_delimiter(lines: list[Line]) -> str | None:
+def find_delimiter(lines: list[Line], labels: Labels = None) -> str | None:
     """The separator that makes numbers of the most lines; None stands for blanks."""
     sample = [x.text for x in lines if not x.commented and _STARTS_NUMBER.match(x.text)]
     sample = sample[:: len(sample) // 200 + 1] or [x.text for x in lines if not x.commented]
 
+    def fits(cell: str) -> bool:
+        is_complex = cell.endswith(("j", "j)")) and " " not in cell
+        return is_number(cell) or is_complex or bool(labels and labels(cell))
+
     def score(delimiter: str | None) -> float:
-        rows = [[cell for cell in cells_of(text, delimiter) if cell] for text in sample]
-        good = [
-            sum(is_number(c) or (c.endswith(("j", "j)")) and " " not in c) for c in row)
-            for row in rows
-        ]
-        return sum(n / len(row) for n, row in zip(good, rows, strict=True) if len(row) > 1)
+        rows = [[cell for cell in cells_of(text, delimiter, labels) if cell] for text in sample]
+        return sum(sum(map(fits, row)) / len(row) for row in rows if len(row) > 1)
 
     # Blanks come after the comma: "1, 2" is two cells, although "1," could be a number.
     best = max((";", "\t", "|", ",", None), key=score)

@@ -11,6 +11,7 @@ from ... import (
     Chain,
     Detection,
     Exponential,
+    Graph,
     Kraus,
     Lomax,
     Model,
@@ -41,7 +42,12 @@ def _exact(value: Any) -> Any:
 def _small_system(
     name: str, model: Model, system: System, domain: str | None, parameters: dict[str, Any]
 ) -> Derivation:
-    interaction, size = model.interaction, system.dimension
+    if isinstance(system, Graph) or system.jumps or system.loss is not None or system._driven:
+        raise UnsupportedError(
+            "formulas are derived for a System with a constant hamiltonian, without jumps or loss, "
+            "and not for a Graph; the model's own methods give its numbers"
+        )
+    interaction, size = model._placed, system.dimension
     given = getattr(interaction, "target", None)
     target = system.initial if given is None else given
     reset = kraus = None
@@ -99,10 +105,10 @@ def derive_for(
     name, system, law = entry_named(name)[0], model.system, model.waiting
     if isinstance(system, System):
         return _small_system(name, model, system, domain, parameters)
-    protocol = _PROTOCOLS.get(type(model.interaction))
+    protocol = _PROTOCOLS.get(type(model._placed))
     fits = isinstance(system, Chain) and protocol is not None
     if isinstance(system, Chain) and fits:
-        target = getattr(model.interaction, "target", None)
+        target = getattr(model._placed, "target", None)
         target = system.start if target is None else target
         field = bool(system.field_frequency) if system.field_amplitude else None
         fits = (

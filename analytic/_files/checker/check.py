@@ -10,13 +10,14 @@ from typing import Any
 
 from ..._core.balls import to_float, to_text
 from ..._core.errors import AccuracyError, InputError
-from ..._core.exact import Number, each, exact, is_many, quoted, show, unbounded
+from ..._core.exact import Number, exact, quoted, unbounded
 from ..._core.limits import MAX_DIGITS
 from ..._ingredients.systems import Chain
 from ..._model.model import Model
 from ..._model.parameters import vary
 from ..._model.request import COORDINATES, check_arguments, given_only
-from ..tables.plan import FLAGS
+from ..labels import Naming, spelled
+from ..tables.plan import take_options, take_phases
 from .mistakes import explain
 from .reference import Task, judge, references
 from .report import Comparison, RowResult
@@ -80,32 +81,34 @@ def run(
     that are placeholders, which the rows have to supply.
     """
     given = given_only(arguments)
-    options = {key: given.pop(key) for key in FLAGS if key in given}
+    options, phases = take_options(given), take_phases(given)
     if isinstance(values, str | os.PathLike):
         names = columns.split(",") if isinstance(columns, str) else columns
         source = from_file(values, model, quantity, names, fallback)
     else:
         model, quantity = require_subject(model, quantity, "the values are not a file")
         order = [*(name for name in given if name not in COORDINATES), *COORDINATES]
-        axes = {k: each(given.pop(k), k, exact) for k in order if is_many(given.get(k))}
+        several = Naming(model).several
+        axes = {k: x for k in order if (x := several(given.get(k), k)) is not None}
+        given = {name: value for name, value in given.items() if name not in axes}
         source = Source(from_array(values, axes), [], model, quantity, {})
     if not source.rows:
         return Comparison(source.quantity, (), DEFAULT_RTOL, Fraction(0), None, ())
     for name in required:
         if name not in source.rows[0].point:
             raise InputError(f"{name} is missing: give --{name}, or a column of that name")
-    fixed = {name: exact(value, name) for name, value in given.items()}
+    naming = Naming(source.model)
+    fixed = {name: naming.read(value, name) for name, value in given.items()}
     for name, value in fixed.items():
         if any(row.point.get(name, value) != value for row in source.rows):
-            raise InputError(f"{name} is given as {show(value)}, but the rows have other values")
+            raise InputError(f"{name} is given as {spelled(value)}, but the rows have other values")
     coordinates = {name: fixed.pop(name) for name in COORDINATES if name in fixed}
     rows = [row._replace(point=row.point | coordinates) for row in source.rows]
-    recorded = source.metadata.get("options", {})
-    options |= {key: True for key in FLAGS if recorded.get(key)}
+    options = take_options(given_only(source.metadata.get("options", {}))) | options
     check_arguments(
         source.quantity, {k: v for k, v in rows[0].point.items() if k in COORDINATES} | options
     )
-    task = _task(source, vary(source.model, fixed), options, rtol, atol)
+    task = _task(source, vary(source.model, fixed | phases), options, rtol, atol)
 
     found = references(task, rows)
     verdicts = [judge(task, row.value, x) for row, x in zip(rows, found, strict=True)]

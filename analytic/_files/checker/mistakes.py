@@ -2,121 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Sequence
 from fractions import Fraction
 
-from ..._core.errors import QrenewalError
-from ..._ingredients.interactions import Detection, Projection, Reset
-from ..._ingredients.systems import Chain
-from ..._model.parameters import parameters
-from ..._model.request import QUANTITIES
+from ..._core.errors import QrenewalError, already_warned
 from ..tables.rows import Row
 from .reference import Task, judge, references
+from .suspects import suspects
 
 _SAMPLE = 120
-
-
-def _changed(
-    task: Task, rows: Sequence[Row], names: Sequence[str], change: Callable[[Fraction], Fraction]
-) -> list[Row]:
-    known = parameters(task.model)
-
-    def current(row: Row, name: str) -> Fraction | None:
-        if name in row.point or name not in known:
-            return row.point.get(name)
-        value = getattr(getattr(task.model, known[name][0]), known[name][1])
-        return Fraction(value) if isinstance(value, int | Fraction) else None
-
-    def moved(row: Row) -> Row:
-        values = {name: current(row, name) for name in names}
-        return row._replace(
-            point=row.point | {k: change(v) for k, v in values.items() if v is not None}
-        )
-
-    return list(map(moved, rows))
-
-
-def _suspects(task: Task, rows: Sequence[Row]) -> Iterator[tuple[str, Task, Sequence[Row]]]:
-    convention = "here H = -(hopping/2) Σ (|n><n+1| + h.c.)"
-    changes: list[tuple[str, tuple[str, ...], Callable[[Fraction], Fraction]]] = [
-        (
-            "the hopping is off by a factor of two: the values fit twice the hopping; "
-            f"{convention}",
-            ("hopping",),
-            lambda x: 2 * x,
-        ),
-        (
-            f"the hopping is off by a factor of two: the values fit half the hopping; {convention}",
-            ("hopping",),
-            lambda x: x / 2,
-        ),
-        (
-            "the sites are off by one: each value fits the site before it (counted from 1?)",
-            ("site",),
-            lambda x: x - 1,
-        ),
-        (
-            "the sites are off by one: each value fits the site after it (counted from 0?)",
-            ("site",),
-            lambda x: x + 1,
-        ),
-        (
-            "the target site is off by one: the values fit the site after it",
-            ("target",),
-            lambda x: x + 1,
-        ),
-        (
-            "the target site is off by one: the values fit the site before it",
-            ("target",),
-            lambda x: x - 1,
-        ),
-        (
-            "the start site is off by one: the values fit the site after it",
-            ("start",),
-            lambda x: x + 1,
-        ),
-        (
-            "the start site is off by one: the values fit the site before it",
-            ("start",),
-            lambda x: x - 1,
-        ),
-        (
-            "the rate is inverted: the values fit a mean interval equal to the rate",
-            ("rate",),
-            lambda x: 1 / x if x else x,
-        ),
-    ]
-    for message, names, change in changes:
-        if (moved := _changed(task, rows, names, change)) != list(rows):
-            yield message, task, moved
-    if task.options.get("conditional"):
-        plain = task._replace(options={**task.options, "conditional": False})
-        yield (
-            "the trace was not normalised: the values are not divided by the survival",
-            plain,
-            rows,
-        )
-    elif "conditional" in QUANTITIES[task.quantity].allows:
-        message = (
-            "the trace was normalised: the values are divided by the survival "
-            "(QuTiP's mesolve does so unless normalize_output=False)"
-        )
-        yield message, task._replace(options={**task.options, "conditional": True}), rows
-    elif task.quantity == "survival":
-        free = task._replace(model=task.model._replace(interaction=None))
-        yield "the trace was normalised: the survival is 1 throughout", free, rows
-    interaction = task.model.interaction
-    if isinstance(interaction, Reset | Projection | Detection) and isinstance(
-        interaction.target, int | None
-    ):
-        for other in (Reset, Projection, Detection):
-            if not isinstance(interaction, other) and (
-                other is not Detection or not isinstance(task.model.system, Chain)
-            ):
-                swapped = task._replace(
-                    model=task.model._replace(interaction=other(interaction.target))
-                )
-                yield f"the protocol differs: the values fit a {other.__name__}", swapped, rows
 
 
 def explain(task: Task, missed: Sequence[Row], others: Sequence[Row]) -> str | None:
@@ -141,14 +35,14 @@ def explain(task: Task, missed: Sequence[Row], others: Sequence[Row]) -> str | N
         return [not any(judge(trial, row.value, x).missed for row, x in pairs) for trial in trials]
 
     already = fitting(task, sample)
-    for message, suspect, rows in _suspects(task, sample):
+    for suspect in suspects(task, sample):
         try:
-            if any(
-                new and not old for new, old in zip(fitting(suspect, rows), already, strict=True)
-            ):
-                return message
+            with already_warned():
+                fits = fitting(*suspect.trial())
         except QrenewalError:
             continue
+        if any(new and not old for new, old in zip(fits, already, strict=True)):
+            return suspect.message
     if already[1]:
         return (
             "the values are close, so this looks like rounding or the other code's own accuracy; "

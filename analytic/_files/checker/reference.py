@@ -17,6 +17,7 @@ from ..._model.event_times import as_text
 from ..._model.model import Model
 from ..._model.parameters import vary
 from ..._model.request import COORDINATES, Request
+from ..labels import site_order
 from ..tables.rows import Row
 
 
@@ -61,14 +62,14 @@ def references(task: Task, rows: Sequence[Row]) -> list[Ball]:
         for rest, by_time in sites.items():
             grids = defaultdict(list)
             for time, group in by_time.items():
-                grids[tuple(sorted(group))].append(time)
+                grids[tuple(sorted(group, key=site_order))].append(time)
             fixed = {k: v for k, v in rest if k in COORDINATES}
             try:
                 model = vary(task.model, {k: v for k, v in rest if k not in fixed})
             except QrenewalError as error:
                 raise type(error)(f"{first_row[rest].place}: {error}") from None
             for at, times in grids.items():
-                axes = {k: v for k, v in ((axis, times), ("site", at)) if v[0] is not None}
+                axes = {k: v for k, v in ((axis, times), ("site", list(at))) if v[0] is not None}
                 values = iter(_grid(task, model, fixed | axes))
                 found.update({(rest, time, site): next(values) for time in times for site in at})
     return [found[key] for key in keys]

@@ -7,6 +7,7 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from ..._core.exact import show
+from ..labels import Coordinate, spelled
 
 _SHOWN = 5
 
@@ -15,7 +16,7 @@ class RowResult(NamedTuple):
     """One row's place, its coordinates, both values as text, and how well they agree."""
 
     place: str
-    point: dict[str, Fraction]
+    point: dict[str, Coordinate]
     value: str
     reference: str
     error: float
@@ -67,7 +68,7 @@ class Comparison:
             "worst rows:",
         ]
         for row in self.rows[:_SHOWN]:
-            point = ", ".join(f"{name}={show(value)}" for name, value in row.point.items())
+            point = ", ".join(f"{name}={spelled(value)}" for name, value in row.point.items())
             lines.append(
                 f"  {row.place}{f' ({point})' if point else ''}: {row.value} against "
                 f"{row.reference}, {row.digits:.1f} digits{', MISS' * row.missed}"

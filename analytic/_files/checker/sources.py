@@ -8,16 +8,16 @@ from itertools import product
 from typing import Any, NamedTuple
 
 from ..._core.errors import InputError
-from ..._core.exact import exact
 from ..._core.lazy import mpmath, np
 from ..._model.model import Model
 from ..._model.parameters import parameters
 from ..._model.request import COORDINATES, QUANTITIES, quantity_named
 from ..disk import PathLike, decode, read_bytes
+from ..labels import Coordinate, Naming
 from ..model_file import from_data
 from ..tables.metadata import from_comments
 from ..tables.read import structured
-from ..tables.rows import Row, parse_rows, value_text
+from ..tables.rows import Row, parse_rows, row_of, value_text
 
 
 class Source(NamedTuple):
@@ -58,19 +58,16 @@ def from_file(
     model, quantity = require_subject(model, quantity, f"{path} does not say what it holds")
     if metadata.get("quantity", quantity) != quantity:
         raise InputError(f"{path} says that it holds {metadata['quantity']}, not {quantity}")
+    naming = Naming(model)
     if table:
         rows = [
-            Row(
-                f"row {i}",
-                {k: exact(x, k) for k, x in zip(table.columns, row[:-1], strict=False)},
-                value_text(row[-1], f"row {i} of {path}"),
-            )
+            row_of(dict(zip(table.columns, row, strict=True)), f"row {i}", path, naming)
             for i, row in enumerate(table.rows, 1)
         ]
         return Source(rows, [], model, quantity, metadata)
     definition = QUANTITIES[quantity]
     known = [name for name in definition.needs + definition.allows if name in COORDINATES]
-    rows, notes = parse_rows(text, path, quantity, [*known, *parameters(model)], columns)
+    rows, notes = parse_rows(text, path, quantity, [*known, *parameters(model)], columns, naming)
     if rows and len(rows) != metadata.get("row_count", len(rows)):
         raise InputError(
             f"{path} holds {len(rows)} rows, but says that it has {metadata['row_count']}; it may "
@@ -87,7 +84,7 @@ def _text_of(value: Any, place: str) -> str:
     return value_text(str(value).strip(), place)
 
 
-def from_array(values: Any, axes: dict[str, tuple[Fraction, ...]]) -> list[Row]:
+def from_array(values: Any, axes: dict[str, tuple[Coordinate, ...]]) -> list[Row]:
     """Values on the grid of the axes, or one for each entry of axes that are equally long."""
     array = np.asarray(values, dtype=object)
     shape = tuple(map(len, axes.values()))

@@ -5,17 +5,17 @@ from __future__ import annotations
 import json
 import math
 import sys
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import islice
 from typing import IO, Any, NamedTuple, TypeVar
 
 from ..._core.errors import InputError
-from ..._core.exact import show
 from ..._core.lazy import np
-from .axis import Axis
+from ..labels import AXES, csv_cell, spelled
 from .journal import Journal
+from .layout import Layout
+from .literals import c_string, fortran_string, fortran_text, latex_text
 from .metadata import comment_lines
-from .plan import WHOLE_COLUMNS, grid
 
 T = TypeVar("T")
 
@@ -34,7 +34,8 @@ _SYMBOLS = {
     "survival": r"$\overline{\mathcal{S}}(t)$",
     "mean": r"$\overline{\mu}(t)$",
     "msd": r"$\overline{S}(t)$",
-}
+} | {f"site_{axis}": f"$m_{axis}$" for axis in AXES}
+_C_TYPES = {"whole": "long long", "real": "double", "label": "char *const"}
 
 
 def underflows(text: str, double: float) -> bool:
@@ -52,27 +53,33 @@ class Contents(NamedTuple):
     """`name` prefixes the identifiers in C and Fortran."""
 
     metadata: dict[str, Any]
-    axes: dict[str, Axis]
+    layout: Layout
     journal: Journal
     name: str
 
     @property
     def columns(self) -> list[str]:
-        return [*self.axes, "value"]
+        return [*self.layout.kinds, "value"]
 
-    def rows(self) -> Iterator[list[str]]:
+    def rows(self) -> Iterator[tuple[Sequence[Any], str]]:
+        """The cells that say where each value lies, and its text."""
         texts = (text for chunk in self.journal for text in chunk.texts)
-        for point, text in zip(grid(list(self.axes.values())), texts, strict=True):
-            yield [*map(show, point), text]
+        return zip(self.layout.rows(), texts, strict=True)
 
     def doubles(self) -> Iterator[tuple[str, float]]:
-        return (pair for c in self.journal for pair in zip(c.texts, c.doubles, strict=True))
+        for chunk in self.journal:
+            yield from zip(chunk.texts, chunk.doubles, strict=True)
 
-    def column(self, name: str) -> Iterator[int | float]:
+    def column(self, name: str) -> Iterator[Any]:
         if name == "value":
             return (double for _, double in self.doubles())
-        index, kind = list(self.axes).index(name), int if name in WHOLE_COLUMNS else float
-        return (kind(point[index]) for point in grid(list(self.axes.values())))
+        index, kind = self.columns.index(name), self.layout.kinds[name]
+        convert: Any = {"whole": int, "real": float, "label": self.layout.naming.text}[kind]
+        return (convert(cells[index]) for cells in self.layout.rows())
+
+    def labels(self, name: str) -> Iterator[str]:
+        """Those that the column takes."""
+        return map(self.layout.naming.text, self.layout.values(name))
 
     def require_plain_numbers(self) -> None:
         if not all(math.isfinite(double) for _, double in self.doubles()):
@@ -81,8 +88,9 @@ class Contents(NamedTuple):
 
 def _text(table: Contents) -> Iterator[str]:
     yield from comment_lines(table.metadata, "#")
-    widths = [max(len(name), max(map(len, map(show, axis)))) for name, axis in table.axes.items()]
-    for rows in ([table.columns], table.rows()):
+    layout = table.layout
+    widths = [max(len(x), max(map(len, map(spelled, layout.values(x))))) for x in layout.kinds]
+    for rows in ([table.columns], ([*map(spelled, cells), text] for cells, text in table.rows())):
         for row in rows:
             yield "  ".join([*map(str.rjust, row, widths), row[-1]]) + "\n"
 
@@ -90,7 +98,7 @@ def _text(table: Contents) -> Iterator[str]:
 def _csv(table: Contents) -> Iterator[str]:
     yield from comment_lines(table.metadata, "#")
     yield ",".join(table.columns) + "\n"
-    yield from (",".join(row) + "\n" for row in table.rows())
+    yield from (",".join([*map(csv_cell, cells), text]) + "\n" for cells, text in table.rows())
 
 
 def _json(table: Contents) -> Iterator[str]:
@@ -98,11 +106,12 @@ def _json(table: Contents) -> Iterator[str]:
     for key, value in (table.metadata | {"columns": table.columns}).items():
         yield f' "{key}": {json.dumps(value)},\n'
     yield ' "rows": ['
-    for i, row in enumerate(table.rows()):
+    text = table.layout.naming.text
+    for i, (point, value) in enumerate(table.rows()):
         # Decimals are strings, because a JSON reader would round a number to a double.
-        pairs = zip(table.columns, row, strict=True)
-        cells = {name: int(cell) if name in WHOLE_COLUMNS else cell for name, cell in pairs}
-        yield f"{',' if i else ''}\n  {json.dumps(cells)}"
+        pairs = zip(table.layout.kinds.items(), point, strict=True)
+        cells = {name: int(x) if kind == "whole" else text(x) for (name, kind), x in pairs}
+        yield f"{',' if i else ''}\n  {json.dumps(cells | {'value': value})}"
     yield "\n ]\n}\n"
 
 
@@ -114,13 +123,17 @@ def _latex_number(text: str) -> str:
 
 
 def _latex_lines(table: Contents) -> Iterator[str]:
-    for *point, value in table.rows():
+    kinds, text = table.layout.kinds.values(), table.layout.naming.text
+    for point, value in table.rows():
         mantissa, mark, exponent = value.partition("e")
         # The first line has room for a sign and leading zeros besides its digits.
         cuts = [0, *range(LATEX_DIGITS + 2, len(mantissa) - 6, LATEX_DIGITS)]
         pieces = [mantissa[a:b] for a, b in zip(cuts, [*cuts[1:], None], strict=True)]
         pieces[-1] += mark + exponent
-        cells = list(map(_latex_number, point))
+        cells = [
+            (latex_text if kind == "label" else _latex_number)(text(x))
+            for kind, x in zip(kinds, point, strict=True)
+        ]
         for piece in pieces[:-1]:
             yield " & ".join([*cells, f"${piece}\\ldots$"]) + " \\\\\n"
             cells = [""] * len(cells)
@@ -130,16 +143,17 @@ def _latex_lines(table: Contents) -> Iterator[str]:
 def _latex(table: Contents) -> Iterator[str]:
     yield from comment_lines(table.metadata, "%")
     yield "% Needs \\usepackage{booktabs}. A long table comes as one tabular for each page.\n"
-    names = [*table.axes, table.metadata["quantity"]]
+    columns = list(table.layout.kinds)
+    names = [*columns, table.metadata["quantity"]]
     symbols = [_SYMBOLS.get(name) for name in names]
     symbols[:-1] = [
-        None if name == "mean" else s for name, s in zip(table.axes, symbols, strict=False)
+        None if name == "mean" else s for name, s in zip(columns, symbols, strict=False)
     ]
     heads = (symbol or name.replace("_", " ") for name, symbol in zip(names, symbols, strict=True))
     head = " & ".join(heads)
     for i, lines in enumerate(_batches(_latex_lines(table), _LATEX_ROWS)):
         yield "\\par\\medskip\n" * bool(i)
-        yield f"\\begin{{tabular}}{{{'r' * len(table.axes)}l}}\n\\toprule\n{head} \\\\\n\\midrule\n"
+        yield f"\\begin{{tabular}}{{{'r' * len(columns)}l}}\n\\toprule\n{head} \\\\\n\\midrule\n"
         yield from lines
         yield "\\bottomrule\n\\end{tabular}\n"
 
@@ -157,10 +171,10 @@ def _c(table: Contents) -> Iterator[str]:
     yield from comment_lines(table.metadata, "//")
     yield f"\n#ifndef {upper}_TABLE_H\n#define {upper}_TABLE_H\n\n"
     yield f"#define {upper}_ROWS {table.metadata['row_count']}\n"
-    for column in table.axes:
-        kind = "long long" if column in WHOLE_COLUMNS else "double"
-        yield f"\nstatic const {kind} {name}_{column}[{upper}_ROWS] = {{\n"
-        yield from (f"    {', '.join(map(repr, b))},\n" for b in _batches(table.column(column), 4))
+    for column, kind in table.layout.kinds.items():
+        yield f"\nstatic const {_C_TYPES[kind]} {name}_{column}[{upper}_ROWS] = {{\n"
+        literals = map(c_string if kind == "label" else repr, table.column(column))
+        yield from (f"    {', '.join(batch)},\n" for batch in _batches(literals, 4))
         yield "};\n"
     yield f"\nstatic const double {name}_value[{upper}_ROWS] = {{\n"
     yield from _values(table, lambda _, double: f"    {double!r},", "//")
@@ -173,16 +187,25 @@ def _fortran(table: Contents) -> Iterator[str]:
     yield from comment_lines(table.metadata, "!")
     yield f"\nmodule {name}_table\n  use, intrinsic :: iso_fortran_env, only: int64, real64\n"
     yield f"  implicit none\n  integer, parameter :: {name}_rows = {table.metadata['row_count']}\n"
-    kinds = {column: "int64" if column in WHOLE_COLUMNS else "real64" for column in table.columns}
-    for column, kind in kinds.items():
-        declared = "integer" if kind == "int64" else "real"
-        yield f"  {declared}({kind}), protected :: {name}_{column}({name}_rows)\n"
+    for column, kind in (table.layout.kinds | {"value": "real"}).items():
+        declared = "integer(int64)" if kind == "whole" else "real(real64)"
+        if kind == "label":
+            declared = f"character(len={max(len(fortran_text(x)) for x in table.labels(column))})"
+        yield f"  {declared}, protected :: {name}_{column}({name}_rows)\n"
     # A statement for each value stays within every limit on lines and continuations.
-    for column in table.axes:
-        for i, number in enumerate(table.column(column), 1):
-            yield f"  data {name}_{column}({i}) / {number!r}_{kinds[column]} /\n"
+    for column, kind in table.layout.kinds.items():
+        suffix = "int64" if kind == "whole" else "real64"
+        for i, cell in enumerate(table.column(column), 1):
+            literal = fortran_string(cell) if kind == "label" else f"{cell!r}_{suffix}"
+            yield f"  data {name}_{column}({i}) / {literal} /\n"
     yield from _values(table, lambda i, x: f"  data {name}_value({i}) / {x!r}_real64 /", "!")
     yield f"end module {name}_table\n"
+
+
+def _dtype(table: Contents, column: str) -> str:
+    if (kind := table.layout.kinds.get(column)) == "label":
+        return f"<U{max(1, max(map(len, table.labels(column))))}"
+    return "<i8" if kind == "whole" else "<f8"
 
 
 def _npz(table: Contents, file: IO[bytes]) -> None:
@@ -196,16 +219,9 @@ def _npz(table: Contents, file: IO[bytes]) -> None:
 
         with member("metadata") as entry:
             np.save(entry, np.array(json.dumps(table.metadata)))
-        arrays: dict[str, tuple[str, Iterable[Any]]] = {
-            name: ("<i8" if name in WHOLE_COLUMNS else "<f8", table.column(name))
-            for name in table.axes
-        }
-        for name in (*table.columns, "underflow"):
-            if name == "value":
-                arrays[name] = "<f8", table.column(name)
-            elif name == "underflow":
-                arrays[name] = "|b1", (underflows(*pair) for pair in table.doubles())
-            dtype, numbers = arrays[name]
+        arrays = {name: (_dtype(table, name), table.column(name)) for name in table.columns}
+        arrays["underflow"] = "|b1", (underflows(*pair) for pair in table.doubles())
+        for name, (dtype, numbers) in arrays.items():
             with member(name) as entry:
                 shape = (table.metadata["row_count"],)
                 header = {"descr": dtype, "fortran_order": False, "shape": shape}

@@ -11,20 +11,27 @@ from ..._core.errors import InputError
 from ..._version import __version__
 from ..disk import PathLike
 from ..model_file import to_data
+from .literals import inert_json
 from .plan import Plan
+from .versions import FORMAT_VERSION, earliest_version
 
 FORMAT = "qrenewal table"
-FORMAT_VERSION = 1
 
 _CONVENTIONS = (
     "hbar = 1; chain and ring: H = -(hopping/2) sum_n (|n><n+1| + |n+1><n|); moments are taken "
     "about the start; a state is not normalised unless options say conditional"
+)
+_LATER_CONVENTIONS = (
+    "; lattice: H = -(1/2) sum_d sum_n (hopping_d |n+d><n| + h.c.); graph: H is the adjacency "
+    "matrix; jumps L and loss add sum (L rho L^+ - {L^+ L, rho}/2) - {loss, rho}/2"
 )
 _WIDTH = 96
 _ENTRY = re.compile(r"(?:#|%|!|//) ?([a-z_]+|\+): (.*)")
 
 
 def describe(plan: Plan, doubles: bool) -> dict[str, Any]:
+    model = to_data(plan.model)
+    version = earliest_version(plan, model)
     if plan.digits is None:
         accuracy = "estimated: the absolute error is below largest_error"
         accuracy += "" if doubles else "; only the digits above a value's error are written"
@@ -35,12 +42,12 @@ def describe(plan: Plan, doubles: bool) -> dict[str, Any]:
         )
     return {
         "format": FORMAT,
-        "format_version": FORMAT_VERSION,
+        "format_version": version,
         "product_version": __version__,
         "quantity": plan.quantity,
-        "model": to_data(plan.model),
+        "model": model,
         "options": {key: value for key, value in plan.options.items() if value != "auto"},
-        "conventions": _CONVENTIONS,
+        "conventions": _CONVENTIONS + _LATER_CONVENTIONS * (version > 1),
         "method": plan.method,
         "digits": "float64" if doubles or plan.digits is None else plan.digits,
         "accuracy": accuracy,
@@ -52,7 +59,7 @@ def describe(plan: Plan, doubles: bool) -> dict[str, Any]:
 def comment_lines(metadata: dict[str, Any], mark: str) -> Iterator[str]:
     """`key: JSON`, in ASCII. A line that goes on ends in & and continues after `+: `."""
     for key, value in metadata.items():
-        text = json.dumps(value)
+        text = inert_json(value) if key == "model" else json.dumps(value)
         while len(text) > _WIDTH:
             cut = text.rfind(" ", _WIDTH // 2, _WIDTH) + 1 or _WIDTH
             yield f"{mark} {key}: {text[:cut]}&\n"
@@ -77,7 +84,7 @@ def from_comments(text: str, path: PathLike) -> dict[str, Any] | None:
             entries.append([match[1], match[2]])
     try:
         return checked({key: json.loads("".join(parts)) for key, *parts in entries}, path)
-    except json.JSONDecodeError:
+    except (json.JSONDecodeError, RecursionError):
         raise damaged(path) from None
 
 

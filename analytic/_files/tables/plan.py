@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
-from fractions import Fraction
+from collections.abc import Iterator, Mapping
 from functools import cached_property
 from itertools import product
 from typing import Any, NamedTuple
 
 from ..._core.balls import Ball, ends, to_float, to_text
 from ..._core.errors import InputError, LimitError
+from ..._core.exact import whole
 from ..._core.printing import DEFAULT_DIGITS, trusted_text
 from ..._model.event_times import as_text
 from ..._model.model import Model
@@ -23,20 +23,24 @@ from ..._model.request import (
     given_only,
     quantity_named,
 )
-from .axis import MAX_ROWS, Axis
+from ..labels import Naming
+from .axis import MAX_ROWS
+from .layout import Layout, grid
+from .site_axis import axis_for
 
-FLAGS = ("conditional", "average")
-WHOLE_COLUMNS = ("order", "site", "attempt", "start", "target", "ring")
+_FLAGS = ("conditional", "average")
+# The arguments that are words.
+_PHASES = ("field_phase", "drive_phase")
 
 
-def grid(axes: Sequence[Axis]) -> Iterator[tuple[Fraction, ...]]:
-    """As itertools.product, which would expand every range in memory."""
-    if not axes:
-        yield ()
-        return
-    for head in grid(axes[:-1]):
-        for value in axes[-1]:
-            yield (*head, value)
+def take_options(given: dict[str, Any]) -> dict[str, Any]:
+    """Remove from `given` what changes the meaning of a quantity, and is the same in each row."""
+    options = {key: given.pop(key) for key in _FLAGS if key in given}
+    return options | ({"axis": whole(given.pop("axis"), "axis")} if "axis" in given else {})
+
+
+def take_phases(given: dict[str, Any]) -> dict[str, Any]:
+    return {key: given.pop(key) for key in _PHASES if key in given}
 
 
 class Chunk(NamedTuple):
@@ -62,28 +66,33 @@ class Plan:
         if not definition.is_number:
             raise InputError(f"{self.quantity} is not one real number, so it makes no table")
         given = given_only(arguments)
-        self.options = {key: given.pop(key) for key in (*FLAGS, "method") if key in given}
-        axes = {name: Axis(values, name) for name, values in given.items()}
+        method = {"method": given.pop("method")} if "method" in given else {}
+        options, naming = take_options(given), Naming(model)
+        self.options, model = options | method, vary(model, take_phases(given))
+        axes = {name: axis_for(values, name, naming) for name, values in given.items()}
         self.coordinates = {name: axes.pop(name) for name in COORDINATES if name in axes}
         self.swept = {name: axis for name, axis in axes.items() if len(axis) > 1}
         # The largest value of a rate or a hopping, unlike 0, takes the usual route.
         self.model = vary(model, {name: axis.samples()[-1] for name, axis in axes.items()})
-        flags = {key: True for key in FLAGS if key in self.options}
-        check_arguments(self.quantity, {**self.coordinates, **flags})
+        check_arguments(self.quantity, {**self.coordinates, **options})
         self.axes = self.swept | self.coordinates
+        self.layout = Layout(self.axes, naming)
         self.rows = math.prod(map(len, self.axes.values()))
         if self.rows > MAX_ROWS:
             raise LimitError(f"{self.rows:.3g} rows are past the limit of {MAX_ROWS:.0e}")
         for name, axis in self.axes.items():
             for value in axis.samples():
-                vary(self.model, {name: value}) if name in self.swept else COORDINATES[name](
-                    value, name
-                )
+                if name in self.swept:
+                    vary(self.model, {name: value})
+                elif not naming.covers(name):
+                    COORDINATES[name](value, name)
 
         corners = product(
-            *({axis.samples()[0], axis.samples()[-1]} for axis in self.swept.values())
+            *((axis.samples()[0], axis.samples()[-1]) for axis in self.swept.values())
         )
-        self._corners = [vary(self.model, dict(zip(self.swept, c, strict=True))) for c in corners]
+        self._corners = [
+            vary(self.model, dict(zip(self.swept, c, strict=True))) for c in dict.fromkeys(corners)
+        ]
         self._asked = None if digits is None else check_digits(digits)
 
     @cached_property

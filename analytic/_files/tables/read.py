@@ -10,22 +10,23 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..._core.errors import InputError
-from ..._core.exact import show
 from ..._core.lazy import np
 from ..._model.model import Model
 from ..disk import PathLike, decode, read_bytes
+from ..labels import Naming
 from ..model_file import from_data
-from .axis import Axis
+from .layout import Layout
 from .metadata import FORMAT, checked, damaged, from_comments
-from .plan import grid
 from .rows import parse_rows
+from .site_axis import axis_for
 
 
 @dataclass(frozen=True)
 class Table:
     """A table read back. Each cell is exact text, such as "0.1", "1/3" or "2.07e-21067".
 
-    `columns` ends with "value". A column that is a model parameter overrides that of `model`.
+    `columns` ends with "value". A column that is a model parameter overrides that of `model`. A
+    site on a lattice has the columns `site_x`, `site_y` and `site_z`.
 
     >>> about = write_table("msd.csv", Model(Chain()), "msd", time="0:2", digits=5)
     >>> read_table("msd.csv").rows
@@ -56,17 +57,25 @@ def _source_values(text: str) -> list[str] | None:
     """The values of a LaTeX, Fortran or C table; None for the formats that have plain rows."""
     if "\\begin{tabular}" in text:
         return _latex_values(text)
-    if re.search(r"^module ", text, re.M):
-        return re.findall(r"_value\(\d+\) / (\S+)_real64 /", text)
+    if re.search(r"^module \w+_table *$", text, re.M):
+        return re.findall(r"^ *data \w+_value\(\d+\) / (\S+)_real64 /", text, re.M)
     if "#ifndef" in text:
         return re.findall(r"^\s+(\S+),", text.partition("_value[")[2], re.M)
     return None
 
 
-def _with_axes(metadata: dict[str, Any], values: list[str], path: PathLike) -> list[list[str]]:
+def _subject(metadata: dict[str, Any]) -> tuple[Model, Layout]:
+    model = from_data(metadata["model"])
+    naming = Naming(model)
+    axes = {name: axis_for(text, name, naming) for name, text in metadata["axes"].items()}
+    return model, Layout(axes, naming)
+
+
+def _from_values(metadata: dict[str, Any], values: list[str], path: PathLike) -> Table:
     _require_count(metadata, len(values), path)
-    points = grid([Axis(text, name) for name, text in metadata["axes"].items()])
-    return [[*map(show, point), value] for point, value in zip(points, values, strict=True)]
+    model, layout = _subject(metadata)
+    pairs = zip(layout.rows(), values, strict=True)
+    return _table(metadata, model, layout, [[*map(layout.naming.text, x), y] for x, y in pairs])
 
 
 def _require_count(metadata: dict[str, Any], count: int, path: PathLike) -> None:
@@ -86,26 +95,27 @@ def structured(data: bytes, path: PathLike) -> Table | None:
                     raise InputError(f"{path} is not a qrenewal table; save it as CSV text")
                 metadata = checked(json.loads(str(archive["metadata"])), path)
                 values = list(map(repr, archive["value"].tolist()))
-            return _table(metadata, _with_axes(metadata, values, path))
+            return _from_values(metadata, values, path)
         text = decode(data, path)
         if text.lstrip().startswith("{") and f'"{FORMAT}"' in text:
             metadata = checked(json.loads(text, parse_float=str), path)
-            names = [*metadata["axes"], "value"]
+            model, layout = _subject(metadata)
+            names = [*layout.kinds, "value"]
             rows = [[str(row[name]) for name in names] for row in metadata.pop("rows")]
             _require_count(metadata, len(rows), path)
-            return _table(metadata, rows)
+            return _table(metadata, model, layout, rows)
         found = from_comments(text, path)
         if found is None or (cells := _source_values(text)) is None:
             return None
-        return _table(found, _with_axes(found, cells, path))
+        return _from_values(found, cells, path)
     except InputError:
         raise
-    except (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile):
+    except (ValueError, KeyError, TypeError, EOFError, RecursionError, zipfile.BadZipFile):
         raise damaged(path) from None
 
 
-def _table(metadata: dict[str, Any], rows: list[list[str]]) -> Table:
-    model, columns = from_data(metadata["model"]), (*metadata["axes"], "value")
+def _table(metadata: dict[str, Any], model: Model, layout: Layout, rows: list[list[str]]) -> Table:
+    columns = (*layout.kinds, "value")
     return Table(metadata["quantity"], model, columns, tuple(map(tuple, rows)), metadata)
 
 
@@ -124,11 +134,11 @@ def read_table(path: PathLike) -> Table:
     text = decode(data, path)
     if (metadata := from_comments(text, path)) is None:
         raise InputError(f"{path} is not a qrenewal table; compare reads other codes' files")
-    names = [*metadata["axes"], "value"]
-    rows = parse_rows(text, path, metadata["quantity"], names, None).rows
+    model, layout = _subject(metadata)
+    rows = parse_rows(text, path, metadata["quantity"], layout.axes, None, layout.naming).rows
     _require_count(metadata, len(rows), path)
-    if missing := set(names[:-1]) - rows[0].point.keys():
+    if missing := layout.axes.keys() - rows[0].point.keys():
         raise InputError(f"{path} has lost its column {min(missing)}")
-    return _table(
-        metadata, [[*(show(r.point[name]) for name in names[:-1]), r.value] for r in rows]
-    )
+    points = (layout.cells([row.point[name] for name in layout.axes]) for row in rows)
+    cells = [[*map(layout.naming.text, x), r.value] for x, r in zip(points, rows, strict=True)]
+    return _table(metadata, model, layout, cells)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -12,9 +12,11 @@ from ..._core.exact import exact, quoted
 from ..._core.spelling import suggestion
 from ..._model.request import COORDINATES
 from ..disk import PathLike
+from ..labels import AXES, Coordinate, Naming
 from ..text import (
     NOT_FINITE,
     NUMBER,
+    Labels,
     Line,
     cells_of,
     decimal_comma,
@@ -27,6 +29,7 @@ from ..text import (
 _ALIASES = {
     "t": "time",
     "m": "site",
+    "node": "site",
     "lambda": "rate",
     "λ": "rate",
     "delta": "hopping",
@@ -36,6 +39,17 @@ _ALIASES = {
     "n₀": "start",
     "p": "order",
 }
+# What other codes call the axes of a site.
+_ALIASES |= {
+    alias: f"site_{axis}"
+    for number, (axis, index) in enumerate(zip(AXES, "ijk", strict=True), 1)
+    for stem in ("site", "m", "n", "x", "r")
+    for alias in (
+        axis,
+        index,
+        *(f"{stem}{gap}{end}" for gap in ("", "_") for end in (axis, number)),
+    )
+}
 _SKIP = ("", "_", "-", "skip")
 
 
@@ -43,7 +57,7 @@ class Row(NamedTuple):
     """`value` is the text of a number, or "nan", "inf" or "-inf". `place` names the row."""
 
     place: str
-    point: dict[str, Fraction]
+    point: dict[str, Coordinate]
     value: str
 
 
@@ -95,20 +109,35 @@ def _header(
     return best
 
 
-def _is_data(cells: list[str]) -> bool:
+def _is_data(cells: list[str], labels: Labels) -> bool:
+    def is_value(cell: str) -> bool:
+        return is_number(cell) or bool(NOT_FINITE.fullmatch(cell))
+
+    def is_site(cell: str) -> bool:
+        return labels is not None and (labels(cell) or bool(re.match(r"[(\[][-+ ]*\d", cell)))
+
     filled = [cell for cell in cells if cell]
-    numbers = sum(is_number(cell) or bool(NOT_FINITE.fullmatch(cell)) for cell in filled)
-    return 2 * numbers >= len(filled) > 0
+    fitting = sum(is_value(cell) or is_site(cell) for cell in filled)
+    # A header may name nodes too, but it holds no value, not even an empty one.
+    valued = any(map(is_value, filled)) or (len(filled) < len(cells) and fitting == len(filled))
+    return valued and 2 * fitting >= len(filled) > 0
 
 
 def parse_rows(
-    text: str, path: PathLike, quantity: str, known: Collection[str], columns: Sequence[str] | None
+    text: str,
+    path: PathLike,
+    quantity: str,
+    known: Collection[str],
+    columns: Sequence[str] | None,
+    naming: Naming,
 ) -> Parsed:
     """`known` lists the names that a column may have; `columns` names them in place of a header."""
-    lines = lines_of(text)
-    delimiter = find_delimiter(lines)
-    body = [(line, cells_of(line.text, delimiter)) for line in lines if not line.commented]
-    start = next((line.number for line, cells in body if _is_data(cells)), None)
+    known = list(dict.fromkeys(x for name in known for x in (name, *naming.columns(name))))
+    labels = naming.knows if naming.covers("site") else None
+    lines = lines_of(text, labels)
+    delimiter = find_delimiter(lines, labels)
+    body = [(line, cells_of(line.text, delimiter, labels)) for line in lines if not line.commented]
+    start = next((line.number for line, cells in body if _is_data(cells, labels)), None)
     before = [line for line in lines if start is None or line.number < start]
     # The description in our own tables may go on over many thousands of lines.
     before = [line for line in before if not (line.commented and line.text.startswith("+: "))]
@@ -117,7 +146,9 @@ def parse_rows(
         # A title such as "Run 7" can pass for data; then the header follows it.
         header = _header([line for line, _ in body[:5]], delimiter, quantity, known)
         if header and any(
-            len(c) == len(header[1]) and _is_data(c) for x, c in body if x.number < header[0].number
+            len(c) == len(header[1]) and _is_data(c, labels)
+            for x, c in body
+            if x.number < header[0].number
         ):
             header = None
     if header and not header[0].commented:
@@ -160,17 +191,28 @@ def parse_rows(
                 f"columns are named, in {quoted(line.text)}"
             )
         rows.append((line.number, [cell for cell, name in zip(cells, names, strict=True) if name]))
-    comma, used = decimal_comma(rows, path), [name for name in names if name]
+    used = [name for name in names if name]
+    numeric = [i for i, name in enumerate(used) if not naming.covers(name)]
+    comma = decimal_comma([(n, [cells[i] for i in numeric]) for n, cells in rows], path)
+    for _, cells in rows:
+        for i in numeric:
+            cells[i] = normalised(cells[i], comma)
     return Parsed(
-        [_row(n, used, [normalised(c, comma) for c in cells], path) for n, cells in rows], notes
+        [row_of(dict(zip(used, x, strict=True)), f"line {n}", path, naming) for n, x in rows], notes
     )
 
 
-def _row(number: int, names: list[str], cells: list[str], path: PathLike) -> Row:
-    given, place = dict(zip(names, cells, strict=True)), f"line {number} of {path}"
-    value = value_text(given.pop("value"), place)
+def row_of(cells: Mapping[str, str], place: str, path: PathLike, naming: Naming) -> Row:
+    """From the text in each column."""
+
+    def read(cell: str, name: str) -> Coordinate:
+        if naming.covers(name):
+            return naming.read(cell, name)
+        return Fraction(COORDINATES.get(name, exact)(cell, name))
+
+    value = value_text(cells["value"], f"{place} of {path}")
     try:
-        point = {name: Fraction(COORDINATES.get(name, exact)(x, name)) for name, x in given.items()}
+        point = {name: read(x, name) for name, x in naming.joined(cells).items() if name != "value"}
     except InputError as error:
-        raise type(error)(f"{place}: {error}") from None
-    return Row(f"line {number}", point, value)
+        raise type(error)(f"{place} of {path}: {error}") from None
+    return Row(place, point, value)

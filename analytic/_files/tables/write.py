@@ -20,7 +20,7 @@ from ..disk import PathLike, atomic, prepare_file
 from .formats import FORMATS, Contents, underflows
 from .journal import journal_for
 from .metadata import describe
-from .plan import WHOLE_COLUMNS, Plan, compute
+from .plan import Plan, compute
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -53,8 +53,9 @@ def write_plan(
             f"name must be a letter and up to 23 more letters, digits or _, got {quoted(name)}"
         )
     writer = FORMATS[format]
-    for column, axis in plan.axes.items():
-        if writer.doubles and column in WHOLE_COLUMNS and max(map(abs, axis.samples())) >= 2**63:
+    for column, kind in plan.layout.kinds.items():
+        extremes = plan.layout.values(column, samples=True)
+        if writer.doubles and kind == "whole" and max(map(abs, extremes)) >= 2**63:
             raise LimitError(f"{column} is past the limit of this format's 64-bit integers")
     metadata = describe(plan, writer.doubles)
     target = prepare_file(destination) if isinstance(destination, str | Path) else None
@@ -67,7 +68,7 @@ def write_plan(
             journal.append(values)
             if progress:
                 progress(journal.rows, plan.rows)
-        table = Contents(metadata, plan.axes, journal, name)
+        table = Contents(metadata, plan.layout, journal, name)
         if plan.digits is None:
             largest = max(values.error for values in journal)
             metadata["largest_error"] = f"1e{math.ceil(math.log10(max(largest, 1e-300)))}"
@@ -96,8 +97,9 @@ def write_table(
     """Write a reference table, and return what the file records about itself.
 
     `arguments` are the quantity's coordinates and any of the model's parameters, each a number, a
-    list or text such as "0:30:0.1". `format` defaults to what the path's ending says. `name`
-    prefixes the identifiers in C and Fortran. After an interruption, the same call resumes.
+    list or text such as "0:30:0.1". Sites may be tuples, labels, or a box such as "(-5:5,0:3)".
+    `format` defaults to what the path's ending says. `name` prefixes the identifiers in C and
+    Fortran. After an interruption, the same call resumes.
     `digits` is as for the quantity, and an `executor` spreads the rows over processes.
 
     >>> about = write_table("msd.csv", Model(Chain()), "msd", time="0:2", digits=5)

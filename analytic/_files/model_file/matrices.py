@@ -6,16 +6,18 @@ import io
 from pathlib import Path
 from typing import Any
 
-from .._core.errors import InputError
-from .._core.exact import quoted, whole
-from .._core.lazy import Array, Sparse, np
-from .._core.limits import require_memory
-from .._ingredients.entries import complex_parts, from_triplets
-from .._ingredients.matrix import Matrix
-from .disk import read_bytes, read_text
+from ..._core.errors import InputError
+from ..._core.exact import quoted, whole
+from ..._core.lazy import Array, Sparse, np
+from ..._core.limits import require_memory
+from ..._ingredients.entries import complex_parts, from_triplets
+from ..._ingredients.matrix import Matrix
+from ..disk import read_bytes, read_text
 
 # A matrix with more entries than this, of which under this share are not zero, is written sparse.
 _LARGEST_LISTED, _SPARSE_SHARE = 64**2, 1 / 8
+# The arguments that list several matrices.
+LISTS = ("operators", "jumps")
 
 
 def to_plain(matrix: Matrix) -> Any:
@@ -23,8 +25,12 @@ def to_plain(matrix: Matrix) -> Any:
     if len(matrix.shape) == 2:
         count = matrix.shape[0] * matrix.shape[1]
         if count > _LARGEST_LISTED and np.count_nonzero(matrix.stored) < _SPARSE_SHARE * count:
-            return {"shape": list(matrix.shape), "entries": matrix.as_triplets()}
+            return to_entries(matrix)
     return matrix.as_text()
+
+
+def to_entries(matrix: Matrix) -> dict[str, Any]:
+    return {"shape": list(matrix.shape), "entries": matrix.as_triplets()}
 
 
 def from_entries(shape: Any, entries: Any, name: str) -> Matrix:
@@ -47,8 +53,8 @@ def from_entries(shape: Any, entries: Any, name: str) -> Matrix:
 
 
 def from_file(path: Path, name: str) -> Any:
-    """Text, NumPy's .npy or SciPy's sparse .npz; for `operators`, a list of matrices."""
-    data, many = read_bytes(path), name == "operators"
+    """Text, NumPy's .npy or SciPy's sparse .npz; for one of `LISTS`, a list of matrices."""
+    data, many = read_bytes(path), name in LISTS
     if data.startswith(b"\x93NUMPY") or path.suffix.lower() == ".npy":
         array = _numpy_array(data, path, name)
         return array[None] if many and array.ndim == 2 else array
@@ -85,7 +91,7 @@ def _sparse_matrix(data: bytes, path: Path, name: str) -> Sparse:
 
 
 def _text_matrix(path: Path) -> list[list[str]]:
-    from .text import normalised, split_rows
+    from ..text import normalised, split_rows
 
     rows: list[list[str]] = []
     for number, cells, decimal_comma in split_rows(read_text(path), path):

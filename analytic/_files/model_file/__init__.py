@@ -1,0 +1,7 @@
+"""Models as TOML files and as plain data. Nothing in a file is evaluated as code."""
+
+from .kinds import KINDS
+from .load import from_data, load_model, load_with
+from .record import to_data
+
+__all__ = ["KINDS", "from_data", "load_model", "load_with", "to_data"]
