@@ -37,7 +37,7 @@ RESET = "--protocol reset --rate 0.5"
         (f"table msd {RESET} --time 3:1", "whose step leads"),
         (f"table msd {RESET} --time 0:1:1e-30", "limit"),
         (f"table occupation {RESET} --time 1 --site 0:2:0.5", "whole number"),
-        ("table term --protocol reset --rate 1e-5 --order 1 --site 0 --time 0:1e6", "limit"),
+        (f"table term {RESET} --order 1 --site 0 --time 0:1e6 --digits 20", "limit"),
         (f"table msd {RESET} --time 1 --out t.xlsx", "names no format"),
         (f"table msd {RESET} --time 1 --format c --name a;b", "name must be a letter"),
         (f"table msd {RESET} --time 1 --jobs 0", "--jobs"),
