@@ -58,6 +58,7 @@ if _TYPE_CHECKING:
     from ._files.model_file import load_model
     from ._files.tables.read import Table, read_table
     from ._files.tables.write import write_table
+    from ._model.curves import under_resets
     from ._model.explanation import Explanation
     from ._model.simulation import Simulation
 
@@ -110,6 +111,7 @@ __all__ = [
     "load_model",
     "progress",
     "read_table",
+    "under_resets",
     "write_table",
 ]
 
@@ -123,6 +125,7 @@ _DEFERRED = {
     "compare": "_files.checker.check",
     "load_model": "_files.model_file",
     "read_table": "_files.tables.read",
+    "under_resets": "_model.curves",
     "write_table": "_files.tables.write",
 }
 

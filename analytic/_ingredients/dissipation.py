@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from .._core.errors import InputError
 from .._core.exact import quoted
 from .._core.lazy import Sparse, np
-from .algebra import eigenvalues
+from .algebra import eigenvalues, is_dense
 from .entries import Entries, tidy_rows
 from .matrix import LARGEST_REPAIR, Matrix, hermitian, square
 from .reading import from_superoperator, is_qutip
@@ -60,7 +60,9 @@ def from_liouvillian(value: Any) -> Lindblad:
     from scipy import sparse
 
     stacked, _, dims = from_superoperator(value, "hamiltonian")
-    entries, size = sparse.coo_array(stacked), math.isqrt(stacked.shape[0])
+    entries, size = sparse.coo_array(np.atleast_2d(stacked) if is_dense(stacked) else stacked), math.isqrt(stacked.shape[0])
+    if entries.shape != (size**2,) * 2:
+        raise InputError(f"hamiltonian, as a Liouvillian, must be N² × N², got {entries.shape}")
     (b, a), (d, c) = np.divmod(entries.row, size), np.divmod(entries.col, size)
     choi = sparse.csr_array((entries.data, (a * size + c, b * size + d)), entries.shape)
     scale = float(np.abs(entries.data).max(initial=0))

@@ -27,6 +27,13 @@ class Interrupted(BaseSystem):
         return self.system._sites(value)
 
 
+def interrupted(system: BaseSystem, placed: Interaction | None, law: WaitingLaw | None) -> Interrupted:
+    """From an interaction whose labels the system has already read."""
+    parts = Interrupted()
+    vars(parts).update(system=system, interaction=placed, waiting=law, _placed=placed)
+    return parts
+
+
 def innermost(system: BaseSystem) -> BaseSystem:
     """The system that has the sites and the initial state."""
     while isinstance(system, Interrupted):

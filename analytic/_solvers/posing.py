@@ -6,7 +6,7 @@ from .._ingredients.circuit import Circuit
 from .._ingredients.interactions import Detection, Interaction, Projection, Reset
 from .._ingredients.interrupted import Interrupted
 from .._ingredients.lattice import Lattice
-from .._ingredients.laws import WaitingLaw
+from .._ingredients.laws import WaitingLaw, poisson_rate_of
 from .._ingredients.systems import BaseSystem, Chain, FiniteSystem, System
 from .chain.problem import ChainProblem
 from .problem import NestedProblem, Problem, SiteProblem
@@ -16,9 +16,9 @@ def pose(system: BaseSystem, interaction: Interaction | None, law: WaitingLaw | 
     """The `interaction` has had its labels read by the system."""
     if isinstance(system, Interrupted):
         inner = pose(system.system, system._placed, system.waiting)
-        if interaction is None:
+        if interaction is None or poisson_rate_of(law) == 0:
             return inner
-        if inner.law is None:
+        if inner.law is None or poisson_rate_of(inner.law) == 0:
             return pose(inner.system, interaction, law)
         return NestedProblem(system, interaction, law, inner)
     if isinstance(system, FiniteSystem):

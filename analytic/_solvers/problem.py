@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+from fractions import Fraction
 from functools import cached_property
 
 from .._core.errors import UndefinedError
-from .._ingredients.interactions import Interaction, kept_shares
+from .._ingredients.interactions import Identity, Interaction, kept_shares
 from .._ingredients.interrupted import Interrupted, innermost
 from .._ingredients.laws import WaitingLaw, vetted
 from .._ingredients.systems import BaseSystem, FiniteSystem
@@ -34,6 +35,12 @@ class Problem:
     def keeps_trace(self) -> bool:
         """Whether an event keeps the trace."""
         return self.interaction is None or self._kept
+
+    @property
+    def idle_share(self) -> Fraction:
+        """The weight of `Identity` in the interaction."""
+        terms = self.interaction._terms() if self.interaction else ()
+        return sum((w for w, term in terms if isinstance(term, Identity)), Fraction(0))
 
     @property
     def leaks(self) -> bool:

@@ -27,7 +27,8 @@ class Route(NamedTuple):
 
     It is imported only then, so that one value on the chain needs neither NumPy nor SciPy.
     Neighbouring rows that are each a `rival` reach the same accuracy, so cost alone orders them.
-    Without `irregular`, it is not asked about discrete laws of more than one interval.
+    Without `irregular`, it is not asked about discrete laws of more than one interval. With
+    `idle`, it is asked only where a share of the events does nothing.
     """
 
     module: str
@@ -37,6 +38,7 @@ class Route(NamedTuple):
     methods: tuple[str, ...] = ("auto",)
     rival: bool = False
     irregular: bool = True
+    idle: bool = False
 
 
 STATIONARY_FORMS = ("legendre", "hypergeometric", "integral")
@@ -56,6 +58,8 @@ _FOLLOWED, _FINITE = f"{_OPEN} {_NESTED}", f"{_CLOSED} {_OPEN} {_NESTED}"
 
 # fmt: off
 ROUTES = (
+    Route("thinning", "the events that act, under their own law", _ANY, (*_RENEWAL, "relaxation", "laplace"), METHODS, idle=True),
+    Route("density", "the slope of the survival", _ANY, ("detection-density",)),
     Route("chain.direct", "the paper's formulas in mpmath", _ON_CHAIN, _CHAIN, METHODS[1:]),
     Route("chain.proven", "Bessel series and pole residue in ball arithmetic", _ON_CHAIN, _CHAIN),
     Route("few_events", "a bound on the probability of so few events", _ANY, _IN_TIME, irregular=False),
@@ -92,6 +96,7 @@ ROUTES = (
     Route("open.renewal", "renewal equation on flights followed step by step", _FOLLOWED, (*_RENEWAL, "laplace"), rival=True),
     Route("open.generator", "master equation with jumps", _FOLLOWED, _IN_TIME, rival=True),
     Route("open.march", "density matrices from date to date", _FINITE, (*_IN_TIME, "detection-at"), rival=True),
+    Route("nested.renewal", "renewal equation on the inner model's curves", _NESTED, (*_RENEWAL, "laplace")),
     Route("open.circuits", "the circuit as a flow, or with idle events", _OPEN, _RENEWAL),
 )
 # fmt: on
@@ -140,6 +145,7 @@ def _groups(problem: Problem, query: Query) -> Iterator[list[Route]]:
         and query.method in route.methods
         and not classes.isdisjoint(route.problems.split())
         and (route.irregular or not irregular)
+        and (not route.idle or problem.idle_share)
     )
     return (list(group) for _, group in groupby(fitting, key=lambda route: route.rival or route))
 

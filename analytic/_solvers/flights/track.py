@@ -29,6 +29,8 @@ FIT = 1e-14
 STEEPEST = 3e3
 # A cell narrower than this share of its age, or of the first cell, holds a jump.
 _NARROWEST = 4e-15
+# A miss below this share of the curve is its noise, if halving the cell leaves that much of it.
+_NOISE, _NO_BETTER = 1e-4, 0.7
 _MOST_FITTED = 20_000
 
 
@@ -58,7 +60,8 @@ def antiderivative() -> Array:
 
 
 @cache
-def _derivative() -> Array:
+def derivative() -> Array:
+    """From the values at the nodes of [0, 1] to the slopes there."""
     return np.asarray(chebyshev.chebval(2 * POINTS - 1, chebyshev.chebder(_analysis(), scl=2)).T)
 
 
@@ -142,7 +145,7 @@ class Track:
     def slopes(self, ages: Array, column: int) -> Array:
         cell, matrix = self._interpolation(ages)
         values = self._values[..., column].real
-        derivatives = (values - values[:, :1]) @ _derivative().T
+        derivatives = (values - values[:, :1]) @ derivative().T
         return np.asarray(matrix @ derivatives.ravel() / np.diff(self._edges)[cell])
 
     def steps(self, end: float, column: int) -> tuple[Array, Array]:
@@ -184,11 +187,11 @@ class Fitted:
             edges = np.unique([self.done, *doublings, *self.cuts(self.done, stop), stop])
             edges = edges[(edges >= self.done) & (edges <= stop)]
             self.done, self.ready = stop, iter(self._fit(edges[:-1], edges[1:]))
-            # `yield from` would close the iterator with this generator; a list's has no `close`.
             yield from self.ready
 
     def _fit(self, left: Array, right: Array) -> list[Cell]:
         cells: list[Cell] = []
+        before = np.full(len(left), np.inf)
         while len(left):
             if len(cells) + len(left) > _MOST_FITTED:
                 raise AccuracyError(
@@ -197,7 +200,7 @@ class Fitted:
                 )
             rows = self.function(nodes_of(left, right).ravel())
             values, errors = (x.reshape(len(left), NODES, -1) for x in rows)
-            fits = np.zeros(len(left), dtype=bool)
+            fits, shares = np.zeros(len(left), dtype=bool), np.zeros(len(left))
             for i, (a, b) in enumerate(zip(left.tolist(), right.tolist(), strict=True)):
                 miss, scale = misfit(values[i]), self.scales(values[i])
                 # The rounding of the ages shows in a curve as its slope times theirs.
@@ -206,10 +209,12 @@ class Fitted:
                 # Next to a singular start, a miss counts with the time for which it lasts.
                 allowed = FIT * scale * max(1, self.first / (b - a)) + own + jitter + TINY
                 fits[i] = (miss <= allowed).all() or b - a < _NARROWEST * max(b, self.first)
+                shares[i] = (miss / (scale + TINY)).max()
+                fits[i] |= _NO_BETTER * before[i] < shares[i] < _NOISE
                 if fits[i]:
                     rounding = 8 * EPSILON * np.abs(values[i]).max(axis=0)
                     cells.append(Cell(a, b, values[i], miss + own + rounding))
-            left, right = left[~fits], right[~fits]
+            left, right, before = left[~fits], right[~fits], np.tile(shares[~fits], 2)
             middle = np.where(left == 0, right / 8, (left + right) / 2)
             left, right = np.append(left, middle), np.append(middle, right)
         return sorted(cells, key=lambda cell: cell.left)

@@ -1,0 +1,76 @@
+"""A curve from any other code as a flight."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+
+import numpy as np
+from scipy import interpolate
+
+from ..._core.lazy import Array
+from ..query import TINY, Estimate
+from .curves import NODES
+from .track import Cell, Fitted, Source, nodes_of
+from .tracked import TrackedFlight, numbered
+
+# Samples are joined by splines of this degree, whose error the next odd degree shows.
+_DEGREE = 5
+
+
+class GivenFlight(TrackedFlight):
+    """Its readouts are the curve's `count` columns, the doubt in each, a 1 past its end, and 1.
+
+    The doubt is a readout and not an error, because the curve is the user's own to judge.
+    """
+
+    # A curve may grow like a displacement's fourth moment.
+    degree, negligible = 4, 1e-24
+
+    def __init__(self, cells: Source, count: int, size: Array) -> None:
+        super().__init__(*numbered(1, True, True), 2 * count + 2, False)
+        self.cells, self.count, self.size = cells, count, np.append(np.tile(size, 2), [1, 1])
+
+    def source(self, origin: int) -> Source:
+        def widened(end: float) -> Iterator[Cell]:
+            for left, right, values, errors in self.cells(end):
+                rest = np.array([*errors, right == math.inf, 1, 1, 0, 0])
+                columns = np.hstack([values, np.broadcast_to(rest, (NODES, len(rest)))])
+                yield Cell(left, right, columns, np.zeros(columns.shape[1]))
+
+        return widened
+
+    def sizes(self, linear: Array) -> Array:
+        return np.asarray(np.maximum(np.abs(linear), self.size))
+
+    def scales(self, values: Array, totals: Array) -> Array:
+        sizes = self.sizes(values)
+        sizes[:, self.count : -2] = np.maximum(sizes[:, self.count : -2], sizes[:, : self.count])
+        return sizes
+
+
+def of_function(function: Callable[[Array], Array], first: float) -> GivenFlight:
+    """`function` gives a row for each age. Its size is judged over the `first` stretch."""
+    early = function(nodes_of(np.zeros(1), np.array([first]))[0])
+    size = np.maximum(np.abs(early).max(axis=0), TINY)
+
+    def exact(ages: Array) -> Estimate:
+        values = function(ages)
+        return Estimate(values, np.zeros(values.shape))
+
+    def scales(values: Array) -> Array:
+        return np.asarray(np.maximum(np.abs(values).max(axis=0), size))
+
+    return GivenFlight(Fitted(exact, first, lambda *_: np.zeros(0), scales), len(size), size)
+
+
+def of_samples(times: Array, values: Array) -> GivenFlight:
+    """Past the last time, the curve stays at its last value."""
+    degree = min(_DEGREE, len(times) - 1 - len(times) % 2)
+    other = degree + 2 if len(times) > degree + 2 else max(degree - 2, 0)
+    ages = nodes_of(times[:-1], times[1:])
+    rows, rough = (interpolate.make_interp_spline(times, values, k)(ages) for k in (degree, other))
+    cells = list(map(Cell, times[:-1], times[1:], rows, np.abs(rows - rough).max(axis=1)))
+    cells.append(Cell(times[-1], math.inf, np.tile(values[-1], (NODES, 1)), 0 * cells[0].errors))
+    remaining, size = iter(cells), np.maximum(np.abs(values).max(axis=0), TINY)
+    return GivenFlight(lambda _: remaining, len(size), size)

@@ -1,0 +1,1 @@
+"""A model as the system of another: its average evolution is the flight."""

@@ -1,0 +1,187 @@
+"""Route: where a share of the events does nothing, the others come under another law."""
+
+from __future__ import annotations
+
+import math
+from fractions import Fraction
+from functools import cached_property
+
+import numpy as np
+
+from .._core.balls import Ball, ball
+from .._core.errors import LimitError
+from .._core.lazy import Array
+from .._ingredients.drive import drive_of
+from .._ingredients.interactions import Identity, WeightedSum
+from .._ingredients.interrupted import clocks, innermost
+from .._ingredients.laws import (
+    Discrete,
+    Exponential,
+    Geometric,
+    Mean,
+    WaitingLaw,
+    atoms_of,
+    mean_of,
+    moment_of,
+    period_of,
+    poisson_rate_of,
+    step_of,
+)
+from .._ingredients.systems import FiniteSystem, System
+from . import table
+from .flights.ages import longest_age, median_of
+from .flights.flight import LATEST
+from .flights.track import Fitted, Track
+from .posing import pose
+from .problem import Problem
+from .query import TRACE, Estimate, Query, require_accuracy
+from .renewal.atoms import Calendar
+from .renewal.panels import kinks
+from .route import Offer, Reduction
+
+# Up to this many levels, the routes for any interaction take the sum as it is.
+_FEW_LEVELS = 16
+# The law is followed until F is this small: where the trace is kept, and where it decays.
+_RARE, _RAREST = 1e-24, 1e-120
+# The first cell of a law is this share of its median, so that a singular start is resolved.
+_FIRST_CELL = 1e-13
+# A long tail has become the old one over q where the two agree to this.
+_ALIKE = 1e-11
+_MOST_ATOMS = 10**5
+
+
+class Thinned(WaitingLaw):
+    """The time until an event acts, if each does with the probability q.
+
+    Its F is the survival of one level that keeps the share 1 − q at each event.
+    """
+
+    def __init__(self, law: WaitingLaw, share: Fraction, rare: float) -> None:
+        self.law, self.share, self._rare = law, share, rare
+
+    @cached_property
+    def _followed(self) -> tuple[Track, float, float | None]:
+        """F, the age up to which it is known, and the rate of its tail if that is exponential."""
+        level, q = pose(System([[0]]), (1 - self.share) * Identity(), self.law), float(self.share)
+
+        def survival(ages: Array) -> Estimate:
+            return table.floats(level, Query("evolution", TRACE, tuple(map(Fraction, ages))))
+
+        median = median_of(self.law)
+        track = Track(Fitted(survival, _FIRST_CELL * median, lambda _, b: kinks(self.law, b), np.min))
+        end = np.array([2 * median * math.log(1 / self._rare) / q])
+        while True:
+            left, own = track.at(end, slice(1)).value.item(), self.law.survival(end).item()
+            if abs(q * left - own) < _ALIKE * own or (left < self._rare and own > left * q / 2):
+                return track, end.item(), None
+            if left < self._rare:
+                return track, end.item(), -track.slopes(end, 0).item() / left
+            end = end * (2 if own < left * q / 2 else 64)
+
+    def survival(self, interval: Array) -> Array:
+        track, end, rate = self._followed
+        known = track.at(np.minimum(interval, end).ravel(), slice(1)).value.reshape(np.shape(interval))
+        later = np.maximum(interval, end)
+        with np.errstate(over="ignore"):
+            if rate is None:
+                return np.asarray(known * self.law.survival(later) / self.law.survival(np.array(end)))
+            return np.asarray(known * np.exp(-rate * (later - end)))
+
+    def density(self, interval: Array) -> Array:
+        track, end, rate = self._followed
+        known = -track.slopes(np.minimum(interval, end).ravel(), 0).reshape(np.shape(interval))
+        late = self.law.density(interval) / float(self.share) if rate is None else rate * self.survival(interval)
+        return np.where(interval < end, known, late)
+
+    def inverse_survival(self, probability: Array) -> Array:
+        """Roughly, which is all that the solvers need."""
+        ages = self._followed[0].edges(self._followed[1])
+        ages = np.interp(np.arange(8 * len(ages) - 7) / 8, np.arange(len(ages)), ages)
+        falling = np.minimum.accumulate(np.maximum(self.survival(ages), 1e-300))
+        return np.asarray(np.interp(-np.log(probability), -np.log(falling), ages))
+
+    @property
+    def breakpoints(self) -> tuple[float, ...]:
+        return tuple(kinks(self.law, self._followed[1])[:-1].tolist())
+
+    def _noise(self) -> float:
+        return float(max(cell.errors[0] for cell in self._followed[0].cells))
+
+    def _measured_mean(self) -> Mean:
+        return Mean(*(x / float(self.share) for x in mean_of(self.law)))
+
+    def _closed_moment(self, order: int) -> Ball | None:
+        """It is one interval, and with the probability 1 − q another such time."""
+        own, moments = [moment_of(self.law, k) for k in range(order + 1)], [ball(1)]
+        if own[-1] is None or not own[-1].is_finite():
+            return own[-1]
+        for k in range(1, order + 1):
+            mixed = sum(math.comb(k, i) * own[k - i] * moments[i] for i in range(1, k))
+            moments.append((own[k] + ball(1 - self.share) * mixed) / ball(self.share))
+        return moments[-1]
+
+    def __repr__(self) -> str:
+        return repr(self.law)
+
+
+def _on_dates(law: WaitingLaw, share: Fraction, rare: float) -> Discrete:
+    """The probabilities that the first event to act falls on each date, as far as they count."""
+    q, longest = float(share), longest_age(law, LATEST, rare)
+    events = math.log(rare) / math.log1p(-q)
+    horizon = longest + min(longest, 2 * mean_of(law).value) * events
+    calendar = Calendar(law, Fraction(horizon), rare)
+    if len(calendar) > _MOST_ATOMS:
+        raise LimitError(
+            f"with the share {q:.3g} of the events of {law!r} acting, more than the limit of "
+            f"{_MOST_ATOMS} intervals count; use a Ring, or simulate"
+        )
+    idle, masses = np.eye(1, len(calendar))[0], atoms_of(law, horizon, rare).masses
+    for date in range(1, len(calendar)):
+        earlier, which = calendar.before(date)
+        idle[date] = (1 - q) * idle[earlier] @ masses[which]
+    pairs = zip(calendar.counts[1:].tolist(), (q / (1 - q) * idle[1:]).tolist(), strict=True)
+    return Discrete({count * calendar.step: p for count, p in pairs if p > rare * 1e-20})
+
+
+def _closed_form(law: WaitingLaw, share: Fraction) -> WaitingLaw | None:
+    if (rate := poisson_rate_of(law)) is not None:
+        return Exponential(rate * share)
+    if (period := period_of(law)) is not None:
+        return Geometric(share, period)
+    return Geometric(law.probability * share, law.step) if isinstance(law, Geometric) else None
+
+
+def _is_memoryless(problem: Problem) -> bool:
+    """Whether it makes no difference that an idle event restarts the system's clocks."""
+    drive, step = drive_of(problem.system), step_of(problem.law)
+    return not (drive and drive.phase == "restarts") and all(
+        poisson_rate_of(law) or (step and (period := period_of(law)) and not step % period)
+        for law in clocks(problem.system)
+    )
+
+
+def offer(problem: Problem, query: Query) -> Offer | None:
+    law, system = problem.law, innermost(problem.system)
+    terms = problem.interaction._terms() if problem.interaction else ()
+    share = 1 - problem.idle_share
+    counts = query.kind in ("detection-at", "detection-attempts")
+    if law is None or (query.kind == "evolution" and query.order is not None):
+        return None
+    if (counts and not problem.counts_inner_events(query)) or not _is_memoryless(problem):
+        return None
+    if isinstance(system, FiniteSystem) and system.dimension <= _FEW_LEVELS and system is problem.system:
+        return None
+    if share == 0:
+        return Reduction(pose(problem.system, None, None))
+    acting = [(w / share, term) for w, term in terms if not isinstance(term, Identity)]
+    if not acting:
+        return None
+    rest = WeightedSum(acting)._retargeted(lambda target, _: target)
+    if (thinned := _closed_form(law, share)) is not None:
+        return Reduction(pose(problem.system, rest, thinned))
+    if query.kind == "decay-rate":
+        return None
+    rare = _RARE if problem.never_loses and query.readout.kind != "moments" else _RAREST
+    thinned = _on_dates(law, share, rare) if step_of(law) else Thinned(law, share, rare)
+    # A law that was worked out in float64 gives no digits.
+    return Reduction(pose(problem.system, rest, thinned), lambda result: result)
