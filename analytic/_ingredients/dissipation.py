@@ -60,7 +60,10 @@ def from_liouvillian(value: Any) -> Lindblad:
     from scipy import sparse
 
     stacked, _, dims = from_superoperator(value, "hamiltonian")
-    entries, size = sparse.coo_array(np.atleast_2d(stacked) if is_dense(stacked) else stacked), math.isqrt(stacked.shape[0])
+    entries, size = (
+        sparse.coo_array(np.atleast_2d(stacked) if is_dense(stacked) else stacked),
+        math.isqrt(stacked.shape[0]),
+    )
     if entries.shape != (size**2,) * 2:
         raise InputError(f"hamiltonian, as a Liouvillian, must be N² × N², got {entries.shape}")
     (b, a), (d, c) = np.divmod(entries.row, size), np.divmod(entries.col, size)

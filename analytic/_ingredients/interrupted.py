@@ -27,7 +27,9 @@ class Interrupted(BaseSystem):
         return self.system._sites(value)
 
 
-def interrupted(system: BaseSystem, placed: Interaction | None, law: WaitingLaw | None) -> Interrupted:
+def interrupted(
+    system: BaseSystem, placed: Interaction | None, law: WaitingLaw | None
+) -> Interrupted:
     """From an interaction whose labels the system has already read."""
     parts = Interrupted()
     vars(parts).update(system=system, interaction=placed, waiting=law, _placed=placed)

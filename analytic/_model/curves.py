@@ -95,7 +95,9 @@ def _judge(flight: GivenFlight, rows: Array) -> None:
     finite = np.isfinite(values)
     sizes = np.maximum(np.where(finite, values, 0), flight.size[: flight.count])
     if (doubt := float((np.where(finite, doubts, 0) / sizes).max())) > _QUIET:
-        warn(f"the curve is noisy or coarsely sampled, so this is uncertain by {doubt:.1g} of its size")
+        warn(
+            f"the curve is noisy or coarsely sampled, so this is uncertain by {doubt:.1g} of its size"
+        )
 
 
 def _numbers(values: Any, name: str) -> Array:

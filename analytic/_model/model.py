@@ -8,7 +8,7 @@ from .._core.errors import InputError
 from .._core.exact import Number, quoted
 from .._ingredients.interactions import Interaction
 from .._ingredients.interrupted import innermost
-from .._ingredients.laws import WaitingLaw, law_from
+from .._ingredients.laws import WaitingLaw, law_from, period_of
 from .._ingredients.systems import BaseSystem
 from .._solvers.query import Estimate
 from .at_late_times import AtLateTimes
@@ -43,6 +43,14 @@ class FastestDetection(NamedTuple):
     time: float
     probability: float
     model: Model
+
+    @property
+    def attempts(self) -> int | None:
+        """The number of attempts, or of a circuit's steps, between regular restarts; or None."""
+        from .search import inner_period
+
+        step, period = inner_period(self.model), period_of(self.model.waiting)
+        return round(period / step) if step and period else None
 
 
 class Model(InTime, OfTheState, AtLateTimes, OfDetection):
@@ -141,10 +149,13 @@ class Model(InTime, OfTheState, AtLateTimes, OfDetection):
     def fastest_detection(
         self, low: Number | None = None, high: Number | None = None
     ) -> FastestDetection:
-        """The probing rate r = 1/⟨τ⟩ between `low` and `high` that minimises `detection_time`.
+        """The rate of events r = 1/⟨τ⟩ between `low` and `high` that minimises `detection_time`.
 
-        The waiting law keeps its shape and is stretched in time. The range is by default 1/100 to
-        100 times the bandwidth. The result has `.rate`, `.time`, `.probability` and `.model`.
+        The events are the probings or, where the system is a search, its restarts. The law keeps
+        its shape and is stretched in time; a `Geometric` one keeps its step. The range is by
+        default 1/100 to 100 times the bandwidth. Regular restarts of regular probing take the best
+        whole number of attempts, among all. The result has `.rate`, `.time`, `.probability`,
+        `.model` and `.attempts`.
 
         >>> best = Model(System([[0, 1], [1, 0]]), Detection(1), Exponential(1)).fastest_detection()
         >>> round(best.rate, 3), round(best.time, 6)

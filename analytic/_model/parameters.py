@@ -10,6 +10,7 @@ from .._core.errors import InputError
 from .._core.exact import quoted
 from .._core.spelling import suggestion
 from .._ingredients.base import Frozen
+from .._ingredients.driving import Cosine, Driven
 from .._ingredients.interrupted import Interrupted
 from .._ingredients.lattice import Lattice
 from .._ingredients.systems import Chain, System
@@ -17,6 +18,15 @@ from .._ingredients.systems import Chain, System
 M = TypeVar("M", bound=Frozen)
 
 _INNER = "inner_"
+_DRIVE = ("drive_amplitude", "drive_frequency")
+
+
+def _cosine(ingredient: Frozen | None) -> Cosine | None:
+    """The coefficient of a drive that has only one, if a model file gave it."""
+    terms = (
+        ingredient._driven.terms if isinstance(ingredient, System) and ingredient._driven else ()
+    )
+    return terms[0].function if len(terms) == 1 and isinstance(terms[0].function, Cosine) else None
 
 
 def parameters(model: Frozen) -> dict[str, tuple[str, str]]:
@@ -31,6 +41,8 @@ def parameters(model: Frozen) -> dict[str, tuple[str, str]]:
                 found["ring" if name == "sites" else name] = part, name
         if isinstance(ingredient, Lattice) and ingredient._hopping is not None:
             found["hopping"] = part, "hopping"
+        if _cosine(ingredient):
+            found |= {name: (part, name) for name in _DRIVE}
     return inner | found | {_INNER + name: place for name, place in inner.items()}
 
 
@@ -50,6 +62,11 @@ def _changed(ingredient: Frozen, changes: dict[str, Any]) -> Frozen:
         return vary(ingredient, changes)
     if isinstance(ingredient, Lattice) and "hopping" in changes:
         changes["hoppings"] = dict.fromkeys(ingredient.hoppings, changes.pop("hopping"))
+    if (cosine := _cosine(ingredient)) and (
+        drive := {x.removeprefix("drive_"): changes.pop(x) for x in _DRIVE if x in changes}
+    ):
+        static, (term,) = ingredient._arguments()["hamiltonian"]
+        changes["hamiltonian"] = Driven(static, (term._replace(function=cosine._replace(**drive)),))
     return ingredient._replace(**changes)
 
 

@@ -1,4 +1,4 @@
-"""Find the probing rate that makes first detection fastest."""
+"""Find the rate of events, probings or restarts, that makes first detection fastest."""
 
 from __future__ import annotations
 
@@ -9,11 +9,23 @@ from typing import TypeVar
 import numpy as np
 from scipy import optimize
 
-from .._core.errors import AccuracyError, InputError, UndefinedError, UnsupportedError
+from .._core.errors import AccuracyError, InputError, LimitError, UndefinedError, UnsupportedError
 from .._core.exact import Number, positive
-from .._ingredients.interactions import Detection
-from .._ingredients.laws import mean_of, stretched, vetted
-from .._ingredients.systems import Chain, FiniteSystem
+from .._ingredients.circuit import Circuit
+from .._ingredients.interactions import Reset
+from .._ingredients.interrupted import Interrupted, clocks, innermost
+from .._ingredients.lattice import Lattice
+from .._ingredients.laws import (
+    Geometric,
+    Periodic,
+    WaitingLaw,
+    mean_of,
+    period_of,
+    step_of,
+    stretched,
+    vetted,
+)
+from .._ingredients.systems import BaseSystem, Chain, FiniteSystem, System
 from .._solvers.finite.problem import FiniteProblem
 from .of_detection import OfDetection
 from .request import Request
@@ -26,43 +38,88 @@ _POINTS_PER_DECADE, _POINTS_PER_DECADE_IF_BROAD = 40, 8
 # The search refines this many of the grid's dips.
 _DIPS = 4
 _WIDEST_RANGE = 1e12
+# The default range lies this far on each side of the system's own rate.
+_SPAN = 100
 # Stands for a mean time that is too long to resolve.
 _UNRESOLVED = 1e300
+# Whole periods are scanned in growing batches up to this many; one by one, up to that many.
+_FIRST_BATCH, MAX_PERIODS, _MOST_SINGLY = 64, 2**14, 2**9
+# A restart helps if it shortens the time by more than this share.
+_HELPS = 1e-9
+
+
+def inner_period(model: Interrupted) -> Fraction | None:
+    """The time between the steps or the attempts of the model's system, if that is regular."""
+    inner = clocks(model.system)
+    if inner:
+        return period_of(inner[0])
+    return Fraction(1) if isinstance(innermost(model), Circuit) else None
 
 
 def fastest(model: M, low: Number | None, high: Number | None) -> tuple[float, M]:
-    """The best rate, and the model that is probed at it."""
-    law, system = model.waiting, model.system
-    if law is None or not isinstance(model.interaction, Detection):
-        raise UndefinedError("the fastest detection needs a Detection (--protocol detection)")
-    if (mean := mean_of(law).value) == math.inf:
-        raise UndefinedError(f"no fastest rate: {law!r} has an infinite mean interval")
-    if stretched(law, Fraction(1)) is None:
-        raise UnsupportedError(f"the rate of {law!r} cannot be varied; use a built-in law")
-    # Its limits are met before the bandwidth is found.
+    """The best rate, and the model whose events come at it."""
+    law = model.waiting
+    # Its limits are met, and a model that loses nothing is refused, before any search.
     Request(model, "detection-time").routes(None)
-    if isinstance(system, Chain):
-        width = 2 * float(system.hopping)
-    else:
-        assert isinstance(system, FiniteSystem)
-        width = FiniteProblem(system, None, None).bandwidth
-    lower = (width or 1) / 100 if low is None else float(positive(low, "low"))
-    upper = (width or 1) * 100 if high is None else float(positive(high, "high"))
+    if law is None or model.interaction is None:
+        raise UndefinedError("no fastest rate: this model has no events whose rate could vary")
+    if mean_of(law).value == math.inf:
+        raise UndefinedError(f"no fastest rate: {law!r} has an infinite mean interval")
+    lower = None if low is None else float(positive(low, "low"))
+    upper = None if high is None else float(positive(high, "high"))
+    if (step := inner_period(model)) is not None and period_of(law) is not None:
+        return _whole_periods(model, step, lower, upper)
+    if isinstance(law, Geometric):
+        # Its step stays, and its probability varies.
+        upper = min(upper or math.inf, float(1 / law.step))
+    elif stretched(law, Fraction(1)) is None or isinstance(innermost(model), Circuit):
+        raise UnsupportedError(f"the rate of {law!r} cannot be varied here; use a built-in law")
+    pace = _pace(model.system) or 1
+    lower, upper = lower or min(pace, upper or pace) / _SPAN, upper or pace * _SPAN
     if not 1 < upper / lower <= _WIDEST_RANGE:
         raise InputError(f"high must be 1 to 1e12 times low, got low={lower:g} and high={upper:g}")
+    return _any_rate(model, law, lower, upper)
 
+
+def _pace(system: BaseSystem) -> float:
+    """The bandwidth, or the rate of loss if that is higher."""
+    system = innermost(system)
+    if isinstance(system, Chain):
+        return 2 * float(system.hopping)
+    if isinstance(system, Lattice):
+        return 2 * sum(math.hypot(*parts) for parts in system.hoppings.parts.values())
+    if isinstance(system, Circuit) or not isinstance(system, FiniteSystem):
+        return 1.0
+    lossy = isinstance(system, System) and system.loss is not None
+    loss = float(np.abs(system.loss.stored).max(initial=0)) if lossy else 0.0  # type: ignore[attr-defined]
+    return max(FiniteProblem(system, None, None).bandwidth, loss)
+
+
+def _at_rate(law: WaitingLaw, rate: float) -> WaitingLaw | None:
+    if isinstance(law, Geometric):
+        return Geometric(min(Fraction(rate) * law.step, 1), law.step)
+    return stretched(law, Fraction(1 / rate / mean_of(law).value))
+
+
+def _duration(model: OfDetection) -> float:
+    try:
+        return model.detection_time()
+    except (AccuracyError, UndefinedError):
+        # Next to a resonance, or where restarts come too soon, the time is huge.
+        return _UNRESOLVED
+
+
+def _any_rate(model: M, law: WaitingLaw, lower: float, upper: float) -> tuple[float, M]:
     def at(log_rate: float) -> M:
-        return model._replace(waiting=stretched(law, Fraction(math.exp(-log_rate) / mean)))
+        return model._replace(waiting=_at_rate(law, math.exp(log_rate)))
 
     def duration(log_rate: float) -> float:
-        try:
-            return at(log_rate).detection_time()
-        except AccuracyError:
-            # This happens next to a resonance, where the time is huge.
-            return _UNRESOLVED
+        return _duration(at(log_rate))
 
     early, late = vetted(law).inverse_survival(np.array([0.75, 0.25]))
-    density = _POINTS_PER_DECADE_IF_BROAD if late > _BROAD * early else _POINTS_PER_DECADE
+    broad = late > _BROAD * early or isinstance(law, Geometric)
+    broad = broad or (clocks(model.system) and step_of(law) is None and late > 1.5 * early)
+    density = _POINTS_PER_DECADE_IF_BROAD if broad else _POINTS_PER_DECADE
     count = max(12, int(density * math.log10(upper / lower)))
     grid = np.linspace(math.log(lower), math.log(upper), count)
     times = np.array([duration(x) for x in grid])
@@ -87,3 +144,64 @@ def fastest(model: M, low: Number | None, high: Number | None) -> tuple[float, M
             * rising
         )
     return math.exp(best.x), at(best.x)
+
+
+def _whole_periods(
+    model: M, step: Fraction, lower: float | None, upper: float | None
+) -> tuple[float, M]:
+    """The best whole number of inner periods between events, among all in the range."""
+    first = math.ceil(1 / (upper * step) - _HELPS) if upper else 1
+    last = math.floor(1 / (lower * step) + _HELPS) if lower else None
+    if last is not None and not max(first, 1) <= last:
+        raise InputError(
+            f"no whole number of periods has a rate from {lower:g} to {upper or 1 / step:g}"
+        )
+    first = max(first, 1)
+    restarts = model.interaction == Reset() and isinstance(model.system, OfDetection)
+    restarts = restarts and not Request(model.system, "survival", time=0).problem.leaks  # type: ignore[arg-type]
+    scan = _restarted_times if restarts else _each_time
+    count = scan(model, step, first, last)
+    return float(1 / (count * step)), model._replace(waiting=Periodic(count * step))
+
+
+def _restarted_times(model: OfDetection, step: Fraction, first: int, last: int | None) -> int:
+    """With a restart after r attempts, ⟨n⟩ = Σ_{m<r} S_m/P_r.
+
+    The sum only grows and P_r ≤ 1, so no later r can win once the sum has passed the best.
+    """
+    search, count = model.system, max(_FIRST_BATCH, 2 * first)
+    assert isinstance(search, OfDetection)
+    while True:
+        if (count := min(count, last or count)) > MAX_PERIODS:
+            raise LimitError(
+                f"the best restart may come after more than the limit of {MAX_PERIODS} attempts; "
+                "give a range with low and high"
+            )
+        value, error = Request(
+            search, "detection-probability", attempt=range(1, count + 1)
+        ).floats()
+        found, doubt = np.cumsum(value), np.cumsum(error)
+        spent = np.cumsum(1 - np.append(0, found[:-1]))
+        means = np.where(found > 2 * doubt, spent / np.maximum(found, 1 / _UNRESOLVED), _UNRESOLVED)
+        best = first + int(means[first - 1 :].argmin())
+        if count == last or spent[-1] >= (1 - _HELPS) * means[best - 1]:
+            break
+        count *= 4
+    ended = found[-1] > 1 - _HELPS and means[best - 1] > (1 - _HELPS) * means[-1]
+    if means[best - 1] >= _UNRESOLVED or (ended and last is None):
+        raise UndefinedError("no fastest rate: no restart makes this search faster")
+    return best
+
+
+def _each_time(model: OfDetection, step: Fraction, first: int, last: int | None) -> int:
+    """Without a range, the scan goes on to four times the best number so far."""
+    if last is not None and last - first > _MOST_SINGLY:
+        raise LimitError(f"the range holds more than the limit of {_MOST_SINGLY} whole periods")
+    times: dict[int, float] = {}
+    for count in range(first, (last or first + _MOST_SINGLY) + 1):
+        times[count] = _duration(model._replace(waiting=Periodic(count * step)))
+        best = min(times, key=times.__getitem__)
+        settled = count == last or (last is None and count >= max(4 * best, _FIRST_BATCH))
+        if settled and times[best] < _UNRESOLVED:
+            return best
+    raise UndefinedError("no fastest rate: the mean time keeps falling as the period grows")

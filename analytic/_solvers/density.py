@@ -21,7 +21,17 @@ from .flights.curves import NODES, POINTS
 from .flights.track import derivative, interpolation, misfit
 from .open.evolution import outer_levels
 from .problem import NestedProblem, Problem
-from .query import COARSE, EPSILON, TINY, TRACE, Estimate, Query, Readout, floats_of, require_accuracy
+from .query import (
+    COARSE,
+    EPSILON,
+    TINY,
+    TRACE,
+    Estimate,
+    Query,
+    Readout,
+    floats_of,
+    require_accuracy,
+)
 from .renewal.atoms import Calendar
 from .renewal.panels import kinks
 from .route import Floats, Offer, Reduction
@@ -70,7 +80,9 @@ def _at_the_start(problem: Problem, losing: list[Problem]) -> float:
             share = expected([(1.0, layer)]) - own
         else:
             start = system.start  # type: ignore[attr-defined]
-            share = float(1 - sum(w * (x._kept_at(start, start) or 0) for w, x in layer.interaction._terms()))
+            share = float(
+                1 - sum(w * (x._kept_at(start, start) or 0) for w, x in layer.interaction._terms())
+            )
         with np.errstate(all="ignore"):
             total += share * layer.law.density(np.zeros(1)).item() if share > EPSILON else 0.0
     return total
@@ -106,7 +118,11 @@ def _differentiated(problem: Problem, losing: list[Problem], query: Query) -> Es
     pace, widths = min(map(median_of, laws)), 0.75 * times
     corners = _corners(laws, 2 * times.max() + pace)
     place = np.searchsorted(corners, times * (1 + _ON_A_KINK), side="right")
-    values, errors, totals = np.zeros(len(times)), np.where(times > 0, np.inf, 0), np.ones(len(times))
+    values, errors, totals = (
+        np.zeros(len(times)),
+        np.where(times > 0, np.inf, 0),
+        np.ones(len(times)),
+    )
     if not times.all():
         values[times == 0] = _at_the_start(problem, losing)
         errors[times == 0] = 64 * EPSILON * np.nan_to_num(values[times == 0], posinf=0)

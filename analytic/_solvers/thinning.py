@@ -34,7 +34,7 @@ from .flights.flight import LATEST
 from .flights.track import Fitted, Track
 from .posing import pose
 from .problem import Problem
-from .query import TRACE, Estimate, Query, require_accuracy
+from .query import TRACE, Estimate, Query
 from .renewal.atoms import Calendar
 from .renewal.panels import kinks
 from .route import Offer, Reduction
@@ -68,7 +68,9 @@ class Thinned(WaitingLaw):
             return table.floats(level, Query("evolution", TRACE, tuple(map(Fraction, ages))))
 
         median = median_of(self.law)
-        track = Track(Fitted(survival, _FIRST_CELL * median, lambda _, b: kinks(self.law, b), np.min))
+        track = Track(
+            Fitted(survival, _FIRST_CELL * median, lambda _, b: kinks(self.law, b), np.min)
+        )
         end = np.array([2 * median * math.log(1 / self._rare) / q])
         while True:
             left, own = track.at(end, slice(1)).value.item(), self.law.survival(end).item()
@@ -80,17 +82,25 @@ class Thinned(WaitingLaw):
 
     def survival(self, interval: Array) -> Array:
         track, end, rate = self._followed
-        known = track.at(np.minimum(interval, end).ravel(), slice(1)).value.reshape(np.shape(interval))
+        known = track.at(np.minimum(interval, end).ravel(), slice(1)).value.reshape(
+            np.shape(interval)
+        )
         later = np.maximum(interval, end)
         with np.errstate(over="ignore"):
             if rate is None:
-                return np.asarray(known * self.law.survival(later) / self.law.survival(np.array(end)))
+                return np.asarray(
+                    known * self.law.survival(later) / self.law.survival(np.array(end))
+                )
             return np.asarray(known * np.exp(-rate * (later - end)))
 
     def density(self, interval: Array) -> Array:
         track, end, rate = self._followed
         known = -track.slopes(np.minimum(interval, end).ravel(), 0).reshape(np.shape(interval))
-        late = self.law.density(interval) / float(self.share) if rate is None else rate * self.survival(interval)
+        late = (
+            self.law.density(interval) / float(self.share)
+            if rate is None
+            else rate * self.survival(interval)
+        )
         return np.where(interval < end, known, late)
 
     def inverse_survival(self, probability: Array) -> Array:
@@ -169,7 +179,11 @@ def offer(problem: Problem, query: Query) -> Offer | None:
         return None
     if (counts and not problem.counts_inner_events(query)) or not _is_memoryless(problem):
         return None
-    if isinstance(system, FiniteSystem) and system.dimension <= _FEW_LEVELS and system is problem.system:
+    if (
+        isinstance(system, FiniteSystem)
+        and system.dimension <= _FEW_LEVELS
+        and system is problem.system
+    ):
         return None
     if share == 0:
         return Reduction(pose(problem.system, None, None))

@@ -77,7 +77,7 @@ def _laplace_at(flight: Flight[S], law: WaitingLaw, s: complex, rule: Rule) -> E
 def stationary(flight: Flight[S], law: WaitingLaw) -> Estimate:
     """ρ̄(∞) = Σ_k π_k ∫₀^∞ F(τ) e^{τ𝓛} σ_k dτ/⟨τ⟩, where M̃(0) π = π and Σ π_k = 1."""
     form = flight.interaction
-    shares, doubt = (np.ones(1), 0.0) if form.rank == 1 else _fixed_point(flight, law)
+    shares, doubt = (np.ones(1), 0.0) if form.rank == 1 else fixed_point(flight, law)
     linear: Array = np.zeros((2, flight.width))
     for state, share in zip(form.states, shares, strict=True):
         rows, errors = flight.settled(state, law)
@@ -90,7 +90,7 @@ def stationary(flight: Flight[S], law: WaitingLaw) -> Estimate:
     return Estimate(fine[None], error)
 
 
-def _fixed_point(flight: Flight[S], law: WaitingLaw) -> tuple[Array, float]:
+def fixed_point(flight: Flight[S], law: WaitingLaw) -> tuple[Array, float]:
     """The π that the start reaches, and the sum of its errors."""
     reach = range_of(flight, law, 0, flight.negligible)
     runs = Cycles(flight, law, reach).runs(lambda ages: np.ones((1, len(ages))))

@@ -19,7 +19,7 @@ from ..flights.curves import NODES, RADIANS
 from ..flights.faded import MOST_RADIANS, first_known, with_fading
 from ..flights.flight import LATEST, Flight
 from ..flights.solve import solve
-from ..flights.transform import _fixed_point
+from ..flights.transform import fixed_point
 from ..query import EPSILON, TRACE, Estimate, Query
 from ..route import Floats, Offer
 from .decay import decay_rate, last_age
@@ -118,7 +118,7 @@ def _late(
 
 
 def _shares(law: WaitingLaw, flight: Flight[Place]) -> Estimate:
-    shares, doubt = _fixed_point(flight, law)
+    shares, doubt = fixed_point(flight, law)
     return Estimate(shares[None], np.full((1, len(shares)), doubt))
 
 

@@ -85,7 +85,9 @@ class NestedFlight(TrackedFlight):
     def _at_ages(self, problem: Problem, ages: Array) -> Estimate:
         return self.rows(problem, tuple(map(Fraction, ages.tolist())))
 
-    def rows(self, problem: Problem, times: tuple[Fraction, ...], gone: Estimate | None = None) -> Estimate:
+    def rows(
+        self, problem: Problem, times: tuple[Fraction, ...], gone: Estimate | None = None
+    ) -> Estimate:
         """All columns at these times. `gone` is the summed loss, where that is known by itself."""
         if not self.leaks:
             trace = Estimate(np.ones((len(times), 1)), np.zeros((len(times), 1)))
@@ -126,7 +128,9 @@ class _Steps:
             dates, gone = flight._dates(self.end), None
             if flight.attempt_period and flight.between_events and not flight.in_steps:
                 attempts = Query("detection-at", points=tuple(range(1, len(dates) + 1)))
-                found, errors = (np.cumsum(x) - x[:, 0] for x in table.floats(self.problem, attempts))
+                found, errors = (
+                    np.cumsum(x) - x[:, 0] for x in table.floats(self.problem, attempts)
+                )
                 errors = errors + EPSILON * found * np.sqrt(np.arange(len(dates)))
                 gone = Estimate(found[self.done : -1, None], errors[self.done : -1, None])
             if len(dates) > self.done + 1:

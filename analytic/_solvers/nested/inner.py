@@ -13,9 +13,9 @@ from scipy import sparse
 from ..._core.errors import UnsupportedError
 from ..._core.lazy import Array
 from ..._ingredients.interactions import ConditionalReset, Interaction, Projection, Reset
-from ..._ingredients.interrupted import interrupted, innermost
+from ..._ingredients.interrupted import innermost, interrupted
 from ..._ingredients.matrix import Matrix
-from ..._ingredients.systems import BaseSystem, FiniteSystem, Ring, System
+from ..._ingredients.systems import BaseSystem, Ring, System
 from .. import table
 from ..finite.reader import Reader
 from ..levels import Levels
@@ -59,7 +59,9 @@ def _started(problem: Problem, system: BaseSystem, start: Any) -> Problem:
     pinned = problem.interaction._retargeted(lambda target, _: start if target is None else target)
     if inner is None:
         return pose(system, pinned, problem.law)
-    return NestedProblem(interrupted(inner.system, inner.interaction, inner.law), pinned, problem.law, inner)
+    return NestedProblem(
+        interrupted(inner.system, inner.interaction, inner.law), pinned, problem.law, inner
+    )
 
 
 def _joined(*parts: Estimate) -> Estimate:
@@ -95,7 +97,9 @@ class OnLevels:
         self.shares_start = np.array_equal(outcomes[0].factor, outer.initial.factor)
         resets = self.rank == 1 and outer.keeps_trace
         effects = [*(x.effect for x in outcomes), evolution.discarded(outer.channel)]
-        self.effects = () if resets else tuple(Matrix(sparse.csr_array(x), "effect") for x in effects)
+        self.effects = (
+            () if resets else tuple(Matrix(sparse.csr_array(x), "effect") for x in effects)
+        )
         self.only_trace = resets and reader.only_trace
         self.gains = np.ones(self.width)
         if reader.kind == "operator":
@@ -117,7 +121,9 @@ class OnLevels:
 
     def columns(self, problem: Problem, times: tuple[Fraction, ...], trace: Estimate) -> Estimate:
         reader = self.reader
-        readout = Readout("sites", tuple(reader.rows.tolist())) if reader.diagonal else reader.readout
+        readout = (
+            Readout("sites", tuple(reader.rows.tolist())) if reader.diagonal else reader.readout
+        )
         readout = Readout("matrix") if readout.kind == "purity" else readout
         effects = _mapped(trace, np.array([[1.0, 0.0]]))
         if self.effects:
@@ -144,7 +150,9 @@ class OnSites:
         terms = _site_terms(problem.interaction, self.system.start)
         self.origins = [self.system.start, *terms]
         self.probes = tuple({site: 0 for row in terms.values() for site in row if site is not None})
-        effects = np.array([[float(row[x]) for row in terms.values()] for x in (*self.probes, None)])
+        effects = np.array(
+            [[float(row[x]) for row in terms.values()] for x in (*self.probes, None)]
+        )
         self.effects = np.column_stack([effects, np.eye(len(effects))[-1] - effects.sum(axis=1)])
         self.rank, self.shares_start = len(terms), self.origins[0] == self.origins[1]
         self.degree = max(readout.indices) if readout.kind == "moments" else 0
@@ -165,7 +173,9 @@ class OnSites:
         if self.readout.kind == "sites":
             values = _read(problem, self.readout, times)
         else:
-            values = _joined(*(self._moment(problem, k, times, trace) for k in self.readout.indices))
+            values = _joined(
+                *(self._moment(problem, k, times, trace) for k in self.readout.indices)
+            )
         probed = _joined(_read(problem, Readout("sites", self.probes), times), trace)
         return _joined(values, trace, _mapped(probed, self.effects))
 
@@ -173,13 +183,24 @@ class OnSites:
         self, problem: Problem, order: int, times: tuple[Fraction, ...], trace: Estimate
     ) -> Estimate:
         """About the outer start, from the moments about the flight's own."""
-        shift = np.subtract(innermost(problem.system).start, self.system.start, dtype=float).reshape(-1)  # type: ignore[attr-defined]
+        shift = np.subtract(
+            innermost(problem.system).start, self.system.start, dtype=float
+        ).reshape(-1)  # type: ignore[attr-defined]
         axis = self.readout.axis
-        terms = {(k, axis): math.comb(order, k) * shift[axis] ** (order - k) for k in range(order + 1)}
+        terms = {
+            (k, axis): math.comb(order, k) * shift[axis] ** (order - k) for k in range(order + 1)
+        }
         if order == 2:
-            terms = {(0, 0): shift @ shift, (2, 0): 1, **{(1, i): 2 * x for i, x in enumerate(shift)}}
+            terms = {
+                (0, 0): shift @ shift,
+                (2, 0): 1,
+                **{(1, i): 2 * x for i, x in enumerate(shift)},
+            }
         terms = {key: factor for key, factor in terms.items() if factor}
-        parts = [_read(problem, Readout("moments", (k,), axis=i), times) if k else trace for k, i in terms]
+        parts = [
+            _read(problem, Readout("moments", (k,), axis=i), times) if k else trace
+            for k, i in terms
+        ]
         return _mapped(_joined(*parts), np.array([*terms.values()], dtype=float)[:, None])
 
     def finish(self, linear: Array) -> Array:
@@ -204,7 +225,9 @@ def _site_terms(interaction: Interaction, start: Any) -> dict[Any, dict[Any, Fra
         elif isinstance(term, Projection):
             cases, otherwise = [(term.target, term.target)], None
         named = cases is not None and isinstance(otherwise, int | tuple | None)
-        if not named or not all(isinstance(a, int | tuple | frozenset) and isinstance(b, int | tuple) for a, b in cases):
+        if not named or not all(
+            isinstance(a, int | tuple | frozenset) and isinstance(b, int | tuple) for a, b in cases
+        ):
             raise UnsupportedError(
                 "on an infinite lattice, the outer events of a nested model may reset, project on "
                 f"one site, or reset on finitely many sites; for {term!r} use a Ring, or simulate"

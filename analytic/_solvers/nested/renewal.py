@@ -49,7 +49,9 @@ def _attempt_rate(law: WaitingLaw, restarts: float) -> Estimate:
         (ages, masses), (nodes, lengths) = intervals(law, edges, rule), rule.over(edges)
         waited = lengths @ (law.survival(nodes) * np.exp(-restarts * nodes))
         found.append(masses @ np.exp(-restarts * ages) / waited)
-    return Estimate(found[1], abs(found[1] - found[0]) + 64 * EPSILON * found[1] + np.exp(-FADED) / end)
+    return Estimate(
+        found[1], abs(found[1] - found[0]) + 64 * EPSILON * found[1] + np.exp(-FADED) / end
+    )
 
 
 def _by_wald(problem: NestedProblem) -> Estimate:
@@ -91,15 +93,23 @@ def offer(problem: NestedProblem, query: Query) -> Offer | None:
         return _random_attempts(problem, query)
 
     def inner_of(reader: Reader | None) -> Inner:
-        return OnLevels(problem, outer, reader) if outer and reader else OnSites(problem, query.readout)
+        return (
+            OnLevels(problem, outer, reader)
+            if outer and reader
+            else OnSites(problem, query.readout)
+        )
 
     flight = NestedFlight(problem, inner_of(outer and Reader(outer, query.readout)))
     require_solvable(flight.interaction, law, query, 0.0)
     age = longest_age(law, min(horizon_of(query), LATEST), _LATE)
     age = min(age, float(law.inverse_survival(np.array([_LATE**0.5]))[0]))
     time = Fraction(round(age)) if flight.in_steps else Fraction(age)
-    own = Query("evolution", query.readout if query.kind in ("evolution", "stationary") else TRACE, (time,))
-    seconds = _SOLUTIONS * (1 + flight.interaction.rank) * table.best(problem.inner, own).offer.seconds
+    own = Query(
+        "evolution", query.readout if query.kind in ("evolution", "stationary") else TRACE, (time,)
+    )
+    seconds = (
+        _SOLUTIONS * (1 + flight.interaction.rank) * table.best(problem.inner, own).offer.seconds
+    )
     seconds += work_of(flight.interaction, law, query, 0.0, flight.negligible).seconds
     if outer is None:
         return Floats(partial(_solve, problem, flight.inner, query), seconds)
