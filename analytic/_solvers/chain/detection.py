@@ -46,6 +46,7 @@ _RULE_SIZES = (20, 28)
 _UNLIKELY, _FADING = 40, 25
 # A ring for a longer time is refused anyway.
 _WIDEST = 1e9
+_MOMENTS = ("detection-attempts", "detection-time")
 
 
 def _graded(end: float, pieces: int, rule: Rule, both: bool = False) -> tuple[Array, Array]:
@@ -205,14 +206,18 @@ class DetectedChain:
 
 
 def offer(problem: ChainProblem, query: Query) -> Offer | None:
-    problem.require_no_field()
-    if not problem.system.hopping:
+    if not (problem.detects and problem.system.hopping) or problem.system.field_amplitude:
         return None
     chain = DetectedChain(problem)
     if period_of(chain.law) is None and poisson_rate_of(chain.law) is None:
+        if query.kind == "detection-at":
+            return None
         raise UnsupportedError(
-            "first detection on the chain is solved for Periodic and Exponential probing; "
-            f"for {chain.law!r} use a Ring, or simulate"
+            "the totals of first detection on the chain are solved for Periodic and Exponential "
+            f"probing; for {chain.law!r} ask for each attempt, or use a Ring or simulate"
         )
+    if query.kind in _MOMENTS and (query.order or 1) > 1 and poisson_rate_of(chain.law) != 0:
+        # F_n falls as n⁻³.
+        return Floats(lambda: Estimate(np.full((1, 1), math.inf), np.zeros((1, 1))), 0.0)
     chain.require_within_limits(query)
     return Floats(partial(chain.floats, query), 0.01)

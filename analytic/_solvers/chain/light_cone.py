@@ -21,7 +21,8 @@ def offer(problem: ChainProblem, query: Query) -> Offer | None:
     chain = problem.system
     if not problem.detects or (query.kind != "evolution" and chain.hopping):
         return None
-    problem.require_no_field()
+    if chain.field_amplitude:
+        return None
     radius = abs(problem.target - problem.start)
     if query.kind == "evolution":
         latest = min(float(problem.scaled(max(query.points))), 1e9)

@@ -77,10 +77,3 @@ class ChainProblem(Problem):
                 "no stationary state: the occupation keeps oscillating with a drive whose phase "
                 "runs on; use occupation at a given time"
             )
-
-    def require_no_field(self) -> None:
-        if self.system.field_amplitude:
-            raise UnsupportedError(
-                "detection on the chain in a field is not solved; in a field, Reset and "
-                "Projection work"
-            )

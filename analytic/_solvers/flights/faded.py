@@ -67,7 +67,13 @@ class Spreading(NamedTuple):
     seconds: Callable[[float], float]
 
 
-class _Mean:
+def handover(ages: Array, end: float, rough: bool) -> Array:
+    """The share of a curve that is known up to `end`, beside that of its mean."""
+    x = (np.minimum(ages, 2 * end) / end - _HANDOVER[rough]) / _EDGE
+    return np.where(x < _CLEAR, special.erfc(x / 2**0.5) / 2, 0)
+
+
+class LateMean:
     """The late mean of each column of a curve that is known at the `ages`, up to `end`."""
 
     def __init__(
@@ -128,11 +134,7 @@ class Faded(Flight[S]):
         self.rule = gauss(RULE_SIZES[0]).over(self.cells[1:])
         if step:
             self.rule = step * np.arange(1, end // step + 1), np.ones(1)
-        self.means: dict[tuple[S, bool], _Mean] = {}
-
-    def _window(self, ages: Array) -> Array:
-        x = (np.minimum(ages, 2 * self.end) / self.end - _HANDOVER[self.rough]) / _EDGE
-        return np.where(x < _CLEAR, special.erfc(x / 2**0.5) / 2, 0)
+        self.means: dict[tuple[S, bool], LateMean] = {}
 
     def _late(self, origin: S, ages: Array, probed: bool) -> Array:
         if (origin, probed) not in self.means:
@@ -140,7 +142,7 @@ class Faded(Flight[S]):
             powers = np.full(self.width, self.spreading.power)
             powers = self.spreading.probe_powers if probed else powers
             passed = self.end >= _PAST_PASSAGE * self.spreading.passage
-            self.means[origin, probed] = _Mean(
+            self.means[origin, probed] = LateMean(
                 curve, powers, self.rule, self.end, self.rough, passed
             )
         return self.means[origin, probed].at(ages)
@@ -148,7 +150,7 @@ class Faded(Flight[S]):
     def _joined(
         self, early: Callable[[Array], Array], late: Callable[[Array], Array], ages: Array
     ) -> Array:
-        window = self._window(ages)[:, None]
+        window = handover(ages, self.end, self.rough)[:, None]
         known, fitted = window[:, 0] > 0, window[:, 0] < 1
         parts = [(known, early, window), (fitted, late, 1 - window)]
         found = [(rows, share[rows] * f(ages[rows])) for rows, f, share in parts if rows.any()]
@@ -174,7 +176,7 @@ class Faded(Flight[S]):
         return self._joined(partial(self.flight.passing_error, origin), late, ages)
 
     def escape(self, ages: Array) -> Array:
-        form, early = self.interaction, self._window(ages) == 1
+        form, early = self.interaction, handover(ages, self.end, self.rough) == 1
         result = 1 - form.unit[0] - self.passing(form.states[0], ages) @ form.effects[0]
         result[early] = self.flight.escape(ages[early])
         return np.asarray(result)

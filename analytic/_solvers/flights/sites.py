@@ -7,25 +7,24 @@ from functools import cached_property, partial
 
 import numpy as np
 from numpy.polynomial import chebyshev
-from scipy import special
 
 from ..._core.errors import UndefinedError, UnsupportedError
-from ..._core.extrapolation import limit_of
 from ..._core.lazy import Array
 from ..._ingredients.interactions import Projection, Reset
-from ..._ingredients.laws import WaitingLaw, mean_of, poisson_rate_of
+from ..._ingredients.laws import WaitingLaw, poisson_rate_of
 from ..._ingredients.site_system import SiteSystem
 from ..existence import require_short_tail
 from ..problem import Problem
 from ..query import EPSILON, Estimate, Query, Readout
-from ..renewal.quadrature import even_edges, gauss
+from ..renewal.quadrature import even_edges
 from ..route import Floats, Offer
-from .ages import Cells, longest_age, smooth_edges
+from .ages import Cells, longest_age
 from .cost import require_followed, require_solvable, work_of
 from .curves import Table
-from .flight import LATEST, RULE_SIZES, Flight
+from .flight import LATEST, Flight
 from .low_rank import LowRank
 from .solve import solve
+from .windows import windowed
 
 # The rounding of an amplitude at age 0, in units of ε.
 _ROUNDING = 20.0
@@ -34,17 +33,13 @@ _EARLY_RADIANS, _EARLY_NODES, _EARLY_ERROR = 8.0, 14, 64 * EPSILON
 _AGES_AT_ONCE = 128
 # A guess, as the cost of a system's own amplitudes is not known.
 _AMPLITUDE_SECONDS = 1e-5
-# Under a long tail the stationary state is extrapolated from windows that end at these radians,
-# each with an edge of that share of its length, which reaches six such shares further.
-_WINDOWS, _EDGE = 2.0 ** np.arange(7, 14), 1 / 8
+# Under a long tail the stationary state is extrapolated from windows between these radians.
+_SHORTEST_WINDOW, _LONGEST_WINDOW = 128.0, 14336.0
 # The law's tail begins where F has fallen to this, and the windows pay if flights last that many
 # times as long.
 _TAIL, _WORTH = 0.1, 4.0
 # A site counts as passed if the first window holds this share of its probability.
 _EARLY_SHARE = 0.1
-# What the extrapolation makes of the rounding of those sums.
-_EXTRAPOLATED = 1e3 * EPSILON
-_LONGEST_WINDOW = float(_WINDOWS[-1]) * (1 + 6 * _EDGE)
 
 
 def form_on_sites(problem: Problem, start: int) -> LowRank[int]:
@@ -176,28 +171,23 @@ class SiteFlight(Flight[int]):
         return Estimate(self.curves[origin].integrals(rules), self.integrated_errors(rules))
 
     def settled(self, origin: int, law: WaitingLaw) -> Estimate:
-        """Under a long tail, what lies beyond a smooth window is a sum of powers of its length."""
         if not (self.by_site and _has_long_tail(law, self.bandwidth)):
             return super().settled(origin, law)
-        rule, end, mean = gauss(RULE_SIZES[-1]), _LONGEST_WINDOW / self.bandwidth, mean_of(law)
-        edges = np.union1d(smooth_edges(law, end, self.bandwidth, rule), self.edges(end))
-        ages, weights = rule.on(edges[:-1], edges[1:])
-        weights = weights * law.survival(ages) / mean.value
-        windows = (special.erfc((self.bandwidth * ages / x - 1) / _EDGE) / 2 for x in _WINDOWS)
-        rules = [Cells(ages, weights * window) for window in windows]
-        sums, errors = self.integrals(origin, rules, np.zeros(len(rules)))
-        if not (sums[0] > np.maximum(_EARLY_SHARE * sums[-1], EPSILON)).all():
+
+        def integrals(rules: Sequence[Cells]) -> Estimate:
+            sums, errors = self.integrals(origin, rules, np.zeros(len(rules)))
             # A site that the wave has not yet passed may get anything of the older flights.
-            return Estimate(sums[-2:], errors[-2:] + abs(1 - rules[-1].weights.sum()))
-        limits = np.array([limit_of(sums[1:-1]), limit_of(sums)])
-        return Estimate(limits, errors[-2:] + mean.error / mean.value + _EXTRAPOLATED)
+            passed = (sums[0] > np.maximum(_EARLY_SHARE * sums[-1], EPSILON)).all()
+            return Estimate(sums, errors + (not passed) * abs(1 - rules[-1].weights.sum()))
+
+        return windowed(law, self.edges(_LONGEST_WINDOW / self.bandwidth), integrals, False)
 
 
 def _has_long_tail(law: WaitingLaw, bandwidth: float) -> bool:
     """Whether the flights outlast the windows, and the law is in its tail for all of those."""
     longest = longest_age(law, LATEST, Flight.negligible)
     last = max([float(law.inverse_survival(np.array([_TAIL]))[0]), *law.breakpoints])
-    return bandwidth * longest > _WORTH * _LONGEST_WINDOW and bandwidth * last < float(_WINDOWS[0])
+    return bandwidth * longest > _WORTH * _LONGEST_WINDOW and bandwidth * last < _SHORTEST_WINDOW
 
 
 def flight_of(problem: Problem, query: Query) -> SiteFlight:

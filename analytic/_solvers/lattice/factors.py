@@ -173,9 +173,14 @@ class Bessel(Fourier):
         return np.stack([bessel(n, self.size * ages) for n in unique.tolist()], axis=1)[:, column]
 
     def amplitudes(self, offsets: Array, ages: Array) -> Array:
-        hops, rest = np.divmod(offsets[:, 0], self.stride)
-        phases = np.array([1, 1j, -1, -1j])[abs(hops) % 4] * np.exp(1j * self.angle * hops)
-        return np.asarray(self._values(abs(hops), ages) * (phases * (rest == 0)))
+        values = self._values(np.abs(offsets[:, 0]) // self.stride, ages)
+        return np.asarray(values * self.phases(offsets[:, 0]))
+
+    def phases(self, distances: Array) -> Array:
+        """What multiplies J; 0 between the sites that the step leads to."""
+        hops, rest = np.divmod(distances, self.stride)
+        turned = np.array([1, 1j, -1, -1j])[abs(hops) % 4] * np.exp(1j * self.angle * hops)
+        return np.asarray(turned * (rest == 0))
 
     def sharpness(self, offsets: Array, ages: Array) -> Array:
         """Ahead of the wave front, J keeps its relative accuracy."""

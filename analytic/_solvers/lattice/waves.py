@@ -81,7 +81,7 @@ class Waves:
             shift = np.subtract(left, right)[axes]
             own = tuple((box[i][0] - right[i], box[i][1] - right[i]) for i in axes)
             whole = np.isinf(own).all()
-            result *= not shift.any() if whole else factor.inside(shift, own, path)
+            result = result * (not shift.any() if whole else factor.inside(shift, own, path))
         return np.asarray(result)
 
     def error(self, ages: Array) -> Array:
