@@ -12,14 +12,7 @@ from flint import acb, acb_mat
 from ..._core.balls import Ball, ball, within, working_bits
 from ..._core.errors import LimitError
 from ..._core.progress import report
-from ..._ingredients.channels import (
-    BallMap,
-    KrausChannel,
-    ResetChannel,
-    SubspaceChannel,
-    ball_dagger,
-    ball_matrix,
-)
+from ..._ingredients.channels import BallMap, MatrixChannel, ball_dagger, ball_matrix
 from ..._ingredients.laws import period_of, stages_of
 from .ball_powers import BlockMap, Blocks, Coordinates, exponentials, powers, row_norm
 from .problem import FiniteProblem
@@ -141,18 +134,17 @@ def _frobenius(matrix: Ball) -> Ball:
 def _channel_norm(problem: FiniteProblem) -> Ball:
     """A bound on T in the trace norm, of at least 1. Inputs may exceed 1 by their rounding."""
     channel, size = problem.channel, problem.size
-    if isinstance(channel, KrausChannel | SubspaceChannel):
-        effects = [ball_dagger(k) * k for k in channel.ball_operators()]
-        norm = row_norm(sum(effects[1:], effects[0]))
-    else:
+    assert channel is not None
+    if isinstance(channel, MatrixChannel):
         # The trace norm is at least the Frobenius norm, and at most √N times it.
         interact, norm = _interaction(problem), ball(0)
-        resets = isinstance(channel, ResetChannel)
-        for place in range(1 if resets else size**2):
+        for place in range(size**2):
             unit = acb_mat(size, size)
             unit[divmod(place, size)] = 1
             norm += _frobenius(interact(unit)) ** 2
         norm = (size * norm).sqrt().upper()
+    else:
+        norm = row_norm(channel.kept.balls())
     return max(norm, ball(1))
 
 

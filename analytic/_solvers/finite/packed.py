@@ -13,7 +13,14 @@ import numpy as np
 from scipy import sparse
 
 from ..._core.lazy import Array, Sparse
-from ..._ingredients.channels import Channel, KrausChannel, MatrixChannel, SubspaceChannel
+from ..._ingredients.channels import (
+    Channel,
+    DephasingChannel,
+    KrausChannel,
+    MatrixChannel,
+    SubspaceChannel,
+    SumChannel,
+)
 from .chebyshev import Map
 from .operators import listed_operators
 from .products import (
@@ -77,20 +84,30 @@ class Commutator:
 
 
 class PackedChannel:
-    """T, in the cheapest of three forms: a mask, a sparse N² × N² matrix, or the channel's own."""
+    """T, in its cheapest form.
+
+    That is a mask, a sparse N² × N² matrix, a few outcomes, the sum of such terms, or its own.
+    """
 
     def __init__(self, channel: Channel, size: int) -> None:
         self.channel, self.size = channel, size
         self.operators = listed_operators(channel) if size > ALWAYS_DENSE else []
-        self.is_mask = bool(self.operators) and all(
-            k.count_nonzero() == np.count_nonzero(k.diagonal()) for k in self.operators
-        )
+        self.terms: list[tuple[float, PackedChannel]] = []
+        if isinstance(channel, SumChannel) and channel.root is None:
+            self.terms = [(float(w), PackedChannel(term, size)) for w, term in channel.terms]
+        diagonal = [k.count_nonzero() == np.count_nonzero(k.diagonal()) for k in self.operators]
+        masks = diagonal + [term.is_mask for _, term in self.terms]
+        self.is_mask: bool = isinstance(channel, DephasingChannel) or (bool(masks) and all(masks))
         self._entries = sum(k.nnz**2 for k in self.operators)
         self._is_sparse = 0 < self._entries <= min(_SPARSE_ROW * size**2, _SPARSE_ENTRIES)
 
     @cached_property
     def mask(self) -> Array:
         """m with (Tρ)_ab = m_ab ρ_ab, where every Kraus operator is diagonal."""
+        if isinstance(self.channel, DephasingChannel):
+            return np.eye(self.size)
+        if self.terms:
+            return np.asarray(sum(w * term.mask for w, term in self.terms))
         diagonals = np.array([k.diagonal() for k in self.operators])
         mask = diagonals.T @ diagonals.conj()
         return np.asarray(mask if mask.imag.any() else mask.real.copy())
@@ -101,12 +118,25 @@ class PackedChannel:
         transposition = np.arange(self.size**2).reshape(self.size, -1).T.ravel()
         return whole.real + whole.imag[:, transposition]
 
+    @cached_property
+    def _outcomes(self) -> tuple[Sparse, Array]:
+        """The packed E_k and σ_k, a flat row each. Packing keeps the inner product tr Eρ."""
+        outcomes = self.channel.outcomes or []
+        effects = sparse.vstack([(e.real + e.imag).reshape(1, -1) for e, _ in outcomes], "csr")
+        return effects, np.array([pack(state.density).ravel() for _, state in outcomes])
+
     def __call__(self, packed: Array) -> Array:
         if self.is_mask:
             image = self.mask.real * packed
             return image + self.mask.imag * packed.mT if np.iscomplexobj(self.mask) else image
         if self._is_sparse:
             return _times(self._matrix, packed.reshape(-1, self.size**2, 1)).reshape(packed.shape)
+        if self.channel.branches:
+            effects, states = self._outcomes
+            shares = effects @ packed.reshape(-1, self.size**2).T
+            return np.asarray((shares.T @ states).reshape(packed.shape))
+        if self.terms:
+            return np.asarray(sum(w * term(packed) for w, term in self.terms))
         return pack(self.channel.apply(unpack(packed)))
 
     def affine(self, factor: float, centre: float) -> Map:
@@ -129,6 +159,10 @@ class PackedChannel:
             return CALL_SECONDS + PASS_SECONDS * size**2
         if self._is_sparse:
             return float(3 * CALL_SECONDS + 3 * SPARSE_SECONDS * self._entries)
+        if channel.branches:
+            return 4 * CALL_SECONDS + 2 * PASS_SECONDS * size**2 * len(channel.branches)
+        if self.terms:
+            return sum(term.seconds + 2 * PASS_SECONDS * size**2 for _, term in self.terms)
         if isinstance(channel, MatrixChannel):
             products = 10 * DENSE_SECONDS * size**4
         elif isinstance(channel, SubspaceChannel):

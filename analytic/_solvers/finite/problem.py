@@ -67,7 +67,7 @@ class FiniteProblem(Levels):
         except LimitError as limit:
             raise SharedLimit(
                 f"{limit}. A sparse H needs no N × N array for occupations and expectation values "
-                "under a Reset, or under a Projection on up to three states"
+                "under resets, conditional or not, or under a Projection on up to three states"
             ) from None
 
     @property

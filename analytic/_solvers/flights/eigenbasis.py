@@ -23,7 +23,7 @@ from .cost import require_followed, require_phases, require_solvable, work_of
 from .curves import NODES, blocks
 from .low_rank import LowRank, low_rank_of
 from .solve import solve
-from .spectral import SpectralFlight, leaving
+from .spectral import SpectralFlight, leaving, quadratic
 from .transform import FADED
 
 # Measured costs of one complex exponential, and of one complex product within a matrix product.
@@ -71,7 +71,31 @@ class EigenFlight(SpectralFlight):
         change = np.concatenate([columns[:0], *(turn @ columns for turn in turns)])
         error = (self.error(ages) * np.minimum(self.bandwidth * ages, 1))[:, None]
         values = 2 * (at_once.conj() * change).real + np.abs(change) ** 2
-        return Estimate(values, 2 * (np.abs(at_once) + np.abs(change)) * error)
+        errors = 2 * (np.abs(at_once) + np.abs(change)) * error
+        if not self.wide:
+            return Estimate(values, errors)
+        wide = [self._wide_changes(origin, ages[b]) for b in blocks(len(ages), len(columns))]
+        values = np.hstack([values, np.concatenate(wide)])
+        return Estimate(values, np.hstack([errors, *[2 * error] * len(self.wide)]))
+
+    def _wide_changes(self, origin: State, ages: Array) -> Array:
+        """From the change d of the vector ψ: Re ⟨2ψ + d|B|d⟩."""
+        psi = self.turned[origin].factor[:, 0]
+        d = psi * np.expm1(np.outer(ages, -1j * self.energies))
+        return np.column_stack([((d @ b) * (2 * psi + d).conj()).sum(1).real for b in self._wide])
+
+    @cached_property
+    def _wide(self) -> list[Array]:
+        """In the eigenbasis, transposed."""
+        return [(dagger(self.vectors) @ (b @ self.vectors)).T for b in self.wide]
+
+    def weighed(self, origin: State, ages: Array) -> Array:
+        matrices = [b * self.turned[origin].density for b in self._wide]
+        rows = np.empty((len(ages), len(matrices)))
+        for block in blocks(len(ages), len(self.energies)):
+            phases = self._phases(ages[block])
+            rows[block] = np.transpose([quadratic(phases, matrix) for matrix in matrices])
+        return rows
 
     def amplitudes(self, origin: State, ages: Array) -> Array:
         columns = self._columns(origin)
@@ -208,6 +232,7 @@ def offer(problem: FiniteProblem, query: Query) -> Offer | None:
     work = work_of(form, law, query, problem.typical_band, EigenFlight.negligible)
     reader, count = Reader(problem, query.readout), len(query.points)
     each = products_per_age(reader, size, problem.initial.factor.shape[1])
+    each += size**2 * sum(not isinstance(probe, State) for probe in form.probes)
     reading = work.ages * (_PHASE_SECONDS * size + _PRODUCT_SECONDS * each)
     if law is None or period_of(law):
         require_phases(problem.narrowest_band * work.longest)

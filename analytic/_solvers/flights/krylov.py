@@ -31,7 +31,7 @@ from .lanczos import Walk, most_vectors, times_real, vectors_for
 from .low_rank import LowRank
 from .neighbourhood import within
 from .solve import solve
-from .spectral import SpectralFlight, leaving
+from .spectral import SpectralFlight, leaving, quadratic
 
 # Up to this many levels the whole eigenbasis costs less than setting up a Krylov space.
 FEWEST_LEVELS = 100
@@ -96,6 +96,7 @@ class KrylovFlight(SpectralFlight):
         self.operators, self.gains = self._operators(), reader.gains
         if reader.kind == "moments" and self.operators:
             self.gains = np.array([max(np.abs(a.data).max(initial=0), 1) for a in self.operators])
+        self.held_wide = [self._inside(probe) for probe in self.wide]
         sites = reader.rows[reader.columns] if reader.kind == "sites" else np.zeros(0, dtype=int)
         self.held = np.flatnonzero(np.isin(sites, self.levels))
         self.places = np.searchsorted(self.levels, sites[self.held])
@@ -140,9 +141,13 @@ class KrylovFlight(SpectralFlight):
         return [sparse.diags_array(row, format="csr") for row in powers]
 
     def _seen(self, basis: Array, modes: Array) -> tuple[Array, ...]:
-        """Of each mode: its amplitudes at the probes and at the sites, and the operators."""
+        """Of each mode: its amplitudes at the probes and at the sites; then the matrices.
+
+        Those are the wide probes and the operators.
+        """
         probes = times_real(self.probes[self.levels].conj().T.astype(complex), basis.T) @ modes
-        operators = (_projected(a, basis, self.reader.real) for a in self.operators)
+        operators = [_projected(b, basis, True) for b in self.held_wide]
+        operators += [_projected(a, basis, self.reader.real) for a in self.operators]
         sites = modes.T @ basis[:, self.places]
         return probes.T, sites, *((modes.T @ a @ modes).T for a in operators)
 
@@ -152,7 +157,7 @@ class KrylovFlight(SpectralFlight):
         rows = np.zeros((len(ages), self.width), dtype=float if self.reader.real else complex)
         for walk in self.walks[origin]:
             for index, space in walk.over(ages):
-                _, sites, *operators = space.seen
+                sites, operators = space.seen[1], space.seen[2 + len(self.wide) :]
                 for block in blocks(len(index), len(sites) + len(self.held)):
                     some = index[block]
                     phases = np.exp(np.outer(ages[some] - space.begin, -1j * space.energies))
@@ -169,6 +174,17 @@ class KrylovFlight(SpectralFlight):
                 phases = np.exp(np.outer(ages[index] - space.begin, -1j * space.energies))
                 rows[index, :, column] = phases @ space.seen[0]
         return rows.reshape(len(ages), math.prod(rows.shape[1:]))
+
+    def weighed(self, origin: State, ages: Array) -> Array:
+        rows = np.zeros((len(ages), len(self.wide)))
+        for walk in self.walks[origin]:
+            for index, space in walk.over(ages):
+                for block in blocks(len(index), len(space.energies)):
+                    some = index[block]
+                    phases = np.exp(np.outer(ages[some] - space.begin, -1j * space.energies))
+                    for column, matrix in enumerate(space.seen[2 : 2 + len(self.wide)]):
+                        rows[some, column] += quadratic(phases, matrix)
+        return rows
 
     @cached_property
     def _spectrum(self) -> tuple[float, Array, Array]:
@@ -220,6 +236,7 @@ def following_seconds(
     require_memory(8.0 * size * (2 * vectors + 4 * columns), f"a Krylov space of {size} levels")
     steps = vectors_for(radians) * (1 if vectors_for(radians) == vectors else _RESTARTED)
     operators = 0 if reader.kind == "sites" else reader.width
+    operators += sum(not isinstance(probe, State) for probe in form.probes)
     step = _STEP_SECONDS + _ENTRY_SECONDS * problem.sparse_hamiltonian.nnz
     step += size * (_LEVEL_SECONDS + _PRODUCT_SECONDS * vectors * operators)
     products = vectors * operators or len(reader.rows)

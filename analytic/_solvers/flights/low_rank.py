@@ -2,14 +2,23 @@
 
 from __future__ import annotations
 
+from fractions import Fraction
 from itertools import combinations
-from typing import Generic, NamedTuple, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 from scipy import sparse
 
-from ..._core.lazy import Array
-from ..._ingredients.channels import KrausChannel, ResetChannel, State, SubspaceChannel
+from ..._core.lazy import Array, Sparse
+from ..._ingredients.algebra import compressed, row_norm
+from ..._ingredients.channels import (
+    Channel,
+    Effect,
+    KrausChannel,
+    ResetChannel,
+    State,
+    SubspaceChannel,
+)
 from ..._ingredients.matrix import Matrix
 from ..finite.problem import FiniteProblem
 from ..query import EPSILON
@@ -28,14 +37,15 @@ _ROUNDING = 8 * EPSILON
 
 
 class LowRank(NamedTuple, Generic[S]):
-    """σ_k = `states[k]`, and E_k = `unit[k]` × 1 + Σ_j `effects[k, j]` |b_j⟩⟨b_j|.
+    """σ_k = `states[k]`, and E_k = `unit[k]` × 1 + Σ_j `effects[k, j]` B_j.
 
-    The σ_k have trace 1, and the `probes` b_j are pure states. The E_k need not be positive, and
-    nothing here assumes that Σ_k E_k ≤ 1: the sum may also be the part of a T beyond the identity.
+    The σ_k have trace 1. Each of the `probes` B_j is a pure state |b_j⟩⟨b_j|, or after those an
+    operator of any rank and of norm up to about 1. The E_k need not be positive, and nothing here
+    assumes that Σ_k E_k ≤ 1: the sum may also be the part of a T beyond the identity.
     """
 
     states: tuple[S, ...]
-    probes: tuple[S, ...]
+    probes: tuple[Any, ...]
     unit: Array
     effects: Array
     keeps_trace: bool
@@ -57,11 +67,12 @@ class LowRank(NamedTuple, Generic[S]):
 
     @property
     def is_reset(self) -> bool:
-        return self.rank == 1 and not self.probes
+        return self.rank == 1 and not self.probes and self.unit[0] == 1
 
     @property
     def is_projection(self) -> bool:
-        return self.rank == 1 and self.probes == self.states and self.effects[0, 0] == 1
+        on_target = self.rank == len(self.probes) == 1 and not sparse.issparse(self.probes[0])
+        return on_target and self.probes == self.states and self.effects[0, 0] == 1
 
 
 def low_rank_of(problem: FiniteProblem) -> LowRank[State] | None:
@@ -87,12 +98,57 @@ def low_rank_of(problem: FiniteProblem) -> LowRank[State] | None:
         vectors, duals = _frame(channel.basis)
         states = tuple(shared(_pure(vector)) for vector in vectors)
         return LowRank(states, states, np.zeros(len(states)), duals, channel.keeps_trace, True)
-    if isinstance(channel, KrausChannel) and len(channel.given) <= _MOST_PROBES:
+    if channel.branches:
+        return _of_branches([(e, shared(state)) for e, state in channel.branches], channel)
+    if channel.operator_count <= _MOST_PROBES:
         operators = [entries for entries in _entries(channel) if len(entries.values)]
         size = problem.size
         terms = _measure_and_prepare(operators, size) or _onto_few_levels(operators, size)
         return _collected(*terms, channel.keeps_trace) if terms else None
     return None
+
+
+def _of_branches(branches: list[tuple[Effect, State]], channel: Channel) -> LowRank[State] | None:
+    """Outcomes that prepare the same state are one."""
+    found: dict[State, list[tuple[Fraction, Effect]]] = {}
+    for effect, state in branches:
+        same = (x for x in found if np.array_equal(x.factor, state.factor))
+        found.setdefault(next(same, state), []).append((Fraction(1), effect))
+        if len(found) > MOST_STATES:
+            return None
+    states, effects = tuple(found), [Effect.combined(terms) for terms in found.values()]
+    # Where the trace is kept, the last outcome takes what the others leave.
+    keeps = channel.keeps_trace
+    parts = [_probes(effect, keeps) for effect in effects[: len(effects) - keeps]]
+    listed = [(k, *pair) for k, part in enumerate(parts) for pair in part]
+    listed.sort(key=lambda entry: sparse.issparse(entry[2]))
+    unit = np.array([float(effect.unit) * keeps for effect in effects])
+    weights = np.zeros((len(states), len(listed)))
+    for j, (k, weight, _) in enumerate(listed):
+        weights[k, j] = weight
+    if keeps:
+        unit[-1], weights[-1] = 1 - unit[:-1].sum(), -weights.sum(axis=0)
+    at_once = [[np.vdot(x.factor, e.times(x.factor)) for x in states] for e in effects]
+    pure = all(state.factor.shape[1] == 1 for state in states)
+    exact = not channel.rounded and np.array_equal(at_once, np.eye(len(states)))
+    probes = tuple(probe for _, _, probe in listed)
+    return LowRank(states, probes, unit, weights, keeps, len(states) > 1 and pure and exact)
+
+
+def _probes(effect: Effect, without_unit: bool) -> list[tuple[float, State | Sparse]]:
+    """The effect as a weighted sum of probes.
+
+    Where trace is lost, the unit is a probe too, so that its rounding counts at each event.
+    """
+    pairs = zip(effect.weights.tolist(), effect.vectors.T, strict=True)
+    probes: list[tuple[float, State | Sparse]] = [(w, _pure(vector)) for w, vector in pairs]
+    part = effect.part + float(effect.unit * (not without_unit)) * sparse.eye_array(effect.size)
+    rows, columns, entries = sparse.find(part)
+    if len(rows) <= _MOST_DIMENSIONS and (rows == columns).all():
+        levels = (State.of(level, effect.size) for level in rows.tolist())
+        return probes + list(zip(entries.real.tolist(), levels, strict=True))
+    norm = min(row_norm(part), 1.0)
+    return [*probes, (norm, compressed(part / norm))]
 
 
 class _Terms(NamedTuple):
@@ -111,8 +167,8 @@ class _Entries(NamedTuple):
     values: Array
 
 
-def _entries(channel: KrausChannel) -> list[_Entries]:
-    if any(operator.is_sparse for operator in channel.given):
+def _entries(channel: Channel) -> list[_Entries]:
+    if not isinstance(channel, KrausChannel) or any(k.is_sparse for k in channel.given):
         return [_Entries(*sparse.find(operator)) for operator in channel.sparse_operators]
     places = ((k, *k.nonzero()) for k in channel.kraus_arrays())
     return [_Entries(rows, columns, k[rows, columns]) for k, rows, columns in places]

@@ -7,7 +7,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from ..._core.lazy import Array
+from ..._core.lazy import Array, Sparse
 from ..._ingredients.channels import State
 from ..._ingredients.laws import period_of
 from ..finite.problem import FiniteProblem
@@ -17,6 +17,7 @@ from .ages import Cells
 from .arrival import EarlyArrival
 from .curves import Table, blocks
 from .flight import Flight
+from .lanczos import times_real
 from .low_rank import LowRank
 
 # Past this many levels, an amplitude costs more to compute than to interpolate.
@@ -38,20 +39,33 @@ def leaving(energies: Array, weights: Array, ages: Array) -> Array:
     return result
 
 
+def quadratic(phases: Array, matrix: Array) -> Array:
+    """Σ_ab phase_a × matrix_ab × conj(phase_b) for each row, where the matrix is Hermitian."""
+    images = times_real(phases, matrix if matrix.imag.any() else matrix.real)
+    return np.asarray(np.einsum("ta,ta->t", images.view(float), phases.view(float)))
+
+
 class SpectralFlight(Flight[State]):
-    """A subclass defines `curve`, `error`, `amplitudes` and `left`."""
+    """A subclass defines `curve`, `error`, `amplitudes`, `weighed` and `left`."""
 
     def __init__(
         self, problem: FiniteProblem, form: LowRank[State], reader: Reader, horizon: float
     ) -> None:
         self.problem, self.reader, self.horizon = problem, reader, horizon
         self.start, self.interaction = problem.initial, form
-        self.probes = np.hstack([np.zeros((problem.size, 0)), *(b.factor for b in form.probes)])
+        pure = [b.factor for b in form.probes if isinstance(b, State)]
+        self.probes = np.hstack([np.zeros((problem.size, 0)), *pure])
+        # The probes of any rank.
+        self.wide: Sequence[Sparse] = form.probes[len(pure) :]
         self.tabulated = problem.size > _FEW_LEVELS and period_of(problem.law) is None
         self.tables: dict[tuple[str, State], Table] = {}
 
     def amplitudes(self, origin: State, ages: Array) -> Array:
         """⟨b_j|e^{−iHτ}|each column of the origin⟩, a flat row for each age."""
+        raise NotImplementedError
+
+    def weighed(self, origin: State, ages: Array) -> Array:
+        """tr B ρ(τ) for the `wide` probes B, a row for each age."""
         raise NotImplementedError
 
     def left(self, ages: Array) -> Array:
@@ -102,11 +116,19 @@ class SpectralFlight(Flight[State]):
         return np.where(rounding < errors, series, passing), np.minimum(rounding, errors)
 
     def passing(self, origin: State, ages: Array) -> Array:
-        return self._passing(origin, ages)[0]
+        parts = [self._passing(origin, ages)[0]] if self.probes.size else []
+        if self.wide and self.tabulated:
+            parts.append(self._table("weighed", origin, len(self.wide)).at(ages))
+        elif self.wide:
+            parts.append(self.weighed(origin, ages))
+        return parts[0] if len(parts) == 1 else np.hstack([np.zeros((len(ages), 0)), *parts])
 
     def passing_error(self, origin: State, ages: Array) -> Array:
+        wide = np.repeat(2 * self.error(ages)[:, None], len(self.wide), axis=1)
+        if not self.probes.size:
+            return wide
         passing, errors = self._passing(origin, ages)
-        return np.asarray((2 * np.sqrt(passing) + errors) * errors)
+        return np.hstack([(2 * np.sqrt(passing) + errors) * errors, wide])
 
     def _left_by_square(self, _: State, ages: Array) -> Array:
         """Divided by τ², so that a table keeps the relative accuracy at small ages."""
