@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from typing import TypeAlias, TypeVar
 
 import numpy as np
 
@@ -10,12 +11,14 @@ from ..._core.balls import Ball, ball
 from ..._core.errors import AccuracyError
 from ..._core.limits import require_memory
 from ..._ingredients.systems import Ring
+from ..levels import Levels
 from ..query import TINY, Estimate, Query, Readout
 from ..route import Floats
 from .problem import FiniteProblem
 from .reader import Reader
 
-Solver = Callable[[FiniteProblem, Reader, Query], Estimate]
+P = TypeVar("P", bound=Levels)
+Solver: TypeAlias = Callable[[P, Reader, Query], Estimate]
 
 # A moment whose error is above this share of both itself and the trace says nothing.
 _COARSEST_MOMENT = 1e-6
@@ -23,7 +26,7 @@ _COARSEST_MOMENT = 1e-6
 _BYTES_PER_VALUE = 80.0
 
 
-def in_float64(solve: Solver, problem: FiniteProblem, query: Query, seconds: float) -> Floats:
+def in_float64(solve: Solver[P], problem: P, query: Query, seconds: float) -> Floats:
     orders = query.readout.indices
     moments = query.readout.kind == "moments" and any(orders)
     if moments:

@@ -9,6 +9,7 @@ import numpy as np
 from ..._core.errors import LimitError
 from ..._core.lazy import Array, Sparse
 from ..._ingredients.channels import dagger
+from ..levels import Levels
 from ..query import Readout
 from .problem import FiniteProblem
 
@@ -19,7 +20,7 @@ _HERMITIAN = 1e-14
 class Reader:
     """Reads a `Readout` in two steps: a linear one whose last entry is the trace, then `finish`."""
 
-    def __init__(self, problem: FiniteProblem, readout: Readout) -> None:
+    def __init__(self, problem: Levels, readout: Readout) -> None:
         self.problem, self.readout, self.kind = problem, readout, readout.kind
         system, size = problem.system, problem.size
         self.diagonal = self.kind in ("sites", "moments")
@@ -80,6 +81,7 @@ class Reader:
 
     def of_eigenstate(self, rho: Array) -> Array:
         """From a density matrix in the eigenbasis."""
+        assert isinstance(self.problem, FiniteProblem)
         vectors = self.problem.vectors[self.rows]
         if not self.diagonal:
             return self.of_state(vectors @ rho @ dagger(vectors))

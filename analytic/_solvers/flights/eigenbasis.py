@@ -19,17 +19,20 @@ from ..query import Estimate, Query, floats_of
 from ..renewal.quadrature import RADIANS, even_edges
 from ..route import Offer
 from .ages import Cells
+from .beats import Beats, occupied
 from .cost import require_followed, require_phases, require_solvable, work_of
 from .curves import NODES, blocks
 from .low_rank import LowRank, low_rank_of
 from .solve import solve
-from .spectral import SpectralFlight, leaving, quadratic
+from .spectral import SpectralFlight, leaving
 from .transform import FADED
 
 # Measured costs of one complex exponential, and of one complex product within a matrix product.
 _PHASE_SECONDS, _PRODUCT_SECONDS = 4e-8, 2e-10
 # Products that cost as much as one element of a state that is handled by itself.
 _ELEMENTWISE = 30
+# The levels that are left out at each end of the spectrum hold this share of a state's rounding.
+_FAINT = 1 / 4
 
 
 def products_per_age(reader: Reader, size: int, columns: int) -> float:
@@ -50,6 +53,19 @@ class EigenFlight(SpectralFlight):
         self.bandwidth, self.width = float(np.ptp(self.energies)), reader.linear_width
         self.turned = {x: x.in_basis(self.vectors) for x in {self.start, *form.states}}
         self.bras = dagger(self.probes) @ self.vectors
+        self.beats: dict[State, Beats] = {}
+        if self.wide:
+            self._find_beats()
+
+    def _find_beats(self) -> None:
+        """Where no probe needs a small amplitude, only the levels that each origin holds count."""
+        wide = [dagger(self.vectors) @ (b @ self.vectors) for b in self.wide]
+        faint = 0.0 if self.probes.size else _FAINT * float(self.error(np.zeros(1))[0])
+        for origin, state in self.turned.items():
+            levels = occupied(state.factor, faint)
+            self.beats[origin] = Beats(self.energies, state.factor, wide, levels)
+        if faint:
+            self.bandwidth = max(beats.bandwidth for beats in self.beats.values())
 
     def _eigensystem(self) -> tuple[Array, Array]:
         energies = self.problem.energies
@@ -64,6 +80,11 @@ class EigenFlight(SpectralFlight):
         return np.asarray(columns.reshape(len(self.energies), -1))
 
     def changes(self, origin: State, ages: Array) -> Estimate:
+        parts = [self._pure_changes(origin, ages)] if self.probes.size else []
+        parts += [self.beats[origin].changes(ages, self.error(ages))] if self.wide else []
+        return Estimate(*map(np.hstack, zip(*parts, strict=True)))
+
+    def _pure_changes(self, origin: State, ages: Array) -> Estimate:
         """From the change d of an amplitude A: |A + d|² − |A|² = 2 Re(A* d) + |d|²."""
         columns, at_once = self._columns(origin), (dagger(self.probes) @ origin.factor)[:, 0]
         parts = blocks(len(ages), len(columns))
@@ -71,31 +92,10 @@ class EigenFlight(SpectralFlight):
         change = np.concatenate([columns[:0], *(turn @ columns for turn in turns)])
         error = (self.error(ages) * np.minimum(self.bandwidth * ages, 1))[:, None]
         values = 2 * (at_once.conj() * change).real + np.abs(change) ** 2
-        errors = 2 * (np.abs(at_once) + np.abs(change)) * error
-        if not self.wide:
-            return Estimate(values, errors)
-        wide = [self._wide_changes(origin, ages[b]) for b in blocks(len(ages), len(columns))]
-        values = np.hstack([values, np.concatenate(wide)])
-        return Estimate(values, np.hstack([errors, *[2 * error] * len(self.wide)]))
-
-    def _wide_changes(self, origin: State, ages: Array) -> Array:
-        """From the change d of the vector ψ: Re ⟨2ψ + d|B|d⟩."""
-        psi = self.turned[origin].factor[:, 0]
-        d = psi * np.expm1(np.outer(ages, -1j * self.energies))
-        return np.column_stack([((d @ b) * (2 * psi + d).conj()).sum(1).real for b in self._wide])
-
-    @cached_property
-    def _wide(self) -> list[Array]:
-        """In the eigenbasis, transposed."""
-        return [(dagger(self.vectors) @ (b @ self.vectors)).T for b in self.wide]
+        return Estimate(values, 2 * (np.abs(at_once) + np.abs(change)) * error)
 
     def weighed(self, origin: State, ages: Array) -> Array:
-        matrices = [b * self.turned[origin].density for b in self._wide]
-        rows = np.empty((len(ages), len(matrices)))
-        for block in blocks(len(ages), len(self.energies)):
-            phases = self._phases(ages[block])
-            rows[block] = np.transpose([quadratic(phases, matrix) for matrix in matrices])
-        return rows
+        return self.beats[origin].at(ages)
 
     def amplitudes(self, origin: State, ages: Array) -> Array:
         columns = self._columns(origin)

@@ -23,6 +23,7 @@ from ..query import EPSILON, TINY, Estimate, Query
 from ..renewal.quadrature import even_edges
 from ..route import Offer
 from .ages import Cells, longest_age
+from .beats import quadratic
 from .cost import require_followed, require_phases, require_solvable, work_of
 from .curves import NODES, RADIANS, blocks, cell_width
 from .eigenbasis import form_for, horizon_of
@@ -31,7 +32,7 @@ from .lanczos import Walk, most_vectors, times_real, vectors_for
 from .low_rank import LowRank
 from .neighbourhood import within
 from .solve import solve
-from .spectral import SpectralFlight, leaving, quadratic
+from .spectral import SpectralFlight, leaving
 
 # Up to this many levels the whole eigenbasis costs less than setting up a Krylov space.
 FEWEST_LEVELS = 100

@@ -17,7 +17,6 @@ from .ages import Cells
 from .arrival import EarlyArrival
 from .curves import Table, blocks
 from .flight import Flight
-from .lanczos import times_real
 from .low_rank import LowRank
 
 # Past this many levels, an amplitude costs more to compute than to interpolate.
@@ -37,12 +36,6 @@ def leaving(energies: Array, weights: Array, ages: Array) -> Array:
         changes = np.expm1(-1j * np.outer(ages[block], shifted))
         result[block] = np.abs(changes - (changes @ weights)[:, None]) ** 2 @ weights
     return result
-
-
-def quadratic(phases: Array, matrix: Array) -> Array:
-    """Σ_ab phase_a × matrix_ab × conj(phase_b) for each row, where the matrix is Hermitian."""
-    images = times_real(phases, matrix if matrix.imag.any() else matrix.real)
-    return np.asarray(np.einsum("ta,ta->t", images.view(float), phases.view(float)))
 
 
 class SpectralFlight(Flight[State]):
