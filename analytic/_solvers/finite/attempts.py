@@ -1,4 +1,4 @@
-"""Route: the probability of first detection at each attempt, for any waiting law.
+"""Route: the probability that the trace is lost at each attempt, for any waiting law.
 
 The attempts are independent, so on average each flight multiplies ρ_ab by Φ_ab = p̃(iω_ab) in the
 eigenbasis. Periodic attempts keep a wave function, and need no density matrix.
@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from fractions import Fraction
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,7 @@ from ..._core.errors import AccuracyError, LimitError, UndefinedError
 from ..._core.lazy import Array
 from ..._core.limits import require_memory
 from ..._core.progress import tracked
+from ..._ingredients.algebra import row_norm
 from ..._ingredients.channels import SubspaceChannel, dagger
 from ..._ingredients.laws import WaitingLaw, period_of
 from ..precise.arrays import precise, rounded
@@ -27,12 +29,12 @@ from ..query import EPSILON, Estimate, Query, require_accuracy
 from ..renewal.transform import transform_error, transforms
 from ..route import Floats, Offer
 from .ball_states import exact_hamiltonian
-from .operators import event_on_rows
+from .operators import event_on_rows, sandwiches
 from .problem import FiniteProblem
-from .products import CALL_SECONDS, PASS_SECONDS
-from .rounding import Variant
+from .products import CALL_SECONDS, DENSE_SECONDS, PASS_SECONDS
+from .rounding import MAX_SECONDS, Variant
 from .schedule import Schedule
-from .waves import Algorithm, States, Waves
+from .waves import Algorithm, States, Waves, keeps_vectors
 
 MAX_WORK = 10**10
 # Below this many levels an attempt costs its overhead, and the transforms cost this many attempts.
@@ -58,6 +60,18 @@ def _rounded_gaps(energies: Array) -> Estimate:
     return Estimate(gaps, np.full(gaps.shape, _GAP_ROUNDING * np.abs(energies).max()))
 
 
+def _deficits(law: WaitingLaw, gaps: Estimate) -> list[Array]:
+    """1 − Φ; and the same with the gaps moved by their rounding, all one way and at random."""
+    at_random = np.random.default_rng(0).choice([-1.0, 1.0], gaps.value.shape)
+    moves = (np.triu(signs * gaps.error, 1) for signs in (0, 1, at_random))
+    return [transforms(law, 1j * (gaps.value + move - move.T))[1] for move in moves]
+
+
+def _measured(found: Array, others: list[Array]) -> Array:
+    """A difference may vanish by chance at one attempt, but hardly at its neighbours too."""
+    return np.asarray(_SAFETY**2 * maximum_filter1d(np.abs(others - found).max(axis=0), 5))
+
+
 class Probing(NamedTuple):
     """In the eigenbasis: P = D D† for the `detector` D, and ρ(0) = A A† for the `start` A."""
 
@@ -76,13 +90,6 @@ class Probing(NamedTuple):
                 f"levels² × attempts = {MAX_WORK:.0e}"
             )
         require_memory(16.0 * _COPIES * levels**2, f"detection on {levels} levels")
-
-    def _deficits(self) -> list[Array]:
-        """1 − Φ; and the same with the gaps moved by their rounding, all one way and at random."""
-        gaps, doubt = self.gaps or _rounded_gaps(self.energies)
-        at_random = np.random.default_rng(0).choice([-1.0, 1.0], gaps.shape)
-        moves = (np.triu(signs * doubt, 1) for signs in (0, 1, at_random))
-        return [transforms(self.law, 1j * (gaps + move - move.T))[1] for move in moves]
 
     def _march(self, deficit: Array, last: int) -> tuple[Array, Array, Array]:
         """For each attempt: what it finds, the trace before it, and the flight's change in norm.
@@ -107,7 +114,7 @@ class Probing(NamedTuple):
         """The probability of first detection at each of the attempts."""
         last, size, chosen = max(attempts), len(self.energies), np.array(attempts)[:, None]
         self.require_feasible(size, last)
-        deficit, *shaken = self._deficits()
+        deficit, *shaken = _deficits(self.law, self.gaps or _rounded_gaps(self.energies))
         found, left, changed = self._march(deficit, last)
         rounding = EPSILON * (8 + 2 * size**0.5)
 
@@ -123,13 +130,40 @@ class Probing(NamedTuple):
         doubt = _SAFETY * max(np.abs(other - deficit).max() for other in shaken)
         of_energies = doubt * (left + (seen + doubt) * np.cumsum(left))
         if of_energies[chosen].max() > _WORTH_MEASURING:
-            gaps = [np.abs(self._march(other, last)[0] - found) for other in shaken]
-            # A gap may pass through 0 by chance at one attempt, but hardly at its neighbours too.
-            measured = _SAFETY**2 * maximum_filter1d(np.maximum(*gaps), 5)
-            of_energies = np.minimum(of_energies, measured)
+            others = [self._march(other, last)[0] for other in shaken]
+            of_energies = np.minimum(of_energies, _measured(found, others))
         error = (error + of_energies)[chosen]
         require_accuracy(error, 1.0, _REMEDY)
         return Estimate(np.maximum(found[chosen], 0), error)
+
+
+def _losses(problem: FiniteProblem, deficit: Array, last: int) -> tuple[Array, Array]:
+    """For any channel: what each attempt loses, and the trace before it."""
+    channel, rho = problem.eigen_channel, problem.eigen_initial.density
+    found, left = np.zeros((2, last + 1))
+    for n in tracked("attempts", range(1, last + 1)):
+        rho = rho - deficit * rho
+        found[n], left[n] = channel.lost.probability(rho).real, abs(rho.trace())
+        rho = channel.apply(rho)
+    return found, left
+
+
+def _of_any_channel(problem: FiniteProblem, law: WaitingLaw, attempts: Sequence[int]) -> Estimate:
+    """No step raises the trace norm, so the errors of the steps add up."""
+    last, chosen = max(attempts), np.array(attempts)[:, None]
+    deficit, *shaken = _deficits(law, _rounded_gaps(problem.energies))
+    found, left = _losses(problem, deficit, last)
+    each = float(problem.noise(np.zeros(()))) + transform_error(law) * np.abs(deficit).max()
+    # An attempt sees at most the norm of its effect of the state's error.
+    exposure = min(1, row_norm(problem.eigen_channel.lost.handy)) * np.cumsum(left)
+    doubt = _SAFETY * max(np.abs(other - deficit).max() for other in shaken)
+    of_energies = doubt * exposure
+    if of_energies[chosen].max() > _WORTH_MEASURING:
+        others = [_losses(problem, other, last)[0] for other in shaken]
+        of_energies = np.minimum(of_energies, _measured(found, others))
+    error = (2 * each * (exposure + left) + of_energies)[chosen]
+    require_accuracy(error, 1.0, _REMEDY)
+    return Estimate(np.maximum(found[chosen], 0), error)
 
 
 def never_detected(query: Query) -> Estimate:
@@ -139,6 +173,10 @@ def never_detected(query: Query) -> Estimate:
             "so a mean given detection does not exist"
         )
     return Estimate(np.zeros((len(query.points), 1)), np.zeros((len(query.points), 1)))
+
+
+def _detects(problem: FiniteProblem) -> bool:
+    return isinstance(problem.channel, SubspaceChannel) and problem.channel.complement
 
 
 def _eigen_detector(problem: FiniteProblem) -> Array:
@@ -186,12 +224,14 @@ def _in_blocks(waves: Waves) -> tuple[Array, Array]:
 def _one_by_one(waves: Waves, algorithm: Algorithm) -> tuple[Array, Array]:
     """The same, from the states just before the attempts."""
     miss, found = event_on_rows(waves.channel), np.empty(len(waves.schedule.counts))
+    projects = isinstance(waves.channel, SubspaceChannel)
 
     def keep(states: States) -> None:
         rows = states.factors.reshape(-1, waves.size)
         rows = rows if states.basis is None else rows @ states.basis.T
-        inside = (rows - miss(rows)).reshape(len(states.positions), -1)
-        found[states.positions] = (np.abs(inside) ** 2).sum(axis=1)
+        kept = miss(rows)
+        lost = np.abs(rows - kept) ** 2 if projects else np.abs(rows) ** 2 - np.abs(kept) ** 2
+        found[states.positions] = np.maximum(lost.reshape(len(states.positions), -1).sum(axis=1), 0)
 
     return found, algorithm.run(keep, Variant(0))
 
@@ -202,13 +242,20 @@ def _periodic_offer(problem: FiniteProblem, period: Fraction, attempts: Sequence
     algorithm = waves.usable(1 / math.sqrt(max(attempts)))[0]
 
     def solve() -> Estimate:
-        in_eigenbasis = algorithm.run == waves.in_eigenbasis
-        found, doubt = _in_blocks(waves) if in_eigenbasis else _one_by_one(waves, algorithm)
+        in_blocks = algorithm.run == waves.in_eigenbasis and _detects(problem)
+        found, doubt = _in_blocks(waves) if in_blocks else _one_by_one(waves, algorithm)
         error = doubt * (2 * np.sqrt(found) + doubt)
+        if not isinstance(problem.channel, SubspaceChannel):
+            error = error + 4 * EPSILON * problem.size**0.5
         require_accuracy(error, 1.0, _REMEDY)
         return Estimate(found[:, None], error[:, None])
 
     return Floats(solve, algorithm.seconds)
+
+
+def _event_seconds(problem: FiniteProblem) -> float:
+    """Of T in the eigenbasis."""
+    return 8 * DENSE_SECONDS * problem.size**3 * sandwiches(problem.channel)
 
 
 def offer(problem: FiniteProblem, query: Query) -> Offer | None:
@@ -217,9 +264,18 @@ def offer(problem: FiniteProblem, query: Query) -> Offer | None:
         return None
     if law is None:
         return Floats(lambda: never_detected(query), 0.0)
-    if (period := period_of(law)) is not None:
+    if (period := period_of(law)) is not None and keeps_vectors(problem):
         return _periodic_offer(problem, period, query.points)
     Probing.require_feasible(problem.size, last)
+    each = 10 * CALL_SECONDS + 12 * PASS_SECONDS * problem.size**2
+    if not _detects(problem):
+        seconds = problem.eigenbasis_seconds + last * (each + _event_seconds(problem))
+        if seconds > MAX_SECONDS:
+            raise LimitError(
+                f"{last} attempts on {problem.size} levels are past the limit of about "
+                f"{MAX_SECONDS} s of work; {_REMEDY}"
+            )
+        return Floats(partial(_of_any_channel, problem, law, query.points), seconds)
 
     def solve() -> Estimate:
         start = problem.eigen_initial.factor
@@ -230,5 +286,4 @@ def offer(problem: FiniteProblem, query: Query) -> Offer | None:
                 raise
             return _sharp_probing(problem, law).at(query.points)
 
-    each = 10 * CALL_SECONDS + 12 * PASS_SECONDS * problem.size**2
     return Floats(solve, problem.eigenbasis_seconds + last * each)

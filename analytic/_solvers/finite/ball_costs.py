@@ -14,10 +14,11 @@ from ..._core.balls import (
     working_bits,
 )
 from ..._core.errors import LimitError
-from ..._ingredients.channels import Channel, KrausChannel, MatrixChannel, SumChannel
+from ..._ingredients.channels import MatrixChannel
 from ..._ingredients.laws import period_of, stages_of
 from ..query import Query
 from . import ball_states
+from .operators import sandwiches
 from .problem import FiniteProblem
 from .products import Hamiltonian
 from .waves import keeps_vectors
@@ -53,15 +54,6 @@ def _log2(value: Fraction | int) -> float:
     return math.log2(1 + math.ceil(value))
 
 
-def _sandwiches(channel: Channel | None) -> int:
-    """How many products K ρ K† an event costs as much as."""
-    if isinstance(channel, SumChannel):
-        return sum(_sandwiches(term) for _, term in channel.terms)
-    if isinstance(channel, KrausChannel):
-        return channel.operator_count
-    return len(channel.branches) if channel and channel.branches else 1
-
-
 class _Costs:
     """The ways to the states of one problem. Float64 enters their costs, but no bound."""
 
@@ -70,7 +62,7 @@ class _Costs:
         self.bandwidth = Fraction(Hamiltonian.of(problem).bandwidth)
         channel, size = problem.channel, problem.size
         self.flight = 2 * self._product(size, size, 4)
-        self.event = self.flight * _sandwiches(channel)
+        self.event = self.flight * sandwiches(channel)
         if isinstance(channel, MatrixChannel):
             self.event = 8 * _SMALL_PRODUCT * size**4
         # Radii pass through the sizes of the entries, so a product that mixes N levels widens them.

@@ -20,7 +20,7 @@ from ..._core.balls import Ball, ball, precision
 from ..._core.lazy import Array
 from ..._core.progress import tracked
 from ..._ingredients.channels import Channel
-from ..._ingredients.laws import WaitingLaw, noise_of
+from ..._ingredients.laws import WaitingLaw, is_irregular, noise_of
 from ..iteration import iterated
 from ..precise.arrays import precise, rounded, solve
 from ..precise.transform import DEGREES, Deficit, is_fitted
@@ -114,7 +114,9 @@ def _in_float64(problem: FiniteProblem, s: complex) -> tuple[Array, float]:
     rho = survival * events
     # The error of 1 − p̃: its own, and that of the phases.
     span = float(transforms(law, np.array([s.real]))[0][0].real)
-    doubt = share * np.minimum(1, np.abs(z) * span) + blur * span * np.abs(1 - deficit)
+    # The terms of a discrete law may cancel in p̃, and not in its slope.
+    slope = span * (1 if is_irregular(law) else np.abs(1 - deficit))
+    doubt = share * np.minimum(1, np.abs(z) * span) + blur * slope
     error = np.linalg.norm(doubt / np.maximum(np.abs(z), 1 / span) * events)
     random, responses = np.random.default_rng(0), []
     for a, b, c in np.exp(2j * np.pi * random.random((_SAMPLES, 3, size, size))):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from ..._core.lazy import Array, Sparse
-from ..._ingredients.channels import Channel, KrausChannel, SubspaceChannel
+from ..._ingredients.channels import Channel, KrausChannel, SubspaceChannel, SumChannel
 from ..._ingredients.matrix import Matrix
 from .chebyshev import Map
 
@@ -23,6 +23,15 @@ def listed_operators(channel: Channel) -> list[Sparse]:
     on_sites = isinstance(channel, SubspaceChannel) and channel.levels is not None
     listed = on_sites or isinstance(channel, KrausChannel) or is_sparse_projector(channel)
     return channel.sparse_operators if listed else []
+
+
+def sandwiches(channel: Channel | None) -> int:
+    """How many products K ρ K† an event costs as much as."""
+    if isinstance(channel, SumChannel):
+        return sum(sandwiches(term) for _, term in channel.terms)
+    if isinstance(channel, KrausChannel):
+        return channel.operator_count
+    return len(channel.branches) if channel and channel.branches else 1
 
 
 def event_on_rows(channel: Channel) -> Map:

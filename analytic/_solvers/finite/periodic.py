@@ -19,6 +19,7 @@ from ..query import EPSILON, Query
 from ..route import Offer
 from . import squaring
 from .chebyshev import TAIL, Expansion
+from .geometric import as_periodic
 from .packed import Commutator, PackedChannel, matrix_of, pack, read_packed, unpack
 from .problem import FiniteProblem
 from .products import CALL_SECONDS, DENSE_SECONDS, PASS_SECONDS, Hamiltonian
@@ -162,6 +163,8 @@ class Periods:
 
 
 def offer(problem: FiniteProblem, query: Query) -> Offer | None:
+    if (stepwise := as_periodic(problem, query)) is not None:
+        return stepwise
     period = period_of(problem.law)
     if period is None or query.digits is not None or keeps_vectors(problem):
         return None

@@ -33,6 +33,8 @@ _PHASE_SECONDS, _PRODUCT_SECONDS = 4e-8, 2e-10
 _ELEMENTWISE = 30
 # The levels that are left out at each end of the spectrum hold this share of a state's rounding.
 _FAINT = 1 / 4
+# Nearly all of a state's weight lies within so many standard deviations of its energy.
+_SPREADS = 10
 
 
 def products_per_age(reader: Reader, size: int, columns: int) -> float:
@@ -223,13 +225,24 @@ def _solve(form: LowRank[State], problem: FiniteProblem, reader: Reader, query: 
     return solve(EigenFlight(problem, form, reader, horizon_of(query)), problem.law, query)
 
 
+def _beating_band(problem: FiniteProblem, form: LowRank[State]) -> float:
+    """For costs: the highest frequency in the curves, where faint levels are left out."""
+    if not form.probes or isinstance(form.probes[0], State):
+        return problem.typical_band
+    spreads = []
+    for state in {problem.initial, *form.states}:
+        image = problem.sparse_hamiltonian @ state.factor
+        spreads.append(np.linalg.norm(image - np.vdot(state.factor, image) * state.factor))
+    return min(problem.typical_band, _SPREADS * float(max(spreads)))
+
+
 def offer(problem: FiniteProblem, query: Query) -> Offer | None:
     law, size = problem.law, problem.size
     if (form := form_for(problem, query)) is None or (query.kind == "laplace" and law is None):
         return None
     problem.require_dense()
     require_solvable(form, law, query, problem.narrowest_band)
-    work = work_of(form, law, query, problem.typical_band, EigenFlight.negligible)
+    work = work_of(form, law, query, _beating_band(problem, form), EigenFlight.negligible)
     reader, count = Reader(problem, query.readout), len(query.points)
     each = products_per_age(reader, size, problem.initial.factor.shape[1])
     each += size**2 * sum(not isinstance(probe, State) for probe in form.probes)

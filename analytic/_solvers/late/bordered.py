@@ -101,7 +101,12 @@ class Bordered:
         shapes = self.solve(step, self.u)
         return Modes(shapes, precise(np.eye(shapes.shape[1])) - self.v.T @ shapes)
 
-    def inverse(self, step: Step, source: Array) -> Array:
-        """D⁻¹ source, by Woodbury's identity."""
-        (shapes, rates), x = self.modes(step), self.solve(step, source.reshape(-1, 1))
-        return precise(x + shapes @ solve(rates, self.v.T @ x)).reshape(source.shape)
+    def inverse(self, step: Step) -> Step:
+        """D⁻¹, by Woodbury's identity."""
+        shapes, rates = self.modes(step)
+
+        def apply(source: Array) -> Array:
+            x = self.solve(step, source.reshape(-1, 1))
+            return precise(x + shapes @ solve(rates, self.v.T @ x)).reshape(source.shape)
+
+        return apply

@@ -8,10 +8,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from fractions import Fraction
 from functools import cache, partial
 
 import numpy as np
 from scipy import optimize
+from scipy.sparse import csgraph
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
 
 from ..._core.balls import ball
@@ -23,12 +25,12 @@ from ..finite.problem import FiniteProblem
 from ..precise.arrays import exp, is_precise, largest, like, rounded, rounding
 from ..query import EPSILON, Estimate, Query, Unresolved
 from ..route import Floats, Offer
-from .detection import detector_of
 from .events import Events
 from .intervals import Intervals
 from .judge import Judge
-from .probing import is_low_rank, summed_states
-from .resolvent import summed
+from .outcomes import Outcomes, Variants, has_few_outcomes
+from .probing import Probed, detector_of, is_low_rank
+from .resolvent import resolvent
 from .sector import Sector, with_error
 from .visited import Visited, visited
 
@@ -72,11 +74,11 @@ def _signed(total: Array) -> float:
 
 def _of_detector(events: Events, deficit: Array) -> float:
     one = like(deficit, np.eye(events.size))
-    return _signed(summed_states(events.operators[0].value, events.groups, deficit, one))
+    return _signed(Probed(events.operators[0].value, events.groups, deficit).summed(one))
 
 
 def _of_matrix(support: Array, events: Events, deficit: Array) -> float:
-    return _signed(summed(events, deficit, like(deficit, np.eye(support.shape[1])), support))
+    return _signed(resolvent(events, deficit, support)(like(deficit, np.eye(support.shape[1]))))
 
 
 def _by_arnoldi(support: Array, events: Events, deficit: Array) -> float:
@@ -107,17 +109,20 @@ def _margin_for(part: Visited, sector: Sector, judge: Judge) -> tuple[Margin, Ev
     return partial(_of_matrix if dense else _by_arnoldi, support), events
 
 
-def _root(margin: Margin, limit: float, pace: float, events: Events, intervals: Intervals) -> float:
+def _root(
+    margin: Callable[[Array], float], limit: float, energies: Array, intervals: Intervals
+) -> float:
     """The first zero of the margin, or the `limit` that the law's own tail sets."""
+    pace = intervals.sector.pace
 
     @cache
     def at(rate: float) -> float:
         with np.errstate(over="ignore", invalid="ignore"):
-            deficit = intervals.deficit(events.energies, -rate)
+            deficit = intervals.deficit(energies, -rate)
         if not np.isfinite(rounded(deficit)).all():
             raise AccuracyError("the survival falls too fast for float64 to hold its rate")
         try:
-            return margin(events, deficit)
+            return margin(deficit)
         except np.linalg.LinAlgError:
             return 0.0
 
@@ -155,10 +160,10 @@ def _log_radius(matrix: Array, judge: Judge) -> float:
     return float(total)
 
 
-def _of_one_period(part: Visited, sector: Sector, judge: Judge) -> float:
+def _of_one_period(part: Visited, period: Fraction, sector: Sector, judge: Judge) -> float:
     """With one Kraus operator and regular events, amplitudes decay by the powers of K U(τ)."""
     events, support = part
-    step = events.operators[0].value * exp(sector.angles(events.energies, judge) * -1j)
+    step = events.operators[0].value * exp(sector.angles(events.energies, period, judge) * -1j)
     rate = -2 * _log_radius(dagger(support) @ step @ support, judge) / sector.pace
     if rate == math.inf:
         judge.confirm()
@@ -166,16 +171,54 @@ def _of_one_period(part: Visited, sector: Sector, judge: Judge) -> float:
     return rate
 
 
+def _tail_alone(limit: float, events: str) -> float:
+    if limit == math.inf:
+        raise UndefinedError(f"no decay rate: nothing survives {events}")
+    return limit
+
+
+def _by_outcomes(sector: Sector) -> bool:
+    return has_few_outcomes(sector) and sector.channel.prepared is None
+
+
+def _least_pivot(outcomes: Outcomes, among: Array, deficit: Array) -> float:
+    """Of 1 − M. All of them are positive just if the radius of M is below 1."""
+    block = np.ix_(among, among)
+    rest = like(deficit, np.eye(len(among))) - outcomes.at_once[block]
+    rest, least = rest + outcomes.changed(deficit)[block], math.inf
+    while len(rest) and (least := min(least, complex(rest[0, 0]).real)) > 0:
+        rest = like(rest, rest[1:, 1:] - np.multiply.outer(rest[1:, 0], rest[0, 1:]) / rest[0, 0])
+    return least
+
+
+def _of_outcomes(sector: Sector, limit: float, judge: Judge) -> float:
+    """The slowest of the classes of outcomes that lead back to themselves."""
+    variants = Variants(sector, judge)
+    links, outcomes = variants.links[:-1, :-1], variants.plain
+    if (variants.occurring & ~variants.bright).any():
+        raise UndefinedError("no decay rate: part of the state is dark and survives for ever")
+    count, labels = csgraph.connected_components(links, connection="strong")
+    classes = (np.flatnonzero(labels == label) for label in range(count))
+    margins = [partial(_least_pivot, outcomes, x) for x in classes if links[np.ix_(x, x)].any()]
+    if not margins:
+        return _tail_alone(limit, "a few events")
+
+    def margin(deficit: Array) -> float:
+        return min(each(deficit) for each in margins)
+
+    return _root(margin, limit, outcomes.levels.folded, Intervals(sector, judge.variant))
+
+
 def _slowest(sector: Sector, limit: float, judge: Judge) -> float:
+    if _by_outcomes(sector):
+        return _of_outcomes(sector, limit, judge)
     part = visited(sector, judge)
     if not part.support.shape[1]:
-        if limit == math.inf:
-            raise UndefinedError("no decay rate: nothing survives the first event")
-        return limit
+        return _tail_alone(limit, "the first event")
     if sector.period is not None and len(part.events.operators) == 1 < part.support.shape[1]:
-        return _of_one_period(part, sector, judge)
+        return _of_one_period(part, sector.period, sector, judge)
     margin, events = _margin_for(part, sector, judge)
-    return _root(margin, limit, sector.pace, events, Intervals(sector, judge.variant))
+    return _root(partial(margin, events), limit, events.energies, Intervals(sector, judge.variant))
 
 
 def _rate(sector: Sector, limit: float, judge: Judge) -> Estimate:
@@ -206,9 +249,9 @@ def offer(problem: FiniteProblem, query: Query) -> Offer | None:
             f"a decay rate on {sector.size} connected levels is past the limit of {MAX_LEVELS}; "
             "use survival at late times"
         )
-    sector.require_memory()
+    sector.require_memory(with_operators=not has_few_outcomes(sector))
     solve = partial(sector.resolved, partial(_decay_rate, sector, tail))
     return Floats(
         solve,
-        (_ONE_STATE_SECONDS if sector.channel.prepared else _SECONDS_PER_CUBE) * sector.size**3,
+        (_ONE_STATE_SECONDS if has_few_outcomes(sector) else _SECONDS_PER_CUBE) * sector.size**3,
     )

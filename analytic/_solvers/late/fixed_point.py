@@ -78,7 +78,7 @@ def unique(events: Events, sector: Sector) -> FixedPoint:
 def _keeping_trace(events: Events, operators: list[Array]) -> Events:
     """What a subspace leaves out of the operators is noise, but it would pass for a slow loss."""
     root = inverse_root(sum((dagger(k) @ k for k in operators), 0 * operators[0]))
-    return replace(events, operators=[Noisy(k @ root, 0.0) for k in operators])
+    return events.with_operators([Noisy(k @ root, 0.0) for k in operators])
 
 
 def _twin(events: Events) -> Events | None:

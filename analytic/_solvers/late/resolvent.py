@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ..._core.lazy import Array
 from ..iteration import iterated
-from ..precise.arrays import is_precise, like, solve
+from ..precise.arrays import is_precise, like, solver
 from .bordered import Bordered, require_small
 from .events import Events, step_matrix
 
@@ -16,15 +18,19 @@ MAX_DENSE_LEVELS, _MOST_PRECISE_DENSE = 48, 12
 _TOLERANCE = 3e-13
 
 
-def summed(events: Events, deficit: Array, source: Array, support: Array | None = None) -> Array:
-    """(1 − TΦ)⁻¹ source, where the columns of `support`, if given, span what an event leaves."""
-    size = len(source)
+def resolvent(
+    events: Events, deficit: Array, support: Array | None = None, often: bool = False
+) -> Callable[[Array], Array]:
+    """(1 − TΦ)⁻¹, where the columns of `support`, if given, span what an event leaves."""
+    size, moved = (
+        events.size if support is None else support.shape[1],
+        events.step(deficit, support),
+    )
     if is_precise(deficit) and size > _MOST_PRECISE_DENSE:
         require_small(size)
-        bordered = Bordered(events.rough_defect(deficit, support))
-        return bordered.inverse(events.step(deficit, support), source)
+        return Bordered(events.rough_defect(deficit, support)).inverse(moved)
     if size > MAX_DENSE_LEVELS:
-        moved = events.step(deficit, support)
-        return iterated(lambda x: x - moved(x), source, _TOLERANCE)
+        return lambda source: iterated(lambda x: x - moved(x), source, _TOLERANCE)
     step = step_matrix([k.value for k in events.operators], 1 - deficit, support)
-    return solve(like(step, np.eye(size**2)) - step, source.ravel()).reshape(size, size)
+    solve = solver(like(step, np.eye(size**2)) - step, often)
+    return lambda source: solve(source.ravel()).reshape(size, size)

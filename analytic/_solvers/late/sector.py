@@ -18,7 +18,15 @@ from ..._core.errors import AccuracyError
 from ..._core.floats import rounding_of
 from ..._core.lazy import Array, Sparse
 from ..._core.limits import require_memory
-from ..._ingredients.channels import ResetChannel, SubspaceChannel, ball_matrix, dagger
+from ..._ingredients.channels import (
+    DephasingChannel,
+    Effect,
+    ResetChannel,
+    State,
+    SubspaceChannel,
+    ball_matrix,
+    dagger,
+)
 from ..._ingredients.laws import WaitingLaw, noise_of, period_of
 from ..._ingredients.matrix import Matrix
 from ..._ingredients.systems import Ring
@@ -28,6 +36,7 @@ from ..precise.transform import is_fitted
 from ..query import EPSILON, Estimate, Unresolved
 from .judge import CLEAR, MOST_BITS, Judge
 from .noisy import Noisy
+from .rhythm import Rhythm
 from .rounding import doubt, grain, grain_of_number, has_tiny_entries, is_rounded, rerounding
 
 T = TypeVar("T")
@@ -45,6 +54,8 @@ _LEAST_BITS, _BITS_PER_GRAIN_BIT = 192, 4
 _WORKING_COPIES, _COPIES_PER_OPERATOR = 20, 3
 # An error is put at this many times the change under two variants; one may miss it by chance.
 _VARIANTS, _SAFETY = (1, 2), 20
+# Phases that span fewer radians than this stay well apart on the circle.
+_WITHIN_A_TURN = 6.0
 
 
 class Sector:
@@ -59,7 +70,7 @@ class Sector:
         assert problem.law is not None and problem.channel is not None
         self.problem, self.channel, self.literal = problem, problem.channel, literal
         self.law: WaitingLaw = problem.law
-        self.period = period_of(self.law)
+        self.period, self.rhythm = period_of(self.law), Rhythm.of(self.law, literal)
         self.resets = isinstance(self.channel, ResetChannel)
         self._start = (
             self.channel.prepared if isinstance(self.channel, ResetChannel) else problem.initial
@@ -67,15 +78,20 @@ class Sector:
         if isinstance(self.channel, SubspaceChannel) and self.channel.levels is None:
             # The projector on a general state is dense.
             problem.require_dense()
-        self._operators: list[Sparse] = [] if self.resets else self.channel.sparse_operators
         self._hamiltonian: Matrix | None = getattr(problem.system, "hamiltonian", None)
-        given = getattr(self.channel, "given", ())
-        self._given = [
-            x for x in (given if isinstance(given, tuple) else [given]) if isinstance(x, Matrix)
-        ]
+        self._given = () if self.resets else self.channel.inputs
         self.sites = self._connected()
         self.size = len(self.sites)
         self.unit = 2.0 ** math.frexp(abs(problem.sparse_hamiltonian).max())[1]
+
+    @cached_property
+    def _operators(self) -> list[Sparse]:
+        return [] if self.resets else self.channel.sparse_operators
+
+    @property
+    def _lists_operators(self) -> bool:
+        """Whether the Kraus operators say anything that the channel's own form does not."""
+        return not (self.channel.branches or isinstance(self.channel, DephasingChannel))
 
     def _is_rounded(self, given: object) -> bool:
         if isinstance(given, Fraction):
@@ -93,20 +109,32 @@ class Sector:
             floats = self._hamiltonian.array
             links = sparse.csr_array(np.abs(floats) > CLEAR * doubt(floats))
             links = links + links.T
-        links = sum((abs(operator).T for operator in self._operators), links)
-        seeds = np.flatnonzero(self._start.factor.any(axis=1))
-        steps = csgraph.dijkstra(links > 0, indices=seeds, min_only=True, unweighted=True)
-        return np.flatnonzero(np.isfinite(steps))
+        if self._lists_operators:
+            links = sum((abs(operator).T for operator in self._operators), links)
+        seeds, branches = self._start.factor.any(axis=1), self.channel.branches or ()
+        while True:
+            first = np.flatnonzero(seeds)
+            steps = csgraph.dijkstra(links > 0, indices=first, min_only=True, unweighted=True)
+            seeds = reached = np.isfinite(steps)
+            for effect, state in branches:
+                if (abs(effect.matrix) @ reached).any():
+                    seeds = seeds | state.factor.any(axis=1)
+            if (seeds == reached).all():
+                return np.flatnonzero(reached)
 
     @cached_property
     def _grain(self) -> Fraction:
         matrices = [self._hamiltonian, self._start.given, *self._given]
         grains = [grain(x) for x in matrices if isinstance(x, Matrix)]
-        if self.period is not None:
-            numbers = (self.period, getattr(self.problem.system, "hopping", Fraction(1)))
+        sizes = [*self.channel.weights, abs(1 - sum(self.channel.weights))]
+        if self.rhythm is not None:
+            hopping = getattr(self.problem.system, "hopping", Fraction(1))
+            numbers = (*self.rhythm.intervals, self.rhythm.step, hopping)
             grains += [grain_of_number(x) for x in numbers if rounding_of(x) < EPSILON]
-        sizes = [size for operator in self._operators if (size := abs(operator).max())]
-        return min([*grains, *map(Fraction, sizes), Fraction(1)])
+            sizes += map(Fraction, self.rhythm.weights)
+        if self._lists_operators:
+            sizes += [Fraction(abs(operator).max()) for operator in self._operators]
+        return min([*grains, *map(Fraction, filter(None, sizes)), Fraction(1)])
 
     @property
     def is_plain(self) -> bool:
@@ -120,8 +148,20 @@ class Sector:
 
     @property
     def period_doubt(self) -> float:
-        """The relative rounding error of the period."""
-        return 0.0 if self.period is None or self.literal else float(rounding_of(self.period))
+        """The relative rounding error of a discrete law's intervals."""
+        return 0.0 if self.rhythm is None else self.rhythm.doubt
+
+    @property
+    def stroboscopic(self) -> bool:
+        """Whether the phases between events may hide a difference of energies."""
+        if self.rhythm is None:
+            return False
+        return not 0 < float(self.rhythm.spacing) * self.problem.widest_band < _WITHIN_A_TURN
+
+    @property
+    def intervals(self) -> list[Fraction]:
+        """Those of a law with only a few, after which the state is seen only at these ages."""
+        return [] if self.rhythm is None else self.rhythm.intervals
 
     def _noisy(self, judge: Judge, value: Array, given: Array | None, hermitian: bool) -> Noisy:
         """`given` holds the floats that `value` comes from, if they carry rounding."""
@@ -168,12 +208,25 @@ class Sector:
         for value in map(self._dense, self._operators) if exact is None else map(self._part, exact):
             yield self._noisy(judge, value, rounded(value) if carry else None, hermitian=False)
 
+    def effect(self, effect: Effect, judge: Judge) -> Noisy:
+        floats = self._dense(effect.matrix)
+        value = floats if judge.bits is None else self._part(effect.balls())
+        carry = any(map(self._is_rounded, self._given))
+        noisy = self._noisy(judge, value, floats if carry else None, hermitian=True)
+        # An entry of 1 − E has the rounding of the terms that it was made from.
+        terms = self._dense(abs(effect.part)).real + float(abs(effect.unit)) * np.eye(self.size)
+        floor = (EPSILON if carry else judge.epsilon * self.channel.rounded) * terms
+        return Noisy(noisy.value, noisy.noise + floor, noisy.drift)
+
     def start(self, judge: Judge) -> Noisy:
+        return self.state(self._start, judge)
+
+    def state(self, state: State, judge: Judge) -> Noisy:
         """The density matrix."""
-        factor = self._start.factor[self.sites]
+        factor = state.factor[self.sites]
         floats = factor @ dagger(factor)
-        value = floats if judge.bits is None else self._part(self._start.balls())
-        given = floats if self._is_rounded(self._start.given) else None
+        value = floats if judge.bits is None else self._part(state.balls())
+        given = floats if self._is_rounded(state.given) else None
         if np.count_nonzero(floats) == np.count_nonzero(populations := floats.diagonal().real):
             # A thermal state's small populations are meant, unless they are squares of rounding.
             leftover = (populations < (CLEAR * EPSILON) ** 2) * (given is not None)
@@ -183,17 +236,18 @@ class Sector:
         mixed = judge.bits is None and factor.shape[1] > 1
         return Noisy(start.value, start.noise + EPSILON * mixed, start.drift)
 
-    def turn(self, judge: Judge) -> Ball | float:
-        """Under periodic events, energies that differ by this have the same phase at each."""
-        assert self.period is not None
+    def turn(self, judge: Judge) -> Ball | float | None:
+        """Under a discrete law, energies that differ by this have the same phase at each event."""
+        if self.rhythm is None:
+            return None
         if judge.bits is None:
-            return 2 * math.pi / self.pace
-        return (2 * ball(1).pi() / ball(self.period) / self.unit).mid()
+            return 2 * math.pi / (float(self.rhythm.step) * self.unit)
+        return (2 * ball(1).pi() / ball(self.rhythm.step) / self.unit).mid()
 
-    def angles(self, energies: Array, judge: Judge) -> Array:
-        """Eτ, for periodic events."""
-        assert self.period is not None
-        return energies * (self.pace if judge.bits is None else ball(self.period).mid() * self.unit)
+    def angles(self, energies: Array, interval: Fraction, judge: Judge) -> Array:
+        """Eτ."""
+        length = float(interval) if judge.bits is None else ball(interval).mid()
+        return energies * (length * self.unit)
 
     def embedded(self, rho: Array) -> Array:
         """A matrix on the sector as one on all levels."""
@@ -201,8 +255,9 @@ class Sector:
         whole[np.ix_(self.sites, self.sites)] = rho
         return whole
 
-    def require_memory(self, more_matrices: int = 0) -> None:
-        copies = _WORKING_COPIES + _COPIES_PER_OPERATOR * len(self._operators) + more_matrices
+    def require_memory(self, more_matrices: int = 0, with_operators: bool = False) -> None:
+        operators = self.channel.operator_count * (with_operators and not self.resets)
+        copies = _WORKING_COPIES + _COPIES_PER_OPERATOR * operators + more_matrices
         require_memory(16.0 * copies * self.size**2, f"the late times of {self.size} levels")
 
     def least_bits(self) -> int:
@@ -237,10 +292,16 @@ class Sector:
         raise AccuracyError(f"not resolved {tried}: {cause}. Ask for values at given times")
 
 
-def with_error(compute: Callable[[Judge], Estimate], sector: Sector, judge: Judge) -> Estimate:
-    """Add to a number's known error how far it moves when everything is rounded another way."""
+def with_error(
+    compute: Callable[[Judge], Estimate], sector: Sector, judge: Judge, in_floats: bool = False
+) -> Estimate:
+    """Add to a value's known error how far it moves when everything is rounded another way.
+
+    `in_floats` says that something of the law stays in float64 at any precision.
+    """
     value, known = compute(judge)
-    variants = _VARIANTS if judge.bits is None else _VARIANTS[: is_fitted(sector.law)]
+    rough = judge.bits is None or in_floats
+    variants = _VARIANTS if rough else _VARIANTS[: is_fitted(sector.law)]
     others = (compute(Judge(judge.bits, judge.final, judge.plain, k)).value for k in variants)
-    change = max((abs(other - value) for other in others), default=0.0)
+    change = np.max([0 * abs(value), *(abs(other - value) for other in others)], axis=0)
     return Estimate(value, known + _SAFETY * (change + noise_of(sector.law) * abs(value)))

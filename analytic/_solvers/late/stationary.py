@@ -23,13 +23,15 @@ from ..finite.reader import Reader
 from ..iteration import VECTORS
 from ..precise.arrays import rounded
 from ..query import COARSE, EPSILON, Estimate, Query, Unresolved
+from ..renewal import counts
 from ..renewal.transform import transform_error, transforms
 from ..route import Offer, Reduction
-from . import symmetry
+from . import outcomes, symmetry
 from .events import Events
 from .fixed_point import FixedPoint, Precisely, unique
 from .judge import CLEAR, Judge
 from .levels import Levels
+from .outcomes import has_few_outcomes
 from .sector import Sector
 
 # Measured, divided by N³: the eigenbasis alone under resets, and an iterative solve otherwise.
@@ -54,6 +56,11 @@ def _between_events(
     def kept(frequencies: Array) -> Array:
         return transforms(law, 1j * frequencies * sector.unit)[0] / mean
 
+    if (
+        sector.rhythm
+        and counts.is_cut_short(law, 1j * sector.unit * frequencies[frequencies != 0]).any()
+    ):
+        raise counts.too_slow(law)
     shares = kept(frequencies)
     rho = shares * after
     # Whatever the law, a share moves by less than three times the relative change in its frequency.
@@ -104,17 +111,27 @@ def _from_state(sector: Sector, after: Array, error: float, judge: Judge) -> tup
 def _of_unital_events(sector: Sector, average: bool, judge: Judge) -> tuple[Array, float]:
     rho, error, blocks = symmetry.averaged(sector, judge)
     judge.require(error, 1.0, "levels of different symmetry lie too close together")
-    if sector.period is not None:
+    if sector.stroboscopic:
         return _from_state(sector, rho, error, judge)
     if not average:
         _require_settling(symmetry.lasting_frequency(sector, blocks))
     return rho, error
 
 
+def _of_outcomes(sector: Sector, judge: Judge) -> tuple[Array, float]:
+    shares, errors = outcomes.late_shares(sector, judge)
+    judge.require(errors.sum(), 1.0, "some outcome is too rare beside the others")
+    states = (rounded(sector.state(x, judge).value) for _, x in sector.channel.branches or ())
+    after = sum((share * state for share, state in zip(shares, states, strict=True)), np.zeros(1))
+    return _from_state(sector, after, float(errors.sum()), judge)
+
+
 def _state(sector: Sector, average: bool, judge: Judge) -> tuple[Array, float]:
     result = None
     if sector.resets:
         result = _from_state(sector, rounded(sector.start(judge).value), 0.0, judge)
+    elif has_few_outcomes(sector):
+        result = _of_outcomes(sector, judge)
     else:
         trial = copy(judge)
         try:
@@ -148,6 +165,8 @@ def offer(problem: FiniteProblem, query: Query) -> Offer | None:
         return Reduction(FiniteProblem(problem.system, *idle), lambda average: average)
     problem.require_dense()
     sector = Sector(problem)
-    sector.require_memory(0 if sector.resets else VECTORS)
-    seconds = (_RESET_SECONDS if sector.resets else _SOLVE_SECONDS) * sector.size**3
+    direct = sector.resets or has_few_outcomes(sector)
+    sector.require_memory(0 if direct else VECTORS)
+    each = _RESET_SECONDS * len(sector.channel.branches or ()) ** 2 if direct else _SOLVE_SECONDS
+    seconds = each * sector.size**3
     return in_float64(partial(_read, sector), problem, query, seconds)

@@ -12,6 +12,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from copy import copy
+from fractions import Fraction
 from itertools import chain, combinations
 from typing import NamedTuple
 
@@ -21,7 +22,7 @@ from scipy.sparse import csgraph
 
 from ..._core.errors import AccuracyError
 from ..._core.lazy import Array
-from ..._ingredients.channels import dagger
+from ..._ingredients.channels import DephasingChannel, dagger
 from ..precise.arrays import exp, rounded
 from ..query import EPSILON, TINY, Unresolved
 from .judge import CLEAR, Judge
@@ -65,6 +66,8 @@ class Averaged(NamedTuple):
 
 def is_unital(sector: Sector, judge: Judge) -> bool:
     """Whether Σ KK† = Σ K†K = 1."""
+    if isinstance(sector.channel, DephasingChannel):
+        return True
     excess, faint = judge.exact(np.zeros((sector.size,) * 2)), False
     for operator in sector.operators(judge):
         skew = operator - operator.adjoint
@@ -78,19 +81,18 @@ def is_unital(sector: Sector, judge: Judge) -> bool:
     return True
 
 
-def _period_step(sector: Sector, judge: Judge) -> Noisy:
+def _flight(levels: Levels, interval: Fraction, sector: Sector, judge: Judge) -> Noisy:
     """U(τ). Its noise is that of H times the time for which it acts, so it is small if τ is."""
-    hamiltonian = sector.hamiltonian(judge)
-    levels = Levels(hamiltonian, judge)
-    vectors, angles = levels.vectors.value, sector.angles(levels.energies, judge)
+    length = float(interval) * sector.unit
+    vectors, angles = levels.vectors.value, sector.angles(levels.energies, interval, judge)
     change = (vectors * (exp(angles * -1j) - 1)) @ dagger(vectors)
-    duration = sector.pace / np.maximum(1, levels.gaps * sector.pace / 2)
+    duration = length / np.maximum(1, levels.gaps * length / 2)
     blur = levels.noise * duration + np.diag(sector.period_doubt * np.abs(rounded(angles)))
     noise = turned(blur, levels.vectors.size.T) + judge.epsilon * sector.size**0.5
     drift = None
     if levels.vectors.drift is not None or sector.period_doubt:
         phases = exp(angles * -1j)
-        shifts = sector.angles(levels.drift, judge) + angles * sector.period_doubt
+        shifts = sector.angles(levels.drift, interval, judge) + angles * sector.period_doubt
         half = (levels.vectors.change * phases) @ dagger(vectors)
         half = half + (vectors * phases) @ dagger(levels.vectors.change)
         drift = half + (vectors * (phases * shifts * -1j)) @ dagger(vectors) if judge.bits else None
@@ -204,8 +206,8 @@ def _reaches_every_site(sector: Sector) -> bool:
     chain of any length, whose eigenvectors' tails would need hundreds of digits.
     """
     judge = Judge(None, final=True, plain=False)
-    marked = np.zeros(sector.size, dtype=bool)
-    for operator in sector.operators(judge):
+    marked = np.full(sector.size, isinstance(sector.channel, DephasingChannel))
+    for operator in () if marked.all() else sector.operators(judge):
         entries = np.argwhere(operator.size)
         if len(entries) == 1:
             marked[entries[0]] = True
@@ -222,15 +224,20 @@ def _reaches_every_site(sector: Sector) -> bool:
 def averaged(sector: Sector, judge: Judge) -> Averaged:
     """The state just after a late event, averaged over the events."""
     rho, seed = rounded(sector.start(judge).value), judge.bits or 0
-    if sector.period is None and _reaches_every_site(sector):
+    if not sector.stroboscopic and _reaches_every_site(sector):
         one = np.eye(sector.size, dtype=complex)
         return Averaged(one / sector.size, 4 * EPSILON, [Block(one[:, :, None])])
-    if sector.period is None:
+    if sector.rhythm is None or not sector.stroboscopic:
         generators = chain(_functions_of(sector.hamiltonian(judge), judge), sector.operators(judge))
         return _averaged(_random_sums(generators, seed), rho, judge)
-    step = _period_step(sector, judge)
-    sums = _random_sums(sector.operators(judge), seed)
-    return _averaged([operator @ step for operator in sums], rho, judge)
+    # What is fixed commutes with each K U(τ).
+    levels = Levels(sector.hamiltonian(judge), judge)
+    totals: list[Noisy] = []
+    for index, interval in enumerate(sector.rhythm.telling):
+        step = _flight(levels, interval, sector, judge)
+        terms = [k @ step for k in _random_sums(sector.operators(judge), seed + index)]
+        totals = [a + b for a, b in zip(totals, terms, strict=True)] if totals else terms
+    return _averaged(totals, rho, judge)
 
 
 def lasting_frequency(sector: Sector, blocks: list[Block]) -> float | None:

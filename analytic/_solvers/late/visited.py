@@ -10,7 +10,6 @@ import numpy as np
 from ..._core.errors import UndefinedError
 from ..._core.lazy import Array
 from ..._ingredients.channels import SubspaceChannel
-from ..precise.arrays import exp, rounded
 from .events import Events
 from .judge import Judge
 from .noisy import Noisy, side_by_side
@@ -20,7 +19,7 @@ from .subspaces import closure, span
 
 # Noise grows along the products of K U(τ), so they are followed only in a space this small. In a
 # larger one, what H and K reach separately stands for what they reach together.
-_MOST_FOLLOWED = 24
+MOST_FOLLOWED = 24
 # A size that is this many times its noise is beyond doubt.
 _PLAINLY = 1e4
 # In a longer interval, a splitting that float64 takes for zero would dephase its levels.
@@ -41,7 +40,7 @@ def visited(sector: Sector, judge: Judge) -> Visited:
     events = whole.reachable(judge)
     if events.size < whole.size or whole.levels.degenerate:
         judge.confirm()
-    loss = _loss(whole, sector, judge) @ events.basis
+    loss = loss_of(whole, sector, judge) @ events.basis
     lossy = closure(loss.adjoint, [k.adjoint for k in events.operators], events.groups, judge)
     dark = lossy.rank < events.size
     support = judge.exact(np.eye(events.size))
@@ -54,12 +53,13 @@ def visited(sector: Sector, judge: Judge) -> Visited:
         return _require_bright(Visited(events, support.value), dark, judge)
     if len(events.operators) == 1:
         support = span(events.operators[0], judge)
-    if sector.period is not None and support.width <= _MOST_FOLLOWED:
+    if sector.intervals and support.width <= MOST_FOLLOWED:
         # The evolution is seen only at the events, so it may visit less, and less may be seen.
         trial = copy(judge)
-        narrow, narrowly_dark = _stroboscopic(events, loss, sector, trial)
+        narrow, bright = stroboscopic(events, loss, sector, trial)
         if trial.sure:
-            support, dark = narrow if narrow.width < support.width else support, narrowly_dark
+            support = narrow if narrow.width < support.width else support
+            dark = bright.width < narrow.width
         elif judge.bits is None and not judge.final:
             trial.confirm()
     if support.width < events.size:
@@ -77,11 +77,12 @@ def _plainly_decaying(events: Events, sector: Sector, judge: Judge) -> Noisy | N
     target = span(events.operators[0], copy(judge))
     if not target.width:
         return None
-    if sector.period is None:
+    if sector.rhythm is None:
         levels = np.unique(events.groups)[:, None] == events.groups
         parts = Noisy(levels * target.value.conj().T, levels * target.noise.T)
     else:
-        parts = target.adjoint @ _flight(events, sector, judge)
+        flights = events.flights(sector.rhythm.telling, sector, judge)
+        parts = side_by_side([flight.adjoint @ target for flight in flights]).adjoint
     arrival = parts @ events.start
     held = events.groups[(target.size > _PLAINLY * target.noise)[:, 0]]
     plain = (arrival.size > _PLAINLY * arrival.noise).any() and len(set(held)) > 1
@@ -95,7 +96,7 @@ def _require_bright(part: Visited, dark: bool, judge: Judge) -> Visited:
     return part
 
 
-def _loss(events: Events, sector: Sector, judge: Judge) -> Noisy:
+def loss_of(events: Events, sector: Sector, judge: Judge) -> Noisy:
     """An operator that is 0 on just the states that an event keeps whole."""
     loss = judge.exact(np.eye(events.size))
     if isinstance(sector.channel, SubspaceChannel):
@@ -105,28 +106,21 @@ def _loss(events: Events, sector: Sector, judge: Judge) -> Noisy:
     return loss
 
 
-def _flight(events: Events, sector: Sector, judge: Judge) -> Noisy:
-    """U(τ) for one period."""
-    angles = sector.angles(events.energies, judge)
-    sizes = np.abs(rounded(angles))
-    blur = events.levels.noise.diagonal()[events.members] * sector.pace
-    blur = blur + (sector.period_doubt + judge.epsilon) * sizes + judge.epsilon
-    phases = exp(angles * -1j)
-    shifts = (
-        sector.angles(events.levels.drift[events.members], judge) + angles * sector.period_doubt
-    )
-    drift = None if judge.bits is None else judge.array(np.diag(phases * shifts * -1j))
-    return Noisy(judge.array(np.diag(phases)), np.diag(blur), drift)
+class Stroboscopic(NamedTuple):
+    """What the products of K U(τ) reach from the start; and of that, what is not dark."""
+
+    reached: Noisy
+    bright: Noisy
 
 
-def _stroboscopic(events: Events, loss: Noisy, sector: Sector, judge: Judge) -> tuple[Noisy, bool]:
-    """What the products of K U(τ) reach from the start, and whether part of that is dark."""
-    flight = _flight(events, sector, judge)
-    steps, one_level = [k @ flight for k in events.operators], np.zeros(events.size, dtype=int)
+def stroboscopic(events: Events, loss: Noisy, sector: Sector, judge: Judge) -> Stroboscopic:
+    flights, one_level = events.flights(sector.intervals, sector, judge), np.zeros(events.size, int)
+    steps = [k @ flight for k in events.operators for flight in flights]
     first = side_by_side([step @ events.start for step in steps])
     basis = closure(first, steps, one_level, judge).basis
     if not basis.width:
-        return basis, False
+        return Stroboscopic(basis, basis)
     backwards = [(basis.adjoint @ step @ basis).adjoint for step in steps]
-    lossy = closure((loss @ flight @ basis).adjoint, backwards, one_level[: basis.width], judge)
-    return basis, lossy.rank < basis.width
+    losses = side_by_side([(loss @ flight @ basis).adjoint for flight in flights])
+    lossy = closure(losses, backwards, one_level[: basis.width], judge)
+    return Stroboscopic(basis, basis @ lossy.basis if lossy.rank else basis[:, :0])

@@ -5,10 +5,13 @@ Only midpoints count here: nothing in this package is a proof. Work inside `prec
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 from flint import acb, acb_mat
+from scipy import linalg
 
 from ..._core.balls import Ball, ball, working_bits
 from ..._core.lazy import Array
@@ -80,6 +83,19 @@ def solve(matrix: Array, source: Array) -> Array:
         return precise(as_matrix(matrix).solve(columns, algorithm="approx")).reshape(source.shape)
     except ZeroDivisionError:
         raise np.linalg.LinAlgError("singular matrix") from None
+
+
+def solver(matrix: Array, often: bool) -> Callable[[Array], Array]:
+    """`solve` for one matrix. If it is to be used `often`, the work on the matrix is done once."""
+    if not often:
+        return partial(solve, matrix)
+    if is_precise(matrix):
+        inverse = solve(matrix, precise(np.eye(len(matrix))))
+        return lambda source: np.asanyarray(inverse @ source)
+    factors, pivots, singular = linalg.lapack.zgetrf(matrix)
+    if singular:
+        raise np.linalg.LinAlgError("singular matrix")
+    return partial(linalg.lu_solve, (factors, pivots), check_finite=False)
 
 
 def exp(array: Array) -> Array:

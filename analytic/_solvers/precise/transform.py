@@ -19,7 +19,7 @@ from flint import acb, acb_poly, arb, arb_poly, fmpz_poly
 from ..._core.balls import GUARD_BITS, Ball, ball, precision, working_bits
 from ..._core.errors import AccuracyError
 from ..._core.lazy import Array
-from ..._ingredients.laws import WaitingLaw, ball_transform_of
+from ..._ingredients.laws import WaitingLaw, atoms_of, ball_transform_of, step_of
 from ..renewal.quadrature import cutoff, gauss, law_edges
 from .arrays import precise
 
@@ -32,6 +32,8 @@ _FINEST = 1e-30
 # The logarithm of the largest e^{−sτ} F(τ) that may be left out at the end of the fit.
 _LOG_DROPPED = -40
 _UNDERFLOWING = 1e-200
+# The most intervals of a discrete law that are summed for each frequency.
+_MOST_ATOMS = 10**4
 
 
 def is_fitted(law: WaitingLaw) -> bool:
@@ -52,6 +54,8 @@ class Deficit:
             return acb(0)
         if not self.fitted:
             return self._closed(s)
+        if step_of(self.law) is not None:
+            return self._of_atoms(s)
         key = working_bits(), _NEGLIGIBLE_UNDER_GROWTH if s.real < 0 else _NEGLIGIBLE
         if key not in self._fits:
             self._fits[key] = _Fit(self.law, self.degree, key[1])
@@ -69,6 +73,25 @@ class Deficit:
             return known[key]
 
         return precise([[at((a - b).real.mid()) for b in energies] for a in energies])
+
+    @cached_property
+    def _longer(self) -> tuple[Ball, Ball]:
+        """The step of a discrete law, and F at its multiples as a polynomial."""
+        step = step_of(self.law)
+        assert step is not None
+        if self.law.survival(np.array([float(_MOST_ATOMS * step)]))[0] > _NEGLIGIBLE:
+            raise AccuracyError(
+                f"float64 does not decide this, and {self.law!r} has too long a tail for a higher "
+                "precision; ask for values at given times"
+            )
+        return step, acb_poly([1, *atoms_of(self.law, _MOST_ATOMS * step).longer.tolist()])
+
+    def _of_atoms(self, s: Ball) -> Ball:
+        step, longer = self._longer
+        # Each term of Horner's rule may widen a complex ball by half a bit.
+        with precision(working_bits() + GUARD_BITS + len(longer) // 2):
+            change = (-s * ball(step)).expm1()
+            return (-change * longer(1 + change).mid()).mid()
 
     def _closed(self, s: Ball) -> Ball:
         """With as many more bits as the subtraction from 1 takes away."""

@@ -10,8 +10,16 @@ from numpy.polynomial import legendre
 
 from ..._core.errors import AccuracyError
 from ..._core.lazy import Array
-from ..._ingredients.laws import WaitingLaw, mean_of, noise_of, survival_transform_of, vetted
+from ..._ingredients.laws import (
+    WaitingLaw,
+    mean_of,
+    noise_of,
+    step_of,
+    survival_transform_of,
+    vetted,
+)
 from ..query import EPSILON, TINY
+from . import counts
 from .panels import Spread
 from .quadrature import cutoff, exact_phase, gauss, law_edges
 
@@ -53,6 +61,8 @@ def transforms(law: WaitingLaw, s: Array) -> tuple[Array, Array]:
 def _survival_transform(law: WaitingLaw, s: Array) -> Array:
     if (closed := survival_transform_of(law, s)) is not None:
         return closed
+    if step_of(law) is not None:
+        return counts.survival_transform(law, s)
     unique, index = np.unique(s.real + 1j * np.abs(s.imag), return_inverse=True)
     values = np.full(len(unique), mean_of(law).value if (unique == 0).any() else 0, dtype=complex)
     if len(z := unique[unique != 0]):
