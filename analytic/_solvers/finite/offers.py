@@ -10,6 +10,7 @@ import numpy as np
 from ..._core.balls import Ball, ball
 from ..._core.errors import AccuracyError
 from ..._core.limits import require_memory
+from ..._ingredients.channels import Channel, DephasingChannel, SumChannel
 from ..._ingredients.systems import Ring
 from ..levels import Levels
 from ..query import TINY, Estimate, Query, Readout
@@ -66,9 +67,18 @@ def _exact_moment(problem: FiniteProblem, query: Query, order: int) -> Ball | No
     prepared = getattr(problem.channel, "prepared", None) if problem.law else problem.initial
     if order == 0 and problem.never_loses and prepared is not None and query.order is None:
         return ball(1)
-    given = prepared.given if prepared else getattr(problem.channel, "given", None)
-    sites = [given] if isinstance(given, int) else given
-    if order % 2 and isinstance(system, Ring) and isinstance(sites, list):
-        mirrored = {(2 * system.start - site) % system.sites for site in sites}
-        return ball(0) if mirrored == set(sites) else None
+    if order % 2 and isinstance(system, Ring):
+        channel = problem.channel if problem.law else None
+        return ball(0) if channel is None or _is_mirrored(channel, system) else None
     return None
+
+
+def _is_mirrored(channel: Channel, ring: Ring) -> bool:
+    """Whether it is plain that the reflection about the start leaves the channel as it is."""
+    if isinstance(channel, SumChannel):
+        return all(_is_mirrored(term, ring) for _, term in channel.terms)
+    given = channel.prepared.given if channel.prepared else getattr(channel, "given", None)
+    sites = [given] if isinstance(given, int) else given
+    if not isinstance(sites, list):
+        return isinstance(channel, DephasingChannel)
+    return {(2 * ring.start - site) % ring.sites for site in sites} == set(sites)

@@ -17,7 +17,6 @@ from ..._ingredients.channels import SubspaceChannel
 from ..._ingredients.laws import WaitingLaw
 from ..finite.attempts import never_detected
 from ..finite.problem import FiniteProblem
-from ..flights.absorption import diverges
 from ..query import EPSILON, TINY, Estimate, Query, Unresolved, require_accuracy
 from ..route import Floats, Offer
 from . import moments
@@ -48,7 +47,6 @@ def _of_states(sector: Sector, bright: Bright, clock: Clock, judge: Judge) -> Es
 
 
 def _solved(sector: Sector, clock: Clock, judge: Judge) -> Estimate:
-    infinite = clock.shows_time and diverges(sector.law, clock.order)
     if has_few_outcomes(sector):
         variants = Variants(sector, judge)
         if not variants.links[-1].any():
@@ -59,7 +57,7 @@ def _solved(sector: Sector, clock: Clock, judge: Judge) -> Estimate:
         if bright.sealed and not clock.order:
             return _weight(bright, sector)
         compute, sealed = partial(_of_states, sector, bright, clock), bright.sealed
-    if infinite:
+    if not clock.moment(clock.order).is_finite():
         # What can be lost after some interval is lost after a fixed share of the longest ones.
         return Estimate(math.inf, 0.0)
     in_floats = clock.biased is not None and clock.order > sealed

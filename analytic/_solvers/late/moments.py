@@ -16,10 +16,10 @@ from ..._core.balls import Ball, ball
 from ..._core.errors import LimitError
 from ..._core.lazy import Array
 from ..._ingredients.laws import noise_of
+from ..flights.biased import ERROR, Biased
 from ..precise.arrays import is_precise, like, rounded
 from ..query import EPSILON, TINY, Estimate, Unresolved
 from . import flows
-from .biased import ERROR, Biased
 from .bright import Bright, is_detection, summation
 from .intervals import Intervals
 from .judge import Judge

@@ -87,7 +87,7 @@ def test_the_stationary_state_is_the_late_one(form):
 def test_a_stationary_state_that_depends_on_the_start_is_left_to_other_routes():
     dephasing = qr.Kraus([np.diag(row) for row in np.eye(3)])
     model = qr.Model(qr.System([[0, 1, 0], [1, 0, 0], [0, 0, 0]]), dephasing, LAWS[0])
-    with pytest.raises(qr.AccuracyError, match="depends on the start"):
+    with pytest.raises(qr.AccuracyError, match="not resolved"):
         by_route("flights.krylov", model, "stationary", site=0)
 
 

@@ -25,11 +25,11 @@ from ..._ingredients.laws import (
 )
 from ..._ingredients.laws.counts import _tail
 from ..._ingredients.laws.structure import Atoms
-from ..flights.ages import median_of, smooth_edges
-from ..flights.curves import blocks
-from ..query import EPSILON, TINY
+from ..query import COARSE, TINY
 from ..renewal import counts
 from ..renewal.quadrature import cutoff, density_weights, fourier_weights, gauss
+from .ages import median_of, smooth_edges
+from .curves import blocks
 
 # Cells that suit the first rule have a fit of the second's degree that is right to rounding.
 _CELL_NODES, _FIT_NODES = 20, 40
@@ -42,13 +42,20 @@ _NEGLIGIBLE = 1e-17
 _DECADES = 280
 # The power of a tail is measured over this factor in the age, and over its square.
 _BASELINE = 2.0**10
+# Two such powers that differ by less than the first are steady; the second is their rounding.
+_STEADY, _POWER_ROUNDING = 1e-6, 1e-13
+# A density is followed down to this, in steps of so many octaves. Its tail is then told by itself:
+# a surveyed F ends where the density underflows.
+_FAINTEST, _STRIDE = 1e-280, 1 / 16
+# A tail whose integrand in ln τ has fallen to this share of the moment adds nothing.
+_ENDED = 1e-25
 # Terms of the exponential series that reach rounding within one radian.
 _TERMS = 19
 _LATEST = 1e300
 
 
 class Biased:
-    """For the orders j = 1 … `highest`, whose moments must be finite."""
+    """For the orders j = 1 … `highest`."""
 
     def __init__(self, law: WaitingLaw, highest: int) -> None:
         self.law, self.orders, self.unit = law, np.arange(1, highest + 1), median_of(law)
@@ -58,17 +65,18 @@ class Biased:
         """The moments in units of the median, and their relative errors."""
         with np.errstate(all="ignore"):
             values, errors = self._of_atoms() if step_of(self.law) else self._of_density()
-        if not np.isfinite([values, errors]).all():
+            errors = np.where(values == math.inf, 0, errors / values)
+        if not (errors < COARSE).all():
             raise AccuracyError(f"the tail of {self.law!r} does not decide this moment")
-        return values, errors / values + _MOMENT_ERROR + self.orders * noise_of(self.law)
+        return values, errors + _MOMENT_ERROR + self.orders * noise_of(self.law)
 
     def moment(self, order: int) -> tuple[Ball, float]:
-        """⟨τ^order⟩ and its relative error."""
+        """⟨τ^order⟩, which may be infinite, and its relative error."""
         if (closed := moment_of(self.law, order)) is not None:
             return closed, 0.0
         if order == 1:
             mean, doubt = mean_of(self.law)
-            return ball(mean), doubt / mean
+            return ball(mean), doubt / mean if mean < math.inf else 0.0
         values, errors = self._measured
         return ball(float(values[order - 1])) * ball(self.unit) ** order, float(errors[order - 1])
 
@@ -81,24 +89,39 @@ class Biased:
         tails = np.array([_tail(row) if heavy else (0, 0, 0) for row in terms])
         return terms.sum(axis=1) + tails[:, 0], tails[:, 2]
 
+    def _is_bounded(self, end: float) -> bool:
+        """Whether the law stops at a breakpoint up to `end`, and does not merely fade."""
+        last = max(self.law.breakpoints, default=0.0)
+        return 0 < last <= end * 2**_STRIDE and not self.law.survival(np.array([last]))[0]
+
     @cached_property
     def _cells(self) -> tuple[Array, Array]:
         """The edges, and p(τ) (τ/median)^j dτ by (order, cell, node)."""
         last = min(self.unit * 10.0 ** (_DECADES / len(self.orders)), _LATEST)
-        edges = smooth_edges(self.law, cutoff(self.law, last, TINY), 0.0, gauss(_CELL_NODES))
+        end = cutoff(self.law, last, TINY)
+        trials = end * 2.0 ** -np.arange(0, math.log2(end / self.unit), _STRIDE)
+        with np.errstate(all="ignore"):
+            seen = self.law.density(trials) > _FAINTEST
+        if seen.any() and not self._is_bounded(end):
+            end = float(trials[seen.argmax()])
+        edges = smooth_edges(self.law, end, 0.0, gauss(_CELL_NODES))
         ages, masses = density_weights(self.law, edges[:-1], edges[1:], gauss(_FIT_NODES))
         return edges, masses * (ages / self.unit) ** self.orders[:, None, None]
 
     def _of_density(self) -> tuple[Array, Array]:
-        """Beyond the last cell, F falls as a power, which two baselines measure."""
+        """Beyond the last cell, p τ^{j+1} goes as a power of τ, which two baselines measure."""
         edges, masses = self._cells
-        longer = self.law.survival(edges[-1] / _BASELINE ** np.arange(3))
-        if not longer[0]:
-            return masses.sum(axis=(1, 2)), np.zeros(len(masses))
-        powers = np.log(longer[1:] / longer[0])[:, None] / math.log(_BASELINE) / [[1], [2]]
-        edge = longer[0] * (edges[-1] / self.unit) ** self.orders
-        near, far = edge * powers / np.maximum(powers - self.orders, EPSILON)
-        return masses.sum(axis=(1, 2)) + near, np.minimum(np.abs(near - far), near)
+        end, totals = edges[-1], masses.sum(axis=(1, 2))
+        if self._is_bounded(end):
+            return totals, np.zeros(len(totals))
+        density = self.law.density(end / _BASELINE ** np.arange(3))
+        height = density[0] * end * (end / self.unit) ** self.orders
+        powers = np.log(density[1:] / density[0]) / np.log(_BASELINE ** np.arange(1, 3))
+        fall, doubt = powers[0] - 1 - self.orders, np.ptp(powers) + _POWER_ROUNDING
+        rest = np.where(fall > doubt, height / fall, math.inf if doubt < _STEADY else math.nan)
+        ended = height < _ENDED * totals
+        errors = rest * np.minimum(doubt / fall, 1)
+        return np.where(ended, totals, totals + rest), np.where(ended, 0, errors)
 
     def means(self, frequencies: Array, highest: int) -> Array:
         """Ψ_j for j = 1 … `highest` along a new first axis."""
@@ -147,6 +170,9 @@ class Biased:
         """Filon's rule, for rising `gaps`. The cells within one radian are summed as a series."""
         (edges, masses), rule = self._cells, gauss(_FIT_NODES)
         masses, widths = masses / sizes[:, :, None], np.diff(edges)
+        missed = 1 - masses.sum(axis=(1, 2)).min()
+        if missed > max(ERROR * gaps[0] * edges[-1], COARSE):
+            raise AccuracyError(f"the tail of {self.law!r} is too long for a moment of this order")
         early = int(np.searchsorted(edges[1:], 1 / gaps[-1]))
         ages = rule.on(edges[:early], edges[1 : early + 1])[0].ravel() * gaps[-1]
         series = masses[:, :early].reshape(len(masses), -1) @ np.vander(ages, _TERMS, True)
