@@ -96,7 +96,7 @@ def _judge(flight: GivenFlight, rows: Array) -> None:
     sizes = np.maximum(np.where(finite, values, 0), flight.size[: flight.count])
     if (doubt := float((np.where(finite, doubts, 0) / sizes).max())) > _QUIET:
         warn(
-            f"the curve is noisy or coarsely sampled, so this is uncertain by {doubt:.1g} of its size"
+            f"noise or coarse samples of the curve leave a doubt of {doubt:.1g} of its size"
         )
 
 
