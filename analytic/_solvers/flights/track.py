@@ -31,6 +31,8 @@ STEEPEST = 3e3
 _NARROWEST = 4e-15
 # A miss below this share of the curve is its noise, if halving the cell leaves that much of it.
 _NOISE, _NO_BETTER = 1e-4, 0.7
+# A fit goes this much further than it is asked to, so that it is not soon asked again.
+_AHEAD = 1.05
 _MOST_FITTED = 20_000
 
 
@@ -182,7 +184,7 @@ class Fitted:
     def __call__(self, end: float) -> Iterator[Cell]:
         yield from self.ready
         while self.done <= end:
-            stop = max(end * (1 + _ON_THE_EDGE), 2 * self.done, self.first)
+            stop = max(_AHEAD * end, 2 * self.done, self.first)
             doublings = self.first * 2.0 ** np.arange(math.log2(stop / self.first) - 0.5)
             edges = np.unique([self.done, *doublings, *self.cuts(self.done, stop), stop])
             edges = edges[(edges >= self.done) & (edges <= stop)]

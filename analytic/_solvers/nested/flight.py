@@ -89,14 +89,14 @@ class NestedFlight(TrackedFlight):
         self, problem: Problem, times: tuple[Fraction, ...], gone: Estimate | None = None
     ) -> Estimate:
         """All columns at these times. `gone` is the summed loss, where that is known by itself."""
+        trace = None
         if not self.leaks:
             trace = Estimate(np.ones((len(times), 1)), np.zeros((len(times), 1)))
         elif gone is not None and gone.value.max() < 1 - _MOSTLY_DETECTED:
             trace = Estimate(1 - gone.value, gone.error + EPSILON)
-        else:
-            trace = table.floats(problem, Query("evolution", TRACE, times))
-        gone = gone or Estimate(1 - trace.value, trace.error + EPSILON * self.leaks)
         columns = self.inner.columns(problem, times, trace)
+        left, doubt = (x[:, self.width - 1, None].real for x in columns)
+        gone = gone or Estimate((1 - left) * self.leaks, (doubt + EPSILON) * self.leaks)
         return Estimate(*(np.hstack(pair) for pair in zip(columns, gone, strict=True)))
 
     def outlives(self, origin: int) -> bool:

@@ -21,12 +21,15 @@ from ..finite.reader import Reader
 from ..levels import Levels
 from ..open.evolution import Evolution, Outcome
 from ..open.outcomes import outcomes_of
+from ..open.spaces import functionals
 from ..posing import pose
 from ..problem import NestedProblem, Problem
 from ..query import TRACE, Estimate, Query, Readout
 
 # Each state that the outer events prepare takes its own solutions of the inner model.
 MOST_STATES = 16
+# Up to this many levels, one solution for the density matrix gives all the curves.
+_FEW_LEVELS = 12
 
 
 class Inner(Protocol):
@@ -42,8 +45,11 @@ class Inner(Protocol):
 
     def problem(self, origin: int) -> Problem: ...
 
-    def columns(self, problem: Problem, times: tuple[Fraction, ...], trace: Estimate) -> Estimate:
-        """The linear readouts with the `trace` last, each tr(E_k ρ), and what an event discards."""
+    def columns(self, problem: Problem, times: tuple[Fraction, ...], trace: Estimate | None) -> Estimate:
+        """The linear readouts with the trace last, each tr(E_k ρ), and what an event discards.
+
+        The `trace` is given where it is known already.
+        """
 
     def finish(self, linear: Array) -> Array: ...
 
@@ -97,6 +103,10 @@ class OnLevels:
         self.shares_start = np.array_equal(outcomes[0].factor, outer.initial.factor)
         resets = self.rank == 1 and outer.keeps_trace
         effects = [*(x.effect for x in outcomes), evolution.discarded(outer.channel)]
+        self._functionals = np.zeros(0)
+        if outer.size <= _FEW_LEVELS:
+            rows = [evolution.readouts(reader), functionals(effects, outer.size)]
+            self._functionals = sparse.vstack(rows).toarray()
         self.effects = (
             () if resets else tuple(Matrix(sparse.csr_array(x), "effect") for x in effects)
         )
@@ -119,8 +129,15 @@ class OnLevels:
             return _started(self.inner, System(initial=state, **plain), start)
         return _started(self.inner, system._replace(initial=state), start)
 
-    def columns(self, problem: Problem, times: tuple[Fraction, ...], trace: Estimate) -> Estimate:
+    def columns(self, problem: Problem, times: tuple[Fraction, ...], trace: Estimate | None) -> Estimate:
         reader = self.reader
+        if self.outer.size <= _FEW_LEVELS and not self.only_trace:
+            states, errors = _read(problem, Readout("matrix"), times)
+            values = states @ self._functionals.T
+            gains = np.append(self.gains, np.abs(self._functionals[self.width :]).max(axis=1))
+            real = reader.real and reader.kind != "purity"
+            return Estimate(values.real if real else values, errors.max(axis=1)[:, None] * gains)
+        trace = trace or _read(problem, TRACE, times)
         readout = (
             Readout("sites", tuple(reader.rows.tolist())) if reader.diagonal else reader.readout
         )
@@ -169,7 +186,8 @@ class OnSites:
             return self.inner
         return _started(self.inner, self.system._replace(start=site), self.system.start)
 
-    def columns(self, problem: Problem, times: tuple[Fraction, ...], trace: Estimate) -> Estimate:
+    def columns(self, problem: Problem, times: tuple[Fraction, ...], trace: Estimate | None) -> Estimate:
+        trace = trace or _read(problem, TRACE, times)
         if self.readout.kind == "sites":
             values = _read(problem, self.readout, times)
         else:
