@@ -27,11 +27,11 @@ from .histories import Events, Reading, Sums, summed
 # The measured cost of one number of one history, at an event or a reading.
 NUMBER_SECONDS = 1e-7
 # No history draws an interval as rare as this, unless importance sampling seeks it out.
-_NEVER_DRAWN = 1e-14
+NEVER_DRAWN = 1e-14
 
 
 def longest_flight(form: LowRank[S], law: WaitingLaw | None, horizon: float) -> float:
-    return longest_age(law, horizon, _NEVER_DRAWN if form.keeps_trace else TINY)
+    return longest_age(law, horizon, NEVER_DRAWN if form.keeps_trace else TINY)
 
 
 def require_tables(width: int, radians: float) -> None:

@@ -62,11 +62,15 @@ class Sums(NamedTuple):
 
 
 class Events(NamedTuple):
-    """The histories `which` meet their next event at `times`, after intervals of `ages`."""
+    """The histories `which` meet their next event at `times`, after intervals of `ages`.
+
+    In a nested model it is an event of this `layer`, counted from the inside.
+    """
 
     which: Array
     times: Array
     ages: Array
+    layer: int = 0
 
 
 class Reading(NamedTuple):
@@ -144,7 +148,7 @@ def over_times(
             phase = space.bandwidth * step.time
             rows[step.position] = summed(step, query.order, samples, traces, noisy, phase)
             continue
-        states.interact(*step)
+        states.interact(step.which, step.times, step.ages)
         if lossy:
             after = states.traces(step.which)
             noisy[step.which] |= after < states.resolution * traces[step.which]

@@ -11,7 +11,6 @@ import numpy as np
 from scipy import linalg, sparse
 
 from .._core.lazy import Array, Sparse
-from .._ingredients.channels import Channel
 from .._solvers.finite.products import cheaper_form
 
 # A mixture of n operators has up to n times their entries, so only a few are mixed.
@@ -50,9 +49,8 @@ def _idle_share(operator: Sparse) -> float:
     return float(abs(diagonal[0]) ** 2) if uniform else 0.0
 
 
-def most_rows(channel: Channel) -> int:
+def most_rows(operators: list[Sparse]) -> int:
     """A bound on the numbers that a draw holds for one history."""
-    operators = channel.sparse_operators
     rows = sum(len(_filled_rows(k)) for k in operators)
     return (
         rows if len(operators) > _MOST_MIXED else len(operators) * min(rows, operators[0].shape[0])
@@ -66,8 +64,8 @@ class Outcomes:
     state, and then need not end a flight. The others are scaled to the events that are left.
     """
 
-    def __init__(self, channel: Channel) -> None:
-        operators = _gentler(channel.sparse_operators)
+    def __init__(self, operators: list[Sparse]) -> None:
+        operators = _gentler(operators)
         idle = [_idle_share(k) for k in operators]
         self.idle = sum(idle) if sum(idle) < _MOST_IDLE else 0.0
         if self.idle:

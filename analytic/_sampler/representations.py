@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from contextlib import suppress
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, TypeAlias
 
 from .._core.errors import LimitError
-from .._ingredients.channels import KrausChannel, MatrixChannel
+from .._ingredients.channels import KrausChannel, MatrixChannel, ResetChannel, SubspaceChannel
+from .._ingredients.interactions import Detection
+from .._ingredients.interrupted import innermost
 from .._ingredients.site_system import SiteSystem
-from .._ingredients.systems import Chain
+from .._ingredients.systems import Chain, FiniteSystem
+from .._solvers.chain.problem import ChainProblem
 from .._solvers.finite.problem import FiniteProblem
 from .._solvers.finite.products import DENSE_SECONDS, PASS_SECONDS, Hamiltonian
 from .._solvers.finite.reader import Reader
@@ -20,9 +22,13 @@ from .._solvers.problem import Problem
 from .._solvers.query import Query
 from .ensemble import keeps_vectors, numbers_each
 from .flights import NUMBER_SECONDS, FlightHistories, longest_flight, require_tables
+from .media.base import Medium
+from .media.finite import on_levels
+from .media.lattices import on_a_lattice
 from .propagators import PHASE_SECONDS, DenseFlights, SparseFlights
 from .space import Eigenspace, PlaneWaves, Space, require_finite_powers
 from .trajectories import Trajectories
+from .workload import Representation, Workload
 
 # Up to this size a history holds its whole state. That is cheap, and adds no variance.
 _SMALL_SYSTEM = 64
@@ -30,24 +36,7 @@ _SMALL_SYSTEM = 64
 _WORTH_FACTOR, _WORTH_SECONDS = 2.0, 0.5
 
 
-Histories: TypeAlias = Space | Trajectories | FlightHistories[Any]
-
-
-class Workload(NamedTuple):
-    """Each of the `realizations` has about this many `events` before the `horizon`."""
-
-    realizations: int
-    events: float
-    horizon: float
-
-
-class Representation(NamedTuple):
-    """`build` does the costly preparation. One history holds `numbers` complex numbers at once."""
-
-    build: Callable[[], Histories]
-    numbers: int
-    bandwidth: float
-    seconds: float
+Histories: TypeAlias = Space | Trajectories | FlightHistories[Any] | Medium
 
 
 def plane_waves(problem: Problem, query: Query, horizon: float) -> PlaneWaves:
@@ -139,8 +128,21 @@ def _reset_flights(problem: FiniteProblem, query: Query, load: Workload) -> Repr
     )
 
 
+def needs_a_medium(problem: Problem) -> bool:
+    """Whether it is more than a closed system under one interaction of a single form."""
+    if isinstance(problem, FiniteProblem):
+        single = ResetChannel | SubspaceChannel | KrausChannel | MatrixChannel
+        return not isinstance(problem.channel, single | None)
+    if isinstance(problem, ChainProblem):
+        return isinstance(problem.interaction, Detection) and bool(problem.system.field_amplitude)
+    return not isinstance(problem.system, SiteSystem)
+
+
 def cheapest(problem: Problem, query: Query, load: Workload) -> Representation:
     """It depends on the arguments alone, so that a seed repeats a run."""
+    if needs_a_medium(problem):
+        finite = isinstance(innermost(problem.system), FiniteSystem)
+        return (on_levels if finite else on_a_lattice)(problem, query, load)
     if isinstance(problem.system, SiteSystem):
         return _on_sites(problem, query, load)
     if not isinstance(problem, FiniteProblem):

@@ -143,8 +143,6 @@ class PlaneWaves(Space):
         if isinstance(interaction, Reset):
             self.channel = ResetChannel(State(detector, 0))
         elif interaction is not None:
-            if isinstance(interaction, Detection) and self.amplitude:
-                raise UnsupportedError("detection on the chain in a field is not sampled")
             self.channel = SubspaceChannel(detector, [0], isinstance(interaction, Detection))
         self.runs = clock_runs(chain)
         self.restarts = drive_of(chain) is not None and not self.runs

@@ -62,7 +62,8 @@ class Trajectories:
         self.size, self.initial, self.channel = problem.size, problem.initial, problem.channel
         self.flights, self.bandwidth = flights, flights.bandwidth
         self.reader, channel = Reader(problem, readout), self.channel
-        self.outcomes = Outcomes(channel) if channel and not channel.acts_on_vectors else None
+        mixes = channel is not None and not channel.acts_on_vectors
+        self.outcomes = Outcomes(channel.sparse_operators) if channel and mixes else None
         self.target = channel.prepared if channel and channel.keeps_trace else None
 
     @staticmethod
@@ -70,7 +71,7 @@ class Trajectories:
         """How many complex numbers one history holds at once: its states and its samples."""
         channel, rows = problem.channel, problem.size
         if channel and not channel.acts_on_vectors:
-            rows += most_rows(channel)
+            rows += most_rows(channel.sparse_operators)
         return int(rows + len(query.points) * (Reader(problem, query.readout).width + 2))
 
     def passing(self, ages: Array) -> Array:
