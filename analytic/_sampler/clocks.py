@@ -46,7 +46,7 @@ class Clocks:
         steps = [step for step in self.steps if step] or [Fraction(1)]
         bottom = math.lcm(*(step.denominator for step in steps))
         self.tick = Fraction(math.gcd(*(int(step * bottom) for step in steps)), bottom)
-        few = max(end, *steps) < _EXACT_TICKS * self.tick or not any(self.steps)
+        few = max(Fraction(end), *steps) < _EXACT_TICKS * self.tick or not any(self.steps)
         self.kind = float if few else object
         self.ticks = np.zeros((len(laws), count), dtype=self.kind)
         self.anchors, self.dates = np.zeros((2, len(laws), count))
@@ -66,7 +66,7 @@ class Clocks:
             known = np.array([min(n, longest) for n in atoms.counts], dtype=self.kind)
             counts = known[np.searchsorted(atoms.intervals, intervals)]
         else:
-            counts = np.rint(np.minimum(intervals, _LONGEST * min(step, 1)) / float(step))
+            counts = np.rint(np.minimum(intervals, _LONGEST * min(float(step), 1)) / float(step))
             if self.kind is object:
                 counts = np.array(list(map(int, counts)), dtype=object)
         return np.asarray(counts * int(step / self.tick))

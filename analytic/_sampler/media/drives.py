@@ -107,7 +107,7 @@ class Stepped:
         parts = np.stack([values.real, values.imag], axis=2).reshape(len(cells), -1, NODES)
         used = np.flatnonzero(parts.any(axis=(0, 2)))
         self.strengths = np.ascontiguousarray(parts[:, used].transpose(0, 2, 1))
-        maps = (motion.constant, *(motion.terms[j] for j in used))
+        maps = (motion.constant, *(motion.terms[j] for j in used.tolist()))
         self.constant, *self.terms = (cheaper_form(x) for x in maps)
 
     def _step(self, states: Array, cells: Array, begins: Array, widths: Array) -> Array:

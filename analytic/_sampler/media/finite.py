@@ -22,7 +22,7 @@ from ..._solvers.finite.products import DENSE_SECONDS, PASS_SECONDS, SPARSE_SECO
 from ..._solvers.finite.reader import Reader
 from ..._solvers.flights.curves import NODES
 from ..._solvers.levels import Levels
-from ..._solvers.open.evolution import Evolution
+from ..._solvers.open.evolution import Evolution, outer_levels
 from ..._solvers.open.motion import Motion, event_map, motion_of
 from ..._solvers.open.spaces import Densities, Waves, written_out
 from ..._solvers.open.steppers import Picard
@@ -165,7 +165,7 @@ def on_levels(problem: Problem, query: Query, load: Workload) -> Representation:
     system, laws = innermost(problem.system), laws_of(problem)
     assert isinstance(system, FiniteSystem)
     require_finite_powers(query.readout, system.dimension)
-    channels = [x.interaction and x.interaction._channel(system) for x in layers_of(problem)]
+    channels = [x.channel for x in map(outer_levels, layers_of(problem)) if x]
     runs = clock_runs(system)
     target = None if runs or len(laws) > 1 else projected_on(channels[0])
     end = load.latest if runs else longest_interval(laws, load.latest, target is not None)

@@ -24,11 +24,15 @@ from .on_sites import Layout, OnSites
 FADING = 22.0
 
 
+def _bounded_axes(box: Box) -> Sequence[int]:
+    return [axis for axis, ends in enumerate(box) if any(map(math.isfinite, ends))]
+
+
 def groups_of(band: Band, layers: Sequence[Sequence[Branch]]) -> list[list[int]]:
     groups = [set(axes) for axes, _ in band.parts]
     for cut in (x for layer in layers for x in layer if not (x.localises or x.is_everywhere)):
-        bounded = np.isfinite(cut.boxes[0]).any(axis=1) if cut.boxes else np.ones(band.dimensions)
-        if joined := [group for group in groups if bounded[list(group)].any()]:
+        bounded = _bounded_axes(cut.boxes[0]) if cut.boxes else range(band.dimensions)
+        if joined := [group for group in groups if group.intersection(bounded)]:
             groups = [group for group in groups if group not in joined] + [set().union(*joined)]
     return sorted(map(sorted, groups))
 
@@ -64,7 +68,7 @@ class Torus(OnSites):
         self.field, self.hopping = layout.field, band.width / 2
         if self.order:
             far = np.abs(layout.marks).max(axis=0) + np.array(sizes) / 2
-            self.gains = np.linalg.norm(far)[None] ** self.order
+            self.gains = np.array([np.linalg.norm(far) ** self.order])
 
     def _group_of(self, axis: int) -> int:
         return next(i for i, axes in enumerate(self.groups) if axis in axes)
@@ -84,7 +88,7 @@ class Torus(OnSites):
         self.centres[which] = sites
         for waves in self.waves:
             waves[which] = 0
-            waves[which, *[0] * self.dimensions] = 1
+            waves.reshape(len(waves), -1)[which, 0] = 1
 
     def fly(self, which: Array, begins: Array, durations: Array) -> None:
         if self.field is not None:
@@ -140,7 +144,7 @@ class Torus(OnSites):
     def _cut(self, branch: Branch, which: Array) -> None:
         """A projection or a detection, whose region has bounds in only one group."""
         if branch.boxes:
-            group = self._group_of(int(np.isfinite(branch.boxes[0]).any(axis=1).argmax()))
+            group = self._group_of(min(_bounded_axes(branch.boxes[0]), default=0))
             mask = self._in_box(group, which, branch.boxes[0])
         else:
             group, mask = 0, np.zeros((len(which), *self.shapes[0]), dtype=bool)

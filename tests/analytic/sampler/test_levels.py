@@ -121,7 +121,7 @@ def test_resets_in_a_running_drive_under_a_law_with_memory():
     for date, weight in zip(1.5 * (nodes + 1), 1.5 * weights, strict=True):
         chance = (1 - np.exp(-2 * date)) / 2 * (4 - date) * np.exp(date - 3)
         exact += weight * chance * fly(up, date, 3 - date)[1, 1].real
-    run = qr.Model(system, qr.Reset(), qr.Gamma(2, 2)).simulate(1, 3, seed=1)
+    run = qr.Model(system, qr.Reset(), qr.Gamma(2, 2)).simulate(1, 3, realizations=16000, seed=1)
     assert_consistent(run, exact, 0.003)
 
 
