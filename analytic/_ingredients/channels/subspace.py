@@ -88,6 +88,11 @@ class SubspaceChannel(Channel):
 
     @cached_property
     def sparse_operators(self) -> list[Sparse]:
+        from scipy import sparse
+
+        if self.levels is not None:
+            kept = np.flatnonzero(self._kept)
+            return [sparse.csr_array((np.ones(len(kept)), (kept, kept)), (self.size,) * 2)]
         return [self._kept_effect().matrix]
 
     def apply(self, rho: Array) -> Array:

@@ -103,7 +103,9 @@ class Biased:
         with np.errstate(all="ignore"):
             seen = self.law.density(trials) > _FAINTEST
         if seen.any() and not self._is_bounded(end):
-            end = float(trials[seen.argmax()])
+            # The density of a narrow law falls from its body to nothing within one stride.
+            faint = self.law.survival(trials[seen][:1])[0] < _FAINTEST**0.25
+            end = float(trials[seen.argmax()]) if faint else end
         edges = smooth_edges(self.law, end, 0.0, gauss(_CELL_NODES))
         ages, masses = density_weights(self.law, edges[:-1], edges[1:], gauss(_FIT_NODES))
         return edges, masses * (ages / self.unit) ** self.orders[:, None, None]

@@ -21,7 +21,7 @@ from ..._ingredients.channels import (
 )
 from ..._ingredients.matrix import Matrix
 from ..finite.problem import FiniteProblem
-from ..query import EPSILON
+from ..query import EPSILON, TINY
 
 # How a system names a state: by a site, or by its vectors.
 S = TypeVar("S")
@@ -192,6 +192,9 @@ def _outer_factors(operator: _Entries, size: int) -> tuple[Array, Array] | None:
     """u and v with operator = |u⟩⟨v| and ‖u‖ = 1, if each entry agrees to its own rounding."""
     rows, columns, entries = operator
     pivot = np.abs(entries).argmax()
+    if abs(entries[pivot]) < TINY**0.5:
+        # Its square, the probability, would underflow.
+        return None
     u, v = np.zeros((2, size), dtype=complex)
     down, across = columns == columns[pivot], rows == rows[pivot]
     u[rows[down]], v[columns[across]] = entries[down] / entries[pivot], entries[across].conj()

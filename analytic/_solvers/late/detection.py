@@ -56,16 +56,15 @@ def _solved(sector: Sector, clock: Clock, judge: Judge) -> Estimate:
         bright = bright_part(sector, judge)
         if bright.sealed and not clock.order:
             return _weight(bright, sector)
+        plain = bright.sealed and clock.order == 1 and judge.bits is None
+        if plain and (mean := moments.plain_mean(sector, bright, clock, judge)):
+            return mean
         compute, sealed = partial(_of_states, sector, bright, clock), bright.sealed
     if not clock.moment(clock.order).is_finite():
         # What can be lost after some interval is lost after a fixed share of the longest ones.
         return Estimate(math.inf, 0.0)
     in_floats = clock.biased is not None and clock.order > sealed
-    try:
-        with np.errstate(all="ignore"):
-            value, error = with_error(compute, sector, judge, in_floats)
-    except np.linalg.LinAlgError:
-        raise Unresolved(TOO_SLOW) from None
+    value, error = with_error(compute, sector, judge, in_floats)
     if clock.order:
         moments.require_in_range(value)
     return Estimate(value, error)
@@ -73,7 +72,11 @@ def _solved(sector: Sector, clock: Clock, judge: Judge) -> Estimate:
 
 def _total(sector: Sector, clock: Clock, judge: Judge) -> Estimate:
     with precision(judge.bits or DOUBLE_BITS):
-        value, error = _solved(sector, clock, judge)
+        try:
+            with np.errstate(all="ignore"):
+                value, error = _solved(sector, clock, judge)
+        except np.linalg.LinAlgError:
+            raise Unresolved(TOO_SLOW) from None
         if value < math.inf:
             judge.require(error, value if clock.order else 1.0, _NEARLY_DARK)
             error += clock.doubt * value

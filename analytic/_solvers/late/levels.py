@@ -88,7 +88,12 @@ class Levels:
 
 
 def _grouped(gaps: Array, noise: Array, judge: Judge) -> Array:
-    return np.asarray(csgraph.connected_components(~judge.nonzero(gaps, noise), directed=False)[1])
+    same = ~judge.nonzero(gaps, noise)
+    first = same.argmax(axis=1)
+    if (same == (first[:, None] == first)).all():
+        return np.unique(first, return_inverse=True)[1]
+    # Levels that are each one with a third need not be one with each other.
+    return np.asarray(csgraph.connected_components(same, directed=False)[1])
 
 
 def _first_of(groups: Array) -> Array:

@@ -15,10 +15,11 @@ import numpy as np
 from ..._core.balls import Ball, ball
 from ..._core.errors import LimitError
 from ..._core.lazy import Array
-from ..._ingredients.laws import noise_of
+from ..._ingredients.laws import mean_of, noise_of
 from ..flights.biased import ERROR, Biased
 from ..precise.arrays import is_precise, like, rounded
 from ..query import EPSILON, TINY, Estimate, Unresolved
+from ..renewal.transform import transform_error
 from . import flows
 from .bright import Bright, is_detection, summation
 from .intervals import Intervals
@@ -31,6 +32,8 @@ from .sector import Sector
 TOO_SLOW = "a bright state is detected too slowly"
 # Each solve leaves this many roundings, times its condition.
 _ROUNDINGS = 16
+# Up to this many levels a bound on the error is tried first. Below that size it is not measured.
+_MOST_PLAIN, _PLAIN_ERROR = 32, 1e-10
 
 
 class Clock:
@@ -66,17 +69,14 @@ class Clock:
 
     def deficits(self, energies: Array, deficit: Array, highest: int, variant: int) -> list[Array]:
         """1 − Φ_j/share_j for j = 1 … `highest`, given the `deficit` 1 − Φ."""
-        if self.biased is None:
+        if self.biased is None or not highest:
             return [deficit] * highest
         frequencies = rounded(energies[:, None] - energies).real * self.sector.unit
-        means = self.biased.means(frequencies, highest)
-        if variant:
-            error = (ERROR + noise_of(self.sector.law)) * (frequencies != 0)
-            if self.sector.rhythm is not None:
-                phases = np.abs(frequencies) * float(self.unit(0.0))
-                error = error + EPSILON * phases
-            shake = np.random.default_rng(variant).uniform(-1, 1, means.shape)
-            means = means + error * (shake + shake.mT + 1j * (shake - shake.mT)) / 2
+        random = np.random.default_rng(variant)
+        real, imaginary, moves = random.uniform(-1, 1, (3, *frequencies.shape)) * bool(variant)
+        means = self.biased.means(frequencies * (1 + EPSILON * (moves + moves.T)), highest)
+        error = (ERROR + noise_of(self.sector.law)) * (frequencies != 0)
+        means = means + error * (real + real.T + 1j * (imaginary - imaginary.T)) / 2
         return [like(deficit, 1 - mean) for mean in means]
 
     def result(self, coefficient: complex, total: complex, life: float) -> float:
@@ -139,6 +139,29 @@ def of_states(sector: Sector, bright: Bright, clock: Clock, judge: Judge) -> Est
     if judge.bits is not None and not share < EPSILON**0.75 * _ROUNDINGS * sector.size**0.5:
         raise Unresolved(TOO_SLOW)
     return Estimate(value, max(order, 1) * share * (abs(value) if order else 1))
+
+
+def plain_mean(sector: Sector, bright: Bright, clock: Clock, judge: Judge) -> Estimate | None:
+    """The first moment where detection is certain, by Wald's identity, if a bound settles it.
+
+    No state lives longer than the sum over a basis, and that many events repeat the error of one.
+    """
+    events, size = bright.events, bright.events.size
+    if size > _MOST_PLAIN or (mean := mean_of(sector.law).value) == math.inf:
+        return None
+    deficit = Intervals(sector).deficit(events.energies)
+    summed, start = summation(bright, sector, deficit, judge, True), events.start.value
+    total, longest = summed(start), abs(summed(np.eye(size, dtype=complex)).trace())
+    residual = np.linalg.norm(total - start - events.apply((1 - deficit) * total))
+    attempts = float(total.trace().real / start.trace().real)
+    each = 4 * float(events.levels.noise.max()) * mean * sector.unit
+    each += 4 * float(events.basis.noise.max()) + 8 * EPSILON + noise_of(sector.law)
+    each += transform_error(sector.law) * np.abs(deficit).max()
+    share = longest * size**0.5 * (each + (each + residual) / abs(total.trace()))
+    if not (share < _PLAIN_ERROR and attempts > 0):
+        return None
+    value = attempts * float(clock.moment(1))
+    return Estimate(value, float(share) * value)
 
 
 def _solving_error(

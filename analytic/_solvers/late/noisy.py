@@ -30,7 +30,8 @@ class Noisy:
 
     def __init__(self, value: Array, noise: Array | float, drift: Array | None = None) -> None:
         self.value, self.drift = value, drift
-        self._bound: Array = np.broadcast_to(noise, value.shape)
+        whole = isinstance(noise, np.ndarray) and noise.shape == value.shape
+        self._bound: Any = noise if whole else np.broadcast_to(noise, value.shape)
 
     @cached_property
     def noise(self) -> Array:

@@ -82,7 +82,7 @@ class Sector:
         self._given = () if self.resets else self.channel.inputs
         self.sites = self._connected()
         self.size = len(self.sites)
-        self.unit = 2.0 ** math.frexp(abs(problem.sparse_hamiltonian).max())[1]
+        self.unit = 2.0 ** math.frexp(np.abs(problem.sparse_hamiltonian.data).max(initial=0))[1]
 
     @cached_property
     def _operators(self) -> list[Sparse]:
@@ -109,6 +109,8 @@ class Sector:
             floats = self._hamiltonian.array
             links = sparse.csr_array(np.abs(floats) > CLEAR * doubt(floats))
             links = links + links.T
+        if csgraph.connected_components(links > 0, return_labels=False) == 1:
+            return np.arange(self.problem.size)
         if self._lists_operators:
             links = sum((abs(operator).T for operator in self._operators), links)
         seeds, branches = self._start.factor.any(axis=1), self.channel.branches or ()
@@ -133,7 +135,7 @@ class Sector:
             grains += [grain_of_number(x) for x in numbers if rounding_of(x) < EPSILON]
             sizes += map(Fraction, self.rhythm.weights)
         if self._lists_operators:
-            sizes += [Fraction(abs(operator).max()) for operator in self._operators]
+            sizes += [Fraction(np.abs(k.data).max(initial=0)) for k in self._operators]
         return min([*grains, *map(Fraction, filter(None, sizes)), Fraction(1)])
 
     @property
@@ -184,7 +186,8 @@ class Sector:
         return precise([[matrix[i, j] for j in sites] for i in sites])
 
     def _dense(self, matrix: Sparse) -> Array:
-        return np.asarray(matrix[self.sites][:, self.sites].toarray(), dtype=complex)
+        part = matrix if self.size == self.problem.size else matrix[self.sites][:, self.sites]
+        return np.asarray(part.toarray(), dtype=complex)
 
     def hamiltonian(self, judge: Judge) -> Noisy:
         system, value = self.problem.system, self._dense(self.problem.sparse_hamiltonian)

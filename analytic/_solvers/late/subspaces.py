@@ -53,6 +53,9 @@ class Subspace:
         """Take in each level's part of each column, and return the vectors that are new."""
         fresh = []
         for level, (rows, old) in enumerate(zip(self.rows, self.bases, strict=True)):
+            if old.width == len(rows):
+                fresh.append(old[:, :0])
+                continue
             self.bases[level] = new = _extended(old, candidates[rows], self.judge)
             # A level that has been filled gets its exact basis, in place of the one that was built.
             filled = old.width < new.width == len(rows)
