@@ -104,6 +104,12 @@ class Effect:
         """`matrix`, as a dense array if it is well filled."""
         return self.matrix.toarray() if self.matrix.nnz > _FILLED * self.size**2 else self.matrix
 
+    @property
+    def support(self) -> Array:
+        """Whether each level may have an entry in E."""
+        rest = replace(self, vectors=self.vectors[:, :0], weights=self.weights[:0]).matrix
+        return np.asarray(self.vectors.any(axis=1) | (abs(rest).sum(axis=1) > 0))
+
     def times(self, columns: Array) -> Array:
         """E applied to a vector, or to each column."""
         along = (self.vectors * self.weights) @ (dagger(self.vectors) @ columns)

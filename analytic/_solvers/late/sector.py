@@ -119,7 +119,7 @@ class Sector:
             steps = csgraph.dijkstra(links > 0, indices=first, min_only=True, unweighted=True)
             seeds = reached = np.isfinite(steps)
             for effect, state in branches:
-                if (abs(effect.matrix) @ reached).any():
+                if effect.support[reached].any():
                     seeds = seeds | state.factor.any(axis=1)
             if (seeds == reached).all():
                 return np.flatnonzero(reached)
