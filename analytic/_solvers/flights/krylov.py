@@ -271,8 +271,6 @@ def offer(problem: FiniteProblem, query: Query) -> Offer | None:
         return None
     if query.kind != "evolution" and problem.law is None:
         return None
-    if query.kind == "decay-rate" and not form.is_projection:
-        return None
     law, reader, bandwidth = problem.law, Reader(problem, query.readout), problem.widest_band
     if law is not None and query.kind == "decay-rate":
         require_short_tail(law)

@@ -11,7 +11,7 @@ from copy import copy
 from typing import NamedTuple
 
 from ..._core.lazy import Array
-from ..._ingredients.channels import Channel, SubspaceChannel, dagger
+from ..._ingredients.channels import SubspaceChannel, dagger
 from .events import Events
 from .judge import Judge
 from .noisy import Noisy, lengths
@@ -29,24 +29,27 @@ class NeverDetected(Exception):
 class Bright(NamedTuple):
     """`loss` is 1 − T†1. If `sealed`, all of the weight that starts here is lost in the end.
 
-    `support` spans what matters just after an event, where that has been worked out.
+    `support` spans what matters just after an event, where that has been worked out. A
+    `detector` of low rank is solved for by its own linear system.
     """
 
     events: Events
     loss: Array
     sealed: bool
     support: Array | None = None
-
-
-def is_detection(channel: Channel) -> bool:
-    return isinstance(channel, SubspaceChannel) and channel.complement
+    detector: Noisy | None = None
 
 
 def bright_part(sector: Sector, judge: Judge) -> Bright:
     whole = Events.of(sector, judge)
     loss = loss_of(whole, sector, judge)
     if isinstance(sector.channel, SubspaceChannel):
-        return _of_projector(whole, loss, judge)
+        bright = _of_projector(whole, loss, judge)
+        if not sector.channel.complement:
+            return bright
+        detector = detector_of(bright.events, judge).operators[0]
+        low = is_low_rank(bright.events.size, detector.width)
+        return bright._replace(detector=detector if low else None)
     events = whole.reachable(judge)
     loss = loss @ events.basis
     lossy = closure(loss.adjoint, [k.adjoint for k in events.operators], events.groups, judge)
@@ -97,24 +100,19 @@ def _seen_at_events(bright: Bright, loss: Noisy, sector: Sector, judge: Judge) -
 
 
 def summation(
-    bright: Bright, sector: Sector, deficit: Array, judge: Judge, often: bool
+    bright: Bright, deficit: Array, judge: Judge, often: bool
 ) -> Callable[[Array], Array]:
     """ρ → Σ_n (TΦ)ⁿ ρ, made ready to be used once or `often`."""
     events, support = bright.events, bright.support
-    if is_detection(sector.channel):
-        detector = detector_of(events, judge).operators[0]
-        if is_low_rank(events.size, detector.width):
-            before = Probed(detector.value, events.groups, deficit, often)
-            return lambda rho: rho + events.apply(before.summed(rho))
+    if bright.detector is not None:
+        before = Probed(bright.detector.value, events.groups, deficit, often)
+        return lambda rho: rho + events.apply(before.summed(rho))
     if support is None and len(events.operators) == 1:
         support = span(events.operators[0], judge).value
     if support is None:
         return resolvent(events, deficit, None, often)
     if not support.shape[1]:
         return lambda rho: rho
-    later, step, adjoint = (
-        resolvent(events, deficit, support, often),
-        events.step(deficit),
-        dagger(support),
-    )
+    later = resolvent(events, deficit, support, often)
+    step, adjoint = events.step(deficit), dagger(support)
     return lambda rho: rho + support @ later(adjoint @ step(rho) @ support) @ adjoint

@@ -31,7 +31,8 @@ from .judge import Judge
 from .outcomes import Outcomes, Variants, has_few_outcomes
 from .probing import Probed, detector_of, is_low_rank
 from .resolvent import resolvent
-from .sector import Sector, with_error
+from .sector import Sector
+from .variation import with_error
 from .visited import Visited, visited
 
 MAX_LEVELS = 4096

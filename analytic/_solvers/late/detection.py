@@ -25,7 +25,8 @@ from .judge import Judge
 from .moments import TOO_SLOW, Clock
 from .outcomes import Variants, has_few_outcomes
 from .probing import MAX_UNKNOWNS, is_low_rank, unknowns
-from .sector import Sector, with_error
+from .sector import Sector
+from .variation import with_error
 
 # Any other channel than a detector of low rank is solved by iteration, with products of this size.
 MAX_ITERATED_LEVELS = 600

@@ -17,16 +17,15 @@ from ..._core.errors import LimitError
 from ..._core.lazy import Array
 from ..._ingredients.laws import mean_of, noise_of
 from ..flights.biased import ERROR, Biased
-from ..precise.arrays import is_precise, like, rounded
+from ..precise.arrays import like, rounded
 from ..query import EPSILON, TINY, Estimate, Unresolved
 from ..renewal.transform import transform_error
 from . import flows
-from .bright import Bright, is_detection, summation
+from .bright import Bright, summation
 from .intervals import Intervals
 from .judge import Judge
 from .noisy import lengths
 from .outcomes import Variants
-from .probing import detector_of
 from .sector import Sector
 
 TOO_SLOW = "a bright state is detected too slowly"
@@ -107,10 +106,10 @@ def of_states(sector: Sector, bright: Bright, clock: Clock, judge: Judge) -> Est
     """On density matrices. Where all that is bright is lost, tr L Φ Σ (TΦ)ⁿ is the trace."""
     events, order = bright.events, clock.order
     deficit = Intervals(sector, judge.variant).deficit(events.energies)
-    summed = summation(bright, sector, deficit, judge, order > bright.sealed)
+    summed = summation(bright, deficit, judge, order > bright.sealed or bright.detector is None)
     start = events.start.value
     first, weight = summed(start), complex(start.trace())
-    life = abs(complex(first.trace()) / weight)
+    life = abs(complex(first.trace()) / weight) if weight else 0.0
     if not 0 < life < math.inf:
         raise Unresolved(TOO_SLOW)
     shares = clock.shares(life)
@@ -133,11 +132,13 @@ def of_states(sector: Sector, bright: Bright, clock: Clock, judge: Judge) -> Est
             else lost(pending + (1 - deficit) * later(pending))
         )
     value = clock.result(coefficient, total, life)
-    share = _solving_error(
-        sector, bright, deficit, life * abs(weight / (total or 1)) if order else life, judge
-    )
-    if judge.bits is not None and not share < EPSILON**0.75 * _ROUNDINGS * sector.size**0.5:
+    if judge.variant:
+        return Estimate(value, 0.0)
+    rarity = abs(weight / total) if order else 1.0
+    lost_digits = rarity * _lost_digits(bright, summed, deficit, judge)
+    if judge.bits is not None and not lost_digits < EPSILON:
         raise Unresolved(TOO_SLOW)
+    share = _ROUNDINGS * (EPSILON * sector.size**0.5 + lost_digits)
     return Estimate(value, max(order, 1) * share * (abs(value) if order else 1))
 
 
@@ -150,7 +151,7 @@ def plain_mean(sector: Sector, bright: Bright, clock: Clock, judge: Judge) -> Es
     if size > _MOST_PLAIN or (mean := mean_of(sector.law).value) == math.inf:
         return None
     deficit = Intervals(sector).deficit(events.energies)
-    summed, start = summation(bright, sector, deficit, judge, True), events.start.value
+    summed, start = summation(bright, deficit, judge, True), events.start.value
     total, longest = summed(start), abs(summed(np.eye(size, dtype=complex)).trace())
     residual = np.linalg.norm(total - start - events.apply((1 - deficit) * total))
     attempts = float(total.trace().real / start.trace().real)
@@ -164,21 +165,22 @@ def plain_mean(sector: Sector, bright: Bright, clock: Clock, judge: Judge) -> Es
     return Estimate(value, float(share) * value)
 
 
-def _solving_error(
-    sector: Sector, bright: Bright, deficit: Array, life: float, judge: Judge
+def _lost_digits(
+    bright: Bright, summed: Callable[[Array], Array], deficit: Array, judge: Judge
 ) -> float:
-    """The relative error that may repeat in every variant."""
-    events, least = bright.events, EPSILON * sector.size**0.5
-    if not is_detection(sector.channel):
-        # The loss at an event is 1 minus what is kept, and the life is about the condition.
-        rounding = judge.epsilon**0.75 if is_precise(deficit) else EPSILON
-        return _ROUNDINGS * (least + rounding * life)
-    slowest = np.abs(rounded(deficit).real[events.groups[:, None] != events.groups]).min(initial=1)
-    faintest = lengths(detector_of(events, judge).operators[0].size.T).min()
-    if judge.bits is not None and slowest * faintest**2 < judge.epsilon**0.75:
+    """The relative error of a solve that may repeat in every variant."""
+    if bright.detector is None:
+        # The longest life is about the condition. It shows a slow state of however little weight.
+        longest = rounded(summed(like(deficit, np.eye(len(deficit)))))
+        condition = slowness = float(np.hypot.reduce(np.abs(longest), axis=None))
+    else:
+        # An overlap with the detector has an absolute error, and nothing else cancels.
+        groups, condition = bright.events.groups, 1 / lengths(bright.detector.size.T).min()
+        slowest = np.abs(rounded(deficit).real[groups[:, None] != groups]).min(initial=1)
+        slowness = condition**2 / slowest
+    if judge.bits is not None and not slowness * judge.epsilon**0.75 < 1:
         raise Unresolved(TOO_SLOW)
-    # An overlap with the detector has an absolute error.
-    return _ROUNDINGS * (least + judge.epsilon / float(faintest))
+    return float(judge.epsilon * condition)
 
 
 def of_outcomes(variants: Variants, clock: Clock, judge: Judge) -> Estimate:

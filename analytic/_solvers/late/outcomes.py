@@ -20,8 +20,9 @@ from .events import flight, levels_of
 from .intervals import Intervals
 from .judge import CLEAR, Judge
 from .noisy import Noisy, lengths, side_by_side
-from .sector import Sector, with_error
+from .sector import Sector
 from .subspaces import closure
+from .variation import with_error
 
 # Each outcome costs a few changes of basis, and their pairs one sum over all elements each.
 _MOST_OUTCOMES = 32

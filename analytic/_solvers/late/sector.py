@@ -11,7 +11,6 @@ from typing import TypeVar
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse import csgraph
 
 from ..._core.balls import Ball, ball, precision
 from ..._core.errors import AccuracyError
@@ -19,7 +18,6 @@ from ..._core.floats import rounding_of
 from ..._core.lazy import Array, Sparse
 from ..._core.limits import require_memory
 from ..._ingredients.channels import (
-    DephasingChannel,
     Effect,
     ResetChannel,
     State,
@@ -27,13 +25,13 @@ from ..._ingredients.channels import (
     ball_matrix,
     dagger,
 )
-from ..._ingredients.laws import WaitingLaw, noise_of, period_of
+from ..._ingredients.laws import WaitingLaw, period_of
 from ..._ingredients.matrix import Matrix
 from ..._ingredients.systems import Ring
 from ..finite.problem import FiniteProblem
 from ..precise.arrays import precise, rounded
-from ..precise.transform import is_fitted
-from ..query import EPSILON, Estimate, Unresolved
+from ..query import EPSILON, Unresolved
+from .connected import connected, lists_operators
 from .judge import CLEAR, MOST_BITS, Judge
 from .noisy import Noisy
 from .rhythm import Rhythm
@@ -52,8 +50,6 @@ _VISIBLE_GRAIN = 1e-11
 _LEAST_BITS, _BITS_PER_GRAIN_BIT = 192, 4
 # The complex N × N arrays that are held at once.
 _WORKING_COPIES, _COPIES_PER_OPERATOR = 20, 3
-# An error is put at this many times the change under two variants; one may miss it by chance.
-_VARIANTS, _SAFETY = (1, 2), 20
 # Phases that span fewer radians than this stay well apart on the circle.
 _WITHIN_A_TURN = 6.0
 
@@ -88,11 +84,6 @@ class Sector:
     def _operators(self) -> list[Sparse]:
         return [] if self.resets else self.channel.sparse_operators
 
-    @property
-    def _lists_operators(self) -> bool:
-        """Whether the Kraus operators say anything that the channel's own form does not."""
-        return not (self.channel.branches or isinstance(self.channel, DephasingChannel))
-
     def _is_rounded(self, given: object) -> bool:
         if isinstance(given, Fraction):
             return not self.literal and rounding_of(given) >= EPSILON
@@ -109,20 +100,7 @@ class Sector:
             floats = self._hamiltonian.array
             links = sparse.csr_array(np.abs(floats) > CLEAR * doubt(floats))
             links = links + links.T
-        if csgraph.connected_components(links > 0, return_labels=False) == 1:
-            return np.arange(self.problem.size)
-        if self._lists_operators:
-            links = sum((abs(operator).T for operator in self._operators), links)
-        seeds, branches = self._start.factor.any(axis=1), self.channel.branches or ()
-        while True:
-            first = np.flatnonzero(seeds)
-            steps = csgraph.dijkstra(links > 0, indices=first, min_only=True, unweighted=True)
-            seeds = reached = np.isfinite(steps)
-            for effect, state in branches:
-                if effect.support[reached].any():
-                    seeds = seeds | state.factor.any(axis=1)
-            if (seeds == reached).all():
-                return np.flatnonzero(reached)
+        return connected(links, self._start, self.channel)
 
     @cached_property
     def _grain(self) -> Fraction:
@@ -134,7 +112,7 @@ class Sector:
             numbers = (*self.rhythm.intervals, self.rhythm.step, hopping)
             grains += [grain_of_number(x) for x in numbers if rounding_of(x) < EPSILON]
             sizes += map(Fraction, self.rhythm.weights)
-        if self._lists_operators:
+        if lists_operators(self.channel):
             sizes += [Fraction(np.abs(k.data).max(initial=0)) for k in self._operators]
         return min([*grains, *map(Fraction, filter(None, sizes)), Fraction(1)])
 
@@ -293,18 +271,3 @@ class Sector:
             else f"at a precision of {judge.bits} bits"
         )
         raise AccuracyError(f"not resolved {tried}: {cause}. Ask for values at given times")
-
-
-def with_error(
-    compute: Callable[[Judge], Estimate], sector: Sector, judge: Judge, in_floats: bool = False
-) -> Estimate:
-    """Add to a value's known error how far it moves when everything is rounded another way.
-
-    `in_floats` says that something of the law stays in float64 at any precision.
-    """
-    value, known = compute(judge)
-    rough = judge.bits is None or in_floats
-    variants = _VARIANTS if rough else _VARIANTS[: is_fitted(sector.law)]
-    others = (compute(Judge(judge.bits, judge.final, judge.plain, k)).value for k in variants)
-    change = np.max([0 * abs(value), *(abs(other - value) for other in others)], axis=0)
-    return Estimate(value, known + _SAFETY * (change + noise_of(sector.law) * abs(value)))

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 import pytest
+from routes import by_stages
 from scipy import linalg, optimize, stats
 
 import qrenewal as qr
-from routes import by_stages
 from support import liouvillian
 
 NODES, WEIGHTS = np.polynomial.legendre.leggauss(24)
