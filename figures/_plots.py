@@ -96,6 +96,12 @@ def plot_values(
         panel.set_title(fixed)
         if curves > MAX_CURVES:
             (first, rows), (second, columns) = grids.items()
+            if first == "site_x":
+                (first, rows), (second, columns), values = (
+                    (second, columns),
+                    (first, rows),
+                    values.T,
+                )
             top = np.nanmax(values)
             norm = LogNorm(max(np.nanmin(values), top * 1e-16), top) if log else None
             mesh = panel.pcolormesh(

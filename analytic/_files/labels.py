@@ -25,7 +25,7 @@ AXES = "xyz"
 _SITE_NAMES = re.compile(r"(?:inner_)*(?:site|start|target|otherwise)")
 _WORD = re.compile(r"[^\W\d][\w.+-]*")
 # What would end the quotes, start a comment, or start a formula once a spreadsheet splits the line.
-_UNSAFE = re.compile(r"""[\\'"#]|(?<!\S)[!%/]|(?<=^\()\*|[,;](?=\s*[=+@-])""")
+_UNSAFE = re.compile(r"""[\\'"#]|(?<!\S)[!%/]|(?<=^\()\*|[,;](?=\s*[=+@-])|(?<=\s)=(?=\S)""")
 
 
 def _escaped(text: str) -> str:

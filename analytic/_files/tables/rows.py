@@ -77,7 +77,8 @@ def value_text(cell: str, place: str) -> str:
 
 
 def _column(cell: str, quantity: str, known: Collection[str]) -> str | None:
-    name = re.sub(r"\s*[(\[].*[)\]]$", "", cell.strip().lower()).strip("$\\").replace("-", "_")
+    name = re.sub(r"\s*[(\[].*[)\]]$", "", cell.strip().lower()).strip("$\\")
+    name = re.sub("[- ]", "_", name)
     name = _ALIASES.get(name, name)
     if name in known:
         return name

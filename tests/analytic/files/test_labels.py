@@ -101,6 +101,7 @@ VALUES = dict(zip(GRID, occupations(GRID, 0.7).tolist(), strict=True))
     [
         ("x,y,value", "{0},{1},{2}"),
         ("# m1 m2 value", "{0}.0 {1}.0 {2}"),
+        ("Site X,Site Y,Value", "{0},{1},{2}"),
         ("value;J;I", "{2};{1};{0}"),
         ("site,value", '"({0}, {1})",{2}'),
         ("site,value", "({0},{1}),{2}"),
