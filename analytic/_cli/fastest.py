@@ -23,6 +23,6 @@ def run(options: Namespace) -> int:
         options.protocol = "detection"
     best = models.one_model(options, needs_rate=False).fastest_detection(options.low, options.high)
     print(f"rate {best.rate:.5g}\ntime {best.time:.9g}\nprobability {best.probability:.5g}")
-    if (attempts := getattr(best, "attempts", None)) is not None:
-        print(f"attempts {attempts}")
+    if best.attempts is not None:
+        print(f"attempts {best.attempts}")
     return 0

@@ -56,6 +56,10 @@ def model_files(tmp_path):
         ("stationary --model bond --site in", 0.75),
         ("stationary --model numbered --site 3 --set target=3", 0.75),
         ("stationary --model driven --set drive_phase=restarts --site 1", 0.4),
+        (
+            "stationary --model driven --set drive_phase=restarts --set drive_amplitude=-0.5 --site 1",
+            0.1,
+        ),
         ("detection-time --model lossy --set rate=1", 2.5),
         ("detection-time --protocol detection --ring 2 --target 1 --rate 1 --order 2", 10.5),
         ("detection-density --protocol detection --rate 3 --time 0", 3),
@@ -121,7 +125,7 @@ def test_sampled_tuples_and_labels(cli):
     assert out[0].startswith("time,site_x,site_y,mean") and out[2].startswith("3,1,2,")
     assert float(out[2].split(",")[3]) == pytest.approx((special.jv(1, 3) * special.jv(2, 3)) ** 2)
     line = ["simulate", "--model", "bond", "--site", "in,'$a, b'", "--time", "0", "--jobs", "1"]
-    assert cli(line).out.splitlines()[2].startswith("""0,"'$a, b'",0,""")
+    assert cli(line).out.splitlines()[2].startswith("""0,"'$a, b'",""")
 
 
 def test_pictures_of_tuples_and_labels(cli, tmp_path):

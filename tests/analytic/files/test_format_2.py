@@ -15,6 +15,8 @@ ENDINGS = ["txt", "csv", "json", "tex", "h", "f90", "npz"]
 X, Z, LOWER = np.array([[0, 1], [1, 0]]), np.diag([1, -1]), np.array([[0, 1], [0, 0]])
 POISSON = qr.Exponential(2)
 PROBED = qr.Model(qr.System(X), qr.Detection(1), qr.Exponential(1))
+# Two kinds of resets at Poisson times are one, at the sum of their rates.
+NESTED = qr.Model(qr.Model(qr.System(X), qr.Reset(), POISSON), qr.Reset(), qr.Exponential(1))
 SQUARE = qr.Model(qr.Lattice.cubic(2))
 
 
@@ -65,13 +67,12 @@ def test_a_table_has_the_earliest_version_that_holds_it(
 
 
 def test_the_numbers_of_an_inner_model_vary(tmp_path):
-    model = qr.Model(qr.Model(qr.Chain(), qr.Dephasing(), POISSON), qr.Reset(), qr.Exponential(1))
     path = tmp_path / "t.json"
-    qr.write_table(path, model, "stationary-moment", order=2, rate="0.3,1", inner_rate=[1, 2])
+    qr.write_table(path, NESTED, "stationary", site=1, rate="0.3,1", inner_rate=[1, 2])
     table = qr.read_table(path)
-    assert table.columns == ("rate", "inner_rate", "order", "value") and qr.compare(path).passed
+    assert table.columns == ("rate", "inner_rate", "site", "value") and qr.compare(path).passed
     for rate, inner, _, value in np.array(table.rows, dtype=float):
-        assert value == pytest.approx(1 / (rate * (rate + inner)), rel=1e-9)
+        assert value == pytest.approx(2 / (4 + (rate + inner) ** 2), rel=1e-9)
 
 
 def test_the_axis_is_recorded(tmp_path):
@@ -127,5 +128,4 @@ def test_mistakes_on_a_graph_and_in_a_search():
     # Each attempt detects with the probability ⟨sin² τ⟩ = 2/5.
     later = 0.4 * 0.6 ** np.arange(1, 4)
     assert "counted from 0" in cause(later, PROBED, "detection-probability", attempt=[1, 2, 3])
-    nested = qr.Model(qr.Model(qr.Chain(), qr.Dephasing(), POISSON), qr.Reset(), qr.Exponential(1))
-    assert "inner_rate is inverted" in cause(1 / 1.5, nested, "stationary-moment", order=2)
+    assert "inner_rate is inverted" in cause(2 / (4 + 1.5**2), NESTED, "stationary", site=1)

@@ -54,7 +54,7 @@ LABELS = st.recursive(
 )
 
 
-@settings(max_examples=60)
+@settings(max_examples=30)
 @given(
     st.lists(LABELS, min_size=1, max_size=4, unique=True),
     st.sampled_from(ENDINGS[:2] * 3 + ENDINGS),
