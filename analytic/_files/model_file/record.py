@@ -71,8 +71,8 @@ def _describe(part: Frozen, role: str, system: BaseSystem, depth: int) -> dict[s
 
 def _scipy_law(law: Frozen) -> dict[str, Any]:
     frozen = law._arguments()["distribution"]
-    family: Any = getattr(frozen, "dist", None)
-    if family is None or type(scipy_families().get(family.name)) is not type(family):
+    family = scipy_families().get(getattr(getattr(frozen, "dist", None), "name", ""))
+    if family is None or type(frozen.dist) is not type(family):
         raise _unrecorded(law)
     values = dict(zip(scipy_keys(family), frozen.args, strict=False)) | frozen.kwds
     if any(map(is_many, values.values())):

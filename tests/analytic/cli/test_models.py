@@ -46,7 +46,8 @@ def model_files(tmp_path):
         ("msd --protocol dephasing --period 1 --time 10", 5),
         # The age at a random time has ⟨a²⟩ = ⟨τ³⟩/3⟨τ⟩, and a flight spreads as a²/2.
         (
-            "stationary-moment --order 2 --protocol reset --waiting gamma --set shape=2 --set mean=1",
+            "stationary-moment --order 2 --protocol reset --waiting gamma "
+            "--set shape=2 --set mean=1",
             0.5,
         ),
         (
@@ -57,7 +58,8 @@ def model_files(tmp_path):
         ("stationary --model numbered --site 3 --set target=3", 0.75),
         ("stationary --model driven --set drive_phase=restarts --site 1", 0.4),
         (
-            "stationary --model driven --set drive_phase=restarts --set drive_amplitude=-0.5 --site 1",
+            "stationary --model driven --set drive_phase=restarts "
+            "--set drive_amplitude=-0.5 --site 1",
             0.1,
         ),
         ("detection-time --model lossy --set rate=1", 2.5),

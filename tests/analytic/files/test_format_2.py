@@ -22,7 +22,7 @@ SQUARE = qr.Model(qr.Lattice.cubic(2))
 
 def assert_holds_the_square_lattice(table):
     assert table.columns == ("time", "site_x", "site_y", "value") and table.model == SQUARE
-    sites = [(x, y) for x in "-1 0 1".split() for y in "02"] + [("3", "-1")]
+    sites = [(x, y) for x in ("-1", "0", "1") for y in "02"] + [("3", "-1")]
     assert [row[1:3] for row in table.rows] == 2 * sites
     time, x, y, value = np.array(table.rows, dtype=float).T
     np.testing.assert_allclose(value, (special.jv(x, time) * special.jv(y, time)) ** 2, atol=1e-12)
