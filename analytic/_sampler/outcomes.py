@@ -67,7 +67,7 @@ class Outcomes:
     def __init__(self, operators: list[Sparse]) -> None:
         operators = _gentler(operators)
         idle = [_idle_share(k) for k in operators]
-        self.idle = sum(idle) if sum(idle) < _MOST_IDLE else 0.0
+        self.idle = sum(idle) if sum(idle) < _MOST_IDLE and not all(idle) else 0.0
         if self.idle:
             pairs = zip(operators, idle, strict=True)
             operators = [k / (1 - self.idle) ** 0.5 for k, share in pairs if not share]

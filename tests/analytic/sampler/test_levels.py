@@ -162,6 +162,12 @@ def test_attempts_after_very_long_intervals():
     assert_consistent(model.simulate(attempt=[1, 2], seed=1), [first, first * (1 - first)], 0.01)
 
 
+def test_jumps_that_do_nothing(way):
+    model = qr.Model(qr.System(X, jumps=[np.eye(2)], loss=np.eye(2)))
+    run = model.simulate(1, 1, realizations=1000, seed=1)
+    assert_consistent(run, np.sin(1) ** 2 / np.e, 0.01)
+
+
 def test_importance_sampling_with_jumps():
     system = qr.System(2 * X, jumps=[LOWER.T])
     model = qr.Model(system, qr.Projection(0), qr.Exponential(2))
