@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from fractions import Fraction
 from functools import partial
 
@@ -64,6 +65,13 @@ def _loss_operator(problem: Problem, rates: list[tuple[float, Problem]]) -> Spar
     return total
 
 
+def _first_density(law: WaitingLaw) -> float:
+    """p(0), from how p changes over the smallest intervals that float64 holds."""
+    with np.errstate(all="ignore"):
+        nearest, near = law.density(np.array([TINY, TINY**0.5])).tolist()
+    return nearest if math.isclose(nearest, near) else math.inf if nearest > near else 0.0
+
+
 def _at_the_start(problem: Problem, losing: list[Problem]) -> float:
     """Each law's density at 0, which may be infinite, times what an event would discard there."""
     levels, system = outer_levels(problem), innermost(problem.system)
@@ -83,8 +91,7 @@ def _at_the_start(problem: Problem, losing: list[Problem]) -> float:
             share = float(
                 1 - sum(w * (x._kept_at(start, start) or 0) for w, x in layer.interaction._terms())
             )
-        with np.errstate(all="ignore"):
-            total += share * layer.law.density(np.zeros(1)).item() if share > EPSILON else 0.0
+        total += share * _first_density(layer.law) if share > EPSILON else 0.0
     return total
 
 
@@ -138,7 +145,7 @@ def _differentiated(problem: Problem, losing: list[Problem], query: Query) -> Es
         poor = errors[open_] > COARSE * totals[open_] / pace
         widths[open_] = (right - left) / 2 / _SHRINK
         open_ = open_[(better & (errors[open_] > _ENOUGH * np.abs(values[open_]))) | poor]
-    scales = np.maximum(values, totals / pace)
+    scales = np.maximum(np.nan_to_num(values, posinf=0), totals / pace)
     require_accuracy(errors, scales, "the survival is not smooth enough here to give its slope")
     return Estimate(np.maximum(values, 0)[:, None], errors[:, None])
 

@@ -11,6 +11,9 @@ from .._ingredients.systems import FiniteSystem, check_fits
 from .problem import Problem
 from .query import Query
 
+# Up to this many levels, the routes for any interaction take a sum with `Identity` as it is.
+FEW_LEVELS = 16
+
 
 class Levels(Problem):
     """`channel` is None without an interaction, and `law` is None if there are no events."""

@@ -92,14 +92,15 @@ ROUTES = (
     Route("late.decay", "leading pole of the propagator", _CLOSED, ("decay-rate",)),
     Route("flights.krylov", "poles of the renewal equation in Krylov spaces", _CLOSED, ("stationary", "decay-rate")),
     Route("late.detection", "linear system on the bright states", _CLOSED, _TOTALS),
+    Route("flights.krylov", "absorption in Krylov spaces", _CLOSED, _DETECTION),
     Route("flights.sharp", "renewal equation in an eigenbasis of high precision", _CLOSED, (*_IN_TIME, "laplace")),
     Route("finite.bromwich", "Laplace transform at high precision", _CLOSED, ("evolution", "laplace"), irregular=False),
+    Route("open.reductions", "an equivalent model", _OPEN, _RENEWAL),
     Route("open.stages", "linear algebra on the master equation", _FOLLOWED, (*_LATE, "laplace")),
     Route("open.renewal", "renewal equation on flights followed step by step", _FOLLOWED, (*_RENEWAL, "laplace"), rival=True),
     Route("open.generator", "master equation with jumps", _FOLLOWED, _IN_TIME, rival=True),
     Route("open.march", "density matrices from date to date", _FINITE, (*_IN_TIME, "detection-at"), rival=True),
     Route("nested.renewal", "renewal equation on the inner model's curves", _NESTED, (*_RENEWAL, "laplace")),
-    Route("open.circuits", "the circuit as a flow, or with idle events", _OPEN, _RENEWAL),
 )
 # fmt: on
 

@@ -23,99 +23,128 @@ from .._ingredients.laws import (
     atoms_of,
     mean_of,
     moment_of,
+    noise_of,
     period_of,
     poisson_rate_of,
     step_of,
 )
-from .._ingredients.systems import FiniteSystem, System
-from . import table
+from .._ingredients.systems import FiniteSystem
 from .flights.ages import longest_age, median_of
-from .flights.flight import LATEST
+from .flights.flight import LATEST, Flight
+from .flights.in_time import evolve
+from .flights.low_rank import LowRank
 from .flights.track import Fitted, Track
+from .levels import FEW_LEVELS
 from .posing import pose
 from .problem import Problem
-from .query import TRACE, Estimate, Query
+from .query import TINY, Estimate, Query
 from .renewal.atoms import Calendar
 from .renewal.panels import kinks
 from .route import Offer, Reduction
 
-# Up to this many levels, the routes for any interaction take the sum as it is.
-_FEW_LEVELS = 16
 # The law is followed until F is this small: where the trace is kept, and where it decays.
 _RARE, _RAREST = 1e-24, 1e-120
-# The first cell of a law is this share of its median, so that a singular start is resolved.
-_FIRST_CELL = 1e-13
+# The law is followed over at least this many of its own medians.
+_MEDIANS = 20
 # A long tail has become the old one over q where the two agree to this.
 _ALIKE = 1e-11
 _MOST_ATOMS = 10**5
 
 
+class _OneLevel(Flight[int]):
+    """Each event lets the `share` act, and so takes it away."""
+
+    bandwidth, width, start = 0.0, 1, 0
+
+    def __init__(self, share: Fraction) -> None:
+        self.share, self.interaction = share, LowRank.projection(0)
+
+    def curve(self, origin: int, ages: Array) -> Array:
+        return np.ones((len(ages), 1))
+
+    def passing(self, origin: int, ages: Array) -> Array:
+        return np.full((len(ages), 1), float(1 - self.share))
+
+    def escape(self, ages: Array) -> Array:
+        return np.full(len(ages), float(self.share))
+
+    def error(self, ages: Array) -> Array:
+        return np.zeros(len(ages))
+
+    def scales(self, values: Array, totals: Array) -> Array:
+        return totals[:, None]
+
+
 class Thinned(WaitingLaw):
     """The time until an event acts, if each does with the probability q.
 
-    Its F is the survival of one level that keeps the share 1 − q at each event.
+    Its F is the survival of one level that each event takes that share from. It is followed until
+    it is `rare`, or past the `horizon`. What it has beyond q times the old F is smoother, and is
+    kept as polynomials.
     """
 
-    def __init__(self, law: WaitingLaw, share: Fraction, rare: float) -> None:
-        self.law, self.share, self._rare = law, share, rare
+    def __init__(self, law: WaitingLaw, share: Fraction, rare: float, horizon: float) -> None:
+        self.law, self.share, self._rare, self._horizon = law, share, rare, horizon
+
+    def _excess(self, ages: Array) -> Estimate:
+        times = list(map(Fraction, ages.tolist()))
+        values, errors = evolve(_OneLevel(self.share), self.law, times, None)
+        return Estimate(values - float(self.share) * self.law.survival(ages)[:, None], errors)
 
     @cached_property
     def _followed(self) -> tuple[Track, float, float | None]:
-        """F, the age up to which it is known, and the rate of its tail if that is exponential."""
-        level, q = pose(System([[0]]), (1 - self.share) * Identity(), self.law), float(self.share)
-
-        def survival(ages: Array) -> Estimate:
-            return table.floats(level, Query("evolution", TRACE, tuple(map(Fraction, ages))))
-
-        median = median_of(self.law)
-        track = Track(
-            Fitted(survival, _FIRST_CELL * median, lambda _, b: kinks(self.law, b), np.min)
-        )
-        end = np.array([2 * median * math.log(1 / self._rare) / q])
+        """The excess, the age up to which it is known, and its tail's rate if exponential."""
+        q, median = float(self.share), median_of(self.law)
+        track = Track(Fitted(self._excess, median, lambda _, b: kinks(self.law, b), np.min, True))
+        end = max(min(2 * self._horizon, -median * math.log(self._rare) / q), _MEDIANS * median / q)
         while True:
-            left, own = track.at(end, slice(1)).value.item(), self.law.survival(end).item()
-            if abs(q * left - own) < _ALIKE * own or (left < self._rare and own > left * q / 2):
-                return track, end.item(), None
-            if left < self._rare:
-                return track, end.item(), -track.slopes(end, 0).item() / left
-            end = end * (2 if own < left * q / 2 else 64)
+            ages = np.array([end])
+            own = self.law.survival(ages).item()
+            left = track.at(ages, slice(1)).value.item() + q * own
+            long = own > q * left / 2
+            if abs(q * left - own) < _ALIKE * own or left < self._rare or end > self._horizon:
+                slope = track.slopes(ages, 0).item() - q * self.law.density(ages).item()
+                return track, end, None if long else -slope / left
+            end *= 1024 if long else 2
 
     def survival(self, interval: Array) -> Array:
-        track, end, rate = self._followed
-        known = track.at(np.minimum(interval, end).ravel(), slice(1)).value.reshape(
-            np.shape(interval)
-        )
-        later = np.maximum(interval, end)
+        (track, end, rate), law = self._followed, self.law
+        early, later = np.minimum(interval, end), np.maximum(interval, end)
+        excess = track.at(early.ravel(), slice(1)).value.reshape(early.shape)
+        known = excess + float(self.share) * law.survival(early)
         with np.errstate(over="ignore"):
             if rate is None:
-                return np.asarray(
-                    known * self.law.survival(later) / self.law.survival(np.array(end))
-                )
+                return np.asarray(known * law.survival(later) / law.survival(np.array(end)))
             return np.asarray(known * np.exp(-rate * (later - end)))
 
     def density(self, interval: Array) -> Array:
-        track, end, rate = self._followed
-        known = -track.slopes(np.minimum(interval, end).ravel(), 0).reshape(np.shape(interval))
-        late = (
-            self.law.density(interval) / float(self.share)
-            if rate is None
-            else rate * self.survival(interval)
-        )
-        return np.where(interval < end, known, late)
+        (track, end, rate), law = self._followed, self.law
+        slopes = track.slopes(np.minimum(interval, end).ravel(), 0).reshape(np.shape(interval))
+        result = float(self.share) * law.density(interval) - slopes
+        if (late := interval > end).any():
+            ages = interval[late]
+            hazard = (
+                law.density(ages) / np.maximum(law.survival(ages), TINY) if rate is None else rate
+            )
+            result[late] = hazard * self.survival(ages)
+        return np.asarray(result)
+
+    @cached_property
+    def _quantiles(self) -> tuple[Array, Array]:
+        edges = self._followed[0].edges(self._followed[1])
+        ages = np.interp(np.arange(8 * len(edges) - 7) / 8, np.arange(len(edges)), edges)
+        return -np.log(np.minimum.accumulate(np.maximum(self.survival(ages), TINY))), ages
 
     def inverse_survival(self, probability: Array) -> Array:
         """Roughly, which is all that the solvers need."""
-        ages = self._followed[0].edges(self._followed[1])
-        ages = np.interp(np.arange(8 * len(ages) - 7) / 8, np.arange(len(ages)), ages)
-        falling = np.minimum.accumulate(np.maximum(self.survival(ages), 1e-300))
-        return np.asarray(np.interp(-np.log(probability), -np.log(falling), ages))
+        return np.asarray(np.interp(-np.log(probability), *self._quantiles))
 
     @property
     def breakpoints(self) -> tuple[float, ...]:
         return tuple(kinks(self.law, self._followed[1])[:-1].tolist())
 
     def _noise(self) -> float:
-        return float(max(cell.errors[0] for cell in self._followed[0].cells))
+        return float(max(cell.errors[0] for cell in self._followed[0].cells)) + noise_of(self.law)
 
     def _measured_mean(self) -> Mean:
         return Mean(*(x / float(self.share) for x in mean_of(self.law)))
@@ -181,7 +210,7 @@ def offer(problem: Problem, query: Query) -> Offer | None:
         return None
     if (
         isinstance(system, FiniteSystem)
-        and system.dimension <= _FEW_LEVELS
+        and system.dimension <= FEW_LEVELS
         and system is problem.system
     ):
         return None
@@ -196,6 +225,7 @@ def offer(problem: Problem, query: Query) -> Offer | None:
     if query.kind == "decay-rate":
         return None
     rare = _RARE if problem.never_loses and query.readout.kind != "moments" else _RAREST
-    thinned = _on_dates(law, share, rare) if step_of(law) else Thinned(law, share, rare)
+    horizon = float(max(query.points)) if query.kind == "evolution" else math.inf
+    thinned = _on_dates(law, share, rare) if step_of(law) else Thinned(law, share, rare, horizon)
     # A law that was worked out in float64 gives no digits.
     return Reduction(pose(problem.system, rest, thinned), lambda result: result)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..._core.errors import InputError
 from ..._core.exact import Number, nonnegative, positive, quoted
-from ..._core.floats import intricacy
+from ..._core.floats import rounding_of
 from ..._core.lazy import np
 from ..base import Frozen, typed
 from ..matrix import Matrix, square
@@ -20,9 +20,6 @@ from .targets import placed
 
 if TYPE_CHECKING:
     from ..channels import Channel, KrausChannel
-
-# A weight with more digits than this has was computed in float64, and not typed.
-_TYPED = 10**13
 
 
 class Interaction(Frozen):
@@ -134,7 +131,7 @@ class WeightedSum(Interaction):
     def _shares(self) -> tuple[tuple[Fraction, Interaction], ...]:
         """The terms that act, with the rounding of their weights removed."""
         total = sum(w for w, _ in self.terms)
-        rounded = any(intricacy(w) > _TYPED for w, _ in self.terms)
+        rounded = any(rounding_of(w) for w, _ in self.terms)
         scale = total if rounded and abs(total - 1) < FLOAT64_MISS else 1
         return tuple((w / scale, term) for w, term in self.terms if w) or self.terms[:1]
 

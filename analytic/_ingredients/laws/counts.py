@@ -25,6 +25,8 @@ _DOUBLINGS = 9
 _LARGEST_MISS = 1e-10
 # Sums over octaves that fall by less than this share do not fall.
 _LEVEL = 1e-4
+# Over the last doubling, −ln of that ratio grows by ln 2 in a Poisson law.
+_STEEPENS = 0.3
 
 
 class _Table(NamedTuple):
@@ -113,7 +115,12 @@ class ScipyCounts(FromScipy, WaitingLaw):
     def _tail_rate(self) -> float | None:
         if self._last < math.inf:
             return math.inf
-        return 0.0 if self._table.power < math.inf else None
+        if self._table.power < math.inf:
+            return 0.0
+        # Where the ratio of neighbours keeps falling, the tail is shorter than any exponential.
+        masses = self._table.masses[self._table.masses > _VANISHED]
+        rates = np.log(masses[:-1] / masses[1:])
+        return math.inf if rates[-1] > rates[len(rates) // 2] + _STEEPENS else None
 
 
 def _tail(terms: Array) -> tuple[float, float, float]:

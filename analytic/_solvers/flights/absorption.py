@@ -10,18 +10,17 @@ import numpy as np
 
 from ..._core.errors import AccuracyError, LimitError, UnsupportedError
 from ..._core.lazy import Array
-from ..._ingredients.laws import WaitingLaw, mean_of, moment_of
+from ..._ingredients.laws import WaitingLaw, moment_of
 from ..query import EPSILON, Estimate, Query
 from ..renewal import markov
-from .cycle import MARGIN, Cycles, last_age, range_of
+from .biased import Biased
+from .cycle import MARGIN, Cycles, range_of
 from .flight import Flight
 from .low_rank import S
 
 MAX_ATTEMPTS = 10**5
 # The share of the flights that is left out, at the first try and at those after it.
 _NEGLIGIBLE = (1e-15, 1e-30, 1e-100)
-# A tail is a power if its exponent is the same to this, at the last age and 2^20 times earlier.
-_SAME_POWER, _EARLIER = 1e-4, 2.0**-20
 
 
 def statistics(flight: Flight[S], law: WaitingLaw, query: Query) -> Estimate:
@@ -61,14 +60,8 @@ def _powers(period: float | None, order: int, ages: Array) -> Array:
 
 def diverges(law: WaitingLaw, order: int) -> bool:
     """Whether ⟨τ^order⟩ is infinite."""
-    if (moment := moment_of(law, order)) is not None:
-        return not moment.is_finite()
-    if mean_of(law).value == math.inf:
-        return True
-    with np.errstate(all="ignore"):
-        ages = last_age(law, order) * np.array([[_EARLIER / 2, _EARLIER], [0.5, 1]])
-        earlier, power = -np.diff(np.log2(law.survival(ages)), axis=1)[:, 0]
-        return bool(abs(power - earlier) < _SAME_POWER and power < order + _SAME_POWER)
+    moment = moment_of(law, order)
+    return not (Biased(law, order).moment(order)[0] if moment is None else moment).is_finite()
 
 
 def _lasts(flight: Flight[S], law: WaitingLaw) -> bool:

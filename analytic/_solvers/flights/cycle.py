@@ -27,6 +27,8 @@ _DECADES = 280
 _ENDED = 1e-40
 # The search for the end starts this many octaves below the median, and takes such steps.
 _OCTAVES_BELOW, _STRIDE = 40, 0.25
+# An F that drops to 0 from below this has not ended, but underflowed.
+_UNDERFLOWING = 1e-100
 # What lies beyond the end is at most about this multiple of the integrand there.
 _BEYOND = 100.0
 # Of a loss and an event at one instant, the loss comes first.
@@ -74,6 +76,8 @@ def range_of(
         longer = law.survival(ages)
         large = np.log(longer) + power * np.log1p(ages / unit) > math.log(negligible)
     final = min(np.flatnonzero(large).max(initial=0) + 1, len(ages) - 1)
+    if not longer[final] and longer[final - 1] < _UNDERFLOWING and large[final - 1] and power:
+        final -= 1
     if (step := step_of(law)) is not None:
         ages[final] = (
             float(step * math.floor(ages[final] * (1 + 4 * EPSILON) / step)) or ages[final]

@@ -33,7 +33,10 @@ def _tilt(rate: float, ages: Array) -> Array:
 
 
 def _tilted(cycle: markov.Cycle) -> markov.Cycle:
-    return cycle._replace(deficit=cycle.deficit - cycle.transfer[1][:, 1:])
+    gained = cycle.transfer[1]
+    return cycle._replace(
+        deficit=cycle.deficit - gained[:, 1:], lost=[cycle.lost[0] - gained.sum(axis=0)]
+    )
 
 
 def _gap(cycle: markov.Cycle) -> float:

@@ -84,6 +84,7 @@ class Track:
     def __init__(self, source: Source) -> None:
         self.source, self.cells = source, list[Cell]()
         self._edges, self._values, self._errors = np.zeros(1), np.zeros(0), np.zeros(0)
+        self._slopes: dict[int, Array] = {}
 
     def reach(self, end: float, most: int = MAX_CELLS) -> bool:
         """Grow past `end`, unless that takes more than the `most` cells."""
@@ -99,6 +100,7 @@ class Track:
         return bool(self._edges[-1] > end)
 
     def _stack(self) -> None:
+        self._slopes.clear()
         shape = max(cell.values.shape for cell in self.cells)
         self._edges = np.array([0, *(cell.right for cell in self.cells)])
         self._values = np.array([np.broadcast_to(cell.values, shape) for cell in self.cells])
@@ -146,9 +148,10 @@ class Track:
 
     def slopes(self, ages: Array, column: int) -> Array:
         cell, matrix = self._interpolation(ages)
-        values = self._values[..., column].real
-        derivatives = (values - values[:, :1]) @ derivative().T
-        return np.asarray(matrix @ derivatives.ravel() / np.diff(self._edges)[cell])
+        if column not in self._slopes:
+            values = self._values[..., column].real
+            self._slopes[column] = ((values - values[:, :1]) @ derivative().T).ravel()
+        return np.asarray(matrix @ self._slopes[column] / np.diff(self._edges)[cell])
 
     def steps(self, end: float, column: int) -> tuple[Array, Array]:
         """The edges after 0 and up to `end`, and by how much the curve jumps at each."""
@@ -168,7 +171,8 @@ class Fitted:
     """The cells of a `function` that gives many ages at once, as values and errors in rows.
 
     `cuts` gives the edges that are known between two ages, and `scales` the size against which
-    each column of a cell is resolved. Cells are halved until a polynomial fits.
+    each column of a cell is resolved. Cells are halved until a polynomial fits; unless that is
+    `strict`, a cell narrower than the `first` may miss by more, as only integrals will read it.
     """
 
     def __init__(
@@ -177,8 +181,10 @@ class Fitted:
         first: float,
         cuts: Callable[[float, float], Array],
         scales: Callable[[Array], Array],
+        strict: bool = False,
     ) -> None:
         self.function, self.first, self.cuts, self.scales = function, first, cuts, scales
+        self.lenient = 0.0 if strict else first
         self.done, self.ready = 0.0, iter(list[Cell]())
 
     def __call__(self, end: float) -> Iterator[Cell]:
@@ -208,8 +214,7 @@ class Fitted:
                 # The rounding of the ages shows in a curve as its slope times theirs.
                 jitter = 16 * EPSILON * b / (b - a) * np.abs(np.diff(values[i], axis=0)).max(axis=0)
                 own = errors[i].max(axis=0)
-                # Next to a singular start, a miss counts with the time for which it lasts.
-                allowed = FIT * scale * max(1, self.first / (b - a)) + own + jitter + TINY
+                allowed = FIT * scale * max(1, self.lenient / (b - a)) + own + jitter + TINY
                 fits[i] = (miss <= allowed).all() or b - a < _NARROWEST * max(b, self.first)
                 shares[i] = (miss / (scale + TINY)).max()
                 fits[i] |= _NO_BETTER * before[i] < shares[i] < _NOISE

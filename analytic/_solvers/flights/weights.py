@@ -17,7 +17,8 @@ def finished(flight: Flight[S], linear: Estimate, totals: Array, remedy: str) ->
     """The values and their errors, from linear readouts whose errors are probabilities."""
     values = flight.finish(linear.value)
     scales = flight.scales(values, totals)
-    error = (linear.error / np.maximum(totals, TINY))[:, None] * scales
+    with np.errstate(over="ignore", invalid="ignore"):
+        error = (linear.error / np.maximum(totals, TINY))[:, None] * scales
     require_accuracy(error, scales, remedy)
     return Estimate(values, error)
 

@@ -47,19 +47,22 @@ def windowed(
     weights = weights * law.survival(ages) / mean.value
     rules = [Cells(ages, weights * special.erfc((ages / x - 1) / _EDGE) / 2) for x in lengths]
     sums, errors = integrals(rules)
-    size = np.maximum(np.abs(sums[-1]), TINY)
-    limits = np.array([limit_of(sums[1:-1] / size), limit_of(sums / size)]) * size
+    covered = np.array([rule.weights.sum() for rule in rules])
+    octaves, shares = np.diff(sums, axis=0), np.maximum(np.diff(covered), TINY)[:, None]
+    # A curve that keeps its last mean leaves nothing to extrapolate.
+    filled = sums + (0 if complete else np.outer(1 - covered, octaves[-1] / shares[-1]))
+    size = np.maximum(np.abs(filled[-1]), TINY)
+    limits = np.array([limit_of(filled[1:-1] / size), limit_of(filled / size)]) * size
     errors = errors[-2:] + mean.error / mean.value + _EXTRAPOLATED
-    octaves, shares = np.diff(sums, axis=0), np.diff([rule.weights.sum() for rule in rules])
     if complete:
         growing = (np.abs(octaves[1:]) > (1 - _LEVEL) * np.abs(octaves[:-1])).all(axis=0)
         growing &= (np.abs(octaves[-1]) > _NOISE * size) & (
             octaves.real * octaves[-1].real > 0
         ).all(0)
         return Estimate(np.where(growing, np.copysign(np.inf, octaves[-1].real), limits), errors)
-    drifts = np.abs(np.diff(octaves / np.maximum(shares, TINY)[:, None], axis=0))
-    noise = _NOISE * np.abs(sums).max() / max(shares[-1], TINY)
+    drifts = np.abs(np.diff(octaves / shares, axis=0))
+    noise = _NOISE * np.abs(sums).max() / shares[-1].item()
     if (drifts[-1] > np.maximum(drifts[-2], min(noise, _NOISE**0.5))).any():
         # A slow process has only begun, and may make anything of the older flights.
-        return Estimate(sums[-2:], errors + abs(1 - rules[-1].weights.sum()))
+        return Estimate(sums[-2:], errors + abs(1 - covered[-1]))
     return Estimate(limits, errors)

@@ -19,7 +19,7 @@ from ..flights.ages import median_of
 from ..flights.track import Cell, Fitted, Source
 from ..flights.tracked import TrackedFlight, numbered
 from ..problem import NestedProblem, Problem
-from ..query import EPSILON, TINY, TRACE, Estimate, Query
+from ..query import EPSILON, TINY, Estimate, Query
 from ..renewal.atoms import Calendar
 from ..renewal.panels import kinks
 from .inner import Inner

@@ -45,7 +45,9 @@ class Inner(Protocol):
 
     def problem(self, origin: int) -> Problem: ...
 
-    def columns(self, problem: Problem, times: tuple[Fraction, ...], trace: Estimate | None) -> Estimate:
+    def columns(
+        self, problem: Problem, times: tuple[Fraction, ...], trace: Estimate | None
+    ) -> Estimate:
         """The linear readouts with the trace last, each tr(E_k ρ), and what an event discards.
 
         The `trace` is given where it is known already.
@@ -129,7 +131,9 @@ class OnLevels:
             return _started(self.inner, System(initial=state, **plain), start)
         return _started(self.inner, system._replace(initial=state), start)
 
-    def columns(self, problem: Problem, times: tuple[Fraction, ...], trace: Estimate | None) -> Estimate:
+    def columns(
+        self, problem: Problem, times: tuple[Fraction, ...], trace: Estimate | None
+    ) -> Estimate:
         reader = self.reader
         if self.outer.size <= _FEW_LEVELS and not self.only_trace:
             states, errors = _read(problem, Readout("matrix"), times)
@@ -186,7 +190,9 @@ class OnSites:
             return self.inner
         return _started(self.inner, self.system._replace(start=site), self.system.start)
 
-    def columns(self, problem: Problem, times: tuple[Fraction, ...], trace: Estimate | None) -> Estimate:
+    def columns(
+        self, problem: Problem, times: tuple[Fraction, ...], trace: Estimate | None
+    ) -> Estimate:
         trace = trace or _read(problem, TRACE, times)
         if self.readout.kind == "sites":
             values = _read(problem, self.readout, times)

@@ -11,6 +11,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order
 
+from ..._core.balls import DOUBLE_BITS, precision
 from ..._core.lazy import Array, Sparse
 from ..._core.limits import require_memory
 from ..._ingredients.channels import Channel
@@ -27,6 +28,8 @@ from .spaces import functionals
 
 # A shaken entry moves by between a half and the whole of this share, far more than it was rounded.
 SHAKE = 8 * EPSILON
+# Up to this many levels, 1 − Σ K†K is rounded only after the subtraction.
+_EXACT_LEVELS = 64
 
 
 class Layer(NamedTuple):
@@ -42,6 +45,15 @@ class Outcome(NamedTuple):
 
     effect: Sparse
     factor: Array
+
+
+def shake(matrix: Sparse, keep_exact: bool = False) -> Sparse:
+    """With each entry moved in its last bits; with `keep_exact`, all but the powers of two."""
+    rows = sparse.csr_array(matrix, copy=True)
+    generator = np.random.default_rng(rows.nnz)
+    moves = SHAKE * generator.uniform(0.5, 1, rows.nnz) * generator.choice([-1, 1], rows.nnz)
+    rows.data = rows.data * (1 + moves * ~(keep_exact & (np.frexp(np.abs(rows.data))[0] == 0.5)))
+    return rows
 
 
 def outer_levels(problem: Problem) -> Levels | None:
@@ -86,6 +98,7 @@ class Evolution:
         self.all_jumps = [x.sparse for x in given.jumps if x.stored.any()] if given else []
         self.all_loss = given.loss.sparse if given and given.loss else None
         events = [outer.channel] if outer.channel and outer.law else []
+        self._discarded: dict[int, Sparse] = {}
         self.channels = [*filter(None, [self.step]), *(x.channel for x in layers), *events]
 
     def without_outer_events(self) -> Evolution:
@@ -125,15 +138,8 @@ class Evolution:
     def within(self, matrix: Sparse, shaken: bool = False, keep_exact: bool = True) -> Sparse:
         """On the reached levels. With `keep_exact`, powers of two are not `shaken`."""
         rows = sparse.csr_array(matrix)
-        rows = rows.copy() if self.size == self.outer.size else rows[self.levels][:, self.levels]
-        if shaken:
-            generator = np.random.default_rng(rows.nnz)
-            moves = (
-                SHAKE * generator.uniform(0.5, 1, rows.nnz) * generator.choice([-1, 1], rows.nnz)
-            )
-            exact = keep_exact & (np.frexp(np.abs(rows.data))[0] == 0.5)
-            rows.data = rows.data * (1 + moves * ~exact)
-        return rows
+        rows = rows if self.size == self.outer.size else rows[self.levels][:, self.levels]
+        return shake(rows, keep_exact) if shaken else rows
 
     def hamiltonian(self, shaken: bool) -> Sparse:
         rows = self.within(self._hamiltonian, shaken, keep_exact=False)
@@ -161,7 +167,16 @@ class Evolution:
     def discarded(self, channel: Channel | None) -> Sparse:
         if channel is None or channel.keeps_trace:
             return sparse.csr_array((self.size,) * 2)
-        return self.within(channel.lost.matrix)
+        if id(channel) not in self._discarded:
+            self._discarded[id(channel)] = self._lost(channel)
+        return self._discarded[id(channel)]
+
+    def _lost(self, channel: Channel) -> Sparse:
+        if not channel.rounded or self.outer.size > _EXACT_LEVELS:
+            return self.within(channel.lost.matrix)
+        with precision(3 * DOUBLE_BITS):
+            exact = np.array(channel.lost.balls().mid().tolist(), dtype=complex)
+        return self.within(np.where(np.abs(exact) > EPSILON**2.5, exact, 0))
 
     def kraus(self, channel: Channel, shaken: bool) -> list[Sparse]:
         return [self.within(k, shaken) for k in channel.sparse_operators]

@@ -27,10 +27,11 @@ from ..renewal import markov
 from ..renewal.atoms import Calendar
 from ..route import Offer
 from .evolution import evolution_of
-from .following import MARGIN, Follower
+from .following import Follower
 from .motion import embedded, event_map
 from .spaces import functionals
 from .steppers import advanced
+from .tracing import MARGIN
 
 # The rounding of a reading, and that which each date adds.
 _READING, _PER_DATE = 16 * EPSILON, 4 * EPSILON
@@ -147,7 +148,7 @@ def _solve(marches: Callable[[bool], _March], _: Problem, reader: Reader, query:
         np.abs(other[:, -1] - linear[:, -1]) / np.maximum(totals, TINY),
     )
     times = np.array([float(time) for time in query.points])
-    phases = 0.0 if first.stepper is None else EPSILON * first.follower.motion.frequency * times
+    phases = 0.0 if first.stepper is None else EPSILON * first.follower.rounding_rate * times
     errors = MARGIN * np.abs(reader.finish(other[:, :-1]) - values)
     errors += (shares + MARGIN * moved + phases)[:, None] * scales
     require_accuracy(errors, scales, "ask for an earlier time, or use simulate")

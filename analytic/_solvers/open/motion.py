@@ -12,7 +12,7 @@ from ..._core.lazy import Array, Sparse
 from ..._ingredients.algebra import eigenvalues, row_norm
 from ..._ingredients.channels import Channel
 from ..._ingredients.driving import Driven
-from .evolution import Evolution, Layer
+from .evolution import Evolution, Layer, shake
 from .spaces import Densities, Map, Space, blockwise, functionals, product, total
 
 # Lanczos' estimate of a spectrum falls short by less than this.
@@ -51,10 +51,10 @@ def motion_of(evolution: Evolution, space: Space, layers: Sequence[Layer], shake
     lowest, highest = eigenvalues(hamiltonian)[[0, -1]]
     if space.sides == 1:
         hamiltonian = hamiltonian - (lowest + highest) / 2 * sparse.eye_array(space.size)
-    constant = space.drift(sparse.csr_array(-1j * hamiltonian - rates / 2))
+    drift = sparse.csr_array(-1j * hamiltonian - evolution.loss(shaken) / 2)
     drives = evolution.drives()
     motion = Motion(
-        total(constant, space.sandwich(jumps)) if jumps else constant,
+        space.lindbladian(drift, jumps) if isinstance(space, Densities) else space.drift(drift),
         [space.drift(sparse.csr_array(-1j * drive)) for drive in drives],
         space.sides * np.array([row_norm(drive) for drive in drives]),
         evolution.driven,
@@ -67,7 +67,9 @@ def motion_of(evolution: Evolution, space: Space, layers: Sequence[Layer], shake
         event = event_map(evolution, space, layer.channel, shaken)
         discarded = space.packed_rows(functionals([evolution.discarded(layer.channel)], space.size))
         motion = _interrupted(motion, layer, event, discarded.real.toarray()[0])
-    return motion
+    # A slow rate that is added to a fast one loses digits, which shaken inputs would not show.
+    written = shaken and sparse.issparse(motion.constant)
+    return motion._replace(constant=shake(motion.constant)) if written else motion
 
 
 def _feeding(jumps: Sequence[Sparse]) -> float:

@@ -33,6 +33,7 @@ from .evolution import Evolution, Outcome, evolution_of
 from .following import Follower
 from .outcomes import outcomes_of
 from .spaces import functionals
+from .tracing import cells
 
 # The most terms of an interaction: where each pair is a kernel in time, and where it is a number.
 MOST_KERNELS, MOST_STATES = 64, 256
@@ -73,8 +74,8 @@ class OpenFlight(TrackedFlight):
     def source(self, origin: int) -> Source:
         state = self.follower.space.state(self.factors[origin])
         real = self.reader.real and self.reader.kind != "purity"
-        cells = self.follower.cells(state, *self._rows, real, self.first, self.width - 1)
-        return lambda _: cells
+        followed = cells(self.follower, state, *self._rows, real, self.first, self.width - 1)
+        return lambda _: followed
 
     def sizes(self, linear: Array) -> Array:
         return self._gains

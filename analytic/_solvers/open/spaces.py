@@ -89,6 +89,16 @@ class Densities:
         form = cheaper_form(generator)
         return self._acting(lambda rho: _and_adjoint(form @ rho))
 
+    def lindbladian(self, drift: Sparse, jumps: Sequence[Sparse]) -> Map:
+        """Each jump's terms cancel among themselves before they meet those of a weaker one."""
+        one, halves = sparse.eye_array(self.size), [-jump.conj().T @ jump / 2 for jump in jumps]
+        if not self._fits(
+            sum(k.nnz**2 + 2 * x.nnz * self.size for k, x in zip(jumps, halves, strict=True))
+        ):
+            return total(self.drift(sum(halves, drift)), self.sandwich(jumps))
+        parts = ([(k, k), (x, one), (one, x)] for k, x in zip(jumps, halves, strict=True))
+        return total(*map(self._written, parts), self.drift(drift))
+
     def sandwich(self, operators: Sequence[Sparse]) -> Map:
         """ρ → Σ K ρ K†."""
         if self._fits(sum(k.nnz**2 for k in operators)):

@@ -39,7 +39,11 @@ class Cycle(NamedTuple):
 
 
 class Inverse:
-    """Of 1 − M, on all but so many `kept` modes, which border it."""
+    """Of 1 − M, on all but so many `kept` modes, which border it.
+
+    The equations sum to "what does not stay is lost". That sum, which is known by itself, replaces
+    one of them, so that a slow loss keeps its digits beside fast motion.
+    """
 
     def __init__(self, cycle: Cycle, kept: int, keeps_trace: bool) -> None:
         self.size = len(cycle.deficit)
@@ -49,8 +53,11 @@ class Inverse:
         elif kept:
             u, _, v = linalg.svd(cycle.deficit)
             left, right = u[:, -kept:], v[-kept:].T
-        self.left = left
+        self.left, self.row = left, int(np.abs(cycle.traces).argmax())
         matrix = np.block([[cycle.deficit, right], [left.T, np.zeros((kept, kept))]])
+        balance = np.append(cycle.lost[0][1:], cycle.traces @ right)
+        scale = max(float(np.abs(balance).max()), TINY)
+        matrix[self.row], self.weights = balance / scale, cycle.traces / scale
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", linalg.LinAlgWarning)
             self.factors = linalg.lu_factor(matrix)
@@ -61,10 +68,12 @@ class Inverse:
         sums = np.append(np.zeros(self.size), start @ self.left)
         return np.asarray(linalg.lu_solve(self.factors, sums)[: self.size])
 
-    def summed(self, row: Array) -> Array:
-        """`row` × Σ Mⁿ, for a row that is 0 on the kept modes."""
-        padded = np.append(row, np.zeros(self.left.shape[1]))
-        return np.asarray(linalg.lu_solve(self.factors, padded, 1, check_finite=False)[: self.size])
+    def summed(self, rows: Array) -> Array:
+        """`rows` × Σ Mⁿ, for rows that are 0 on the kept modes."""
+        padded = np.concatenate([rows.T, np.zeros((self.left.shape[1], *rows.shape[:-1]))])
+        solved = linalg.lu_solve(self.factors, padded, 1, check_finite=False)[: self.size].T
+        balance, solved[..., self.row] = solved[..., self.row, None].copy(), 0
+        return np.asarray(solved + balance * self.weights)
 
 
 def kept_modes(cycle: Cycle, keeps_trace: bool, conserved: Callable[[], int | None]) -> int:
@@ -88,12 +97,8 @@ def absorption(cycle: Cycle, kept: int) -> Array:
 
 def slowest(cycle: Cycle, kept: int) -> float:
     """The least eigenvalue of 1 − M besides the kept ones, from the largest of its inverse."""
-    inverse = Inverse(cycle, kept, False)
-    size = inverse.size
     with np.errstate(all="ignore"):
-        sums = linalg.lu_solve(inverse.factors, np.eye(size + kept), check_finite=False)[
-            :size, :size
-        ]
+        sums = Inverse(cycle, kept, False).summed(np.eye(len(cycle.deficit)))
     if not np.isfinite(sums).all():
         raise AccuracyError(f"the decay rate is not resolved: {SLOW}")
     lives, modes = np.linalg.eig(sums)

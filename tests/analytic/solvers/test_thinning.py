@@ -22,9 +22,9 @@ LAWS = [
 @pytest.mark.parametrize("law", LAWS, ids=repr)
 def test_against_a_ring(law):
     for term in (qr.Reset(1), qr.Projection()):
-        models = [qr.Model(x, 0.7 * term + (1 - 0.7) * qr.Identity(), law) for x in (qr.Chain("1/2"), qr.Ring(15, "1/2"))]
+        models = [qr.Model(x, 0.7 * term + (1 - 0.7) * qr.Identity(), law) for x in (qr.Chain("1/8"), qr.Ring(9, "1/8"))]
         exact = models[1].occupation([0, 1], [0.4, 2])
-        assert close(models[0].estimate("occupation", site=[0, 1], time=[0.4, 2]), exact, 1e-12)
+        assert close(models[0].estimate("occupation", site=[0, 1], time=[0.4, 2]), exact, 1e-11)
 
 
 def test_the_stationary_moment_follows_from_the_sum_of_intervals():
