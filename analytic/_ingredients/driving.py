@@ -44,9 +44,7 @@ class Term(NamedTuple):
         extra: tuple[Any, ...] = ({},) * self.takes_args
         time = 0.0
         try:
-            values = []
-            for time in times.tolist():
-                values.append(complex(self.function(time, *extra)))
+            values = [complex(self.function(time := x, *extra)) for x in times.tolist()]
         except Exception as error:
             # The function is the user's, and may fail in any way.
             raise InputError(

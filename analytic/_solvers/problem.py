@@ -25,6 +25,8 @@ class Problem:
     ) -> None:
         self.system, self.interaction = system, interaction
         self.law = vetted(law) if interaction is not None else None
+        # What routes in several modules have worked out, by the function that did so.
+        self.shared: dict[object, object] = {}
 
     @cached_property
     def _kept(self) -> bool:

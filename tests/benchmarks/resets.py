@@ -34,18 +34,25 @@ def ours(h, z, law):
     return qr.Model(qr.System(h), qr.Reset(), law).expectation(z, TIMES)
 
 
-def sesolve(h, z, method):
+def averaged(curve):
     """e^{−λt} Z(t) + ∫₀^t λ e^{−λτ} Z(τ) dτ."""
     x, weights = np.polynomial.legendre.leggauss(NODES)
     step = TIMES[1]
     ages = TIMES[:-1, None] + step * (x + 1) / 2
     grid = np.append(np.column_stack([TIMES[:-1], ages]), TIMES[-1])
-    options = {"rtol": 1e-10, "atol": 1e-12, "method": method, "normalize_output": False}
-    start = qutip.basis(h.shape[0], 0)
-    curve = qutip.sesolve(qutip.Qobj(h), start, grid, e_ops=[qutip.Qobj(z)], options=options)
-    damped = np.exp(-RATE * grid) * curve.expect[0]
+    damped = np.exp(-RATE * grid) * curve(grid)
     pieces = damped[:-1].reshape(-1, NODES + 1)[:, 1:] @ weights * (RATE * step / 2)
     return damped[:: NODES + 1] + np.append(0, np.cumsum(pieces))
+
+
+def sesolve(h, z, method):
+    options = {"rtol": 1e-10, "atol": 1e-12, "method": method, "normalize_output": False}
+    start, e_ops = qutip.basis(h.shape[0], 0), [qutip.Qobj(z)]
+    return averaged(
+        lambda grid: qutip.sesolve(qutip.Qobj(h), start, grid, e_ops=e_ops, options=options).expect[
+            0
+        ]
+    )
 
 
 def largest(a, b):

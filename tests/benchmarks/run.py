@@ -4,12 +4,14 @@ import sys
 
 import chain
 import channels
+import conditional
+import damped
 import general
 import inputs
 import laws
 import resets
 
-MODULES = (chain, general, inputs, laws, resets, channels)
+MODULES = (chain, general, inputs, laws, resets, channels, damped, conditional)
 
 
 def main(names):

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from fractions import Fraction
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 from scipy import sparse
@@ -14,6 +14,7 @@ from scipy.sparse.csgraph import breadth_first_order
 from ..._core.balls import DOUBLE_BITS, precision
 from ..._core.lazy import Array, Sparse
 from ..._core.limits import require_memory
+from ..._ingredients.algebra import eigenvalues, row_norm
 from ..._ingredients.channels import Channel
 from ..._ingredients.circuit import Circuit
 from ..._ingredients.driving import Driven
@@ -30,6 +31,8 @@ from .spaces import functionals
 SHAKE = 8 * EPSILON
 # Up to this many levels, 1 − Σ K†K is rounded only after the subtraction.
 _EXACT_LEVELS = 64
+# Lanczos' estimate of a spectrum falls short by less than this.
+_SPECTRUM_MARGIN = 1.01
 
 
 class Layer(NamedTuple):
@@ -45,6 +48,19 @@ class Outcome(NamedTuple):
 
     effect: Sparse
     factor: Array
+
+
+class Rates(NamedTuple):
+    """The `middle` and the `half_width` of H's spectrum, and bounds on the other operators.
+
+    `feeding` bounds Σ L†L, and `decay` that and the loss together.
+    """
+
+    middle: float
+    half_width: float
+    decay: float
+    feeding: float
+    drives: Array
 
 
 def shake(matrix: Sparse, keep_exact: bool = False) -> Sparse:
@@ -75,6 +91,12 @@ def layer_of(levels: Levels) -> Layer | None:
 
 def evolution_of(problem: Problem) -> Evolution | None:
     """For a finite model whose inner events, if it has any, all come in exponential stages."""
+    if _evolution not in problem.shared:
+        problem.shared[_evolution] = _evolution(problem)
+    return cast("Evolution | None", problem.shared[_evolution])
+
+
+def _evolution(problem: Problem) -> Evolution | None:
     if (levels := outer_levels(problem)) is None:
         return None
     layers: list[Layer] = []
@@ -119,7 +141,9 @@ class Evolution:
         both_ways = [self._hamiltonian, *(term.operator.sparse for term in terms)]
         both_ways += [] if self.all_loss is None else [self.all_loss]
         links = [*both_ways, *(x.T for x in both_ways), *self.all_jumps]
-        links += [abs(x).T @ abs(x) for x in self.all_jumps]
+        if self.all_jumps:
+            stack = abs(sparse.vstack(self.all_jumps, format="csr"))
+            links.append(stack.T @ stack)
         seeds = self.outer.initial.factor.any(axis=1)
         for channel in self.channels:
             for _, state in channel.branches or ():
@@ -144,6 +168,19 @@ class Evolution:
     def hamiltonian(self, shaken: bool) -> Sparse:
         rows = self.within(self._hamiltonian, shaken, keep_exact=False)
         return (rows + rows.conj().T) / 2 if shaken else rows
+
+    @cached_property
+    def rates(self) -> Rates:
+        lowest, highest = eigenvalues(self.hamiltonian(False))[[0, -1]].tolist()
+        stack = sparse.vstack([sparse.csr_array((1, self.size)), *self.jumps(False)], format="csr")
+        feeding, drives = (
+            row_norm(stack.conj().T @ stack),
+            np.array(list(map(row_norm, self.drives()))),
+        )
+        half_width = _SPECTRUM_MARGIN * (highest - lowest) / 2
+        return Rates(
+            (lowest + highest) / 2, half_width, feeding + row_norm(self.loss()), feeding, drives
+        )
 
     def drives(self) -> list[Sparse]:
         """Hermitian parts that take the real and the imaginary part of each coefficient."""

@@ -12,7 +12,7 @@ from ..flights.cost import require_hours
 from ..flights.curves import NODES, RADIANS
 from ..flights.track import MAX_CELLS
 from .evolution import Evolution, Layer
-from .motion import Motion, by_orders, motion_of
+from .motion import Motion, bounds_of, by_orders, motion_of
 from .spaces import Densities, Space, Waves
 from .steppers import Chebyshev, Picard, Squaring, Stepper
 
@@ -24,6 +24,8 @@ _FEW_ROWS, _MOST_SQUARED = 64, 1100
 SHORT = 2000.0
 # Measured costs of one product with the generator: of the call, and of each entry.
 _CALL_SECONDS, _ENTRY_SECONDS = 1.5e-5, 2e-9
+# Past this many entries in a row, dense products take over, which cost about as much.
+_DENSE_PER_ROW = 100
 # The products in a cell of each stepper.
 _PRODUCTS = {Chebyshev: 45, Squaring: 30, Picard: 40}
 # Damping ends all oscillation after about this many of its own times.
@@ -47,6 +49,7 @@ class Follower:
         self.evolution, self.layers, self.end, self.order = evolution, layers, end, order
         waves = pure and not layers and evolution.stays_pure and evolution.size > _FEW_LEVELS
         self.space: Space = Waves(evolution.size) if waves else Densities(evolution.size)
+        self.bounds = bounds_of(evolution, self.space, layers)
         self.blocks = math.prod(x.stages for x in layers) * (1 + (order or 0))
         self.rows = self.space.rows * self.blocks
         require_memory(2000.0 * self.rows, f"a flight of {self.rows} numbers")
@@ -62,20 +65,20 @@ class Follower:
 
     @cached_property
     def speed(self) -> float:
-        return float(self.motion.frequency + self.motion.damping + self.motion.norms.sum())
+        return float(self.bounds.frequency + self.bounds.damping + self.bounds.norms.sum())
 
     @cached_property
     def kind(self) -> type[Stepper]:
         if self.evolution.driven:
             return Picard
-        saves = self.motion.damping * self.end > SHORT and self.rows <= _MOST_SQUARED
+        saves = self.bounds.damping * self.end > SHORT and self.rows <= _MOST_SQUARED
         dense = isinstance(self.space, Densities) and (saves or self.rows <= _FEW_ROWS)
         return Squaring if dense else Chebyshev
 
     @property
     def rounding_rate(self) -> float:
         """The radians in unit time that each leave a rounding, whatever two runs may show."""
-        return self.motion.frequency if self.kind is Squaring else self.speed
+        return self.bounds.frequency if self.kind is Squaring else self.speed
 
     def stepper(self, shaken: bool) -> Stepper:
         motion = self._motion(True) if shaken else self.motion
@@ -94,12 +97,12 @@ class Follower:
         """Roughly how many cells a flight takes."""
         if self.evolution.step is not None:
             return 1 + (end if self.evolution.stays_pure else min(end, SHORT))
-        motion = self.motion
+        bounds = self.bounds
         if self.kind is Picard:
             return 1 + self.speed * end / Picard.RADIANS
-        if motion.damping and (self.kind is Squaring or not self.leaks):
-            end = min(end, _RELAXATION / motion.damping * self.evolution.size**0.5)
-        fast = motion.frequency if self.kind is Squaring else self.speed + motion.damping
+        if bounds.damping and (self.kind is Squaring or not self.leaks):
+            end = min(end, _RELAXATION / bounds.damping * self.evolution.size**0.5)
+        fast = bounds.frequency if self.kind is Squaring else self.speed + bounds.damping
         return NODES + fast * end / RADIANS * 2 / self.space.sides
 
     def seconds(self, end: float, flights: float = 1) -> float:
@@ -116,6 +119,7 @@ class Follower:
     def cell_seconds(self) -> float:
         if self.evolution.step is not None:
             return 4 * _CALL_SECONDS + 10 * _ENTRY_SECONDS * self.rows
-        entries = getattr(self.motion.constant, "nnz", self.rows * self.evolution.size / 4)
+        per_row = self.evolution.hamiltonian(False).nnz / self.evolution.size
+        entries = self.rows * (2 + len(self.layers) + min(2 * per_row, _DENSE_PER_ROW))
         entries = {Squaring: 2 * self.rows**2, Picard: NODES * entries}.get(self.kind, entries)
         return float(_PRODUCTS[self.kind] * (_CALL_SECONDS + _ENTRY_SECONDS * entries))

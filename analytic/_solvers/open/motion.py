@@ -8,32 +8,40 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ..._core.lazy import Array, Sparse
-from ..._ingredients.algebra import eigenvalues, row_norm
+from ..._core.lazy import Array
 from ..._ingredients.channels import Channel
 from ..._ingredients.driving import Driven
 from .evolution import Evolution, Layer, shake
 from .spaces import Densities, Map, Space, blockwise, functionals, product, total
 
-# Lanczos' estimate of a spectrum falls short by less than this.
-_SPECTRUM_MARGIN = 1.01
+
+class Bounds(NamedTuple):
+    """A's eigenvalues lie within ±i `frequency`, and from 0 to −`damping`. The A_j have `norms`."""
+
+    frequency: float
+    damping: float
+    norms: Array
+
+
+def bounds_of(evolution: Evolution, space: Space, layers: Sequence[Layer]) -> Bounds:
+    _, half_width, decay, feeding, drives = evolution.rates
+    frequency = space.sides * half_width + sum(float(x.rate) for x in layers if x.stages > 2)
+    damping = space.sides * decay / 2 + feeding + 2 * sum(float(x.rate) for x in layers)
+    return Bounds(frequency, damping, space.sides * drives)
 
 
 class Motion(NamedTuple):
     """x has a block of the space's rows for each of several clock readings; their sum is the state.
 
-    The eigenvalues of the `constant` A lie within ±i `frequency`, and between 0 and −`damping`.
-    The `terms` A_j have the `norms`. Where the trace falls at events, `leak` x is its rate.
+    A is the `constant`, and the A_j are the `terms`. Events discard trace at the rate `leak` x.
     `passed` holds, for each layer of events, the part of A that passes through one of them.
     """
 
     constant: Map
     terms: Sequence[Map]
-    norms: Array
     driven: Driven | None
-    frequency: float
-    damping: float
-    blocks: int
+    bounds: Bounds
+    blocks: int = 1
     leak: Array | None = None
     passed: Sequence[Map] = ()
 
@@ -47,20 +55,14 @@ def event_map(evolution: Evolution, space: Space, channel: Channel, shaken: bool
 def motion_of(evolution: Evolution, space: Space, layers: Sequence[Layer], shaken: bool) -> Motion:
     """Lindblad's equation, or for wave functions Schrödinger's; then each layer of events."""
     hamiltonian, jumps = evolution.hamiltonian(shaken), evolution.jumps(shaken)
-    rates = sum((jump.conj().T @ jump for jump in jumps), evolution.loss(shaken))
-    lowest, highest = eigenvalues(hamiltonian)[[0, -1]]
     if space.sides == 1:
-        hamiltonian = hamiltonian - (lowest + highest) / 2 * sparse.eye_array(space.size)
+        hamiltonian = hamiltonian - evolution.rates.middle * sparse.eye_array(space.size)
     drift = sparse.csr_array(-1j * hamiltonian - evolution.loss(shaken) / 2)
-    drives = evolution.drives()
     motion = Motion(
         space.lindbladian(drift, jumps) if isinstance(space, Densities) else space.drift(drift),
-        [space.drift(sparse.csr_array(-1j * drive)) for drive in drives],
-        space.sides * np.array([row_norm(drive) for drive in drives]),
+        [space.drift(sparse.csr_array(-1j * drive)) for drive in evolution.drives()],
         evolution.driven,
-        _SPECTRUM_MARGIN * space.sides * (highest - lowest) / 2,
-        space.sides * row_norm(rates) / 2 + _feeding(jumps),
-        1,
+        bounds_of(evolution, space, layers),
     )
     for layer in layers:
         assert isinstance(space, Densities)
@@ -72,11 +74,6 @@ def motion_of(evolution: Evolution, space: Space, layers: Sequence[Layer], shake
     return motion._replace(constant=shake(motion.constant)) if written else motion
 
 
-def _feeding(jumps: Sequence[Sparse]) -> float:
-    """A bound on the spectral radius of ρ → Σ LρL†."""
-    return row_norm(sum(jump.conj().T @ jump for jump in jumps)) if jumps else 0.0
-
-
 def _interrupted(inner: Motion, layer: Layer, event: Map, discarded: Array) -> Motion:
     """Each stage has its copy of the inner x. After the last, the event restarts all clocks."""
     stages, rate, blocks = layer.stages, float(layer.rate), inner.blocks * layer.stages
@@ -84,14 +81,12 @@ def _interrupted(inner: Motion, layer: Layer, event: Map, discarded: Array) -> M
     restart = sparse.csr_array(np.outer(np.arange(blocks) == 0, last).astype(float))
     passed = rate * blockwise(restart, event)
     onward = blockwise(
-        sparse.eye_array(stages, k=-1) - same, sparse.eye_array(inner.constant.shape[0])
+        sparse.eye_array(stages, k=-1) - same, sparse.eye_array(inner.constant.shape[0], format="csr")
     )
     leak = rate * np.kron(last, discarded)
     return inner._replace(
         constant=total(blockwise(same, inner.constant), total(rate * onward, passed)),
         terms=[blockwise(same, term) for term in inner.terms],
-        frequency=inner.frequency + rate * (stages > 2),
-        damping=inner.damping + 2 * rate,
         blocks=blocks,
         leak=leak if inner.leak is None else leak + np.tile(inner.leak, stages),
         passed=[*(blockwise(same, x) for x in inner.passed), passed],

@@ -5,6 +5,8 @@ States have the shape (rows, columns, …). A map is anything that multiplies a 
 
 from __future__ import annotations
 
+import math
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from functools import reduce
 from typing import Any, TypeAlias
@@ -21,6 +23,8 @@ Map: TypeAlias = Any
 
 # A map is written out if it has at most so many entries in all, or so many for each row.
 _FEW_ENTRIES, _ENTRIES_PER_ROW = 10**6, 100
+# Jumps whose entries lie within this factor are about as strong.
+_ALIKE = 4
 
 
 def acting(size: int, function: Callable[[Array], Array]) -> Map:
@@ -42,6 +46,8 @@ def product(*maps: Map) -> Map:
 def blockwise(pattern: Array | Sparse, block: Map) -> Map:
     """The Kronecker product."""
     pattern = sparse.csr_array(pattern)
+    if pattern.shape == (1, 1):
+        return block * float(pattern[0, 0])
     if sparse.issparse(block):
         return sparse.csr_array(sparse.kron(pattern, block))
     count, size = pattern.shape[0], block.shape[0]
@@ -57,6 +63,11 @@ def written_out(matrix: Map) -> Array:
     return np.asarray(
         matrix.toarray() if sparse.issparse(matrix) else matrix @ np.eye(matrix.shape[1])
     )
+
+
+def summed(array: Array, axis: int) -> Array:
+    """Without a copy where there is one term."""
+    return array.squeeze(axis) if array.shape[axis] == 1 else np.asarray(array.sum(axis=axis))
 
 
 def packed(rho: Array) -> Array:
@@ -90,13 +101,17 @@ class Densities:
         return self._acting(lambda rho: _and_adjoint(form @ rho))
 
     def lindbladian(self, drift: Sparse, jumps: Sequence[Sparse]) -> Map:
-        """Each jump's terms cancel among themselves before they meet those of a weaker one."""
-        one, halves = sparse.eye_array(self.size), [-jump.conj().T @ jump / 2 for jump in jumps]
-        if not self._fits(
-            sum(k.nnz**2 + 2 * x.nnz * self.size for k, x in zip(jumps, halves, strict=True))
-        ):
+        """The terms of strong jumps cancel among themselves before they meet those of weak ones."""
+        one, groups = sparse.eye_array(self.size), defaultdict(list)
+        for jump in jumps:
+            groups[math.floor(math.log(np.abs(jump.data).max(initial=1e-300), _ALIKE))].append(jump)
+        stacks = [sparse.vstack(group, format="csr") for group in groups.values()]
+        halves = [-stack.conj().T @ stack / 2 for stack in stacks]
+        entries = sum(k.nnz**2 for k in jumps) + 2 * self.size * sum(x.nnz for x in halves)
+        if not self._fits(entries):
             return total(self.drift(sum(halves, drift)), self.sandwich(jumps))
-        parts = ([(k, k), (x, one), (one, x)] for k, x in zip(jumps, halves, strict=True))
+        pairs = zip(groups.values(), halves, strict=True)
+        parts = ([*((k, k) for k in group), (x, one), (one, x)] for group, x in pairs)
         return total(*map(self._written, parts), self.drift(drift))
 
     def sandwich(self, operators: Sequence[Sparse]) -> Map:
@@ -128,7 +143,8 @@ class Densities:
                 columns = np.add.outer(a.col.astype(int) * first, b.col.astype(int) * second)
                 parts.append((part[used], rows[used], columns.ravel()[used]))
         values, rows, columns = map(np.concatenate, zip(*parts, strict=True))
-        matrix = sparse.csr_array((values, (rows, columns)), shape=(self.rows,) * 2)
+        places = rows.astype(np.int32), columns.astype(np.int32)
+        matrix = sparse.csr_array((values, places), shape=(self.rows,) * 2)
         matrix.eliminate_zeros()
         return matrix
 
@@ -150,7 +166,7 @@ class Densities:
         """What takes states (rows, columns, count) to these `functionals` of each, as rows."""
         matrix = self.packed_rows(rows)
         matrix = matrix.real.copy() if real else matrix
-        return lambda states: np.asarray((matrix @ states.sum(axis=1)).T)
+        return lambda states: np.asarray((matrix @ summed(states, 1)).T)
 
 
 class Waves:

@@ -7,7 +7,7 @@ from typing import Protocol
 
 import numpy as np
 from numpy.polynomial import chebyshev
-from scipy import special
+from scipy import sparse, special
 
 from ..._core.errors import AccuracyError
 from ..._core.lazy import Array
@@ -15,7 +15,7 @@ from ..flights.curves import POINTS, RADIANS
 from ..flights.track import antiderivative
 from ..query import EPSILON, TINY
 from .motion import Motion
-from .spaces import Map, written_out
+from .spaces import Map, total, written_out
 
 # The nodes of a cell and its end, as shares of its width.
 PLACES = np.append(POINTS, 1.0)
@@ -67,9 +67,14 @@ class Chebyshev:
     _DAMPED = 3.0
 
     def __init__(self, motion: Motion, sides: int) -> None:
-        self.matrix, self.middle = _quick(motion.constant), motion.damping / 2
-        self.radius = max(motion.frequency + self.middle, TINY**0.5)
-        self.widest = min(sides * RADIANS / 2 / self.radius, self._DAMPED / max(self.middle, TINY))
+        self.middle = motion.bounds.damping / 2
+        self.radius = max(motion.bounds.frequency + self.middle, TINY**0.5)
+        shift = self.middle * sparse.eye_array(motion.constant.shape[0], format="csr")
+        self.matrix = _quick(total(motion.constant, shift) * (2 / self.radius))
+        widest = min(sides * RADIANS / 2 / self.radius, self._DAMPED / max(self.middle, TINY))
+        # With few bits, a width stays the same when it is added to a date, and so do its terms.
+        share, exponent = math.frexp(widest)
+        self.widest = math.ldexp(math.floor(64 * share) / 64, exponent)
         self._known: tuple[tuple[float, int], Array] = (0.0, 0), np.zeros(0)
 
     def allowed(self, date: float, width: float) -> float:
@@ -85,16 +90,13 @@ class Chebyshev:
 
     def flown(self, state: Array, date: float, width: float, places: Array) -> Array:
         coefficients, size = self._coefficients(width, places), np.abs(state).max()
-        terms = [state, (self.matrix @ state + self.middle * state) / self.radius]
+        terms = np.empty((len(coefficients), *state.shape), dtype=state.dtype)
+        terms[0], terms[1] = state, self.matrix @ state / 2
         for k in range(2, len(coefficients)):
-            image = self.matrix @ terms[-1]
-            image += self.middle * terms[-1]
-            image *= 2 / self.radius
-            image += terms[-2]
-            terms.append(image)
+            image = np.add(self.matrix @ terms[k - 1], terms[k - 2], out=terms[k])
             small = k > self.radius * width and abs(coefficients[k, -1]) < 1e-12
             if small and abs(coefficients[k, -1]) * np.abs(image).max() <= _FADED * size:
-                return np.tensordot(np.array(terms), coefficients[: k + 1], axes=(0, 0))
+                return np.tensordot(terms[: k + 1], coefficients[: k + 1], axes=(0, 0))
         raise AccuracyError("the series for a flight did not converge; use simulate")
 
 
@@ -151,9 +153,9 @@ class Picard:
 
     def __init__(self, motion: Motion) -> None:
         assert motion.driven is not None
-        self.driven, self.norms, self.missed = motion.driven, motion.norms, 0.0
+        self.driven, self.norms, self.missed = motion.driven, motion.bounds.norms, 0.0
         self.constant, self.terms = _quick(motion.constant), [_quick(x) for x in motion.terms]
-        self.static, self.last = motion.frequency + motion.damping, math.inf
+        self.static, self.last = motion.bounds.frequency + motion.bounds.damping, math.inf
         nodes, self.samples = chebyshev.chebpts1(self._NODES), np.linspace(0, 1, self._SAMPLES)
         self.places = np.append((nodes + 1) / 2, self.samples)
         analysis = np.linalg.inv(chebyshev.chebvander(nodes, self._NODES - 1))
@@ -220,6 +222,6 @@ class Picard:
                 slopes += (term @ flat).reshape(slopes.shape) * f
             change = slopes @ integral
             states += change
-            if np.abs(change).max() <= _FADED * size:
+            if np.vdot(change, change).real <= (_FADED * size) ** 2:
                 return states[..., -len(places) :]
         raise AccuracyError("the series for a driven flight did not converge; use simulate")

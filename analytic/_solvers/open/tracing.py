@@ -18,7 +18,7 @@ from ..flights.track import STEEPEST, Cell, antiderivative, misfit
 from ..query import EPSILON, TINY
 from .following import SHORT, Follower
 from .motion import embedded, event_map
-from .spaces import functionals
+from .spaces import functionals, summed
 from .steppers import PLACES
 
 # The error is this multiple of the two runs' difference.
@@ -81,7 +81,7 @@ def cells(
             return
         yield Cell(left, right, values, errors)
         report("flight", right, follower.end)
-        if (ended := np.abs(states).max() < TINY) or memory.has_faded(states, right):
+        if (ended := np.abs(states[..., -1]).max() < TINY) or memory.has_faded(states, right):
             constant = np.repeat(values[-1:], len(values), axis=0)
             yield Cell(right, math.inf, constant, errors + _SETTLED * gains * (not ended))
             return
@@ -90,9 +90,9 @@ def cells(
 def _read(follower: Follower, read: Read, states: Array) -> Array:
     """Summed over the readings of the clocks; of several orders, only the highest."""
     blocks = states.reshape(follower.blocks, follower.space.rows, *states.shape[1:])
-    rows = read(blocks[-(follower.blocks // (1 + (follower.order or 0))) :].sum(axis=0))
-    if follower.layers and follower.motion.leak is not None:
-        rows[:, -1] += follower.motion.leak @ states.sum(axis=1)
+    rows = read(summed(blocks[-(follower.blocks // (1 + (follower.order or 0))) :], 0))
+    if follower.leaks and follower.layers and follower.motion.leak is not None:
+        rows[:, -1] += follower.motion.leak @ summed(states, 1)
     return rows
 
 

@@ -4,22 +4,27 @@ import math
 
 import numpy as np
 import pytest
+from liouville import X
 from scipy import special, stats
 
 import qrenewal as qr
-from liouville import X
 
 QUBIT = qr.System(X)
 
 
 @pytest.mark.parametrize(
-    "law", [qr.Exponential(0.5), qr.Gamma(0.5, 1), qr.Uniform(1, 2), qr.Lomax(1.5), stats.lognorm(0.5)]
+    "law",
+    [qr.Exponential(0.5), qr.Gamma(0.5, 1), qr.Uniform(1, 2), qr.Lomax(1.5), stats.lognorm(0.5)],
 )
 def test_a_function(law):
     model, times = qr.Model(QUBIT, qr.Reset(), law), [0, 0.3, 5]
     for curve in (lambda t: np.sin(t) ** 2, lambda t: math.sin(t) ** 2):
-        assert qr.under_resets(curve, law, times) == pytest.approx(model.occupation(1, times), abs=1e-12)
-    assert qr.under_resets(lambda t: np.sin(t) ** 2, law) == pytest.approx(model.stationary(1), abs=1e-10)
+        assert qr.under_resets(curve, law, times) == pytest.approx(
+            model.occupation(1, times), abs=1e-12
+        )
+    assert qr.under_resets(lambda t: np.sin(t) ** 2, law) == pytest.approx(
+        model.stationary(1), abs=1e-10
+    )
 
 
 def test_a_discrete_law_has_only_an_average():
@@ -29,7 +34,9 @@ def test_a_discrete_law_has_only_an_average():
     with pytest.raises(qr.UndefinedError, match="average=True"):
         qr.under_resets(np.sin, law)
     exact = model.stationary(1, average=True)
-    assert qr.under_resets(lambda t: np.sin(t) ** 2, law, average=True) == pytest.approx(exact, abs=1e-13)
+    assert qr.under_resets(lambda t: np.sin(t) ** 2, law, average=True) == pytest.approx(
+        exact, abs=1e-13
+    )
 
 
 def test_a_matrix_and_a_vector_keep_their_shapes():
@@ -38,19 +45,29 @@ def test_a_matrix_and_a_vector_keep_their_shapes():
     assert qr.under_resets(free.density_matrix, law, [1, 2]) == pytest.approx(exact, abs=1e-12)
     sites = np.arange(5)
     exact = qr.Model(qr.Chain(), qr.Reset(), law).stationary(sites)
-    assert qr.under_resets(lambda t: special.jv(sites, t) ** 2, law) == pytest.approx(exact, abs=1e-12)
+    assert qr.under_resets(lambda t: special.jv(sites, t) ** 2, law) == pytest.approx(
+        exact, abs=1e-12
+    )
 
 
-@pytest.mark.parametrize(("alpha", "exact"), [(6, 1 / 12), (3.2, 1 / 0.24), (3, math.inf), (2.5, math.inf)])
+@pytest.mark.parametrize(
+    ("alpha", "exact"), [(6, 1 / 12), (3.2, 1 / 0.24), (3, math.inf), (2.5, math.inf)]
+)
 def test_a_growing_curve_under_a_power_law(alpha, exact):
     assert qr.under_resets(lambda t: t**2 / 2, qr.Lomax(alpha)) == pytest.approx(exact, rel=1e-9)
 
 
 def test_a_jump_and_a_slow_rise():
-    assert qr.under_resets(lambda t: 1.0 * (t > 1.3), qr.Exponential(1)) == pytest.approx(math.exp(-1.3), abs=1e-12)
+    assert qr.under_resets(lambda t: 1.0 * (t > 1.3), qr.Exponential(1)) == pytest.approx(
+        math.exp(-1.3), abs=1e-12
+    )
     rate = 1e-7
-    exact = 1 - 0.5 * math.exp(rate) * rate**0.5 * (2 * math.exp(-rate) / rate**0.5 - 2 * math.sqrt(math.pi) * math.erfc(rate**0.5))
-    assert qr.under_resets(lambda t: -np.expm1(-rate * t), qr.Lomax(1.5)) == pytest.approx(exact, abs=1e-12)
+    exact = 1 - 0.5 * math.exp(rate) * rate**0.5 * (
+        2 * math.exp(-rate) / rate**0.5 - 2 * math.sqrt(math.pi) * math.erfc(rate**0.5)
+    )
+    assert qr.under_resets(lambda t: -np.expm1(-rate * t), qr.Lomax(1.5)) == pytest.approx(
+        exact, abs=1e-12
+    )
 
 
 def test_samples_say_how_well_they_are_known():

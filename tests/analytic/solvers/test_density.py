@@ -4,16 +4,18 @@ import math
 
 import numpy as np
 import pytest
+from liouville import P0, P1, Stages, X, close, lindbladian, sandwich
 from scipy import linalg, stats
 
 import qrenewal as qr
-from liouville import P0, P1, Stages, X, close, lindbladian, sandwich
 
 TIMES = [0, 0.01, 1.5, 12]
 
 
 @pytest.mark.parametrize("loss", [0 * P1, 0.3 * np.eye(2) + P1])
-@pytest.mark.parametrize(("law", "stages"), [(qr.Exponential(1), 1), (qr.Gamma(3, 1), 3), (stats.expon(), 1)])
+@pytest.mark.parametrize(
+    ("law", "stages"), [(qr.Exponential(1), 1), (qr.Gamma(3, 1), 3), (stats.expon(), 1)]
+)
 def test_against_the_master_equation(loss, law, stages):
     exact = Stages(lindbladian(X, loss=loss)).interrupted(sandwich([P0]), stages, 1)
     rates = -np.eye(2).ravel() @ exact.outward @ exact.matrix
@@ -25,7 +27,9 @@ def test_against_the_master_equation(loss, law, stages):
 def test_before_a_second_attempt_it_is_the_law_times_the_arrival():
     times = np.array([0.5, 1, 1.25, 1.999])
     model = qr.Model(qr.System(X), qr.Detection(1), qr.Uniform(1, 3))
-    assert close(model.estimate("detection_density", time=times), (times >= 1) * np.sin(times) ** 2 / 2)
+    assert close(
+        model.estimate("detection_density", time=times), (times >= 1) * np.sin(times) ** 2 / 2
+    )
 
 
 def test_a_singular_law_at_the_start():

@@ -31,7 +31,7 @@ def rows(monkeypatch):
             return Floats(solve, outcome)
 
         monkeypatch.setitem(sys.modules, f"qrenewal._solvers.{name}", SimpleNamespace(offer=offer))
-        return table.Route(name, name, "ChainProblem", ("evolution",), rival=rival)
+        return table.Route(name, name, "Problem", ("evolution",), rival=rival)
 
     return lambda *given: monkeypatch.setattr(table, "ROUTES", [route(*row) for row in given])
 

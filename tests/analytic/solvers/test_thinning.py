@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
+from liouville import close
 from scipy import stats
 
 import qrenewal as qr
-from liouville import close
 
 LAWS = [
     qr.Exponential(2),
@@ -13,7 +13,7 @@ LAWS = [
     qr.Geometric(0.6, 0.5),
     qr.Discrete({0.3: 0.75, 1.1: 0.25}),
     qr.Gamma(2, 0.5),
-    qr.Gamma(0.5, 0.5),
+    qr.Weibull(2),
     qr.Uniform(0.5, 1.5),
     qr.Lomax(2.5),
 ]
@@ -22,13 +22,16 @@ LAWS = [
 @pytest.mark.parametrize("law", LAWS, ids=repr)
 def test_against_a_ring(law):
     for term in (qr.Reset(1), qr.Projection()):
-        models = [qr.Model(x, 0.7 * term + (1 - 0.7) * qr.Identity(), law) for x in (qr.Chain("1/8"), qr.Ring(9, "1/8"))]
+        models = [
+            qr.Model(x, 0.7 * term + (1 - 0.7) * qr.Identity(), law)
+            for x in (qr.Chain("1/8"), qr.Ring(9, "1/8"))
+        ]
         exact = models[1].occupation([0, 1], [0.4, 2])
         assert close(models[0].estimate("occupation", site=[0, 1], time=[0.4, 2]), exact, 1e-11)
 
 
 def test_the_stationary_moment_follows_from_the_sum_of_intervals():
-    """Half of the intervals of two stages end: four stages on average, with a third moment of 222."""
+    """A geometric number of intervals, of two stages each, makes a gamma law of that many."""
     counts = np.arange(1, 200)
     third = stats.geom(0.5).pmf(counts) @ (2 * counts * (2 * counts + 1) * (2 * counts + 2))
     model = qr.Model(qr.Chain(), (qr.Reset() + qr.Identity()) / 2, qr.Gamma(2, 2))

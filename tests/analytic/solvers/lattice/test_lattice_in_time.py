@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 from patches import Patch
-from scipy import special
 
 import qrenewal as qr
 

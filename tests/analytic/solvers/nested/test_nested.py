@@ -5,10 +5,10 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
+from liouville import P0, P1, Stages, X, Z, applied, close, lindbladian, on_dates, reset, sandwich
 from scipy import integrate, linalg, special, stats
 
 import qrenewal as qr
-from liouville import P0, P1, Stages, X, Z, applied, close, lindbladian, on_dates, reset, sandwich
 
 H, TIMES = X + 0.4 * Z, [0, 0.7, 2.1, 3.3]
 FREE, MISS = Stages(lindbladian(H)), sandwich([P0])
@@ -28,8 +28,12 @@ def attempts_on_the_chain(count):
 def test_random_probing_with_random_restart(inner, outer):
     model = qr.Model(qr.Model(qr.System(H), qr.Detection(1), inner), qr.Reset(), outer)
     exact = FREE.interrupted(MISS, 2, 0.6).interrupted(reset(P0), 3, 1.5)
-    assert close(model.estimate("density_matrix", time=TIMES), [applied(exact(t), P0) for t in TIMES])
-    assert close(model.estimate("detection_time", order=[1, 2]), [exact.time_moment(P0, k) for k in (1, 2)])
+    assert close(
+        model.estimate("density_matrix", time=TIMES), [applied(exact(t), P0) for t in TIMES]
+    )
+    assert close(
+        model.estimate("detection_time", order=[1, 2]), [exact.time_moment(P0, k) for k in (1, 2)]
+    )
 
 
 @pytest.mark.parametrize(
@@ -48,12 +52,16 @@ def test_attempts_count_the_inner_events(inner, outer, stages, orders):
 
 
 @pytest.mark.parametrize("outer", [{"1.4": 1}, {"0.7": 0.25, "1": 0.75}])
-@pytest.mark.parametrize(("interaction", "event"), [(qr.Reset(), reset(P0)), (qr.Dephasing(), sandwich([P0, P1]))])
+@pytest.mark.parametrize(
+    ("interaction", "event"), [(qr.Reset(), reset(P0)), (qr.Dephasing(), sandwich([P0, P1]))]
+)
 def test_the_inner_event_comes_first(outer, interaction, event):
     search = qr.Model(qr.System(H), qr.Detection(1), qr.Periodic(0.7))
     exact = on_dates(on_dates(FREE, MISS, {"0.7": 1}), event, outer)
     times = [*TIMES, Fraction(7, 10) - Fraction(1, 10**30)]
-    estimate = qr.Model(search, interaction, qr.Discrete(outer)).estimate("density_matrix", time=times)
+    estimate = qr.Model(search, interaction, qr.Discrete(outer)).estimate(
+        "density_matrix", time=times
+    )
     assert close(estimate, [applied(exact(t), P0) for t in times])
 
 
@@ -82,8 +90,12 @@ def test_regular_probing_with_restarts_at_poisson_times():
     assert close(model.estimate("detection_attempts"), survival @ lasts / success)
     assert close(model.estimate("detection_time"), (1 - success) / success / rate)
     # Before the second attempt, only one restart-free stretch of a period can have ended.
-    qubit = qr.Model(qr.Model(qr.System(X), qr.Detection(1), qr.Periodic(1)), qr.Reset(), qr.Exponential(rate))
-    assert close(qubit.estimate("survival", time=1.6), 1 - np.sin(1) ** 2 * np.exp(-rate) * (1 + 0.6 * rate))
+    qubit = qr.Model(
+        qr.Model(qr.System(X), qr.Detection(1), qr.Periodic(1)), qr.Reset(), qr.Exponential(rate)
+    )
+    assert close(
+        qubit.estimate("survival", time=1.6), 1 - np.sin(1) ** 2 * np.exp(-rate) * (1 + 0.6 * rate)
+    )
 
 
 def test_the_best_whole_number_of_attempts():
@@ -91,7 +103,9 @@ def test_the_best_whole_number_of_attempts():
     means = np.cumsum(1 - np.append(0, found[:-1])) / found
     best = qr.Model(CHAIN, qr.Reset(), qr.Periodic(1)).fastest_detection()
     assert (best.attempts, best.time) == (means.argmin() + 1, pytest.approx(0.25 * means.min()))
-    elsewhere = qr.Model(CHAIN, qr.Reset(0), qr.Periodic(1)).fastest_detection(low=1 / 8, high=1 / 6)
+    elsewhere = qr.Model(CHAIN, qr.Reset(0), qr.Periodic(1)).fastest_detection(
+        low=1 / 8, high=1 / 6
+    )
     assert elsewhere.attempts == best.attempts
 
 
@@ -99,7 +113,9 @@ def test_the_best_geometric_restart():
     best = qr.Model(CHAIN, qr.Reset(), qr.Geometric(0.5, 0.25)).fastest_detection(low=0.05, high=1)
     q = float(best.model.waiting.probability)
     assert best.model.waiting.step == 0.25 and best.attempts is None
-    assert all(best.model.replace(probability=q * x).detection_time() > best.time for x in (0.99, 1.01))
+    assert all(
+        best.model.replace(probability=q * x).detection_time() > best.time for x in (0.99, 1.01)
+    )
 
 
 def test_a_restart_with_a_heavy_tail():
@@ -122,7 +138,9 @@ def test_dephasing_and_resets_elsewhere_on_the_chain():
 
     exact = 9 + integrate.quad(weighted, 0, 60, epsabs=1e-14)[0]
     assert close(model.estimate("stationary_moment", order=[1, 2]), [3, exact])
-    ring = qr.Model(qr.Model(qr.Ring(25), qr.Dephasing(), qr.Exponential(2)), qr.Reset(3), qr.Gamma(2, 2))
+    ring = qr.Model(
+        qr.Model(qr.Ring(25), qr.Dephasing(), qr.Exponential(2)), qr.Reset(3), qr.Gamma(2, 2)
+    )
     assert close(model.estimate("occupation", site=[0, 3], time=2), ring.occupation([0, 3], 2))
 
 

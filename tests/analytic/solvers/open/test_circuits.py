@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from liouville import LOWER, P0, P1, X, applied, close, on_dates, reset, sandwich
 from scipy import linalg, sparse, special, stats
 
 import qrenewal as qr
-from liouville import LOWER, P0, P1, X, applied, close, on_dates, reset, sandwich
 from support import isometry
 
 GATE = linalg.expm(-0.7j * X)
@@ -45,11 +45,16 @@ def test_late_times_and_the_limit_without_events():
     model, late = qr.Model(qr.Circuit(qr.Kraus(NOISY))), steps(NOISY)(500)[3, 0].real
     assert close(model.estimate("stationary", site=1), late)
     assert model.occupation(1, 10**5) == pytest.approx(late, abs=1e-9)
-    assert qr.Model(qr.Circuit(GATE)).occupation(1, 10**5) == pytest.approx(np.sin(7e4) ** 2, abs=1e-9)
+    assert qr.Model(qr.Circuit(GATE)).occupation(1, 10**5) == pytest.approx(
+        np.sin(7e4) ** 2, abs=1e-9
+    )
 
 
 def test_an_orbit_has_only_an_average():
-    for model in (qr.Model(qr.Circuit(X)), qr.Model(qr.Circuit(X), qr.Dephasing(), qr.Geometric(0.3))):
+    for model in (
+        qr.Model(qr.Circuit(X)),
+        qr.Model(qr.Circuit(X), qr.Dephasing(), qr.Geometric(0.3)),
+    ):
         with pytest.raises(qr.UndefinedError, match="average=True"):
             model.stationary(0)
         assert model.stationary(0, average=True) == pytest.approx(0.5, abs=1e-12)
@@ -80,7 +85,9 @@ def test_a_coined_walk_that_is_watched_and_restarted():
     search = qr.Model(qr.Circuit(step), qr.Detection({10, 11}), qr.Periodic(1))
     assert close(search.estimate("detection_probability", attempt=range(1, 13)), found)
     exact = (1 - np.append(0, np.cumsum(found)[:-1])).sum() / sum(found)
-    assert close(qr.Model(search, qr.Reset(), qr.Periodic(12)).estimate("detection_attempts"), exact)
+    assert close(
+        qr.Model(search, qr.Reset(), qr.Periodic(12)).estimate("detection_attempts"), exact
+    )
 
 
 @pytest.mark.parametrize(
@@ -89,7 +96,10 @@ def test_a_coined_walk_that_is_watched_and_restarted():
         (lambda: qr.Circuit(1.1 * GATE), "raise the trace"),
         (lambda: qr.Circuit(0.9 * GATE), r"Kraus\(\[step\]\)"),
         (lambda: qr.Model(qr.Circuit(GATE)).occupation(0, 2.5), "must be whole, got 2.5"),
-        (lambda: qr.Model(qr.Circuit(GATE), qr.Reset(), qr.Exponential(1)), "whole numbers of steps"),
+        (
+            lambda: qr.Model(qr.Circuit(GATE), qr.Reset(), qr.Exponential(1)),
+            "whole numbers of steps",
+        ),
         (lambda: qr.Model(qr.Circuit(GATE), qr.Reset(), qr.Geometric(0.5, 0.5)), "whole numbers"),
     ],
 )

@@ -7,11 +7,24 @@ import pytest
 import qutip
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from liouville import (
+    LOWER,
+    P0,
+    P1,
+    Stages,
+    X,
+    Z,
+    applied,
+    close,
+    lindbladian,
+    on_dates,
+    reset,
+    sandwich,
+)
 from scipy import integrate, linalg, stats
 
 import qrenewal as qr
 import spins
-from liouville import LOWER, P0, P1, Stages, X, Z, applied, close, lindbladian, on_dates, reset, sandwich
 from support import gaussian, hermitian, isometry, mixed
 
 TIMES = [0, 0.7, 3.3]
@@ -22,7 +35,9 @@ def random_model(seed, leaks):
     n = int(rng.integers(2, 4))
     h, jumps, rho = hermitian(rng, n), [gaussian(rng, n, n) / n], mixed(rng, n)
     loss, operators = mixed(rng, n) * leaks, isometry(rng, 2 * n, n).reshape(2, n, n)
-    interaction, event = [(qr.Reset(), reset(rho)), (qr.Kraus(operators), sandwich(operators))][seed % 2]
+    interaction, event = [(qr.Reset(), reset(rho)), (qr.Kraus(operators), sandwich(operators))][
+        seed % 2
+    ]
     system = qr.System(h, rho, jumps=jumps, loss=loss)
     return system, interaction, Stages(lindbladian(h, jumps, loss)), event, rho
 
@@ -31,9 +46,13 @@ def random_model(seed, leaks):
 @given(st.integers(0, 10**6), st.booleans(), st.booleans())
 def test_gamma_intervals_by_the_master_equation_and_by_renewal(seed, leaks, surveyed):
     system, interaction, flight, event, rho = random_model(seed, leaks)
-    model = qr.Model(system, interaction, stats.gamma(2, scale=0.4) if surveyed else qr.Gamma(2, 0.8))
+    model = qr.Model(
+        system, interaction, stats.gamma(2, scale=0.4) if surveyed else qr.Gamma(2, 0.8)
+    )
     exact = flight.interrupted(event, 2, 0.8)
-    assert close(model.estimate("density_matrix", time=TIMES), [applied(exact(t), rho) for t in TIMES])
+    assert close(
+        model.estimate("density_matrix", time=TIMES), [applied(exact(t), rho) for t in TIMES]
+    )
     if not leaks:
         assert close(model.estimate("stationary_state"), applied(exact(200), rho), 1e-12)
         return
@@ -51,7 +70,9 @@ def test_discrete_intervals(seed, intervals):
     system, interaction, flight, event, rho = random_model(seed, leaks=True)
     exact = on_dates(flight, event, intervals)
     model = qr.Model(system, interaction, qr.Discrete(intervals))
-    assert close(model.estimate("density_matrix", time=TIMES), [applied(exact(t), rho) for t in TIMES])
+    assert close(
+        model.estimate("density_matrix", time=TIMES), [applied(exact(t), rho) for t in TIMES]
+    )
     terms = model.term(order=range(13), site=0, time=3.3)
     assert terms.sum() == pytest.approx(model.occupation(0, 3.3), abs=1e-13)
 
@@ -166,7 +187,9 @@ def test_many_damped_spins_against_mesolve():
     model = qr.Model(qr.System(h, jumps=jumps), qr.Kraus(events), qr.Exponential(1))
     operators = [qutip.Qobj(x) for x in jumps + events]
     options = {"rtol": 1e-11, "atol": 1e-13}
-    run = qutip.mesolve(qutip.Qobj(h), qutip.basis(16, 0), TIMES, operators, e_ops=[qutip.Qobj(z)], options=options)
+    run = qutip.mesolve(
+        qutip.Qobj(h), qutip.basis(16, 0), TIMES, operators, e_ops=[qutip.Qobj(z)], options=options
+    )
     assert model.expectation(z, TIMES) == pytest.approx(run.expect[0], abs=1e-8)
     steady = qutip.steadystate(qutip.Qobj(h), operators).full()
     assert model.stationary_expectation(z) == pytest.approx(np.trace(z @ steady).real, abs=1e-11)

@@ -3,13 +3,30 @@
 import numpy as np
 import pytest
 import qutip
+from liouville import (
+    LOWER,
+    P0,
+    P1,
+    X,
+    Z,
+    applied,
+    close,
+    lindbladian,
+    on_dates,
+    propagator,
+    reset,
+    sandwich,
+)
 from scipy import linalg, stats
 
 import qrenewal as qr
-from liouville import LOWER, P0, P1, X, Z, applied, close, lindbladian, on_dates, propagator, reset, sandwich
 
 # In the frame that rotates with it, this drive is STATIC. Occupations are the same in both.
-ROTATING = [Z, [0.7 * LOWER, lambda t: np.exp(-1.5j * t)], [0.7 * LOWER.T, lambda t: np.exp(1.5j * t)]]
+ROTATING = [
+    Z,
+    [0.7 * LOWER, lambda t: np.exp(-1.5j * t)],
+    [0.7 * LOWER.T, lambda t: np.exp(1.5j * t)],
+]
 STATIC = 0.25 * Z + 0.7 * X
 LAWS = [qr.Exponential(0.5), qr.Gamma(3, 1), qr.Periodic(0.7), qr.Discrete({0.3: 0.75, 1.1: 0.25})]
 
@@ -49,7 +66,9 @@ def test_a_drive_between_periodic_events(phase):
 
     miss = sandwich([P0])
     exact = flight(1.4, 0.3) @ miss @ flight(0.7, 0.7) @ miss @ flight(0, 0.7)
-    model = qr.Model(qr.System([Z, [X, cosine]], drive_phase=phase), qr.Detection(1), qr.Periodic(0.7))
+    model = qr.Model(
+        qr.System([Z, [X, cosine]], drive_phase=phase), qr.Detection(1), qr.Periodic(0.7)
+    )
     assert close(model.estimate("density_matrix", time=1.7), applied(exact, P0), 1e-12)
     second = (flight(0.7, 0.7) @ miss @ flight(0, 0.7))[3, 0].real
     assert close(model.estimate("detection_probability", attempt=2), second, 1e-12)
