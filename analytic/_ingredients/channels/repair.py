@@ -49,7 +49,9 @@ class Repair:
         """
         rounding = Rounding.of(inputs).relative if inputs else SMALLEST_MISS
         lost, noise = total.complement, FLOAT64_MISS / 4
-        if rounding < FLOAT64_MISS and total.size <= _MOST_EXACT and (inputs or lost.unit):
+        factors = [total.unit, *(factor for factor, _ in total.exact)]
+        whole = not inputs and all(factor.denominator == 1 for factor in factors)
+        if rounding < FLOAT64_MISS and total.size <= _MOST_EXACT and not whole:
             lost, noise = Effect.of_matrix(_nearest(lost), lost.balls), 0.0
         else:
             rounding = FLOAT64_MISS

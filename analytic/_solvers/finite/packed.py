@@ -114,7 +114,7 @@ class PackedChannel:
 
     @cached_property
     def _matrix(self) -> Sparse:
-        whole = sum(sparse.kron(k, k.conj(), format="csr") for k in self.operators)
+        whole: Sparse = sum(sparse.kron(k, k.conj(), format="csr") for k in self.operators)
         transposition = np.arange(self.size**2).reshape(self.size, -1).T.ravel()
         return whole.real + whole.imag[:, transposition]
 

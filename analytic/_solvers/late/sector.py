@@ -106,7 +106,7 @@ class Sector:
     def _grain(self) -> Fraction:
         matrices = [self._hamiltonian, self._start.given, *self._given]
         grains = [grain(x) for x in matrices if isinstance(x, Matrix)]
-        sizes = [*self.channel.weights, abs(1 - sum(self.channel.weights))]
+        sizes = [*self.channel.weights, abs(1 - sum(self.channel.weights, Fraction(0)))]
         if self.rhythm is not None:
             hopping = getattr(self.problem.system, "hopping", Fraction(1))
             numbers = (*self.rhythm.intervals, self.rhythm.step, hopping)
@@ -114,7 +114,7 @@ class Sector:
             sizes += map(Fraction, self.rhythm.weights)
         if lists_operators(self.channel):
             sizes += [Fraction(np.abs(k.data).max(initial=0)) for k in self._operators]
-        return min([*grains, *map(Fraction, filter(None, sizes)), Fraction(1)])
+        return min([*grains, *filter(None, sizes), Fraction(1)])
 
     @property
     def is_plain(self) -> bool:

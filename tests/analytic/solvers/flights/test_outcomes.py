@@ -38,7 +38,8 @@ def test_both_flights_follow_the_master_equation(name):
     ],
 )
 def test_late_times_in_krylov_spaces(name, quantity, route, arguments):
-    model = qr.Model(qr.System(ising(SPINS), 5), RULES[name], qr.Uniform(0.5, 2))
+    law = qr.Discrete({0.5: 0.5, 2: 0.5}) if quantity == "decay-rate" else qr.Uniform(0.5, 2)
+    model = qr.Model(qr.System(ising(SPINS), 5), RULES[name], law)
     ours, other = (by_route(x, model, quantity, **arguments) for x in ("flights.krylov", route))
     assert abs(ours.value - other.value) <= ours.error + other.error
 
