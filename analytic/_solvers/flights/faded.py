@@ -12,7 +12,6 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from ..._core.errors import AccuracyError
 from ..._core.lazy import Array
@@ -20,23 +19,11 @@ from ..._ingredients.laws import WaitingLaw, mean_of, step_of
 from ..query import COARSE, EPSILON, TINY, Estimate
 from ..renewal.quadrature import even_edges, gauss
 from .ages import Cells, longest_age, smooth_edges
-from .curves import blocks
 from .flight import LATEST, RULE_SIZES, Flight
+from .late_mean import LateMean, handover
 from .low_rank import S
 from .tilted import widening_edges
 
-# Averages are taken round these shares of the known ages, with Gaussians of that relative width.
-_CENTRES, _WIDTH = 0.55 * 2.0 ** (-np.arange(6) / 2), 0.1
-# The curve hands over round this share of them, or the second in a rough flight, in that width.
-_HANDOVER, _EDGE = (0.72, 0.6), 0.04
-# This many edges from its middle, the handover has not begun, or is over.
-_CLEAR = 7
-# A series is believed if one with a term less begins the same, to this share of the curve.
-_BELIEVED = 1e-3
-# Otherwise the curve is a plain power, and a rough flight takes one that is this much slower.
-_SLOWER = 0.25
-# Below this, a mean is rounding.
-_NOTHING = 1e-26
 # The difference between the two flights counts this many times.
 _SAFETY = 4.0
 # The first try knows this many radians, and no try more than the second number.
@@ -65,54 +52,6 @@ class Spreading(NamedTuple):
     probe_powers: Array
     passage: float
     seconds: Callable[[float], float]
-
-
-def handover(ages: Array, end: float, rough: bool) -> Array:
-    """The share of a curve that is known up to `end`, beside that of its mean."""
-    x = (np.minimum(ages, 2 * end) / end - _HANDOVER[rough]) / _EDGE
-    return np.where(x < _CLEAR, special.erfc(x / 2**0.5) / 2, 0)
-
-
-class LateMean:
-    """The late mean of each column of a curve that is known at the `ages`, up to `end`."""
-
-    def __init__(
-        self,
-        curve: Callable[[Array], Array],
-        powers: Array,
-        rule: tuple[Array, Array],
-        end: float,
-        rough: bool,
-        passed: bool,
-    ) -> None:
-        (ages, lengths), self.unit = rule, _CENTRES[0] * end
-        bumps = lengths * np.exp(-(((ages / end / _CENTRES[:, None] - 1) / _WIDTH) ** 2) / 2)
-        bumps /= bumps.sum(axis=1, keepdims=True)
-        means = sum(bumps[:, b] @ curve(ages[b]) for b in blocks(len(ages), len(powers)))
-        self.powers, self.series = powers.astype(float), np.zeros(np.shape(means))
-        level, earlier = np.abs(means)[[0, 2]]
-        believed = np.zeros(len(powers), dtype=bool)
-        for power in np.unique(powers):
-            own = powers == power
-            matrix = bumps @ (self.unit / ages[:, None]) ** (power + np.arange(len(_CENTRES)))
-            fine = np.linalg.solve(matrix, means[:, own])
-            coarse = np.linalg.solve(matrix[1:, :-1], means[1:, own])
-            believed[own] = np.abs(fine[0] - coarse[0]) <= _BELIEVED * level[own]
-            self.series[: len(coarse) if rough else None, own] = coarse if rough else fine
-        seen = np.log2((earlier + _NOTHING) / (level + _NOTHING))
-        self.series[:, ~believed] = 0
-        self.series[0, ~believed] = means[0, ~believed] * (1 + rough)
-        self.powers[~believed] = np.maximum(seen - _SLOWER * rough, 0)[~believed]
-        self.series[:, level < _NOTHING] = 0
-        if rough:
-            # Where the wave is still arriving, anything may follow.
-            unknown = (not passed) | (~believed & (seen < -_SLOWER) & (level > _NOTHING))
-            self.series[0, unknown] += 1
-            self.powers[unknown] = 0
-
-    def at(self, ages: Array) -> Array:
-        x = self.unit / ages[:, None]
-        return np.asarray(x ** np.arange(len(self.series)) @ self.series * x**self.powers)
 
 
 class Faded(Flight[S]):

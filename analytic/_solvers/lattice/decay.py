@@ -26,8 +26,8 @@ from ..renewal.quadrature import Rule, even_edges, gauss
 
 # The rounding of a quadrature and of its root, as a share of κ.
 _ROUNDING = 32 * EPSILON
-# A rate within this share of the tail's own is not told from it, and that many e-folds end a tail.
-_NEAREST, _ENDED = 2e-13, 200.0
+# A rate within this share of the tail's own is not told from it.
+_NEAREST = 2e-13
 # Next to the tail's own rate the integral has a pole, where Brent's method has to bisect.
 _MOST_STEPS = 400
 # A direction in the space of weights is rounding below the first share, and real above the second.
@@ -38,26 +38,22 @@ _SAMPLED = 200
 _HANDOVER, _EDGE = 2.0, 0.15
 
 
-def last_age(law: WaitingLaw) -> float:
-    """No interval beyond this counts."""
-    if isinstance(law, Geometric) and law.probability < 1:
-        return _ENDED / _NEAREST / require_short_tail(law)
-    return TiltedLaw(law).last
-
-
 def _weights(flight: Flight[S], law: WaitingLaw, rule: Rule) -> tuple[Array, Array]:
     """Ages τ, and ln of their weights p(τ) dτ."""
     if isinstance(law, Geometric) and isinstance(flight, Faded):
         step, odds = float(law.step), float(law.probability / (1 - law.probability))
         atoms = step * np.arange(1, (2 * _HANDOVER - 1) * flight.end // step + 1)
         edges = np.linspace(flight.end, atoms[-1], 9)
-        ages, lengths = rule.over(np.union1d(edges, widening_edges(edges[-1], last_age(law))))
+        ages, lengths = rule.over(np.union1d(edges, widening_edges(edges[-1], TiltedLaw(law).last)))
         early = special.log_ndtr((_HANDOVER - atoms / flight.end) / _EDGE * 2**0.5)
         late = special.log_ndtr((ages / flight.end - _HANDOVER) / _EDGE * 2**0.5)
         ages, shares = np.append(atoms, ages), np.append(early, late + np.log(lengths / step))
         return ages, shares + math.log(odds) - require_short_tail(law) * ages
     tilted = TiltedLaw(law)
-    waves = even_edges(tilted.last, 0 if step_of(law) else flight.bandwidth)
+    if step_of(law):
+        ages, logarithms = tilted.atoms(tilted.read, rule)
+        return ages.ravel(), logarithms.ravel()
+    waves = even_edges(tilted.last, flight.bandwidth)
     edges = [*tilted.edges(flight.bandwidth, rule), *flight.features(tilted.last), *waves]
     ages, logarithms = (x.ravel() for x in tilted.weights(np.unique(edges), rule))
     return ages[logarithms > -np.inf], logarithms[logarithms > -np.inf]
@@ -137,7 +133,7 @@ class _Balance:
 def decay_rate(law: WaitingLaw, flight: Flight[S]) -> Estimate:
     coarse, fine = (_Balance(flight, law, gauss(size)) for size in RULE_SIZES)
     rate = fine.root()
-    beyond = float(law.survival(np.array([last := last_age(law)]))[0])
+    beyond = float(law.survival(np.array([last := TiltedLaw(law).last]))[0])
     if rate == math.inf or (beyond > 0 and math.log(beyond) + rate * last > -FADED):
         raise AccuracyError(
             f"under {law!r} the decay rate depends on intervals that are too rare for float64, or "

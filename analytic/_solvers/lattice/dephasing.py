@@ -3,10 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections import defaultdict
-from collections.abc import Callable
-from fractions import Fraction
-from functools import cached_property
+from functools import partial
 
 import numpy as np
 
@@ -16,245 +13,145 @@ from ..._core.limits import require_memory
 from ..._ingredients.drive import clock_runs
 from ..._ingredients.interactions import Dephasing, Reset
 from ..._ingredients.laws import noise_of, period_of, step_of
-from ..flights.ages import expected_events, longest_age, median_of, smooth_edges
+from ..flights.ages import smooth_edges
 from ..flights.cost import require_followed, require_phases
-from ..flights.curves import blocks, cell_width
+from ..flights.curves import blocks
 from ..flights.cycle import intervals
-from ..flights.flight import LATEST, RULE_SIZES
+from ..flights.flight import RULE_SIZES
 from ..query import EPSILON, TINY, Estimate, Query, floats_of, require_accuracy
 from ..renewal import panels
-from ..renewal.atoms import Calendar
 from ..renewal.quadrature import even_edges, gauss
 from ..renewal.refine import Pass, refine
 from ..renewal.volterra import Settings
 from ..route import Floats, Offer, Reduction
-from .band import Point
 from .factors import Bessel
-from .modes import FEW_NUMBERS, Modes, Moments, Torus, WaveNumbers
 from .moments import require_moment
 from .problem import LatticeProblem
-from .spread import radii
 from .stationary import interval_moment
 from .walk import Walk
-from .waves import Waves, require_affordable
+from .walker import MANY_NUMBERS, PER_ORDER, ROUNDING, Walker
+from .waves import require_affordable
 
 # The highest moment in one, two and three dimensions; each needs all the joint moments below it.
 MAX_MOMENTS = (40, 20, 12)
-# The share of the flights that is left out, and the further factor for each order of a moment.
-_NEGLIGIBLE, _PER_ORDER = 1e-20, 1e-3
-# Wave numbers that share their kernels are taken this many at a time.
-_MANY_NUMBERS = 1500
-# The rounding of the components in one event, if they change at all, and of a moment for each order.
-_ROUNDING = 8 * EPSILON
 # Measured costs: of a panel, of a kernel on it, and of a wave number there; of a term of a sum.
 _PANEL_SECONDS, _KERNEL_SECONDS, _NUMBER_SECONDS, _TERM_SECONDS = 5e-3, 2e-4, 6e-5, 4e-8
-_FEWEST_PANELS, _PANEL_RADIANS = 10, 8.0
+# The fewest panels, and the radians of one. So many earlier ones double its cost, and reading that
+# many times costs as much.
+_FEWEST_PANELS, _PANEL_RADIANS, _LONG_HISTORY, _TIMES_PER_PANEL = 10, 8.0, 100, 20
+# −ln of the smallest trace, whose rounding has grown with that exponent.
+_UNDERFLOW = 800.0
+# What the search for equal wave numbers holds for each.
+_NUMBER_BYTES = 1000.0
 
 
-class _Dephased:
-    def __init__(self, problem: LatticeProblem, query: Query) -> None:
-        assert problem.interaction is not None and problem.events is not None
-        self.problem, self.query, self.law = problem, query, problem.events
-        terms = problem.interaction._terms()
-        weight = sum((w for w, term in terms if isinstance(term, Dephasing)), Fraction(0))
-        self.shares = weight, sum((w for w, _ in terms), Fraction(0))
-        self.targets: dict[Point, float] = defaultdict(float)
-        for w, term in terms:
-            if isinstance(term, Reset):
-                self.targets[problem.point(term.target)] += float(w)
-        self.by_site, self.waves = query.readout.kind == "sites", Waves(problem, 0.0)
-        self.degree = 0 if self.by_site else max(query.readout.indices)
-        self.horizon = float(max(query.points)) if query.kind == "evolution" else math.inf
-        self.rarest = max(_PER_ORDER**self.degree, TINY) if self.shares[1] == 1 else TINY
-        negligible = max(_NEGLIGIBLE * self.rarest, TINY)
-        self.longest = longest_age(self.law, min(self.horizon, LATEST), negligible)
-        self.frequency = self.waves.bandwidth
-        if not self.by_site:
-            self.frequency = self.degree * (self.waves.bandwidth - problem.band.width)
+def _marching_seconds(walker: Walker, count: float) -> float:
+    """For that `count` of components."""
+    query = walker.query
+    steps = _FEWEST_PANELS + panels.least_panels(walker.law, walker.horizon)
+    steps += math.log2(1 + walker.events) + walker.frequency * walker.longest / _PANEL_RADIANS
+    kernels = min(count, walker.kernels * (1 + count / MANY_NUMBERS))
+    each = _PANEL_SECONDS + _KERNEL_SECONDS * kernels + _NUMBER_SECONDS * count
+    marched = steps * (1 + steps / _LONG_HISTORY) * (1 + (query.order or 0) / 2)
+    return each * (marched + len(query.points) / _TIMES_PER_PANEL)
 
-    @cached_property
-    def reach(self) -> Array:
-        """From the start, along each axis."""
-        weight = float(self.shares[0] / self.shares[1])
-        found = radii(self.problem.band, self.law, weight, self.horizon, self.longest)
-        return np.array(found, dtype=float) + np.abs(self.problem.marks).max(axis=0)
 
-    @cached_property
-    def sites(self) -> Array:
-        return np.array(self.problem.points(self.query.readout.indices))
+def _seconds(walker: Walker) -> float:
+    law, times, factors = walker.law, len(walker.query.points), walker.waves.factors
+    whole = [f for _, f in factors if walker.by_site and not isinstance(f, Bessel)]
+    count = float(walker.degree + 1) ** len(walker.problem.origin)
+    if walker.by_site:
+        mirrors = 0 if any(map(any, walker.targets)) else len(factors) - len(whole)
+        count = float(walker.sizes.prod()) / 2**mirrors
+    ages = 2 * walker.frequency * walker.longest
+    if walker.horizon == math.inf:
+        ages *= 4
+        seconds = _TERM_SECONDS * count * ages
+    elif period_of(law):
+        ages, seconds = 1 + times, _TERM_SECONDS * count * times * math.log2(2 + walker.events)
+    elif step_of(law):
+        dates, atoms = len(walker.calendar), len(walker.calendar.lengths)
+        parts = 2 + (walker.query.order or 0)
+        ages = atoms + times * len(walker.calendar.last_events(max(walker.query.points)).dates)
+        require_memory(16.0 * dates * parts * min(count, MANY_NUMBERS), "the walk's history")
+        seconds = _TERM_SECONDS * count * (ages + dates * atoms * parts) + _NUMBER_SECONDS * dates
+    else:
+        seconds = _marching_seconds(walker, count)
+    waves = sum(f.inside_seconds(walker.longest, walker.sizes, ages) for f in whole)
+    return seconds + waves * (1 + count / MANY_NUMBERS)
 
-    @cached_property
-    def sizes(self) -> Array:
-        """No walk gets round a torus of these sizes to a site that is read."""
-        return np.asarray(self.reach + np.minimum(np.abs(self.sites).max(), self.reach) + 1)
 
-    @property
-    def kernels(self) -> float:
-        """About how many g_r any number of wave numbers needs."""
-        return FEW_NUMBERS / 2 + self.frequency * self.longest / 4
+def _in_time(walker: Walker) -> Estimate:
+    law, exact = walker.law, walker.query.points
+    times = np.array(floats_of(exact))
+    events = walker.events * times / walker.horizon
+    noise = walker.noise(events)
+    if walker.shares[1] < 1:
+        noise = noise + ROUNDING * np.minimum(events * float(1 - walker.shares[1]), _UNDERFLOW)
+    if (period := period_of(law)) is not None:
+        found = walker.read(walker.walks(False), lambda walk: walk.periodic(exact, period))
+    elif step_of(law):
+        found = walker.read(walker.walks(False), lambda walk: walk.on_dates(exact, walker.calendar))
+        noise = noise + (EPSILON + noise_of(law)) * events
+    else:
+        walks = walker.walks(True)
 
-    def seconds(self) -> float:
-        band, law = self.problem.band, self.law
-        count, ages = float(self.degree + 1) ** band.dimensions, 2 * self.frequency * self.longest
-        if self.by_site:
-            mirrors = sum(isinstance(f, Bessel) for _, f in self.waves.factors) * (
-                not any(map(any, self.targets))
+        def once(settings: Settings) -> Pass:
+            settings = settings._replace(floor=max(settings.floor * PER_ORDER**walker.degree, TINY))
+            return walker.read(walks, lambda walk: walk.continuous(times, settings))
+
+        noise = noise + EPSILON * RULE_SIZES[0] ** 2
+        return refine(law, times, once, walks[0], walker.shares[1] == 1, noise)
+    error = noise[:, None] * found.scales
+    require_accuracy(error, found.scales, "ask for an earlier time, or use simulate")
+    return Estimate(found.values, error)
+
+
+def _settled(walker: Walker, size: int, walk: Walk) -> tuple[Array, Array]:
+    """D is averaged over an interval and over the stationary age, by a rule of that size."""
+    law, rule, modes = walker.law, gauss(size), walk.modes
+    edges = smooth_edges(law, walker.longest, walker.frequency, rule)
+    edges = np.union1d(edges, even_edges(walker.longest, walker.frequency))
+    ages, lengths = rule.over(edges)
+    of_ages = ages, lengths * law.survival(ages) / interval_moment(law, 1).value
+    first, second = (
+        sum(weights[b] @ modes.deficits(x[b]) for b in blocks(len(x), len(modes.unit)))
+        for x, weights in (intervals(law, edges, rule), of_ages)
+    )
+    return walk.stationary(np.asarray(first), np.asarray(second))
+
+
+def _stationary(walker: Walker) -> Estimate:
+    walks = walker.walks(False)
+    coarse, fine = (walker.read(walks, partial(_settled, walker, size)) for size in RULE_SIZES)
+    noise = walker.noise(np.array(float(1 / (1 - walker.shares[0])))) + noise_of(walker.law)
+    error = np.abs(fine.values - coarse.values) + noise * fine.scales
+    require_accuracy(error, fine.scales, "the resets are too rare, or the law too rough")
+    return Estimate(fine.values, error)
+
+
+def _stationary_moments(walker: Walker) -> Estimate:
+    """Without a field, the g_r are powers, whose averages are the moments of the law."""
+    walks, law = walker.walks(False), walker.law
+    powers = 1 + np.flatnonzero(np.any([walk.modes.shapes.any(axis=1) for walk in walks], axis=0))
+    moments = [interval_moment(law, k) for k in range(1, powers.max(initial=0) + 2)]
+    values, errors = np.array(moments).T
+    if np.isinf(values).any():
+        if walker.degree % 2:
+            raise UnsupportedError(
+                f"the stationary moment of order {walker.degree} does not converge for {law!r}"
             )
-            count = float(self.sizes.prod()) / 2**mirrors
-        times = len(self.query.points)
-        if self.horizon == math.inf:
-            seconds = _TERM_SECONDS * count * 4 * ages
-        elif period_of(law):
-            ages, seconds = 1 + times, _TERM_SECONDS * count * times * math.log2(2 + self.events)
-        elif step_of(law):
-            ages = len(self.calendar.lengths) * (1 + times)
-            dates, parts = len(self.calendar), 2 + (self.query.order or 0)
-            require_memory(16.0 * dates * parts * min(count, _MANY_NUMBERS), "the walk's history")
-            seconds = _TERM_SECONDS * count * (ages + dates * len(self.calendar.lengths) * parts)
-            seconds += _NUMBER_SECONDS * dates
-        else:
-            steps = (
-                _FEWEST_PANELS + panels.least_panels(law, self.horizon) + math.log2(1 + self.events)
-            )
-            steps += self.frequency * self.longest / _PANEL_RADIANS
-            kernels = min(count, self.kernels * (1 + count / _MANY_NUMBERS))
-            each = _PANEL_SECONDS + _KERNEL_SECONDS * kernels + _NUMBER_SECONDS * count
-            seconds = each * (
-                steps * (1 + steps / 100) * (1 + (self.query.order or 0) / 2) + times / 20
-            )
-        if self.by_site:
-            whole = [f for _, f in self.waves.factors if not isinstance(f, Bessel)]
-            waves = sum(f.inside_seconds(self.longest, self.sizes, ages) for f in whole)
-            seconds += waves * (1 + count / _MANY_NUMBERS)
-        return seconds
+        return Estimate(np.full((1, 1), math.inf), np.zeros((1, 1)))
+    of_ages = values[1:] / values[0] / np.arange(2, len(values) + 1)
 
-    @cached_property
-    def events(self) -> float:
-        return expected_events(self.law, self.horizon)
+    def run(walk: Walk) -> tuple[Array, Array]:
+        shapes = walk.modes.shapes[: len(of_ages)]
+        return walk.stationary(values[:-1] @ shapes, of_ages @ shapes)
 
-    @cached_property
-    def calendar(self) -> Calendar:
-        return Calendar(self.law, max(self.query.points), max(_NEGLIGIBLE * self.rarest, TINY))
-
-    def _modes(self, marches: bool) -> list[Modes]:
-        if not self.by_site:
-            odd = any(order % 2 for order in self.query.readout.indices)
-            kinds = (False, True)[: 1 + odd]
-            return [Moments(self.waves, self.query.readout, self.targets, x) for x in kinds]
-        torus = Torus(self.waves, self.sizes.astype(int).tolist(), dict(self.targets))
-        reading = torus.reading(self.sites) * (np.abs(self.sites) <= self.reach).all(axis=1)
-        count = len(torus.numbers)
-        shared = not marches or count > max(2 * self.kernels, FEW_NUMBERS)
-        shared = shared or not all(isinstance(f, Bessel) for _, f in self.waves.factors)
-        size = math.ceil(count / math.ceil(count / (_MANY_NUMBERS if shared else FEW_NUMBERS)))
-        parts = [slice(i, i + size) for i in range(0, count, size)]
-        modes = [WaveNumbers(torus, part, reading, self.longest) for part in parts]
-        for each in modes if marches and size > FEW_NUMBERS else ():
-            step = cell_width(each.bandwidth)
-            older = self.law.survival(step * np.arange(self.longest // step + 2))
-            each.compress(older if self.shares[1] == 1 else np.ones(len(older)))
-        return [*modes]
-
-    def _read(self, walks: list[Walk], run: Callable[[Walk], tuple[Array, Array]]) -> Pass:
-        with np.errstate(over="ignore", invalid="ignore"):
-            results = [run(walk) for walk in walks]
-            parts = [(x @ w.modes.reading).real for w, (x, _) in zip(walks, results, strict=True)]
-        if not np.isfinite(parts).all():
-            raise LimitError("this moment is past the limit of float64, about 1e308")
-        totals = results[0][1]
-        values = np.sum(parts, axis=0) if self.by_site else parts[0]
-        sizes = np.zeros(values.shape) if self.by_site else np.abs(parts[-1])
-        return Pass(values, np.maximum(sizes, np.abs(totals)[:, None]), totals, (0.0, 0.0))
-
-    def _walks(self, marches: bool) -> list[Walk]:
-        order = self.query.order
-        return [Walk(x, self.law, self.shares, order, self.frequency) for x in self._modes(marches)]
-
-    def _noise(self, events: Array) -> Array:
-        """The relative error that the flights and so many events leave."""
-        usual = min(median_of(self.law), self.longest)
-        each = _ROUNDING + EPSILON * self.frequency * usual
-        if not self.by_site:
-            # The errors of the steps' moments are shares of them, which do not add up.
-            return np.asarray(4 * each * (self.degree + np.log2(2 + events)))
-        changed = min(self.problem.band.width * self.longest, 1) ** 2
-        return np.asarray(each * (4 + changed * events))
-
-    def in_time(self) -> Estimate:
-        law, exact = self.law, self.query.points
-        times = np.array(floats_of(exact))
-        events = self.events * times / self.horizon
-        noise = self._noise(events)
-        if self.shares[1] < 1:
-            noise = noise + _ROUNDING * np.minimum(events * float(1 - self.shares[1]), 800)
-        if (period := period_of(law)) is not None:
-            found = self._read(self._walks(False), lambda walk: walk.periodic(exact, period))
-        elif step_of(law):
-            found = self._read(self._walks(False), lambda walk: walk.on_dates(exact, self.calendar))
-            noise = noise + (EPSILON + noise_of(law)) * events
-        else:
-            walks = self._walks(True)
-
-            def once(settings: Settings) -> Pass:
-                settings = settings._replace(
-                    floor=max(settings.floor * _PER_ORDER**self.degree, TINY)
-                )
-                return self._read(walks, lambda walk: walk.continuous(times, settings))
-
-            noise = noise + EPSILON * RULE_SIZES[0] ** 2
-            return refine(law, times, once, walks[0], self.shares[1] == 1, noise)
-        error = noise[:, None] * found.scales
-        require_accuracy(error, found.scales, "ask for an earlier time, or use simulate")
-        return Estimate(found.values, error)
-
-    def _averages(self, modes: Modes, size: int) -> tuple[Array, Array]:
-        """D averaged over an interval and over the stationary age, by a rule of that size."""
-        law, rule = self.law, gauss(size)
-        edges = smooth_edges(law, self.longest, self.frequency, rule)
-        edges = np.union1d(edges, even_edges(self.longest, self.frequency))
-        ages, lengths = rule.over(edges)
-        of_ages = ages, lengths * law.survival(ages) / interval_moment(law, 1).value
-        first, second = (
-            sum(weights[b] @ modes.deficits(x[b]) for b in blocks(len(x), len(modes.unit)))
-            for x, weights in (intervals(law, edges, rule), of_ages)
-        )
-        return np.asarray(first), np.asarray(second)
-
-    def stationary(self) -> Estimate:
-        walks = self._walks(False)
-        coarse, fine = (
-            self._read(walks, lambda walk, n=n: walk.stationary(*self._averages(walk.modes, n)))  # type: ignore[misc]
-            for n in RULE_SIZES
-        )
-        noise = self._noise(np.array(float(1 / (1 - self.shares[0])))) + noise_of(self.law)
-        error = np.abs(fine.values - coarse.values) + noise * fine.scales
-        require_accuracy(error, fine.scales, "the resets are too rare, or the law too rough")
-        return Estimate(fine.values, error)
-
-    def stationary_moments(self) -> Estimate:
-        """Without a field, the g_r are powers, whose averages are the moments of the law."""
-        walks, law = self._walks(False), self.law
-        powers = 1 + np.flatnonzero(
-            np.any([walk.modes.shapes.any(axis=1) for walk in walks], axis=0)
-        )
-        moments = [interval_moment(law, k) for k in range(1, powers.max(initial=0) + 2)]
-        values, errors = np.array(moments).T
-        if np.isinf(values).any():
-            if self.degree % 2:
-                raise UnsupportedError(
-                    f"the stationary moment of order {self.degree} does not converge for {law!r}"
-                )
-            return Estimate(np.full((1, 1), math.inf), np.zeros((1, 1)))
-        of_ages = values[1:] / values[0] / np.arange(2, len(values) + 1)
-
-        def run(walk: Walk) -> tuple[Array, Array]:
-            shapes = walk.modes.shapes[: len(of_ages)]
-            return walk.stationary(values[:-1] @ shapes, of_ages @ shapes)
-
-        found = self._read(walks, run)
-        error = found.scales * (1 + self.degree) * (4 * _ROUNDING + errors.max())
-        require_accuracy(error, found.scales, "the law's tail is too long, or known too roughly")
-        return Estimate(found.values, error)
+    found = walker.read(walks, run)
+    error = found.scales * (1 + walker.degree) * (4 * ROUNDING + errors.max())
+    require_accuracy(error, found.scales, "the law's tail is too long, or known too roughly")
+    return Estimate(found.values, error)
 
 
 def offer(problem: LatticeProblem, query: Query) -> Offer | None:
@@ -266,26 +163,25 @@ def offer(problem: LatticeProblem, query: Query) -> Offer | None:
     if unmoved or not kept or (readout.kind == "moments" and not any(readout.indices)):
         # Before the first event, and for the trace, any interaction of that weight does the same.
         return Reduction(LatticeProblem(problem.system, kept * Reset(), problem.law))
-    if clock_runs(problem.system):
+    if clock_runs(problem.system) or not problem.band.rank:
         return None
     if query.kind == "stationary" and Reset not in kinds:
         raise UndefinedError(
             "no stationary state: under dephasing alone the particle spreads for ever; "
             "use occupation at a given time"
         )
-    walk = _Dephased(problem, query)
-    if walk.degree > (most := MAX_MOMENTS[problem.band.dimensions - 1]):
-        raise LimitError(f"order is past the limit of {most} under dephasing, got {walk.degree}")
-    require_moment(problem.band, walk.degree, problem.origin)
-    if query.kind == "stationary" and not (walk.by_site or walk.waves.field):
-        return Floats(walk.stationary_moments, 0.0)
-    require_followed(walk.law, query, walk.frequency * walk.longest)
-    require_phases(walk.frequency * walk.longest)
-    if query.kind == "evolution" and not step_of(walk.law):
-        panels.require_resolvable(walk.law, walk.horizon, walk.frequency)
-    require_affordable(
-        seconds := walk.seconds(), walk.longest, "ask for an earlier time, or for moments"
-    )
-    if walk.by_site:
-        require_memory(500.0 * walk.sizes.prod(), "the wave numbers of this walk")
-    return Floats(walk.in_time if query.kind == "evolution" else walk.stationary, seconds)
+    walker = Walker(problem, query)
+    if walker.degree > (most := MAX_MOMENTS[problem.band.dimensions - 1]):
+        raise LimitError(f"order is past the limit of {most} under dephasing, got {walker.degree}")
+    require_moment(problem.band, walker.degree, problem.origin)
+    if query.kind == "stationary" and not (walker.by_site or walker.waves.field):
+        return Floats(partial(_stationary_moments, walker), 0.0)
+    require_followed(walker.law, query, walker.frequency * walker.longest)
+    require_phases(walker.frequency * walker.longest)
+    if query.kind == "evolution" and not step_of(walker.law):
+        panels.require_resolvable(walker.law, walker.horizon, walker.frequency)
+    seconds = _seconds(walker)
+    require_affordable(seconds, walker.longest, "ask for an earlier time, or for moments")
+    if walker.by_site:
+        require_memory(_NUMBER_BYTES * walker.sizes.prod(), "the wave numbers of this walk")
+    return Floats(partial(_in_time if query.kind == "evolution" else _stationary, walker), seconds)

@@ -34,7 +34,7 @@ MAX_ATTEMPT = 2 * 10**5
 MAX_EARLY = 3e4
 # Without that form, the late attempts are fitted: to at least so many, radians and passages.
 _FITTED_ATTEMPTS, _FITTED_RADIANS, _PASSAGES = 8000, 6000.0, 100.0
-# Measured costs: of an attempt, of a term of its sum, and of the totals for each dimension and site.
+# Measured costs: of an attempt, of a term of its sum, and of the totals per dimension and site.
 _ATTEMPT_SECONDS, _TERM_SECONDS, _TOTALS_SECONDS = 5e-6, 1e-9, 0.2
 _TOTALS = ("detection-probability", "detection-attempts", "detection-time")
 
@@ -69,6 +69,10 @@ def _probing(
     return partial(Probing, waves, detector, period, last), seconds
 
 
+def _fitted(probing: Callable[[], Probing]) -> Estimate:
+    return probing().totals_on_a_line()
+
+
 def _totals(problem: LatticeProblem, query: Query, detector: Array) -> Floats:
     waves, law = Waves(problem, 0.0), problem.law
     period, rate, factors = period_of(law), poisson_rate_of(law), cubic_factors(waves)
@@ -91,11 +95,11 @@ def _totals(problem: LatticeProblem, query: Query, detector: Array) -> Floats:
         age = max(_FITTED_RADIANS / waves.bandwidth, _PASSAGES * passage)
         last = max(_FITTED_ATTEMPTS, math.ceil(age / step))
         probing, seconds = _probing(problem, query, detector, period, last)
-        every = partial(lambda: probing().totals_on_a_line(passed=True))
+        every = partial(_fitted, probing)
     elif factors:
         raise LimitError(
-            f"the totals are past the limits of {MAX_SITES_IN_TOTALS} sites in the detector, and of "
-            f"{MAX_EARLY:.0f} attempts until hopping × time is 40 and the distance squared; "
+            f"the totals are past the limits of {MAX_SITES_IN_TOTALS} sites in the detector, and "
+            f"of {MAX_EARLY:.0f} attempts until hopping × time is 40 and the distance squared; "
             "ask for each attempt"
         )
     else:

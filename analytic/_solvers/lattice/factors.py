@@ -128,15 +128,19 @@ class Fourier:
         """The error of each amplitude, as a share of that of the whole wave."""
         return np.ones((len(ages), len(offsets)))
 
-    def inside(self, shift: Array, box: Box, ages: Array) -> Array:
-        """Σ ψ*(n − shift) ψ(n) over the n in the box, for the wave ψ from 0."""
-        result = np.zeros(len(ages), dtype=complex)
+    def inside(self, overlaps: Sequence[tuple[Array, Box]], ages: Array) -> Array:
+        """For each shift and box, Σ ψ*(n − shift) ψ(n) over the n in the box; ψ starts at 0."""
+        result = np.zeros((len(ages), len(overlaps)), dtype=complex)
         for rows, waves in self.waves(ages):
-            total = np.roll(waves, shift, range(1, waves.ndim)).conj() * waves
-            for (low, high), moved in zip(box[::-1], shift[::-1], strict=True):
-                n = places_on(total.shape[-1])
-                total = total @ ((low <= n) & (n <= high) & (2 * abs(n - moved) <= len(n)))
-            result[rows] = total
+            occupations = waves.real**2 + waves.imag**2
+            for column, (shift, box) in enumerate(overlaps):
+                total = occupations
+                if shift.any():
+                    total = np.roll(waves, shift, range(1, waves.ndim)).conj() * waves
+                for (low, high), moved in zip(box[::-1], shift[::-1], strict=True):
+                    n = places_on(total.shape[-1])
+                    total = total @ ((low <= n) & (n <= high) & (2 * abs(n - moved) <= len(n)))
+                result[rows, column] = total
         return result
 
     def deficits(self, numbers: Sequence[Array], sizes: Sequence[int], ages: Array) -> Array:
@@ -197,12 +201,15 @@ class Bessel(Fourier):
         between = squared_bessel(x, np.arange(1, int(hops))).sum(axis=1) if hops > 1 else 0
         return np.asarray(left_origin(x) / 2 - between)
 
-    def inside(self, shift: Array, box: Box, ages: Array) -> Array:
-        if shift.any():
-            return super().inside(shift, box, ages) if self.size else np.zeros(len(ages))
-        low, high = np.divide(box[0], self.stride)
-        x = self.size * ages
-        return self._from(np.ceil(low), x) - self._from(np.floor(high) + 1, x)
+    def inside(self, overlaps: Sequence[tuple[Array, Box]], ages: Array) -> Array:
+        if self.size and any(shift.any() for shift, _ in overlaps):
+            return super().inside(overlaps, ages)
+        x, columns = self.size * ages, []
+        for shift, box in overlaps:
+            low, high = np.divide(box[0], self.stride)
+            within = self._from(np.ceil(low), x) - self._from(np.floor(high) + 1, x)
+            columns.append(within * (not shift.any()))
+        return np.stack(columns, axis=1)
 
     def deficits(self, numbers: Sequence[Array], sizes: Sequence[int], ages: Array) -> Array:
         """1 − J_0(2|Δ|τ sin(qd/2)), from 1 − J_0² where that is small."""

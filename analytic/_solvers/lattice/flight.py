@@ -62,6 +62,11 @@ class LatticeFlight(Flight[Place]):
             # The sites of a superposition turn against each other.
             self.bandwidth += self.waves.field.bandwidth * float(np.ptp(self.probed))
         self.escapes = EarlyEscape(self._back, self.bandwidth)
+        self.origins = [
+            x for x in dict.fromkeys((self.start, *form.states)) if isinstance(x, State)
+        ]
+        self.regions = [probe for probe in form.probes if isinstance(probe, Region)]
+        self.boxed = Table(self._in_regions, self.bandwidth, len(self.origins) * len(self.regions))
         self.tables: dict[object, Table] = {}
         self.polynomials: dict[tuple[Point, Point], Array] = {}
 
@@ -111,13 +116,14 @@ class LatticeFlight(Flight[Place]):
     def _at_probes(self, source: Point, ages: Array) -> Array:
         return self.waves.amplitudes(source, self.probed, ages)
 
-    def _in_region(self, where: tuple[State, Region], ages: Array) -> Array:
-        origin, region = where
-        density, total = origin.density, np.zeros((len(ages), 1))
-        for i, j in zip(*np.nonzero(density), strict=True):
-            overlap = self.waves.inside(origin.sites[j], origin.sites[i], region.box, ages)
-            total[:, 0] += (density[i, j] * overlap).real
-        return total
+    def _in_regions(self, ages: Array) -> Array:
+        """For each of the `origins` in turn, the probability in each of the `regions`."""
+        overlaps, weights = [], []
+        for column, (origin, region) in enumerate(product(self.origins, self.regions)):
+            for i, j in zip(*np.nonzero(density := origin.density), strict=True):
+                overlaps.append((origin.sites[j], origin.sites[i], region.box))
+                weights.append(density[i, j] * np.eye(1, self.boxed.width, column)[0])
+        return np.asarray((self.waves.inside(overlaps, ages) @ weights).real)
 
     def _is_sharp(self, origin: Place) -> bool:
         """A far start needs the relative accuracy of its small arrival, which a table loses."""
@@ -132,10 +138,12 @@ class LatticeFlight(Flight[Place]):
             for x in (origin.sites if len(self.probed) else ())
         ]
         result = np.zeros((len(ages), len(self.interaction.probes)))
+        boxed = np.ones((len(ages), len(self.origins), len(self.regions)))
+        if any(np.isfinite(region.box).any() for region in self.regions):
+            boxed = self.boxed.at(ages).reshape(boxed.shape)
         for column, probe in zip(result.T, self.interaction.probes, strict=True):
             if isinstance(probe, Region):
-                whole = np.isinf(probe.box).all()
-                column[:] = 1 if whole else self._table("_in_region", (origin, probe), 1).at(ages).T
+                column[:] = boxed[:, self.origins.index(origin), self.regions.index(probe)]
                 continue
             parts = [x[:, [self.columns[site] for site in probe.sites]] for x in amplitudes]
             if probe.coherent:
@@ -223,18 +231,12 @@ class LatticeFlight(Flight[Place]):
 
     def seconds(self, horizon: float, span: Point, ages: float, probed_ages: float) -> float:
         """The cost of the waves, for readouts at so many `ages` and probes at `probed_ages`."""
-        form, waves = self.interaction, self.waves
-        states = [x for x in (self.start, *form.states) if isinstance(x, State)]
-        sources = len({site for state in states for site in state.sites})
+        waves, sources = self.waves, len({site for state in self.origins for site in state.sites})
         seconds = waves.seconds(horizon, span, len(self.sites), ages) if self.by_site else 0.0
         if len(self.probed):
             seconds += waves.seconds(horizon, span, len(self.probed), probed_ages)
-        seconds *= sources
-        for state, probe in product(set(states), form.probes):
-            if isinstance(probe, Region):
-                each = waves.inside_seconds(horizon, span, probe.box, probed_ages)
-                seconds += each * np.count_nonzero(state.density)
-        return float(seconds)
+        boxes = (waves.inside_seconds(horizon, span, x.box, probed_ages) for x in self.regions)
+        return float(sources * seconds + max(boxes, default=0))
 
 
 def _occupations(state: State, amplitudes: list[Array]) -> Array:

@@ -28,7 +28,7 @@ _RATES = np.exp(np.arange(-120, 5, _STEP))
 # Singular points that are closer than this many of their roundings are one.
 _RESONANT = 64
 _NODES = 24
-# Beyond this multiple of the band's edge, the integral over the age is turned to the imaginary axis.
+# Beyond this multiple of the band's edge, the integral is turned to imaginary ages.
 OUTSIDE = 2.0
 _LAGUERRE_EDGES = np.linspace(0, 96, 9)
 

@@ -120,7 +120,9 @@ class Krylov:
                 break
             pieces.append((corner, corner - width, sizes[kept, None] * mixing[kept]))
             before, block = block, onward[:, kept]
-        places = np.hstack([np.indices(x.shape).reshape(2, -1) + [[i], [j]] for i, j, x in pieces])
+        places = np.hstack(
+            [np.indices(x.shape).reshape(2, -1) + np.c_[[i, j]] for i, j, x in pieces]
+        )
         values = np.concatenate([x.ravel() for _, _, x in pieces])
         lower = sparse.csr_array((values, tuple(places)), shape=(corner, corner))
         return System(lower + lower.conj().T, int(self.levels(0 * self.named[:1])[0]))

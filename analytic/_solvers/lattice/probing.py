@@ -14,7 +14,7 @@ import numpy as np
 from ..._core.lazy import Array
 from ..._core.progress import tracked
 from ..flights.curves import blocks
-from ..flights.faded import LateMean, handover
+from ..flights.late_mean import LateMean, handover
 from ..flights.tilted import widening_edges
 from ..query import EPSILON, Estimate, require_accuracy
 from ..renewal.quadrature import gauss
@@ -98,7 +98,7 @@ class Probing:
             parts.append(both[counts, :, 0] - taken)
         return np.hstack(parts)
 
-    def totals_on_a_line(self, passed: bool) -> Estimate:
+    def totals_on_a_line(self) -> Estimate:
         """The total and both means. The late F_n count by their mean, which is a series in 1/n."""
         last, found = len(self.found) - 1, []
         counts = np.arange(1.0, last + 1)
@@ -106,7 +106,7 @@ class Probing:
         later, lengths = gauss(_NODES).over(edges)
         for rough in (True, False):
             mean = LateMean(
-                self._of, np.array([_LATE_POWER]), (counts, np.ones(1)), last, rough, passed
+                self._of, np.array([_LATE_POWER]), (counts, np.ones(1)), last, rough, True
             )
             early = handover(counts, last, rough) * self.found[1:]
             late = lengths * (1 - handover(later, last, rough)) * mean.at(later)[:, 0]

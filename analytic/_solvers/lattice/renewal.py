@@ -19,10 +19,11 @@ from ..flights.curves import NODES, RADIANS
 from ..flights.faded import MOST_RADIANS, first_known, with_fading
 from ..flights.flight import LATEST, Flight
 from ..flights.solve import solve
+from ..flights.tilted import TiltedLaw
 from ..flights.transform import fixed_point
 from ..query import EPSILON, TRACE, Estimate, Query
 from ..route import Floats, Offer
-from .decay import decay_rate, last_age
+from .decay import decay_rate
 from .flight import LatticeFlight
 from .form import MOST_PROJECTED, Place, State, form_of
 from .moments import require_moment
@@ -88,7 +89,7 @@ def _late(
     law, spreading = problem.events, flight.spreading(problem.span(query))
     assert law is not None
     decays, field = query.kind == "decay-rate", flight.waves.field
-    last = last_age(law) if decays else longest_age(law, LATEST, Flight.negligible)
+    last = TiltedLaw(law).last if decays else longest_age(law, LATEST, Flight.negligible)
     if query.kind in ("detection-attempts", "detection-time"):
         last = longest_age(law, LATEST, Flight.negligible**2)
     fades = not step_of(law) or (decays and isinstance(law, Geometric) and is_irregular(law))
@@ -100,8 +101,8 @@ def _late(
     require_followed(law, query, flight.bandwidth * end)
     if end < last and flight.bandwidth * end > MOST_RADIANS:
         raise LimitError(
-            f"{law!r} has a feature where bandwidth × τ is past the limit of {MOST_RADIANS:.0e} for "
-            "a lattice at late times; ask for a value at a given time"
+            f"{law!r} has a feature where bandwidth × τ is past the limit of {MOST_RADIANS:.0e} "
+            "for a lattice at late times; ask for a value at a given time"
         )
     require_affordable(spreading.seconds(end), end, "ask for a value at a given time")
     flight.waves.expect(end)

@@ -1,4 +1,4 @@
-"""Route: any interaction on sites. Nothing outruns the light cone, so a finite system does the same."""
+"""Route: any interaction on sites, by a finite system that holds the light cone."""
 
 from __future__ import annotations
 
@@ -196,7 +196,8 @@ def offer(problem: LatticeProblem, query: Query) -> Offer | None:
             return Floats(partial(_solve, problem, query, space, horizon), _LEAST_SECONDS + seconds)
     if box.size > MAX_SITES:
         raise LimitError(
-            f"under {problem.law!r} the light cone holds {min(box.size, 1e300):.2g} sites, past the "
-            f"limit of {MAX_SITES:.0e} for this interaction; ask for an earlier time, or simulate"
+            f"under {problem.law!r} the light cone holds {min(box.size, 1e300):.2g} sites, past "
+            f"the limit of {MAX_SITES:.0e} for this interaction; ask for a value at an early time, "
+            "or simulate"
         )
     return _reduced(problem, query, box, horizon)

@@ -8,6 +8,7 @@ function φ = (1 + G)⁻¹ a. At Poisson times, the amplitudes under H − iλP 
 from __future__ import annotations
 
 import math
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -18,10 +19,10 @@ from ..renewal.quadrature import Rule, gauss
 from .green import OUTSIDE, Green
 from .waves import Waves
 
-# Cells shrink by this factor towards a singular point, down to that share of their range. On a line,
-# several sites leave a matrix that loses half the digits of the distance from it.
+# Cells shrink by this factor towards a singular point, down to that share of their range. On a
+# line, several sites leave a matrix that loses half the digits of the distance from it.
 _SHRINK, _NEAREST, _NEAREST_ON_A_LINE = 4.0, 1e-15, 1e-11
-# A cell is halved while its last Legendre coefficients exceed this, so often and up to so many cells.
+# A cell is halved while its last Legendre coefficients exceed this; so often, up to that count.
 _SMOOTH, _MOST_HALVINGS, _MOST_CELLS = 1e-9, 30, 3000
 # In a plane G is linear in ln δ next to a singular point, and is continued over these values of it.
 _LOGARITHMS = np.append(0, np.geomspace(2, 1e5, 16))
@@ -74,7 +75,7 @@ class _Spectrum:
                 if not green.period and not 0 <= point + side < len(gaps):
                     length = _FARTHEST * max(green.edge, self.rate)
                 edges = np.geomspace(least, length, int(math.log(length / least, _SHRINK)) + 2)
-                cells += [(point, side, *ends) for ends in zip(edges, edges[1:], strict=False)]
+                cells += [(point, side, *ends) for ends in pairwise(edges)]
         return _Cells(*map(np.array, zip(*cells, strict=True)))
 
     def _between(self, rule: Rule, cells: _Cells) -> list[_Path]:
@@ -102,7 +103,7 @@ class _Spectrum:
         return parts
 
     def _across(self, rule: Rule, point: int) -> list[_Path]:
-        """Past a singular point the amplitudes change along a chord; in a plane, that takes longer."""
+        """Past a singular point the amplitudes change along a chord; in a plane, more slowly."""
         distances = self.closest[point] * np.array([-1.0, 1.0])
         values, slopes = self.green.at(np.full(2, point), distances)
         parts, slopes = [], slopes * distances[:, None]

@@ -22,7 +22,7 @@ from .modes import Modes
 
 
 class Walk:
-    """`kept` is the share of the trace that an event keeps, and `weight` the share that it dephases.
+    """The `shares` of the trace that an event dephases and keeps are `weight` and `kept`.
 
     Its methods give the components at the `times`, and the trace of all orders there.
     """

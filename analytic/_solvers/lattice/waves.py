@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -73,16 +74,18 @@ class Waves:
             result *= self.phases(sites, ages, True) * self.phases(np.array([source]), ages, False)
         return result
 
-    def inside(self, left: Point, right: Point, box: Box, ages: Array) -> Array:
-        """⟨left|U† P U|right⟩, where P projects on the box."""
-        ends = self.phases(np.array([left, right]), ages, False)
-        result, path = np.ones(len(ages)) * ends[:, 0].conj() * ends[:, 1], self.path(ages)
+    def inside(self, overlaps: Sequence[tuple[Point, Point, Box]], ages: Array) -> Array:
+        """A column ⟨left|U† P U|right⟩ for each left, right and box that P projects on."""
+        lefts, rights, boxes = (np.array(column) for column in zip(*overlaps, strict=True))
+        result, path = np.ones((len(ages), len(overlaps)), dtype=complex), self.path(ages)
+        result *= self.phases(lefts, ages, False).conj() * self.phases(rights, ages, False)
         for axes, factor in self.factors:
-            shift = np.subtract(left, right)[axes]
-            own = tuple((box[i][0] - right[i], box[i][1] - right[i]) for i in axes)
-            whole = np.isinf(own).all()
-            result = result * (not shift.any() if whole else factor.inside(shift, own, path))
-        return np.asarray(result)
+            shifts, own = (lefts - rights)[:, axes], (boxes - rights[:, :, None])[:, axes]
+            cut = np.isfinite(own).any(axis=(1, 2))
+            result[:, ~cut] *= ~shifts[~cut].any(axis=1)
+            if cut.any():
+                result[:, cut] *= factor.inside([*zip(shifts[cut], own[cut], strict=True)], path)
+        return result
 
     def error(self, ages: Array) -> Array:
         """Of any amplitude. Its phases are rounded."""

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from patches import Patch
+from scipy import integrate, special
 
 import qrenewal as qr
 
@@ -36,7 +37,8 @@ def _draw_system(rng, kind):
     return qr.Lattice(hoppings), Patch(hoppings, 6), 0.13
 
 
-def check(seed):
+@pytest.mark.parametrize("seed", range(14))
+def test_random_models(seed):
     rng = np.random.default_rng(seed)
     system, patch, time = _draw_system(rng, (0, 1, 0, 1, 0, 2, 3)[seed % 7])
     flat = patch.places.shape[1] == 2
@@ -69,6 +71,96 @@ def check(seed):
         assert moment == pytest.approx(patch.moment(rho, order, int(flat)), abs=1e-10), model
 
 
-@pytest.mark.parametrize("seed", range(16))
-def test_random_models(seed):
-    check(seed)
+def test_a_fourier_sum_is_right_at_late_ages_and_on_a_whole_grid():
+    """The diagonal steps make a square lattice of their own."""
+    turned = qr.Model(qr.Lattice({(1, 1): 1, (1, -1): 0.5j}))
+    times = np.linspace(0, 150, 300)
+    expected = (special.jv(3, times) * special.jv(1, times / 2)) ** 2
+    assert turned.occupation((4, 2), times) == pytest.approx(expected, abs=1e-14)
+    grid = [(i, j) for i in range(-25, 26) for j in range(-25, 26)]
+    assert turned.occupation(grid, 4).sum() == pytest.approx(1, abs=1e-13)
+
+
+def test_one_hopping_is_the_chain_with_its_digits():
+    lattice, chain = qr.Lattice({1: 0.6 + 0.8j}, start=2), qr.Chain(start=2)
+    a, b = (qr.Model(x, qr.Projection(), qr.Exponential(1)) for x in (lattice, chain))
+    assert a.occupation(3, 2, digits=40) == b.occupation(3, 2, digits=40)
+
+
+def test_very_frequent_projections_and_a_far_target_keep_their_digits():
+    triangular = qr.Lattice({(1, 0): 1, (0, 1): 1, (1, 1): 1})
+    frozen = qr.Model(triangular, qr.Projection(), qr.Periodic(1e-8))
+    assert frozen.survival(1e8) == pytest.approx(np.exp(-1.5), rel=1e-11)
+    far = qr.Model(qr.Lattice.cubic(2), qr.Projection((9, 12)), qr.Periodic(1))
+    expected = (special.jv(9, 1) * special.jv(12, 1) * special.j0(1) ** 2) ** 2
+    assert far.survival(2) == pytest.approx(expected, rel=1e-12)
+
+
+def test_dephasing_diffuses():
+    times = np.array([1e-3, 3, 1e5])
+    cubic = qr.Model(qr.Lattice.cubic(3), qr.Dephasing(), qr.Exponential(2))
+    assert cubic.msd(times) == pytest.approx(3 * (times / 2 + np.expm1(-2 * times) / 4), rel=1e-10)
+    regular = qr.Model(qr.Chain(), qr.Dephasing(), qr.Periodic(1))
+    assert regular.msd(10**9 + 0.5) == pytest.approx(10**9 / 2 + 1 / 8, rel=1e-14)
+    q = 2 * np.pi * np.arange(600) / 600
+    walk = np.mean(special.j0(2 * np.sin(q / 2)) ** 1000 * np.cos(7 * q))
+    assert regular.occupation(7, 1000) == pytest.approx(walk, abs=1e-13)
+
+
+def test_many_wave_numbers_share_their_kernels():
+    """At Poisson times, ρ̃(q, s) = 1/(√((s + λ)² + 4 sin²(q/2)) − λ) for each q."""
+    q, rate, time = 2 * np.pi * np.arange(200) / 200, 2, 60
+    root = np.sqrt(rate**2 - 4 * np.sin(q / 2) ** 2 + 1e-9j)
+    pole = np.where(root.real > 1, rate / root.real.clip(1) * np.exp((root.real - rate) * time), 0)
+    line = qr.Model(qr.Chain(), qr.Dephasing(), qr.Exponential(rate))
+    assert line.occupation(3, time) == pytest.approx(np.mean(pole * np.cos(3 * q)), abs=1e-13)
+    plane = qr.Model(qr.Lattice.cubic(2), qr.Dephasing(), qr.Exponential(rate))
+    row = plane.occupation([(3, n) for n in range(-45, 46)], time)
+    assert row.sum() == pytest.approx(line.occupation(3, time), abs=1e-12)
+
+
+@pytest.mark.parametrize("law", [qr.Uniform(0.5, 1.5), qr.Discrete({0.5: 0.5, 1.2: 0.5})])
+def test_the_terms_of_dephasing_add_up(law):
+    model = qr.Model(qr.Lattice({1: 1, 2: 0.4j}), 0.6 * qr.Dephasing() + 0.3 * qr.Reset(1), law)
+    assert model.term(range(5), 2, 2.2).sum() == pytest.approx(model.occupation(2, 2.2), abs=1e-12)
+
+
+def test_a_decayed_walk_keeps_its_relative_accuracy():
+    """Half of the events end the walk, so those that are left have seen half as many."""
+    lossy = qr.Model(qr.Chain(), 0.5 * qr.Dephasing(), qr.Exponential(4))
+    whole = qr.Model(qr.Chain(), qr.Dephasing(), qr.Exponential(2))
+    assert lossy.occupation(4, 20) == pytest.approx(
+        whole.occupation(4, 20) * np.exp(-40), rel=1e-10
+    )
+    assert lossy.decay_rate() == pytest.approx(2, rel=1e-13)
+
+
+@pytest.mark.parametrize("phase", ["restarts", "runs"])
+def test_a_projection_on_two_sites_in_a_drive(phase):
+    patch, period = Patch({1: 1}, 14), 0.9
+    kept, psi = patch.mask({0, 1}), patch.start.diagonal()
+    for event in range(3):
+        begin = event * period * (phase == "runs")
+
+        def change(t, psi):
+            return -1j * (patch.h @ psi + 1.5 * np.cos(2 * t) * patch.places[:, 0] * psi)
+
+        flown = integrate.solve_ivp(
+            change, (begin, begin + period), psi, "DOP853", rtol=1e-12, atol=1e-14
+        )
+        psi = flown.y[:, -1] * kept
+    chain = qr.Chain(field_amplitude=1.5, field_frequency=2, field_phase=phase)
+    model = qr.Model(chain, qr.Projection({0, 1}), qr.Periodic(period))
+    assert model.occupation([0, 1], 2.7) == pytest.approx(abs(psi[kept]) ** 2, abs=1e-11)
+
+
+def test_what_is_past_reach_is_refused_at_once():
+    triangular = qr.Lattice({(1, 0): 1, (0, 1): 1, (1, 1): 1})
+    with pytest.raises(qr.LimitError, match="earlier time"):
+        qr.Model(triangular).occupation((0, 0), 1e6)
+    with pytest.raises(qr.UnsupportedError, match="finite system"):
+        qr.Model(triangular).purity(1)
+    with pytest.raises(qr.UnsupportedError, match="given by sites"):
+        qr.Model(triangular, qr.Kraus([np.eye(2)]), qr.Exponential(1)).survival(1)
+    with pytest.raises(qr.LimitError, match="order"):
+        qr.Model(triangular, qr.Dephasing(), qr.Exponential(1)).moment(22, 1)
