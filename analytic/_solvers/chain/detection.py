@@ -210,12 +210,7 @@ def offer(problem: ChainProblem, query: Query) -> Offer | None:
         return None
     chain = DetectedChain(problem)
     if period_of(chain.law) is None and poisson_rate_of(chain.law) is None:
-        if query.kind == "detection-at":
-            return None
-        raise UnsupportedError(
-            "the totals of first detection on the chain are solved for Periodic and Exponential "
-            f"probing; for {chain.law!r} ask for each attempt, or use a Ring or simulate"
-        )
+        return None
     if query.kind in _MOMENTS and (query.order or 1) > 1 and poisson_rate_of(chain.law) != 0:
         # F_n falls as n⁻³.
         return Floats(lambda: Estimate(np.full((1, 1), math.inf), np.zeros((1, 1))), 0.0)

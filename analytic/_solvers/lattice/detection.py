@@ -15,7 +15,7 @@ from ..._core.lazy import Array
 from ..._core.limits import require_memory
 from ..._ingredients.drive import drive_of
 from ..._ingredients.interactions import Detection
-from ..._ingredients.laws import period_of, poisson_rate_of
+from ..._ingredients.laws import Geometric, period_of, poisson_rate_of
 from ..finite.attempts import never_detected
 from ..flights.cost import require_phases
 from ..query import Estimate, Query, require_accuracy
@@ -76,24 +76,27 @@ def _fitted(probing: Callable[[], Probing]) -> Estimate:
 def _totals(problem: LatticeProblem, query: Query, detector: Array) -> Floats:
     waves, law = Waves(problem, 0.0), problem.law
     period, rate, factors = period_of(law), poisson_rate_of(law), cubic_factors(waves)
-    if waves.field or not (period or rate):
+    step = law.step if isinstance(law, Geometric) else period
+    if step:
+        rate = law.probability if isinstance(law, Geometric) else Fraction(1)
+    if waves.field or not rate:
         raise UnsupportedError(
             "the totals of first detection on an infinite lattice are solved without a field, for "
-            "Periodic and Exponential probing; ask for each attempt, or use a Ring or simulate"
+            "Periodic, Geometric and Exponential probing; ask for each attempt, or use simulate"
         )
     if query.kind != "detection-probability" and (query.order or 1) > 1:
         # F_n falls no faster than n⁻³.
         return Floats(lambda: Estimate(np.full((1, 1), math.inf), np.zeros((1, 1))), 0.0)
-    step, ends = float(period or 0), np.vstack([problem.origin, detector])
+    ends = np.vstack([problem.origin, detector])
     early = onset(factors, np.ptp(ends, axis=0)[None]) if factors else math.inf
-    early = early / step if period else early * waves.bandwidth
+    early = early / step if step else early * waves.bandwidth
     if early <= MAX_EARLY and len(detector) <= MAX_SITES_IN_TOTALS:
-        every = partial(totals, waves, detector, step or None, rate and float(rate))
+        every = partial(totals, waves, detector, step, rate)
         seconds = _TOTALS_SECONDS * problem.band.rank * len(detector)
     elif period and problem.band.rank == 1:
         passage = np.ptp(ends, axis=0).max() / problem.band.speeds.max()
         age = max(_FITTED_RADIANS / waves.bandwidth, _PASSAGES * passage)
-        last = max(_FITTED_ATTEMPTS, math.ceil(age / step))
+        last = max(_FITTED_ATTEMPTS, math.ceil(age / period))
         probing, seconds = _probing(problem, query, detector, period, last)
         every = partial(_fitted, probing)
     elif factors:

@@ -12,7 +12,7 @@ from scipy import fft
 from ..._core.lazy import Array
 from ..._core.limits import require_memory
 from ..flights.chain_curves import bessel, left_origin, squared_bessel
-from ..flights.curves import blocks
+from ..flights.curves import blocks, cell_width
 from .band import Band, Box, turns
 from .sums import WaveSums, grid_length
 
@@ -106,7 +106,9 @@ class Fourier:
         """A row for each age. Whole waves serve until a sum for these sites would have paid."""
         key, latest = offsets.tobytes(), float(ages.max(initial=0))
         if key not in self.sums or self.sums[key].horizon < latest:
-            horizon = self.horizon if latest <= self.horizon else _GROWTH * latest
+            # A table reads to the end of its last cell.
+            horizon = self.horizon + cell_width(self.band.width)
+            horizon = horizon if latest <= horizon else _GROWTH * latest
             self.spent[key] = self.spent.get(key, 0) + len(ages) * self.wave_seconds(latest)
             if self.spent[key] < self._sum_seconds(
                 horizon, np.abs(offsets).max(axis=0), len(offsets)

@@ -12,7 +12,7 @@ from scipy import sparse, special
 from ..._core.errors import AccuracyError, LimitError, UnsupportedError
 from ..._core.lazy import Array
 from ..._core.limits import require_memory
-from ..._ingredients.drive import drive_of
+from ..._ingredients.drive import clock_runs, drive_of
 from ..._ingredients.interactions import ConditionalReset, Dephasing, Projection, Reset
 from ..._ingredients.laws import WaitingLaw, period_of, tail_rate_of
 from ..._ingredients.matrix import square
@@ -29,7 +29,7 @@ from ..query import COARSE, EPSILON, TINY, Estimate, Query, Readout, require_acc
 from ..renewal.quadrature import gauss
 from ..route import Floats, Offer, Reduction
 from .band import FADING, Point
-from .form import box_of, listed
+from .form import box_of, form_of, listed
 from .levels import Box, Krylov
 from .moments import MAX_MOMENT
 from .problem import LatticeProblem
@@ -170,9 +170,18 @@ def _solve(problem: LatticeProblem, query: Query, space: Krylov, horizon: float)
     return finish(table.floats(finite, asked))
 
 
+def _is_solved_directly(problem: LatticeProblem) -> bool:
+    """Whether the lattice's own routes reach further in every direction."""
+    kinds = {type(term) for _, term in problem.terms}
+    if not problem.band.rank or (kinds and clock_runs(problem.system)):
+        return False
+    resets = kinds <= {Reset, ConditionalReset} and form_of(problem) is not None
+    return resets or kinds <= {Reset, Dephasing}
+
+
 def offer(problem: LatticeProblem, query: Query) -> Offer | None:
     band, degree = problem.band, _degree(query)
-    if query.digits is not None:
+    if query.digits is not None or _is_solved_directly(problem):
         return None
     if (horizon := _horizon(problem, query)) == math.inf:
         raise UnsupportedError(

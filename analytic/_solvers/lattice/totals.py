@@ -1,13 +1,15 @@
 """The totals of first detection on a cubic lattice, as integrals over the spectrum (Parseval).
 
-At the detector, G leads from its sites and a from the start. Periodic attempts have the generating
-function φ = (1 + G)⁻¹ a. At Poisson times, the amplitudes under H − iλP have the transform
-(1 + λG)⁻¹ (a, G), and renew at the detector.
+At the detector, G leads from its sites and a from the start. If each step brings an attempt with
+the probability q, it takes ρ to (1 − qP) ρ (1 − qP) + q (1 − q) PρP. The first term leaves the
+amplitudes u = (1 + qG)⁻¹ (a, G), and the second renews them. Periodic attempts have q = 1, and
+Poisson times are the limit of short steps.
 """
 
 from __future__ import annotations
 
 import math
+from fractions import Fraction
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -58,7 +60,7 @@ class _Spectrum:
         self.green = Green(waves, offsets, period)
 
     def _solved(self, values: Array, slopes: Array) -> tuple[Array, Array]:
-        """(1 + λG)⁻¹ (a, G) and its derivative, from those of the transforms."""
+        """u and its derivative, from those of the transforms."""
         both, slope = (x[:, self.entries.reshape(self.rank, -1)] for x in (values, slopes))
         matrix = np.eye(self.rank) + self.rate * both[:, :, 1:]
         amplitudes = np.linalg.solve(matrix, both)
@@ -126,46 +128,41 @@ class _Spectrum:
         return _Path(lengths / (2 * math.pi), amplitudes, changes / (2 * math.pi))
 
 
-def _periodic(path: _Path, period: float) -> Array:
-    phi, change = path.amplitudes[:, :, 0], path.changes[:, :, 0]
-    total = path.lengths @ (np.abs(phi) ** 2).sum(axis=1)
-    attempts = np.vdot(phi, change).imag / total
-    return np.array([total, attempts, period * attempts])
+def _moments(path: _Path, rate: float, idle: float) -> Array:
+    """The total, the mean attempts and the mean steps, for q = `rate` and 1 − q = `idle`.
 
-
-def _poisson(path: _Path, rate: float) -> Array:
-    """R = ∫ PρP dt obeys R = I(start + λR), where I(X) = ∫ u X u† dt for the amplitudes u.
-
-    With z counting the attempts, λ becomes zλ, and time is discounted at the rate (1 − z)λ.
+    R = Σ PρP obeys R = I(start + q (1 − q) R), where I(X) = Σ u X u†. A factor for each attempt
+    discounts the steps and changes q, so the attempts follow from the response of R to q.
     """
     u, rank = path.amplitudes, path.amplitudes.shape[1]
     weighted = u * path.lengths[:, None, None]
 
     def paired(left: Array) -> Array:
-        """∫ (left X u† + u X left†)/2, on the flattened X of the start and of the detector."""
+        """Σ (left X u† + u X left†)/2, on the flattened X of the start and of the detector."""
         both = np.tensordot(left, u.conj(), axes=(0, 0)).transpose(0, 2, 1, 3)
         both = (both + both.conj().transpose(1, 0, 3, 2)).reshape(rank**2, 1 + rank, 1 + rank) / 2
         return np.column_stack([both[:, 0, 0], both[:, 1:, 1:].reshape(rank**2, -1)])
 
-    plain, timed, pushed = (
-        paired(weighted),
-        paired(-1j * path.changes),
-        paired(u[:, :, 1:] @ weighted),
-    )
-    renewed = np.linalg.inv(np.eye(rank**2) - rate * plain[:, 1:])
+    plain, timed, pushed = map(paired, (weighted, -1j * path.changes, u[:, :, 1:] @ weighted))
+    renewed = np.linalg.inv(np.eye(rank**2) - rate * idle * plain[:, 1:])
     stay, trace = renewed @ plain[:, 0], np.eye(rank).ravel()
-    sources, total = np.append(1, rate * stay), (trace @ stay).real
-    time = (trace @ renewed @ timed @ sources).real / total
-    response = (trace @ renewed @ (plain[:, 1:] @ stay - 2 * pushed @ sources)).real / total
-    return np.array([rate * total, 1 + rate * (time + response), time])
+    sources, total = np.append(1, rate * idle * stay), (trace @ stay).real
+    steps = (trace @ renewed @ timed @ sources).real / total
+    change = (2 * idle - 1) * plain[:, 1:] @ stay - 2 * pushed @ sources
+    response = (trace @ renewed @ change).real / total
+    return np.array([rate * total, rate * steps + idle * (1 + rate * response), steps])
 
 
-def totals(waves: Waves, detector: Array, period: float | None, rate: float | None) -> Estimate:
-    """The total probability, and the mean attempts and the mean time given detection."""
+def totals(waves: Waves, detector: Array, step: Fraction | None, rate: Fraction) -> Estimate:
+    """The total probability, and the mean attempts and the mean time given detection.
+
+    Attempts come at that `rate`, in each `step` or else in time.
+    """
     found = []
     for size, coarse in zip(_RULE_SIZES, (True, False), strict=True):
-        # Next to a resonance, the rounding of the period shows.
-        moved = period and period * (1 + 2 * EPSILON * coarse)
-        path = _Spectrum(waves, detector, moved, rate or 1.0).path(gauss(size), coarse)
-        found.append(_periodic(path, period) if period else _poisson(path, rate or 0.0))
+        # Next to a resonance, the rounding of the step shows.
+        moved = float(step) * (1 + 2 * EPSILON * coarse) if step else None
+        path = _Spectrum(waves, detector, moved, float(rate)).path(gauss(size), coarse)
+        moments = _moments(path, float(rate), float(1 - rate) if step else 1.0)
+        found.append(moments * [1, 1, float(step or 1)])
     return Estimate(found[1], 4 * np.abs(found[1] - found[0]) + _ROUNDING * np.abs(found[1]))

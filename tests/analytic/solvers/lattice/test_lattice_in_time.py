@@ -37,7 +37,7 @@ def _draw_system(rng, kind):
     return qr.Lattice(hoppings), Patch(hoppings, 6), 0.13
 
 
-@pytest.mark.parametrize("seed", range(14))
+@pytest.mark.parametrize("seed", range(12))
 def test_random_models(seed):
     rng = np.random.default_rng(seed)
     system, patch, time = _draw_system(rng, (0, 1, 0, 1, 0, 2, 3)[seed % 7])

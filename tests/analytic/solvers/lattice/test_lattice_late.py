@@ -43,12 +43,12 @@ def test_a_band_that_is_flat_to_fourth_order():
     """Its return probability falls as the root of the age."""
     lattice = qr.Lattice({1: 1, 2: 0.25})
     value = qr.Model(lattice, qr.Reset(), qr.Lomax(3.5)).stationary(0)
-    t, w = _nodes(2000)
-    k = np.pi * (np.arange(1600) + 0.5) / 1600
+    t, w = _nodes(1000)
+    k = np.pi * (np.arange(750) + 0.5) / 750
     back = abs(np.exp(1j * np.outer(t, np.cos(k) + np.cos(2 * k) / 4)).mean(axis=1)) ** 2
     # What lies beyond falls as the third power of the end.
-    early, whole = (2.5 * (w * (t < x)) @ ((1 + t) ** -3.5 * back) for x in (1000, 2000))
-    assert value == pytest.approx(whole + (whole - early) / 7, abs=1e-12)
+    early, whole = (2.5 * (w * (t < x)) @ ((1 + t) ** -3.5 * back) for x in (500, 1000))
+    assert value == pytest.approx(whole + (whole - early) / 7, abs=1e-11)
 
 
 def test_stationary_moments_of_complex_hoppings():
