@@ -15,7 +15,7 @@ from flint import arb
 from scipy import signal, special
 
 from ..._core.balls import ball, precision
-from ..._core.errors import LimitError, UnsupportedError
+from ..._core.errors import LimitError
 from ..._core.floats import rounding_of
 from ..._core.lazy import Array
 from ..._ingredients.laws import period_of, poisson_rate_of

@@ -59,7 +59,7 @@ class Band:
     @cached_property
     def speeds(self) -> Array:
         """The root of the mean square velocity along each axis."""
-        return np.array([math.hypot(*(self.sizes * x)) for x in self.steps.T]) / 2**0.5
+        return np.asarray(np.array([math.hypot(*(self.sizes * x)) for x in self.steps.T]) / 2**0.5)
 
     @cached_property
     def parts(self) -> list[tuple[list[int], Band]]:

@@ -54,8 +54,8 @@ def _weights(flight: Flight[S], law: WaitingLaw, rule: Rule) -> tuple[Array, Arr
         ages, logarithms = tilted.atoms(tilted.read, rule)
         return ages.ravel(), logarithms.ravel()
     waves = even_edges(tilted.last, flight.bandwidth)
-    edges = [*tilted.edges(flight.bandwidth, rule), *flight.features(tilted.last), *waves]
-    ages, logarithms = (x.ravel() for x in tilted.weights(np.unique(edges), rule))
+    cuts = [*tilted.edges(flight.bandwidth, rule), *flight.features(tilted.last), *waves]
+    ages, logarithms = (x.ravel() for x in tilted.weights(np.unique(cuts), rule))
     return ages[logarithms > -np.inf], logarithms[logarithms > -np.inf]
 
 

@@ -25,6 +25,7 @@ from .form import listed
 from .green import cubic_factors, onset
 from .probing import Probing
 from .problem import LatticeProblem
+from .restarts import with_restarts
 from .totals import totals
 from .waves import Waves, require_affordable
 
@@ -114,7 +115,7 @@ def _totals(problem: LatticeProblem, query: Query, detector: Array) -> Floats:
     def solve() -> Estimate:
         value, error = (x[None, [_TOTALS.index(query.kind)]] for x in every())
         scale = 1.0 if query.kind == "detection-probability" else value
-        require_accuracy(error, scale, "the probing is too fast, or too close to a resonance")
+        require_accuracy(error, scale, "the probing is too fast or slow, or too near a resonance")
         return Estimate(value, error)
 
     return Floats(solve, seconds)
@@ -122,8 +123,10 @@ def _totals(problem: LatticeProblem, query: Query, detector: Array) -> Floats:
 
 def offer(problem: LatticeProblem, query: Query) -> Offer | None:
     interaction, band = problem.interaction, problem.band
-    if not isinstance(interaction, Detection) or not band.rank:
+    if not band.rank:
         return None
+    if not isinstance(interaction, Detection):
+        return with_restarts(problem, query) if query.kind in _TOTALS else None
     if (sites := listed(problem, interaction.target, MAX_SITES)) is None:
         return None
     if query.kind == "decay-rate":

@@ -60,7 +60,7 @@ class Fourier:
     def _sum_seconds(self, horizon: float, span: Array, sites: int) -> float:
         points = math.prod(map(float, self._sizes(horizon, span))) / 2 ** sum(self.mirrors)
         transform = _FFT_SECONDS * grid_length(self.band.width / 2, horizon)
-        return points * (_POINT_SECONDS + _SITE_SECONDS * sites) + transform * sites
+        return float(points * (_POINT_SECONDS + _SITE_SECONDS * sites) + transform * sites)
 
     def seconds(self, horizon: float, span: Array, sites: int, ages: float) -> float:
         """The cost of the amplitudes at so many `sites` and `ages`."""
@@ -69,7 +69,7 @@ class Fourier:
         return min(summed, ages * self.wave_seconds(horizon))
 
     def inside_seconds(self, horizon: float, span: Array, ages: float) -> float:
-        return ages * self.wave_seconds(horizon) / (1 + self.band.dimensions)
+        return float(ages * self.wave_seconds(horizon) / (1 + self.band.dimensions))
 
     def waves(self, ages: Array) -> Iterator[tuple[Array, Array]]:
         """In batches: the indices of some ages, and the whole wave at each on a torus."""
@@ -80,7 +80,7 @@ class Fourier:
             energies = self.band.energies([np.arange(size) for size in sizes], sizes)
             count = np.count_nonzero(ages[order] * _GROWTH + 1 / self.band.width >= ages[order[0]])
             similar, order = order[:count], order[count:]
-            for block in blocks(count, energies.size):
+            for block in blocks(int(count), energies.size):
                 phases = np.exp(np.multiply.outer(-1j * ages[similar[block]], energies))
                 yield similar[block], fft.ifftn(phases, axes=range(1, phases.ndim))
 
@@ -185,7 +185,7 @@ class Bessel(Fourier):
     def phases(self, distances: Array) -> Array:
         """What multiplies J; 0 between the sites that the step leads to."""
         hops, rest = np.divmod(distances, self.stride)
-        turned = np.array([1, 1j, -1, -1j])[abs(hops) % 4] * np.exp(1j * self.angle * hops)
+        turned = np.array([1, 1j, -1, -1j])[np.abs(hops) % 4] * np.exp(1j * self.angle * hops)
         return np.asarray(turned * (rest == 0))
 
     def sharpness(self, offsets: Array, ages: Array) -> Array:

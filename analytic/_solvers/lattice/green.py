@@ -66,6 +66,7 @@ class Green:
         assert factors
         self.factors, self.offsets, self.period = factors, offsets, period
         self.edge, end = waves.band.width / 2, onset(factors, offsets)
+        self.length: float
         if period:
             self.length, self.widest = math.ceil(end / period) + 1, 2 * math.pi
             counts = np.arange(1.0, self.length)
@@ -125,7 +126,8 @@ class Green:
         else:
             kernel = 1 / (rates - turn)
             slope = kernel * (self.length + kernel)
-        return np.hstack([kernel @ weights, 1j * slope @ weights]) * np.exp(turn * self.length)
+        both = np.hstack([kernel @ weights, 1j * slope @ weights])
+        return np.asarray(both * np.exp(turn * self.length))
 
     def _outside(self, frequencies: Array) -> Array:
         """i ∫ G(is) e^{−ωs} ds, where J_n(ix) = iⁿ I_n(x)."""
@@ -136,7 +138,7 @@ class Green:
             values = (
                 values * np.array([1, 1j, -1, -1j])[orders % 4] * special.iv(orders, f.size * s)
             )
-        return 1j * np.hstack([values.sum(axis=1), -(s * values).sum(axis=1)])
+        return np.asarray(1j * np.hstack([values.sum(axis=1), -(s * values).sum(axis=1)]))
 
     def at(self, point: Array, distances: Array) -> tuple[Array, Array]:
         """The values and their derivatives by θ, a row for each index of a `point` and distance."""

@@ -119,7 +119,8 @@ class Torus:
             found = [np.unique(numbers[:, axis], return_inverse=True) for axis in axes]
             grid, places = zip(*found, strict=True)
             rows = blocks(len(ages), math.prod(map(len, grid)))
-            parts = [factor.deficits(grid, self.sizes[axes], path[b])[:, *places] for b in rows]
+            sizes = self.sizes[axes].tolist()
+            parts = [factor.deficits(grid, sizes, path[b])[:, *places] for b in rows]
             own = self._real(np.concatenate([total[:0], *parts]))
             total = total + own - total * own
         return total

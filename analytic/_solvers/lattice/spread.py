@@ -32,7 +32,7 @@ def _flights(band: Band, axis: int, rates: Array, ages: Array) -> Array:
     near = np.minimum(y, _HOPELESS)
     # At least e^y − 1 − y, without cancellation.
     excess = np.where(y < 0.1, near**2 * (0.5 + near / 5), np.expm1(near) - near)
-    return np.where(y < _HOPELESS, np.log1p(variance * excess), y)
+    return np.asarray(np.where(y < _HOPELESS, np.log1p(variance * excess), y))
 
 
 def radii(

@@ -13,7 +13,7 @@ from ..._core.errors import AccuracyError, LimitError, UnsupportedError
 from ..._core.lazy import Array
 from ..._core.limits import require_memory
 from ..._ingredients.drive import clock_runs, drive_of
-from ..._ingredients.interactions import ConditionalReset, Dephasing, Projection, Reset
+from ..._ingredients.interactions import ConditionalReset, Dephasing, Detection, Projection, Reset
 from ..._ingredients.laws import WaitingLaw, period_of, tail_rate_of
 from ..._ingredients.matrix import square
 from ..._ingredients.sites import Sites
@@ -46,6 +46,8 @@ _TILTS = np.geomspace(1e-4, 1e3, 80)
 _ROUGH_MOMENT = 1e-6
 # Measured costs: of one number of a Lanczos step, and of one entry of ρ in one radian or attempt.
 _LANCZOS_SECONDS, _ENTRY_SECONDS = 2e-8, 2e-8
+# At late times a detector leaves a linear system for all of ρ; this is for the cube of its size.
+_SOLVE_SECONDS = 1e-10
 # Even a small finite system is asked only after the routes that need none.
 _LEAST_SECONDS = 0.05
 
@@ -170,10 +172,13 @@ def _solve(problem: LatticeProblem, query: Query, space: Krylov, horizon: float)
     return finish(table.floats(finite, asked))
 
 
-def _is_solved_directly(problem: LatticeProblem) -> bool:
+def _is_solved_directly(problem: LatticeProblem, query: Query) -> bool:
     """Whether the lattice's own routes reach further in every direction."""
     kinds = {type(term) for _, term in problem.terms}
     if not problem.band.rank or (kinds and clock_runs(problem.system)):
+        return False
+    if ConditionalReset in kinds and query.kind != "evolution" and len(problem.origin) == 1:
+        # A finite system can raise its precision where the outcomes hardly ever change.
         return False
     resets = kinds <= {Reset, ConditionalReset} and form_of(problem) is not None
     return resets or kinds <= {Reset, Dephasing}
@@ -181,7 +186,7 @@ def _is_solved_directly(problem: LatticeProblem) -> bool:
 
 def offer(problem: LatticeProblem, query: Query) -> Offer | None:
     band, degree = problem.band, _degree(query)
-    if query.digits is not None or _is_solved_directly(problem):
+    if query.digits is not None or _is_solved_directly(problem, query):
         return None
     if (horizon := _horizon(problem, query)) == math.inf:
         raise UnsupportedError(
@@ -200,6 +205,8 @@ def offer(problem: LatticeProblem, query: Query) -> Offer | None:
             seconds = _LANCZOS_SECONDS * space.points * space.size * (1 + len(named) / 4)
             steps = max(query.points) if query.kind == "detection-at" else radians
             seconds += _ENTRY_SECONDS * space.size**2 * steps
+            if query.points == (None,) and any(isinstance(x, Detection) for _, x in problem.terms):
+                seconds += _SOLVE_SECONDS * float(space.size) ** 6
             require_affordable(seconds, horizon, "ask for an earlier time or attempt, or simulate")
             require_memory(100.0 * space.points * len(named), "the lattice's Krylov space")
             return Floats(partial(_solve, problem, query, space, horizon), _LEAST_SECONDS + seconds)

@@ -67,7 +67,7 @@ class Walker:
         if lost:
             lost = min(lost, -math.log(max(self.law.survival(np.array([self.horizon]))[0], TINY)))
         found = radii(self.problem.band, self.law, weight, self.horizon, self.longest, lost)
-        return np.array(found, dtype=float) + np.abs(self.problem.marks).max(axis=0)
+        return np.asarray(np.array(found, dtype=float) + np.abs(self.problem.marks).max(axis=0))
 
     @cached_property
     def sites(self) -> Array:

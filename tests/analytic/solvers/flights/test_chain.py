@@ -175,14 +175,14 @@ def test_projections_in_a_static_field_against_a_matrix():
             "field_phase must say",
         ),
         (
-            lambda: qr.Model(qr.Chain(1, 0, 1, 1, "runs"), qr.Projection(), qr.Exponential(1)).msd(
-                1
-            ),
-            "only sampled",
+            lambda: qr.Model(
+                qr.Chain(1, 0, 1, 1, "runs"), qr.Projection(), qr.Gamma(2, 1)
+            ).relaxation(0, 1),
+            "Poisson times",
         ),
         (
-            lambda: qr.Model(qr.Chain(1, 0, 1), qr.Detection(), qr.Exponential(1)).survival(1),
-            "not solved",
+            lambda: qr.Model(qr.Chain(1, 0, 1), qr.Detection(), qr.Periodic(1)).detection_time(),
+            "without a field",
         ),
         (
             lambda: qr.Model(qr.Chain(), qr.Reset(), qr.Lomax(2)).msd(1, digits=20),
@@ -190,12 +190,12 @@ def test_projections_in_a_static_field_against_a_matrix():
         ),
         (lambda: qr.Model(qr.Chain(), qr.Reset(), qr.Lomax(2)).relaxation(0, 1), "Poisson times"),
         (
-            lambda: qr.Model(qr.Chain(), qr.Projection({0, 1}), qr.Lomax(2)).survival(1),
+            lambda: qr.Model(qr.Chain(), qr.Projection([0.6, 0.8]), qr.Lomax(2)).survival(1),
             "use a Ring",
         ),
         (
             lambda: qr.Model(qr.Chain(), qr.Detection(), qr.Lomax(2)).detection_time(),
-            "Periodic and Exponential",
+            "Geometric and Exponential",
         ),
         (lambda: qr.Model(qr.Chain()).purity(1), "finite system"),
     ],

@@ -113,3 +113,22 @@ def test_what_has_no_totals_says_so():
             qr.Model(system, qr.Detection(), qr.Discrete({1: 0.5, 2: 0.5})).detection_probability()
     with pytest.raises(qr.UnsupportedError, match="never detected"):
         qr.Model(SQUARE, qr.Detection(), qr.Periodic(1)).decay_rate()
+
+
+@pytest.mark.parametrize("law", [qr.Periodic(0.8), qr.Gamma(2, 0.8)])
+def test_events_that_probe_or_reset(law):
+    """The survival ends soon, so the totals are plain sums over the events."""
+    patch, found, n = Patch({1: 1}, 24), [], np.arange(1, 201)
+    energies, vectors = np.linalg.eigh(patch.h)
+    gaps = energies[:, None] - energies
+    flight = np.exp(-0.8j * gaps) if isinstance(law, qr.Periodic) else (1 + 0.4j * gaps) ** -2
+    rho, probe, reset = patch.start, patch.detection({2}), patch.reset(1)
+    for _ in n:
+        rho = vectors @ (flight * (vectors.conj().T @ rho @ vectors)) @ vectors.conj().T
+        after = 0.4 * probe(rho) + 0.45 * reset(rho)
+        found.append((rho - after).trace().real)
+        rho = after
+    model = qr.Model(qr.Chain(), 0.4 * qr.Detection(2) + 0.45 * qr.Reset(1), law)
+    assert model.detection_probability() == pytest.approx(1, abs=1e-13)
+    assert model.detection_attempts([1, 2]) == pytest.approx([found @ n, found @ n**2], rel=1e-10)
+    assert model.detection_time() == pytest.approx(0.8 * (found @ n), rel=1e-10)
