@@ -36,7 +36,7 @@ def squared_bessel(x: Array, distances: Array) -> Array:
     """J_n²(x), a row for each x."""
     if x.size > _FEWEST_AGES and x.max() < _STEPS_PER_DISTANCE * len(distances):
         return free_occupation(x, distances).reshape(len(x), -1)
-    return np.stack([bessel(n, x) for n in distances], axis=-1) ** 2
+    return np.asarray(np.stack([bessel(n, x) for n in distances], axis=-1) ** 2)
 
 
 def left_origin(x: Array) -> Array:

@@ -180,7 +180,9 @@ class SiteFlight(Flight[int]):
             passed = (sums[0] > np.maximum(_EARLY_SHARE * sums[-1], EPSILON)).all()
             return Estimate(sums, errors + (not passed) * abs(1 - rules[-1].weights.sum()))
 
-        return windowed(law, self.edges(_LONGEST_WINDOW / self.bandwidth), integrals, False)
+        # An occupation falls, so its last mean must not be continued.
+        edges = self.edges(_LONGEST_WINDOW / self.bandwidth)
+        return windowed(law, edges, integrals, complete=True)
 
 
 def _has_long_tail(law: WaitingLaw, bandwidth: float) -> bool:

@@ -47,7 +47,8 @@ class Positions:
         self.radii = _radii(band, order) + np.abs(shift)
         self.end = tuple(self.radii + shift)
         self.first = np.zeros((2, order + 1, *(2 * self.radii + 1)), dtype=complex)
-        self.first[:, 0, *self.radii.tolist()] = 1
+        middle: Point = tuple(self.radii.tolist())
+        self.first[:, 0][:, *middle] = 1
 
     def times(self, axis: int, waves: Array) -> Array:
         sites, radius = tuple(range(2, waves.ndim)), self.radii[axis]
