@@ -84,7 +84,7 @@ class Graph(System):
 
     def _range(self, sites: Sites) -> list[int]:
         try:
-            rows = [row for node, row in self._rows.items() if node in sites]  # type: ignore[operator]
+            rows = [row for node, row in self._rows.items() if node in sites]
         except TypeError:
             raise InputError(f"{sites!r} needs nodes that are integers; list the nodes") from None
         if not rows:

@@ -10,10 +10,8 @@ from collections.abc import Sequence
 from decimal import Decimal
 from fractions import Fraction
 
-import numpy as np
-
 from .._core.exact import show
-from .._core.lazy import Array
+from .._core.lazy import Array, np
 from .matrix import Matrix
 
 # The relative miss that a calculation in float64 is allowed: some 200 roundings.

@@ -64,6 +64,7 @@ def under_resets(
     array([1.  , 2.25])
     """
     law = vetted(waiting if isinstance(waiting, WaitingLaw) else law_from(waiting))
+    axis: tuple[int, ...]
     if time is None:
         if poisson_rate_of(law) == 0:
             raise InputError("no stationary value: at the rate 0 there are no resets; give a time")
@@ -93,11 +94,9 @@ def _judge(flight: GivenFlight, rows: Array) -> None:
             raise AccuracyError(f"{fault}; give the curve up to a later time")
         warn(f"{fault}, and its value stands for them")
     finite = np.isfinite(values)
-    sizes = np.maximum(np.where(finite, values, 0), flight.size[: flight.count])
+    sizes = np.maximum(np.where(finite, values, 0).max(axis=1, keepdims=True), flight.size[0])
     if (doubt := float((np.where(finite, doubts, 0) / sizes).max())) > _QUIET:
-        warn(
-            f"noise or coarse samples of the curve leave a doubt of {doubt:.1g} of its size"
-        )
+        warn(f"noise or coarse samples of the curve leave a doubt of {doubt:.1g} of its size")
 
 
 def _numbers(values: Any, name: str) -> Array:

@@ -153,7 +153,8 @@ def _axes(
     model: Interrupted, given: Mapping[str, Any]
 ) -> tuple[dict[str, tuple[Any, ...]], tuple[int, ...]]:
     """The values of each coordinate, and the lengths of those that were given as lists."""
-    axes, shape = {}, []
+    axes: dict[str, tuple[Any, ...]] = {}
+    shape = []
     for key, read in (COORDINATES | {"time": time_reader(model)}).items():
         if key not in given:
             continue

@@ -97,7 +97,7 @@ def _pace(system: BaseSystem) -> float:
 
 def _at_rate(law: WaitingLaw, rate: float) -> WaitingLaw | None:
     if isinstance(law, Geometric):
-        return Geometric(min(Fraction(rate) * law.step, 1), law.step)
+        return Geometric(min(Fraction(rate) * law.step, Fraction(1)), law.step)
     return stretched(law, Fraction(1 / rate / mean_of(law).value))
 
 

@@ -97,6 +97,7 @@ ROUTES = (
     Route("finite.bromwich", "Laplace transform at high precision", _CLOSED, ("evolution", "laplace"), irregular=False),
     Route("open.reductions", "an equivalent model", _OPEN, _RENEWAL),
     Route("open.stages", "linear algebra on the master equation", _FOLLOWED, (*_LATE, "laplace")),
+    Route("open.precise", "the master equation at high precision", _FOLLOWED, ("stationary", "decay-rate", *_TOTALS)),
     Route("open.renewal", "renewal equation on flights followed step by step", _FOLLOWED, (*_RENEWAL, "laplace"), rival=True),
     Route("open.generator", "master equation with jumps", _FOLLOWED, _IN_TIME, rival=True),
     Route("open.march", "density matrices from date to date", _FINITE, (*_IN_TIME, "detection-at"), rival=True),

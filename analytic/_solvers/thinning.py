@@ -151,7 +151,8 @@ class Thinned(WaitingLaw):
 
     def _closed_moment(self, order: int) -> Ball | None:
         """It is one interval, and with the probability 1 − q another such time."""
-        own, moments = [moment_of(self.law, k) for k in range(order + 1)], [ball(1)]
+        own: list[Ball] = [moment_of(self.law, k) for k in range(order + 1)]
+        moments = [ball(1)]
         if own[-1] is None or not own[-1].is_finite():
             return own[-1]
         for k in range(1, order + 1):

@@ -130,7 +130,7 @@ class WeightedSum(Interaction):
     @cached_property
     def _shares(self) -> tuple[tuple[Fraction, Interaction], ...]:
         """The terms that act, with the rounding of their weights removed."""
-        total = sum(w for w, _ in self.terms)
+        total = sum((w for w, _ in self.terms), Fraction(0))
         rounded = any(rounding_of(w) for w, _ in self.terms)
         scale = total if rounded and abs(total - 1) < FLOAT64_MISS else 1
         return tuple((w / scale, term) for w, term in self.terms if w) or self.terms[:1]

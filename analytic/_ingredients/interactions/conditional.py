@@ -65,6 +65,8 @@ class ConditionalReset(Interaction):
             levels = levels_of(target, system)
             return levels[0] if isinstance(levels, list) else levels
 
+        if any(where is None for where, _ in self.cases):
+            read_subspace(system._initial())
         cases = [(levels_of(where, system), state(target)) for where, target in self.cases]
         otherwise = None if self.otherwise is None else state(self.otherwise)
         return ConditionalChannel.of(cases, otherwise, system.dimension)

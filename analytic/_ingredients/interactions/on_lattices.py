@@ -41,7 +41,7 @@ def _telling_sites(interaction: Interaction, start: Any, dimensions: int) -> set
         return target
 
     interaction._retargeted(note)
-    named = {start, *(x for x in targets if isinstance(x, int | tuple))}
+    named: set[Any] = {start, *(x for x in targets if isinstance(x, int | tuple))}
     named = named.union(*(x for x in targets if isinstance(x, frozenset)))
     ranges = [x._ranges(dimensions) for x in targets if isinstance(x, Sites)]
     axes = []

@@ -97,7 +97,7 @@ def _inner_attempts(cycles: Cycles[S], period: float, attempts: Sequence[int]) -
 
     runs = []
     for transfer, lost, _, _ in cycles.runs(histogram):
-        rank = transfer.shape[1]
+        transfer, lost, rank = np.array(transfer), np.array(lost), len(transfer[0])
         idle = np.linalg.inv(np.eye(rank) - transfer[0][:, 1:])
         rates, found = np.zeros((last + 1, 1 + rank)), np.zeros(last + 1)
         rates[0, 0] = 1

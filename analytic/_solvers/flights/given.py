@@ -41,25 +41,31 @@ class GivenFlight(TrackedFlight):
         return widened
 
     def sizes(self, linear: Array) -> Array:
-        return np.asarray(np.maximum(np.abs(linear), self.size))
+        largest = np.abs(linear[:, : self.count]).max(axis=1, keepdims=True)
+        return np.asarray(
+            np.maximum(np.append(np.ones(2 * self.count), [0, 0]) * largest, self.size)
+        )
 
     def scales(self, values: Array, totals: Array) -> Array:
-        sizes = self.sizes(values)
-        sizes[:, self.count : -2] = np.maximum(sizes[:, self.count : -2], sizes[:, : self.count])
-        return sizes
+        return self.sizes(values)
+
+
+def _size(rows: Array) -> Array:
+    """For each column, that of the whole curve: a component may be nothing but its rounding."""
+    return np.full(rows.shape[1], max(np.abs(rows).max(), TINY))
 
 
 def of_function(function: Callable[[Array], Array], first: float) -> GivenFlight:
     """`function` gives a row for each age. Its size is judged over the `first` stretch."""
     early = function(nodes_of(np.zeros(1), np.array([first]))[0])
-    size = np.maximum(np.abs(early).max(axis=0), TINY)
+    size = _size(early)
 
     def exact(ages: Array) -> Estimate:
         values = function(ages)
         return Estimate(values, np.zeros(values.shape))
 
     def scales(values: Array) -> Array:
-        return np.asarray(np.maximum(np.abs(values).max(axis=0), size))
+        return np.asarray(np.maximum(_size(values), size))
 
     return GivenFlight(Fitted(exact, first, lambda *_: np.zeros(0), scales), len(size), size)
 
@@ -72,5 +78,5 @@ def of_samples(times: Array, values: Array) -> GivenFlight:
     rows, rough = (interpolate.make_interp_spline(times, values, k)(ages) for k in (degree, other))
     cells = list(map(Cell, times[:-1], times[1:], rows, np.abs(rows - rough).max(axis=1)))
     cells.append(Cell(times[-1], math.inf, np.tile(values[-1], (NODES, 1)), 0 * cells[0].errors))
-    remaining, size = iter(cells), np.maximum(np.abs(values).max(axis=0), TINY)
+    remaining, size = iter(cells), _size(values)
     return GivenFlight(lambda _: remaining, len(size), size)

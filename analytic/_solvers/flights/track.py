@@ -83,7 +83,8 @@ class Track:
 
     def __init__(self, source: Source) -> None:
         self.source, self.cells = source, list[Cell]()
-        self._edges, self._values, self._errors = np.zeros(1), np.zeros(0), np.zeros(0)
+        self._edges, self._errors = np.zeros(1), np.zeros(0)
+        self._values: Array = np.zeros(0)
         self._slopes: dict[int, Array] = {}
 
     def reach(self, end: float, most: int = MAX_CELLS) -> bool:

@@ -109,6 +109,9 @@ class TrackedFlight(Flight[int]):
     def passing_error(self, origin: int, ages: Array) -> Array:
         return np.asarray(self.track(origin).at(ages, self._effects).error)
 
+    def error(self, ages: Array) -> Array:
+        return np.asarray(self._shares(self.track(self.start).at(ages, self._readouts)).error)
+
     def discarded(self, origin: int, ages: Array) -> Estimate:
         values, errors = self.track(origin).at(ages, slice(-2, -1))
         return Estimate(values[:, 0].real, errors[:, 0])

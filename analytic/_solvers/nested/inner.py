@@ -164,9 +164,10 @@ class OnLevels:
 class OnSites:
     """On an infinite lattice. Each E_k is a multiple of 1, plus multiples of single sites."""
 
+    system: Any
+
     def __init__(self, problem: NestedProblem, readout: Readout) -> None:
-        self.inner, self.readout = problem.inner, readout
-        self.system: Any = innermost(problem.system)
+        self.inner, self.readout, self.system = problem.inner, readout, innermost(problem.system)
         assert problem.interaction is not None
         terms = _site_terms(problem.interaction, self.system.start)
         self.origins = [self.system.start, *terms]
@@ -207,9 +208,8 @@ class OnSites:
         self, problem: Problem, order: int, times: tuple[Fraction, ...], trace: Estimate
     ) -> Estimate:
         """About the outer start, from the moments about the flight's own."""
-        shift = np.subtract(
-            innermost(problem.system).start, self.system.start, dtype=float
-        ).reshape(-1)  # type: ignore[attr-defined]
+        moved: Any = innermost(problem.system)
+        shift = np.subtract(moved.start, self.system.start, dtype=float).reshape(-1)
         axis = self.readout.axis
         terms = {
             (k, axis): math.comb(order, k) * shift[axis] ** (order - k) for k in range(order + 1)
@@ -242,6 +242,7 @@ def _site_terms(interaction: Interaction, start: Any) -> dict[Any, dict[Any, Fra
     terms: dict[Any, dict[Any, Fraction]] = defaultdict(lambda: defaultdict(Fraction))
     for weight, term in interaction._retargeted(lambda x, _: start if x is None else x)._terms():
         cases: Any = None
+        otherwise: Any = None
         if isinstance(term, ConditionalReset):
             cases, otherwise = term.cases, term.otherwise
         elif isinstance(term, Reset):

@@ -99,7 +99,7 @@ def offer(problem: NestedProblem, query: Query) -> Offer | None:
             else OnSites(problem, query.readout)
         )
 
-    flight = NestedFlight(problem, inner_of(outer and Reader(outer, query.readout)))
+    flight = NestedFlight(problem, inner_of(Reader(outer, query.readout) if outer else None))
     require_solvable(flight.interaction, law, query, 0.0)
     age = longest_age(law, min(horizon_of(query), LATEST), _LATE)
     age = min(age, float(law.inverse_survival(np.array([_LATE**0.5]))[0]))

@@ -34,7 +34,7 @@ def _residue(value: Fraction) -> int:
 def _with_conjugate(parts: Sequence[Parts], size: int) -> Array:
     """A matrix and its complex conjugate, as Python's integers."""
     pairs = [[_residue(x) + sign * _ROOT * _residue(y) for x, y in parts] for sign in (1, -1)]
-    return np.array(pairs, dtype=object).reshape(2, size, size) % _PRIME
+    return np.asarray(np.array(pairs, dtype=object).reshape(2, size, size) % _PRIME)
 
 
 def _adjoint(pair: Array) -> Array:

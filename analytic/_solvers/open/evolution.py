@@ -17,6 +17,7 @@ from ..._core.limits import require_memory
 from ..._ingredients.algebra import eigenvalues, row_norm
 from ..._ingredients.channels import Channel
 from ..._ingredients.circuit import Circuit
+from ..._ingredients.drive import clock_runs, drive_of
 from ..._ingredients.driving import Driven
 from ..._ingredients.interrupted import innermost
 from ..._ingredients.laws import stages_of
@@ -100,6 +101,13 @@ def _evolution(problem: Problem) -> Evolution | None:
     if (levels := outer_levels(problem)) is None:
         return None
     layers: list[Layer] = []
+    if (
+        isinstance(problem, NestedProblem)
+        and drive_of(problem.system)
+        and not clock_runs(problem.system)
+    ):
+        # Inner events restart the drive, so the inner model has no master equation.
+        return None
     while isinstance(problem, NestedProblem):
         problem = problem.inner
         inner = outer_levels(problem)
@@ -219,8 +227,9 @@ class Evolution:
         return [self.within(k, shaken) for k in channel.sparse_operators]
 
     def outcomes(self, channel: Channel) -> list[Outcome] | None:
-        pairs = channel.outcomes
-        return pairs and [Outcome(self.within(e), state.factor[self.levels]) for e, state in pairs]
+        if not (pairs := channel.outcomes):
+            return None
+        return [Outcome(self.within(e), state.factor[self.levels]) for e, state in pairs]
 
     @property
     def start(self) -> Array:

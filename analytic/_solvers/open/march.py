@@ -120,7 +120,8 @@ def _stops(calendar: Calendar, times: list[Fraction]) -> Iterator[tuple[Fraction
 
 def _readings(march: _March, read: Callable[[Array], Array], query: Query) -> tuple[Array, Array]:
     """The linear readouts at the rising times, and the trace of all orders last; and the errors."""
-    rows, errors, times = [], [], sorted(set(query.points))
+    rows, errors, times, law = [], [], sorted(set(query.points)), march.evolution.outer.law
+    noise = noise_of(law) if law else 0.0
     for done, (time, count) in enumerate(_stops(march.calendar, times)):
         march.fly(time)
         if count is not None:
@@ -130,9 +131,7 @@ def _readings(march: _March, read: Callable[[Array], Array], query: Query) -> tu
         states = march.summed(march.states)[..., None]
         chosen = states if query.order is None else states[:, march.orders == query.order]
         rows.append(np.append(read(chosen)[0], read(states)[0, -1]))
-        errors.append(
-            march.missed + _READING + done * (_PER_DATE + noise_of(march.evolution.outer.law))
-        )
+        errors.append(march.missed + _READING + done * (_PER_DATE + noise))
     index = np.searchsorted(np.array(times, dtype=object), np.array(query.points, dtype=object))
     return np.array(rows)[index], np.array(errors)[index]
 
@@ -141,7 +140,10 @@ def _solve(marches: Callable[[bool], _March], _: Problem, reader: Reader, query:
     first = marches(False)
     real = reader.real and reader.kind != "purity"
     read = first.space.reader(first.evolution.readouts(reader), real)
-    (linear, shares), (other, _) = (_readings(x, read, query) for x in (first, marches(True)))
+    (linear, shares), other = (
+        _readings(first, read, query),
+        _readings(marches(True), read, query)[0],
+    )
     values, totals = reader.finish(linear[:, :-1]), np.abs(linear[:, -1])
     scales, moved = (
         reader.scales(totals),

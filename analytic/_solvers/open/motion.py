@@ -81,7 +81,8 @@ def _interrupted(inner: Motion, layer: Layer, event: Map, discarded: Array) -> M
     restart = sparse.csr_array(np.outer(np.arange(blocks) == 0, last).astype(float))
     passed = rate * blockwise(restart, event)
     onward = blockwise(
-        sparse.eye_array(stages, k=-1) - same, sparse.eye_array(inner.constant.shape[0], format="csr")
+        sparse.eye_array(stages, k=-1) - same,
+        sparse.eye_array(inner.constant.shape[0], format="csr"),
     )
     leak = rate * np.kron(last, discarded)
     return inner._replace(

@@ -53,7 +53,7 @@ class OpenFlight(TrackedFlight):
         self.outcomes, law = outcomes, self.evolution.outer.law
         self.factors = [self.evolution.start, *(outcome.factor for outcome in outcomes)]
         self.first = min(follower.end, _FIRST_MEDIANS * median_of(law) if law else math.inf) or 1.0
-        shared = np.array_equal(*self.factors[:2])
+        shared = np.array_equal(self.factors[0], self.factors[1])
         start, form = numbered(len(outcomes), shared, keeps_trace and not follower.leaks)
         super().__init__(start, form, reader.linear_width, follower.leaks)
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from fractions import Fraction
+
 import numpy as np
 
 from ..._core.errors import UndefinedError
@@ -23,7 +25,10 @@ def require_steady(evolution: Evolution, flight: Flight[int], law: WaitingLaw) -
     elif evolution.driven is None and (conserved(evolution) or 0) > 1:
         # A coherence that neither the flights nor the events damp survives under any law.
         assert evolution.outer.channel is not None
-        layers = [*evolution.layers, Layer(evolution.outer.channel, 1, 1 / law.mean_interval)]
+        layers = [
+            *evolution.layers,
+            Layer(evolution.outer.channel, 1, 1 / Fraction(law.mean_interval)),
+        ]
         stages.require_settling(stages.equation_of(evolution, layers, evolution.start, False))
 
 

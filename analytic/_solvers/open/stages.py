@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._core.errors import UndefinedError, UnsupportedError
+from ..._core.errors import AccuracyError, UndefinedError, UnsupportedError
 from ..._core.lazy import Array
 from ..finite.offers import in_float64
 from ..finite.reader import Reader
@@ -30,6 +30,10 @@ _ROUNDING = 64 * EPSILON
 _SOLVE_SECONDS, _EIGEN_FACTOR = 1.2e-10, 30
 # A share of the state below this is rounding, and an eigenvalue this near the axis is on it.
 _NOTHING = 1e-11
+OSCILLATES = (
+    "no stationary state: a coherence that nothing damps keeps oscillating; use average=True "
+    "(--average) for the average over time"
+)
 
 
 class Equation(NamedTuple):
@@ -122,10 +126,9 @@ def require_settling(equation: Equation) -> None:
         and np.abs(modes[:, undamped] @ np.linalg.lstsq(modes, equation.start)[0][undamped]).max()
         > _NOTHING
     ):
-        raise UndefinedError(
-            "no stationary state: a coherence that nothing damps keeps oscillating; use "
-            "average=True (--average) for the average over time"
-        )
+        if rates.real[undamped].min() < -_ROUNDING / _NOTHING * scale:
+            raise AccuracyError(f"it is not resolved whether the state settles: {markov.SLOW}")
+        raise UndefinedError(OSCILLATES)
 
 
 def _settled(evolution: Evolution, runs: list[Equation], query: Query) -> list[Array]:
@@ -165,13 +168,13 @@ def _solve(
     return Estimate(values, errors)
 
 
-def _rows(evolution: Evolution, layers: Sequence[Layer]) -> int:
+def rows_of(evolution: Evolution, layers: Sequence[Layer]) -> int:
     return evolution.size**2 * math.prod(layer.stages for layer in layers)
 
 
 def outlives(evolution: Evolution, factor: Array) -> bool:
     """Whether a flight from this state keeps some of its trace for ever."""
-    if evolution.driven or evolution.step or _rows(evolution, evolution.layers) > MAX_ROWS:
+    if evolution.driven or evolution.step or rows_of(evolution, evolution.layers) > MAX_ROWS:
         raise UnsupportedError(
             "the law has no such moment, and it is not known whether these flights outlive its "
             "longest intervals; ask for a lower order"
@@ -182,15 +185,21 @@ def outlives(evolution: Evolution, factor: Array) -> bool:
     return bool((1 - value > error + _NOTHING).all())
 
 
-def offer(problem: Problem, query: Query) -> Offer | None:
+def layers_of(problem: Problem) -> tuple[Evolution, list[Layer]] | None:
+    """With the outermost events as a layer too, if the model has a constant master equation."""
     if (evolution := evolution_of(problem)) is None or evolution.driven or evolution.step:
         return None
-    layers = list(evolution.layers)
-    if evolution.outer.law is not None:
-        if (layer := layer_of(evolution.outer)) is None:
-            return None
-        layers.append(layer)
-    if (rows := _rows(evolution, layers)) > MAX_ROWS:
+    if evolution.outer.law is None:
+        return evolution, list(evolution.layers)
+    layer = layer_of(evolution.outer)
+    return layer and (evolution, [*evolution.layers, layer])
+
+
+def offer(problem: Problem, query: Query) -> Offer | None:
+    if (found := layers_of(problem)) is None:
+        return None
+    evolution, layers = found
+    if (rows := rows_of(evolution, layers)) > MAX_ROWS:
         if evolution.outer.law is not None:
             return None
         raise UnsupportedError(

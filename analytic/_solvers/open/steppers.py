@@ -137,7 +137,7 @@ class Squaring:
                 states = states + (self.changes[level] @ states) * taken
                 ages = ages - length * taken
             states = states + self._change(states, ages)
-        return states.reshape(*state.shape, len(places))
+        return np.reshape(states, (*state.shape, len(places)))
 
 
 class Picard:

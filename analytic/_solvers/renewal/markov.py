@@ -86,7 +86,7 @@ def kept_modes(cycle: Cycle, keeps_trace: bool, conserved: Callable[[], int | No
 
 def absorption(cycle: Cycle, kept: int) -> Array:
     """The moments of the clock at the loss, of order 0 and up, over the histories that are lost."""
-    inverse, rows, moments = Inverse(cycle, kept, False), [], []
+    inverse, rows, moments = Inverse(cycle, kept, False), list[Array](), []
     for j, lost in enumerate(cycle.lost):
         later = (math.comb(j, i) * row @ cycle.transfer[j - i] for i, row in enumerate(rows))
         total = sum(later, lost)

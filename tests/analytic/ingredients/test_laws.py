@@ -174,7 +174,7 @@ def test_faults_in_a_law_are_named():
     ]:
         with pytest.raises(kind, match=text):
             qr.Model(qr.System(FLIP), qr.Reset(), law).occupation(0, 1)
-    with pytest.raises(qr.InputError, match="continuous"):
+    with pytest.raises(qr.InputError, match="positive integers"):
         qr.Model(qr.System(FLIP), qr.Reset(), stats.poisson(2))
 
 

@@ -160,9 +160,9 @@ def test_tensor_factors_must_agree():
     assert qr.Model(qr.System(right, qutip.basis(6, 4))).expectation(right, 1) == pytest.approx(1)
 
 
-def test_a_liouvillian_is_refused_by_name():
-    with pytest.raises(qr.InputError, match="Liouvillian"):
-        qr.System(qutip.liouvillian(0 * qutip.sigmax(), [qutip.sigmax()]))
+def test_a_liouvillian_is_no_hamiltonian_of_four_levels():
+    flips = qr.System(qutip.liouvillian(0 * qutip.sigmax(), [qutip.sigmax()]))
+    assert qr.Model(flips, qr.Reset(), qr.Exponential(1)).stationary(0) == pytest.approx(2 / 3)
 
 
 def test_eigenstates_and_bras():

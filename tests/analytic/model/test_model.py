@@ -130,7 +130,7 @@ def test_a_model_does_not_follow_its_input_array():
         (lambda: qr.Model(qr.Chain(), qr.Reset()), "needs a waiting law"),
         (lambda: qr.Model(qr.Chain(), qr.Reset(), 0.5), "waiting must be"),
         (lambda: qr.Model(qr.Chain(), qr.Reset(), stats.norm()), "τ ≥ 0"),
-        (lambda: qr.Model(qr.Chain(), qr.Reset(), stats.poisson(2)), "continuous"),
+        (lambda: qr.Model(qr.Chain(), qr.Reset(), stats.poisson(2)), "loc=1"),
         (lambda: qr.Model(qr.Chain(), qr.Reset(), stats.lognorm), "parameters"),
         (lambda: qr.System([[0, 1], [2, 0]]), r"hamiltonian must be Hermitian, but entry \[0, 1\]"),
         (lambda: qr.System([[0, 1], [1]]), "different lengths"),

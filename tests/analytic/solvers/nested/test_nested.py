@@ -144,6 +144,13 @@ def test_dephasing_and_resets_elsewhere_on_the_chain():
     assert close(model.estimate("occupation", site=[0, 3], time=2), ring.occupation([0, 3], 2))
 
 
+def test_inner_events_restart_a_drive():
+    system = qr.System([Z, [X, lambda t: np.cos(1.3 * t)]], drive_phase="restarts")
+    inner = qr.Model(system, qr.Reset(1), qr.Exponential(0.5))
+    outer = qr.Model(inner, qr.Reset(), qr.Periodic(3))
+    assert close(outer.estimate("occupation", site=1, time=5), inner.occupation(1, 2))
+
+
 def test_inner_resets_keep_returning_to_the_start():
     inner = qr.Model(qr.System(H), qr.Reset(), qr.Periodic(0.7))
     exact = on_dates(on_dates(FREE, reset(P0), {"0.7": 1}), reset(P1), {"1": 1})(1.9)

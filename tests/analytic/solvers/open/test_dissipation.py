@@ -21,6 +21,7 @@ from liouville import (
     reset,
     sandwich,
 )
+from routes import by_route
 from scipy import integrate, linalg, stats
 
 import qrenewal as qr
@@ -224,3 +225,28 @@ def test_bad_input_is_named(arguments, message):
 def test_a_channel_is_no_liouvillian():
     with pytest.raises(qr.InputError, match="Liouvillian"):
         qr.System(qutip.to_super(qutip.sigmax()))
+
+
+def test_weak_damping_is_solved_at_high_precision():
+    """In the limit, damping moves only the populations of the eigenstates, as sin⁴ and cos⁴."""
+    system = qr.System(0.6 * Z + 0.8 * X, jumps=[1e-9 * LOWER])
+    assert close(qr.Model(system).estimate("stationary", site=0), (0.64 * 0.8 + 0.04 * 0.2) / 0.68)
+    # Either eigenstate is lost at its own rate, 0.2 or 0.8 times that of the loss.
+    leaking = qr.Model(qr.System(0.6 * Z + 0.8 * X, loss=1e-18 * P1))
+    assert leaking.decay_rate() == pytest.approx(0.2e-18, rel=1e-12)
+    assert leaking.detection_time(order=2) == pytest.approx(
+        2e36 * (0.8 / 0.04 + 0.2 / 0.64), rel=1e-12
+    )
+
+
+def test_a_slower_mode_that_symmetry_keeps_away_is_not_the_decay_rate():
+    h, loss = np.array([[0, 0, 1], [0, 0, 1], [1, 1, 0]]), np.diag([1, 1, 3])
+    assert qr.Model(qr.System(h, 2, loss=loss)).decay_rate() == pytest.approx(2, rel=1e-13)
+
+
+@pytest.mark.parametrize("quantity", ["detection-time", "detection-attempts"])
+def test_high_precision_against_float64(quantity):
+    system, interaction, *_ = random_model(3, leaks=True)
+    model = qr.Model(system, interaction, qr.Gamma(2, 0.8))
+    exact = by_route("open.precise", model, quantity, order=3).value
+    assert close(by_route("open.stages", model, quantity, order=3), exact, 0)
