@@ -12,6 +12,9 @@ from .._ingredients.systems import FiniteSystem
 
 
 def require_consistent(model: Interrupted) -> None:
+    if any(part and part._symbols for part in (model.system, model.interaction, model.waiting)):
+        # Such a model is tried out with numbers, once it is built.
+        return
     if (interaction := model._placed) is None:
         return
     system, law = innermost(model), model.waiting

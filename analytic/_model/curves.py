@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from .._core.errors import AccuracyError, InputError, LimitError, QrenewalError, warn
 from .._core.exact import each, is_many, quoted
 from .._core.lazy import Array
+from .._ingredients.base import require_numbers
 from .._ingredients.interactions import Reset
 from .._ingredients.interrupted import interrupted
 from .._ingredients.laws import WaitingLaw, law_from, poisson_rate_of, vetted
@@ -63,6 +64,8 @@ def under_resets(
     >>> under_resets((times, times**2), Periodic(2), time=[1, 5.5]).round(9)
     array([1.  , 2.25])
     """
+    if isinstance(waiting, WaitingLaw):
+        require_numbers(waiting)
     law = vetted(waiting if isinstance(waiting, WaitingLaw) else law_from(waiting))
     axis: tuple[int, ...]
     if time is None:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 from .._core.errors import InputError
 from .._core.exact import Number, quoted
+from .._ingredients.base import require_numbers
 from .._ingredients.interactions import Interaction
 from .._ingredients.interrupted import innermost
 from .._ingredients.laws import WaitingLaw, law_from, period_of
@@ -17,7 +18,7 @@ from .in_time import InTime
 from .of_detection import OfDetection
 from .of_the_state import OfTheState
 from .parameters import vary
-from .request import Enclosure, Request, check_digits
+from .request import Enclosure, Request, check_digits, quantity_named
 from .results import Axis, Places
 
 if TYPE_CHECKING:
@@ -99,7 +100,8 @@ class Model(InTime, OfTheState, AtLateTimes, OfDetection):
         They are the arguments of the ingredients, such as `hopping`, `start`, `target`, `rate` or
         `alpha`. The number of sites on a ring is `ring`. Where the system is a model, its numbers
         are `inner_rate` and so on, or go by their own names if the outer model has no such one.
-        Matrices and SciPy's laws cannot be changed here.
+        Matrices and SciPy's laws cannot be changed here. A SymPy symbol in the model goes by its
+        own name, and comes before an argument that has the same one.
 
         >>> Model(Chain(), Reset(), Exponential(1)).replace(rate=2, hopping=3).waiting
         Exponential(rate=2)
@@ -117,8 +119,12 @@ class Model(InTime, OfTheState, AtLateTimes, OfDetection):
         >>> Model(Chain(), Reset(), Lomax(0.5)).explain("stationary", site=0).reason[:19]
         'no stationary state'
         """
-        from .explanation import explain
+        from .explanation import Explanation, explain
 
+        try:
+            require_numbers(self)
+        except InputError as refusal:
+            return Explanation(quantity_named(quantity)[0], reason=str(refusal))
         request = Request(self, quantity, **arguments)
         return explain(request, None if digits is None else check_digits(digits))
 

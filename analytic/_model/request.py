@@ -14,6 +14,7 @@ from .._core.lazy import np
 from .._core.limits import MAX_DETECTION_ORDER, MAX_DIGITS, MAX_ORDER, MAX_POINTS
 from .._core.printing import DEFAULT_DIGITS
 from .._core.spelling import nearest, suggestion
+from .._ingredients.base import require_numbers
 from .._ingredients.interrupted import Interrupted, innermost
 from .._ingredients.matrix import complex_parts, square
 from .._ingredients.systems import FiniteSystem
@@ -183,6 +184,7 @@ class Request:
         self, model: Interrupted, name: str, method: str = "auto", **arguments: Any
     ) -> None:
         self.name, self.quantity = quantity_named(name)
+        require_numbers(model)
         given = given_only(arguments)
         check_arguments(self.name, given)
         axes, self.shape = _axes(model, given)

@@ -8,13 +8,14 @@ from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 from ..._core.errors import InputError
-from ..._core.exact import Number, nonnegative, positive, quoted
+from ..._core.exact import Number, is_symbolic, nonnegative, positive, quoted
 from ..._core.floats import rounding_of
 from ..._core.lazy import np
 from ..base import Frozen, typed
 from ..matrix import Matrix, square
 from ..reading import MatrixLike, common_dims
 from ..rounding import FLOAT64_MISS
+from ..symbolic import has_symbols, without_floats
 from ..systems import BaseSystem, FiniteSystem, check_fits
 from .targets import placed
 
@@ -86,12 +87,14 @@ class Interaction(Frozen):
     def __mul__(self, weight: Number) -> Interaction:
         if isinstance(weight, Interaction):
             raise InputError("interactions cannot be multiplied; give their product as Kraus")
-        factor = nonnegative(weight, "the weight of an interaction")
+        factor = _weight(weight)
         return WeightedSum([(factor * w, term) for w, term in self._terms()])
 
     __rmul__ = __mul__
 
     def __truediv__(self, divisor: Number) -> Interaction:
+        if has_symbols(divisor):
+            return self * (1 / _weight(divisor))
         return self * (1 / positive(divisor, "the divisor of an interaction"))
 
     def __add__(self, other: Interaction) -> Interaction:
@@ -119,10 +122,13 @@ class WeightedSum(Interaction):
     def __init__(self, terms: Iterable[tuple[Number, Interaction]]) -> None:
         merged: dict[Interaction, Fraction] = {}
         for weight, interaction in terms:
-            factor = nonnegative(weight, "the weight of an interaction")
+            factor = _weight(weight)
             for w, term in interaction._terms():
                 merged[term] = merged.get(term, Fraction(0)) + factor * w
-        self.terms = tuple((w, term) for term, w in merged.items())
+        # Symbols may cancel, as in q + (1 − q).
+        self.terms = tuple((_weight(w) if is_symbolic(w) else w, x) for x, w in merged.items())
+        if symbols := [x for w, _ in self.terms if has_symbols(w) for x in w.free_symbols]:
+            self._symbols = frozenset(symbols)
 
     def _terms(self) -> tuple[tuple[Fraction, Interaction], ...]:
         return self.terms
@@ -148,7 +154,17 @@ class WeightedSum(Interaction):
         return SumChannel.of([(w, x._channel(system)) for w, x in self._shares], system.dimension)
 
     def __repr__(self) -> str:
-        return " + ".join(f"{typed(w)} * {term!r}" for w, term in self.terms)
+        return " + ".join(
+            f"({w}) * {term!r}" if getattr(w, "is_Add", False) else f"{typed(w)} * {term!r}"
+            for w, term in self.terms
+        )
+
+
+def _weight(value: Any) -> Any:
+    """A fraction, or an expression with symbols."""
+    if has_symbols(value) and is_symbolic(value):
+        return without_floats(value)
+    return nonnegative(value, "the weight of an interaction")
 
 
 def read_operators(operators: Any) -> tuple[Matrix, ...]:
