@@ -1,33 +1,52 @@
 """The table in docs/coverage.md is what the table of routes gives. Run this file to print it."""
 
+import math
+
 from scipy import stats
 
 import qrenewal as qr
 from support import ROOT
 
 FIELD = {"field_amplitude": 1, "field_frequency": 2}
+H, LOWER = [[0, 1, 0], [1, 0.5, 1], [0, 1, 2]], [[0, 1, 0], [0, 0, 0], [0, 0, 0]]
+SHIFT = [[0, 1, 0], [0, 0, 1], [1, 0, 0]]
+DRIVEN = [H, [H, math.cos]]
 SYSTEMS = {
     "Chain": [qr.Chain()],
     "Chain in a field": [qr.Chain(field_amplitude=1), qr.Chain(**FIELD, field_phase="restarts")],
     "Chain in a running drive": [qr.Chain(**FIELD, field_phase="runs")],
-    "Finite": [qr.Ring(3), qr.System([[0, 1, 0], [1, 0.5, 1], [0, 1, 2]])],
+    "Lattice": [qr.Lattice.cubic(2)],
+    "Finite": [qr.Ring(3), qr.System(H)],
+    "Open, or a drive that restarts": [
+        qr.System(H, jumps=[LOWER]),
+        qr.System(DRIVEN, drive_phase="restarts"),
+    ],
+    "A drive that runs on": [qr.System(DRIVEN, drive_phase="runs")],
+    "Circuit": [qr.Circuit(SHIFT)],
+    "A model": [
+        qr.Model(qr.System(H), qr.Dephasing(), law) for law in (qr.Exponential(1), qr.Periodic(1))
+    ],
+    "A search, probed regularly": [
+        qr.Model(x, qr.Detection(1), qr.Periodic(1)) for x in (qr.Chain(), qr.Ring(3))
+    ],
 }
-SHIFT = [[0, 1, 0], [0, 0, 1], [1, 0, 0]]
 INTERACTIONS = {
-    "`Reset`": [qr.Reset(1)],
-    "`Projection`": [qr.Projection(1)],
-    "`Detection`": [qr.Detection(1)],
-    "On several sites": [qr.Projection({0, 1})],
+    "`Reset`": [qr.Reset()],
+    "`Projection`": [qr.Projection()],
+    "`Detection`": [qr.Detection()],
+    "`Dephasing`": [qr.Dephasing()],
+    "`ConditionalReset`": [qr.ConditionalReset([(1, 2)], 0)],
     "Any that keeps the trace": [qr.Reset(1), qr.Kraus([SHIFT])],
     "Any that loses trace": [
         qr.Projection(1),
-        qr.Projection({0, 1}),
+        qr.Detection(1),
         qr.Kraus([[[0.5 * x for x in row] for row in SHIFT]]),
     ],
 }
 LAWS = {
     "Exponential": [qr.Exponential(1)],
     "Periodic": [qr.Periodic(1)],
+    "Discrete": [qr.Discrete({1: 0.5, 2: 0.5})],
     "Whole gamma": [qr.Gamma(3, 1)],
     "Other gamma, uniform": [qr.Gamma(0.5, 1), qr.Uniform(0.5, 1.5)],
     "Lomax, Pareto": [qr.Lomax(2.5), qr.Pareto(2.5)],
@@ -41,21 +60,31 @@ COLUMNS = {
     "Detection totals": [("detection_probability", {}), ("detection_time", {})],
 }
 ON_CHAIN = ["`Reset`", "`Projection`", "`Detection`"]
+ON_LEVELS = ["Any that keeps the trace", "Any that loses trace"]
 ROWS = {
-    "Chain": [*ON_CHAIN, "On several sites"],
-    "Chain in a field": ON_CHAIN,
-    "Chain in a running drive": ON_CHAIN,
-    "Finite": ["Any that keeps the trace", "Any that loses trace", "`Detection`"],
+    "Chain": [*ON_CHAIN, "`Dephasing`", "`ConditionalReset`"],
+    "Chain in a field": ON_CHAIN[:2],
+    "Chain in a running drive": ON_CHAIN[:2],
+    "Lattice": [*ON_CHAIN, "`Dephasing`"],
+    "Finite": ON_LEVELS,
+    "Open, or a drive that restarts": ON_LEVELS,
+    "A drive that runs on": ON_LEVELS,
+    "Circuit": ON_LEVELS,
+    "A model": ON_LEVELS,
+    "A search, probed regularly": ["`Reset`"],
 }
 
 
 def accuracy(model, quantity, arguments):
-    plain, digits = (model.explain(quantity, digits=d, **arguments) for d in (None, 20))
+    if "site" in arguments and isinstance(model.system, qr.Lattice):
+        arguments = arguments | {"site": (0, 0)}
+    plain = model.explain(quantity, **arguments)
     if not plain:
         exists = not plain.reason.startswith(("no ", "first detection needs"))
         return "Sampled" if plain.accuracy else "–" * exists
     if plain.accuracy == "proven":
         return "Proven"
+    digits = model.explain(quantity, digits=20, **arguments)
     return {"proven": "Estimated + proven", "estimated": "Estimated + digits", None: "Estimated"}[
         digits.accuracy
     ]
@@ -81,7 +110,7 @@ def table():
     for system, interactions in ROWS.items():
         for interaction in interactions:
             laws = {}
-            for law in LAWS:
+            for law in ("Periodic", "Discrete") if system == "Circuit" else LAWS:
                 laws.setdefault(cells(system, interaction, law), []).append(law)
             for row, names in sorted(laws.items(), key=lambda x: 2 * len(x[1]) > len(LAWS)):
                 name = "; ".join(names)

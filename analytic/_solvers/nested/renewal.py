@@ -11,6 +11,7 @@ from ..._core.errors import UnsupportedError
 from ..._ingredients.drive import clock_runs
 from ..._ingredients.laws import WaitingLaw, period_of, poisson_rate_of, step_of
 from .. import table
+from ..existence import require_short_tail
 from ..finite.offers import in_float64
 from ..finite.reader import Reader
 from ..flights.ages import longest_age, smooth_edges
@@ -100,6 +101,8 @@ def offer(problem: NestedProblem, query: Query) -> Offer | None:
         )
 
     flight = NestedFlight(problem, inner_of(Reader(outer, query.readout) if outer else None))
+    if query.kind == "decay-rate" and not problem.leaks:
+        require_short_tail(law)
     require_solvable(flight.interaction, law, query, 0.0)
     age = longest_age(law, min(horizon_of(query), LATEST), _LATE)
     age = min(age, float(law.inverse_survival(np.array([_LATE**0.5]))[0]))

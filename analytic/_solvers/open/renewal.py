@@ -14,6 +14,7 @@ from ..._core.lazy import Array, Sparse
 from ..._ingredients.algebra import row_norm
 from ..._ingredients.drive import clock_runs
 from ..._ingredients.laws import Periodic, WaitingLaw, step_of
+from ..existence import require_short_tail
 from ..finite.offers import in_float64
 from ..finite.reader import Reader
 from ..flights.ages import longest_age, median_of
@@ -152,10 +153,12 @@ def offer(problem: Problem, query: Query) -> Offer | None:
     if (flight := flight_of(evolution, query, Reader(outer, query.readout))) is None:
         raise UnsupportedError(
             f"under {law!r}, an open, driven or stepwise system takes an interaction that fills at "
-            f"most {MOST_KERNELS} elements of ρ, or {MOST_STATES} at late times; exponential and "
-            "discrete laws take any in time, and so does simulate"
+            f"most {MOST_KERNELS} elements of ρ, or {MOST_STATES} at late times. Without a drive "
+            "that restarts, exponential and discrete laws take any in time; so does simulate"
         )
     follower, form = flight.follower, flight.interaction
+    if query.kind == "decay-rate" and law is not None and not follower.leaks:
+        require_short_tail(law)
     require_solvable(form, law, query, 0.0)
     end = follower.end if law or query.kind == "evolution" else 0.0
     if query.kind != "evolution" and follower.cells_until(end) > _WINDOWED:
