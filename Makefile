@@ -10,7 +10,7 @@ BIN := $(VENV)/bin
 FOLDERS := $(shell find analytic derivations figures -type d -not -name __pycache__)
 INSTALL := $(BIN)/python -m pip install --quiet --config-settings editable_mode=strict
 
-.PHONY: reproduce test soak lint format bench install clean
+.PHONY: reproduce test soak lint format bench gallery install clean
 
 reproduce: install
 	$(BIN)/qrenewal reproduce --out "$(OUT)"
@@ -33,6 +33,9 @@ format: $(VENV)/.dev
 
 bench: $(VENV)/.dev
 	PYTHONPATH=tests $(BIN)/python tests/benchmarks/run.py $(ONLY)
+
+gallery: $(VENV)/.dev
+	$(BIN)/python tests/gallery.py
 
 install: $(VENV)/.installed
 

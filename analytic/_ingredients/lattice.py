@@ -57,7 +57,7 @@ class Lattice(BaseSystem):
     >>> round(Model(Lattice({1: 1, 2: 0.5})).msd(time=2), 9)  # Σ d² Δ_d² t²/2
     4.0
     >>> round(Model(Lattice.cubic(2)).occupation(site=(0, 0), time=1), 9)  # J₀⁴(1)
-    0.342842462
+    0.342842453
     """
 
     _names_by_tuples = True
