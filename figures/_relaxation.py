@@ -36,7 +36,7 @@ def _speed(p: Any) -> float:
 
 
 def _early(p: Any) -> Array:
-    return np.array([0.5, 1, 2]) / float(max(p.rate, p.hopping))
+    return np.asarray(np.array([0.5, 1, 2]) / float(max(p.rate, p.hopping)))
 
 
 def compute(p: Any) -> Data:

@@ -104,7 +104,7 @@ class _Flows:
 
     def _constant(self, dense: bool) -> Doubling | Series:
         motion = self._motion()
-        speed = motion.frequency + motion.damping
+        speed = motion.bounds.frequency + motion.bounds.damping
         if dense:
             return Doubling(motion.constant, speed, self.end)
         return Series(motion.constant, speed)

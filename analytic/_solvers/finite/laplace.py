@@ -72,7 +72,8 @@ def _iterated(
 def _of_rank_one(accept: Array, target: Array, deficit: Array, source: Array) -> Array:
     """(1 − T p̃)⁻¹ source for T ρ = target × Σ accept ρ, in either arithmetic."""
     kept = (accept * (1 - deficit) * source).ravel().sum()
-    return np.asanyarray(source + target * (kept / (accept * deficit * target).ravel().sum()))
+    total: Array = source + target * (kept / (accept * deficit * target).ravel().sum())
+    return total
 
 
 def _inverse(channel: Channel, deficit: Array) -> _Inverse:

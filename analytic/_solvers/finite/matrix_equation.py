@@ -89,7 +89,7 @@ class MatrixEquation:
 
         def earlier(part: int) -> Array:
             """∫ p(τ) X(t − τ) dτ."""
-            return known[:, part] + _mixed(own, new[:, part])
+            return np.asarray(known[:, part] + _mixed(own, new[:, part]))
 
         new = np.empty((len(times), *known.shape[1:]), dtype=complex)
         if self.passage:

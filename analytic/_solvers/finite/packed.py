@@ -128,7 +128,9 @@ class PackedChannel:
     def __call__(self, packed: Array) -> Array:
         if self.is_mask:
             image = self.mask.real * packed
-            return image + self.mask.imag * packed.mT if np.iscomplexobj(self.mask) else image
+            return np.asarray(
+                image + self.mask.imag * packed.mT if np.iscomplexobj(self.mask) else image
+            )
         if self._is_sparse:
             return _times(self._matrix, packed.reshape(-1, self.size**2, 1)).reshape(packed.shape)
         if self.channel.branches:

@@ -87,7 +87,9 @@ class Periods:
         return Expansion(duration, self.hamiltonian.bandwidth, tail=variant.tail, pace=variant.pace)
 
     def _sparse_roundings(self, flight: Expansion) -> Array:
-        return 2 * (self.schedule.events + 1) * flight.roundings(np.array(flight.duration))
+        return np.asarray(
+            2 * (self.schedule.events + 1) * flight.roundings(np.array(flight.duration))
+        )
 
     def by_sparse_flights(self, reader: Reader, variant: Variant) -> Run:
         """One period after another, each a Chebyshev series of the commutator."""

@@ -24,10 +24,12 @@ class PreciseModel:
         self.initial = self.inward(precise(problem.initial.balls()))
 
     def inward(self, matrix: Array) -> Array:
-        return np.asanyarray(dagger(self.vectors) @ matrix @ self.vectors)
+        turned: Array = dagger(self.vectors) @ matrix @ self.vectors
+        return turned
 
     def outward(self, matrix: Array) -> Array:
-        return np.asanyarray(self.vectors @ matrix @ dagger(self.vectors))
+        turned: Array = self.vectors @ matrix @ dagger(self.vectors)
+        return turned
 
     @cached_property
     def operators(self) -> list[Array]:
@@ -45,4 +47,5 @@ class PreciseModel:
 
     def defect(self, deficit: Array) -> Array:
         """1 − T p̃ on ρ stacked by rows, for `deficit` = 1 − p̃."""
-        return np.asanyarray(precise(np.eye(deficit.size)) - self.matrix * (1 - deficit.ravel()))
+        system: Array = precise(np.eye(deficit.size)) - self.matrix * (1 - deficit.ravel())
+        return system

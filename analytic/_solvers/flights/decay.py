@@ -94,7 +94,7 @@ class _Balance:
         joined = (np.concatenate([x.ravel() for x in part]) for part in zip(*parts, strict=True))
         self.back, escape, self.errors = Return(*joined)
         self.ages, self.logarithms, self.known = ages.ravel(), logarithms.ravel(), len(escape)
-        self.masses, self.ceiling = np.exp(self.logarithms), flight.ceiling(self.ages[self.known :])
+        self.masses = np.exp(self.logarithms)
         self.loss = float(self.masses[: self.known] @ escape)
 
     def require_events(self) -> None:
@@ -112,12 +112,12 @@ class _Balance:
         return np.asarray(np.exp(np.minimum(self.logarithms + rate * self.ages, LARGEST_EXPONENT)))
 
     def _returns(self, level: float) -> Array:
-        return np.append(self.back, np.minimum(self.ceiling, level))
+        return np.append(self.back, np.full(len(self.ages) - self.known, level))
 
     def root(self, level: float) -> float:
         """κ if M is at that `level` beyond the end, or the highest rate if there is no root."""
         returns = self._returns(level)
-        loss = self.loss + self.masses[self.known :] @ (1 - returns[self.known :])
+        loss = self.loss + (1 - level) * self.masses[self.known :].sum()
 
         def excess(rate: float) -> float:
             gain = -float(returns @ (self._tilted(rate) * np.expm1(-rate * self.ages)))

@@ -109,10 +109,6 @@ class Flight(Protocol[S]):
         """What stands for M in a Gauss sum against a smooth weight, on cells of any width."""
         raise AssertionError("a flight that sets smooth_from defines smooth_return")
 
-    def ceiling(self, ages: Array) -> Array:
-        """A bound on M, or on its mean over an oscillation, at ages too late to be followed."""
-        return np.ones(len(ages))
-
     def features(self, end: float) -> Array:
         """Edges on [0, end] that resolve what `passing` has besides its steady oscillation."""
         return np.zeros(1)

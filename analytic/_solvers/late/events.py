@@ -112,7 +112,8 @@ class Events:
             return np.asarray(dagger(columns) @ image @ columns)
         first, *others = self.operators
         images = (k.value @ rho @ dagger(k.value) for k in others)
-        return sum(images, first.value @ rho @ dagger(first.value))
+        after: Array = sum(images, first.value @ rho @ dagger(first.value))
+        return after
 
     def step(self, deficit: Array, support: Array | None = None) -> Callable[[Array], Array]:
         """TΦ, on the columns of `support` if they are given."""
@@ -148,12 +149,12 @@ def step_matrix(operators: list[Array], mean: Array, support: Array | None = Non
         size = len(mean)
         flat = like(mean, [operator.ravel() for operator in operators])
         pairs = (flat.T @ flat.conj()).reshape(size, size, size, size)
-        return np.asanyarray(pairs.transpose(0, 2, 1, 3).reshape(size**2, -1) * mean.ravel())
+        matrix: Array = pairs.transpose(0, 2, 1, 3).reshape(size**2, -1) * mean.ravel()
+        return matrix
     rank = support.shape[1]
     paths = [((dagger(support) @ k)[:, None] * support.T).reshape(rank**2, -1) for k in operators]
     pairs = sum(
         (path @ mean @ dagger(path) for path in paths[1:]), paths[0] @ mean @ dagger(paths[0])
     )
-    return np.asanyarray(
-        pairs.reshape(rank, rank, rank, rank).transpose(0, 2, 1, 3).reshape(rank**2, -1)
-    )
+    step: Array = pairs.reshape(rank, rank, rank, rank).transpose(0, 2, 1, 3)
+    return step.reshape(rank**2, -1)

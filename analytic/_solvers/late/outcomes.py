@@ -58,11 +58,12 @@ class Outcomes:
 
     def changed(self, deficit: Array) -> Array:
         """M(0) − M for Φ = 1 − `deficit`, in the working arithmetic."""
-        return np.asanyarray(self._rows @ (self._columns * deficit.ravel()).T)
+        change: Array = self._rows @ (self._columns * deficit.ravel()).T
+        return change
 
     def averaged(self, deficit: Array) -> Array:
         """M in float64. A variant adds to each entry about its rounding."""
-        matrix = np.maximum(rounded(self.at_once - self.changed(deficit)).real, 0)
+        matrix: Array = np.maximum(rounded(self.at_once - self.changed(deficit)).real, 0)
         if not self.judge.variant:
             return matrix
         sizes = np.abs(rounded(self._rows)) @ np.abs(rounded(self._columns * deficit.ravel())).T

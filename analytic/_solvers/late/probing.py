@@ -83,4 +83,5 @@ class Probed:
         v, u = x[: 2 * d.size].reshape(2, *d.T.shape)
         sigma = self.ratio * (source - v.T @ dagger(d) - d @ u)
         sigma[same] = x[2 * d.size :]
-        return np.asanyarray(sigma)
+        state: Array = sigma
+        return state

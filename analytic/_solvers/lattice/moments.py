@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -47,8 +48,8 @@ class Positions:
         self.radii = _radii(band, order) + np.abs(shift)
         self.end = tuple(self.radii + shift)
         self.first = np.zeros((2, order + 1, *(2 * self.radii + 1)), dtype=complex)
-        middle: Point = tuple(self.radii.tolist())
-        self.first[:, 0][:, *middle] = 1
+        middle: Any = (slice(None), 0, *self.radii.tolist())
+        self.first[middle] = 1
 
     def times(self, axis: int, waves: Array) -> Array:
         sites, radius = tuple(range(2, waves.ndim)), self.radii[axis]

@@ -27,7 +27,9 @@ from ..query import EPSILON, TRACE, Estimate, Query, require_accuracy
 from ..renewal.quadrature import even_edges, gauss
 from ..route import Floats, Offer
 from .flight import NestedFlight
-from .inner import Inner, OnLevels, OnSites
+from .inner import Inner
+from .on_levels import OnLevels
+from .on_sites import OnSites
 
 # The inner model is solved at about this multiple of its cost for one time.
 _SOLUTIONS = 20

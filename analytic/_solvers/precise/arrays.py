@@ -109,4 +109,5 @@ def inverse_root(matrix: Array) -> Array:
         miss = one - root @ matrix @ root
         root = root + root @ miss / 2
         if not rounding().sqrt() < largest(miss) < 1:
-            return np.asanyarray(root)
+            found: Array = root
+            return found

@@ -99,7 +99,7 @@ class Deficit:
         for extra in (GUARD_BITS, bits, 4 * bits):
             with precision(bits + extra):
                 parts = ball_transform_of(self.law, s) or []
-                value = 1 - sum(part * (-s * ball(delay)).exp() for delay, part in parts)
+                value: Ball = 1 - sum(part * (-s * ball(delay)).exp() for delay, part in parts)
             if value.rel_accuracy_bits() >= bits:
                 break
         if not value.is_finite():
