@@ -14,6 +14,7 @@ from .._files.labels import Naming
 from .._files.model_file import KINDS, load_with
 from .._files.tables.axis import Axis
 from .._files.tables.plan import take_phases
+from .._ingredients.base import require_numbers, symbol_names
 from .._ingredients.interactions import Dephasing, Detection, Projection, Reset
 from .._ingredients.lattice import Lattice
 from .._ingredients.laws import WaitingLaw
@@ -40,8 +41,18 @@ def model_and_parameters(
     given = given_parameters(options)
     phases = take_phases(given)
     if options.model is not None:
-        return load_with(options.model, phases), given
+        return _with_values(load_with(options.model, phases), given), given
     return _from_flags(options, given, needs_rate).replace(**phases), given
+
+
+def _with_values(model: Model, given: dict[str, str]) -> Model:
+    """With the values of its symbols, which are taken out of `given`."""
+    values = {name: given.pop(name) for name in symbol_names(model) if name in given}
+    for name, text in values.items():
+        if "," in text or ":" in text:
+            raise InputError(f"the symbol {name} takes one value at a time, got {quoted(text)}")
+    require_numbers(model := model.replace(**values))
+    return model
 
 
 def one_model(options: Namespace, needs_rate: bool = True) -> Model:
@@ -49,7 +60,7 @@ def one_model(options: Namespace, needs_rate: bool = True) -> Model:
     return model.replace(**with_sites(model, parameters))
 
 
-def with_sites(model: Model, given: Mapping[str, Any]) -> dict[str, Any]:
+def with_sites(model: BaseSystem, given: Mapping[str, Any]) -> dict[str, Any]:
     """With the text of tuples and labels read as sites."""
     naming = Naming(model)
     return {name: naming.read(x, name) if naming.covers(name) else x for name, x in given.items()}
@@ -71,10 +82,10 @@ def _from_flags(options: Namespace, given: dict[str, str], needs_rate: bool) -> 
     if kind is None:
         given.pop("target", None)
     law = _law(options, given, needs_rate) if kind or timing else None
-    return Model(_system(options, given), kind() if kind else None, law)
+    return Model(system_for(options, given), kind() if kind else None, law)
 
 
-def _system(options: Namespace, given: Mapping[str, str]) -> BaseSystem:
+def system_for(options: Namespace, given: Mapping[str, str]) -> BaseSystem:
     if options.dimensions is None:
         return Ring(2) if "ring" in given else Chain()
     if "ring" in given:

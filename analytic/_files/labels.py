@@ -11,6 +11,7 @@ from typing import Any, TypeAlias
 
 from .._core.errors import InputError
 from .._core.exact import each, exact, is_many, show, whole
+from .._ingredients.base import require_numbers
 from .._ingredients.graph import Graph
 from .._ingredients.interrupted import innermost
 from .._ingredients.lattice import MAX_DIMENSIONS
@@ -77,6 +78,7 @@ class Naming:
     """
 
     def __init__(self, model: BaseSystem) -> None:
+        require_numbers(model)
         self.system = innermost(model)
         self.nodes = self.system.graph.nodes if isinstance(self.system, Graph) else ()
         counts = set(map(_axes_of, self.nodes)) or {self.system._dimensions}

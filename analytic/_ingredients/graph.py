@@ -53,7 +53,7 @@ class Graph(System):
             # The warning about labels that are not row numbers is for a System.
             with already_warned():
                 given = Network(tuple(given.nodes), Matrix(given, "graph"))
-        self.graph: Network = given
+        self.graph = Network(given.nodes, Matrix(given.adjacency, "graph"))
         self._rows = {node: row for row, node in enumerate(self.graph.nodes)}
         super().__init__(self.graph.adjacency, self._site(start, "start"))
         self.start = self.graph.nodes[self._site(start, "start")]

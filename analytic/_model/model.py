@@ -94,7 +94,7 @@ class Model(InTime, OfTheState, AtLateTimes, OfDetection):
         self.waiting = waiting if isinstance(waiting, WaitingLaw | None) else law_from(waiting)
         require_consistent(self)
 
-    def replace(self, **parameters: Number) -> Self:
+    def replace(self, /, **parameters: Number) -> Self:
         """A copy with some numbers changed. The names are those that `--set` takes.
 
         They are the arguments of the ingredients, such as `hopping`, `start`, `target`, `rate` or

@@ -46,6 +46,8 @@ KINDS: dict[str, dict[str, Any]] = {
         "discrete": laws.Discrete,
         "geometric": laws.Geometric,
         "scipy": laws.ScipyLaw,
+        # The base class says nothing of p(τ), so it serves only for formulas.
+        "any": lambda: laws.WaitingLaw(),
     },
 }
 # Far more than any published model has, and far less than Python's stack holds.

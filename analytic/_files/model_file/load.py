@@ -18,7 +18,7 @@ from ..._ingredients.graph import Graph
 from ..._ingredients.interrupted import innermost
 from ..._ingredients.lattice import Lattice
 from ..._ingredients.laws import WaitingLaw, law_from
-from ..._ingredients.matrix import square
+from ..._ingredients.symbolic import has_symbols
 from ..._ingredients.systems import BaseSystem
 from ..._model.model import Model
 from ..disk import PathLike, read_text
@@ -27,6 +27,7 @@ from .kinds import KINDS, deeper, scipy_families, scipy_keys, scipy_shapes
 from .values import check_keys
 
 _ARRAYS = ("hamiltonian", "initial", "jumps", "loss", "operators", "matrix")
+_UNREAD_TEXT = re.compile(r"number such as .* got '[^']*[^\W\d]|unknown key 'symbols'")
 
 
 class _Context(NamedTuple):
@@ -63,8 +64,12 @@ def load_with(path: PathLike, settings: Mapping[str, str]) -> Model:
     while isinstance(system.get("system"), dict):
         system = system["system"]
     system.update(settings)
-    with _within(f"{path}:"):
+    try:
         return from_data(tables, Path(path).parent)
+    except InputError as error:
+        may_be_symbol = "symbols" not in tables and _UNREAD_TEXT.search(str(error))
+        hint = '; an expression needs a line such as symbols = ["w"] above the first table'
+        raise type(error)(f"{path}: {error}{hint * bool(may_be_symbol)}") from None
 
 
 def _parse(text: str, path: PathLike) -> dict[str, Any]:
@@ -96,6 +101,10 @@ def from_data(tables: Mapping[str, Any], folder: Path | None = None) -> Model:
 
     A recorded model reads no files, and does not repeat its warnings.
     """
+    if "symbols" in tables:
+        from .symbols import with_expressions
+
+        tables = with_expressions(tables)
     with nullcontext() if folder else already_warned():
         return _model(tables, folder, 0)
 
@@ -105,7 +114,8 @@ def _model(tables: Mapping[str, Any], folder: Path | None, depth: int) -> Model:
     for name, table in tables.items():
         if name not in KINDS:
             raise InputError(
-                f"unknown table or key {quoted(prefix + name)}; {suggestion(name, KINDS)}"
+                f"unknown table or key {quoted(prefix + name)}; "
+                + suggestion(name, [*KINDS, *["symbols"] * (not depth)])
             )
         if not isinstance(table, dict):
             raise InputError(f"{name} must be a table, [{prefix}{name}], got {quoted(table)}")
@@ -123,7 +133,8 @@ def _model(tables: Mapping[str, Any], folder: Path | None, depth: int) -> Model:
     with _within(f"in [{prefix}system],"):
         kind, inner = _kind(tables["system"], "system")
     system = _model(inner, folder, deeper(depth, "models")) if kind == "model" else part("system")
-    return Model(system, part("interaction", innermost(system)), part("waiting"))
+    labelled = values.with_labels_only(innermost(system))
+    return Model(system, part("interaction", labelled), part("waiting"))
 
 
 def _kind(table: Mapping[str, Any], role: str) -> tuple[str, dict[str, Any]]:
@@ -155,7 +166,10 @@ def _build(table: Mapping[str, Any], role: str, context: _Context) -> Any:
     _check_arguments(given, make, *["drives"] * (kind == "matrix"))
     arguments = {key: _argument(value, key, kind, context) for key, value in given.items()}
     if drives := arguments.pop("drives", None):
-        arguments["hamiltonian"] = [square(arguments["hamiltonian"], "hamiltonian"), *drives]
+        arguments["hamiltonian"] = [
+            values.square_matrix(arguments["hamiltonian"], "hamiltonian"),
+            *drives,
+        ]
     return make(**arguments)
 
 
@@ -216,7 +230,7 @@ def _drive(table: dict[str, Any], context: _Context) -> list[Any]:
     check_keys(table, ["operator", "amplitude", "frequency", "phase"], ["operator", "frequency"])
     rest = dict(table)
     operator = values.array(rest.pop("operator"), "operator", context.folder)
-    return [square(operator, "operator"), Cosine(**rest)]
+    return [values.square_matrix(operator, "operator"), Cosine(**rest)]
 
 
 _LISTS_OF_TABLES: dict[str, tuple[Callable[[dict[str, Any], _Context], Any], str]] = {
@@ -236,6 +250,8 @@ def _scipy_law(table: dict[str, Any]) -> WaitingLaw:
         )
     family = known[name]
     check_keys(table, scipy_keys(family), scipy_shapes(family))
+    if any(map(has_symbols, table.values())):
+        raise InputError("a SciPy law takes no symbols; use a built-in kind, such as gamma")
     try:
         frozen = family(**{key: float(exact(value, key)) for key, value in table.items()})
     except (TypeError, IndexError):

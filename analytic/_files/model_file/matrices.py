@@ -6,16 +6,19 @@ import io
 from pathlib import Path
 from typing import Any
 
-from ..._core.errors import InputError
+from ..._core.errors import InputError, LimitError
 from ..._core.exact import quoted, whole
 from ..._core.lazy import Array, Sparse, np
 from ..._core.limits import require_memory
 from ..._ingredients.entries import complex_parts, from_triplets
 from ..._ingredients.matrix import Matrix
+from ..._ingredients.symbolic import expression, has_symbols
 from ..disk import read_bytes, read_text
 
 # A matrix with more entries than this, of which under this share are not zero, is written sparse.
 _LARGEST_LISTED, _SPARSE_SHARE = 64**2, 1 / 8
+# A matrix with symbols is dense, and SymPy reads this many rows in about a second.
+_MOST_SYMBOLIC_ROWS = 128
 # The arguments that list several matrices.
 LISTS = ("operators", "jumps")
 
@@ -33,7 +36,7 @@ def to_entries(matrix: Matrix) -> dict[str, Any]:
     return {"shape": list(matrix.shape), "entries": matrix.as_triplets()}
 
 
-def from_entries(shape: Any, entries: Any, name: str) -> Matrix:
+def from_entries(shape: Any, entries: Any, name: str) -> Any:
     """From a list of [row, column, value]; values at one place add."""
     if not isinstance(shape, list) or len(shape) != 2:
         raise InputError(f"{name}.shape must be [rows, columns], got {quoted(shape)}")
@@ -46,10 +49,22 @@ def from_entries(shape: Any, entries: Any, name: str) -> Matrix:
                 f"{name}.entries must list [row, column, value], counted from 0 and within the "
                 f"shape, got {quoted(entry)}"
             )
+    return filled(entries, (height, width), name)
+
+
+def filled(entries: Any, shape: Any, name: str) -> Any:
+    """From triplets (row, column, value): a `Matrix`, or SymPy's if they hold symbols."""
     rows, columns, values = zip(*entries, strict=True) if entries else ((), (), ())
-    return Matrix(
-        from_triplets(rows, columns, np.fromiter(values, object), (height, width), name), name
-    )
+    if not any(map(has_symbols, values)):
+        return Matrix(from_triplets(rows, columns, np.fromiter(values, object), shape, name), name)
+    if max(shape) > _MOST_SYMBOLIC_ROWS:
+        raise LimitError(f"{name} holds symbols, so its limit is {_MOST_SYMBOLIC_ROWS} rows")
+    from sympy import zeros
+
+    matrix = zeros(*shape)
+    for row, column, value in entries:
+        matrix[row, column] += expression(value, f"an entry of {name}")
+    return matrix.as_immutable()
 
 
 def from_file(path: Path, name: str) -> Any:

@@ -9,7 +9,7 @@ from typing import Any
 
 from ..._core.errors import UnsupportedError
 from ..._core.exact import exact, is_many, quoted, show
-from ..._ingredients.base import Frozen
+from ..._ingredients.base import Frozen, require_numbers
 from ..._ingredients.driving import Cosine, Driven
 from ..._ingredients.graph import Graph
 from ..._ingredients.interactions import ConditionalReset, Interaction, Reset, WeightedSum
@@ -26,6 +26,7 @@ from .kinds import KINDS, OPEN_ENDS, deeper, scipy_families, scipy_keys
 
 def to_data(model: Interrupted, depth: int = 0) -> dict[str, Any]:
     """The model as JSON-ready data, with every number exact."""
+    require_numbers(model)
     return {
         name: _describe(part, name, innermost(model), depth)
         for name, part in model._arguments().items()

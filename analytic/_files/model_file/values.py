@@ -9,14 +9,14 @@ from pathlib import Path
 from typing import Any
 
 from ..._core.errors import InputError
-from ..._core.exact import quoted
-from ..._core.lazy import np
+from ..._core.exact import is_symbolic, quoted
 from ..._core.spelling import suggestion
-from ..._ingredients.entries import complex_parts, from_triplets
+from ..._ingredients.entries import complex_parts
 from ..._ingredients.graph import Graph, Network
 from ..._ingredients.lattice import Lattice
-from ..._ingredients.matrix import Matrix, square
+from ..._ingredients.matrix import square
 from ..._ingredients.sites import Site, Sites
+from ..._ingredients.symbolic import has_symbols, matrix_of
 from ..._ingredients.systems import BaseSystem
 from . import matrices
 from .kinds import OPEN_ENDS, deeper
@@ -47,11 +47,29 @@ def array(value: Any, name: str, folder: Path | None) -> Any:
     return matrices.from_file(folder / value.replace("\\", "/"), name)
 
 
+def square_matrix(value: Any, name: str) -> Any:
+    """One that holds symbols is SymPy's, and is checked by the ingredient that takes it."""
+    rows = value if isinstance(value, list) else []
+    if any(has_symbols(x) for row in rows if isinstance(row, list) for x in row):
+        if {len(row) if isinstance(row, list) else 0 for row in rows} != {len(rows)}:
+            raise InputError(f"{name} must be a square matrix, got {quoted(value)}")
+        return matrix_of(value, name)
+    return square(value, name)
+
+
+def with_labels_only(system: BaseSystem) -> BaseSystem:
+    """A graph that holds symbols cannot read its labels, so this is one without its edges."""
+    if not (isinstance(system, Graph) and system._symbols):
+        return system
+    nodes = system.graph.nodes
+    return Graph(_from_edges([], {node: row for row, node in enumerate(nodes)}), nodes[0])
+
+
 def label(value: Any, name: str, depth: int = 0) -> Site:
     """A list stands for a tuple."""
     if isinstance(value, list):
         return tuple(label(part, name, deeper(depth, name)) for part in value)
-    if type(value) not in (int, str):
+    if type(value) not in (int, str) and not is_symbolic(value):
         raise InputError(
             f"{name} must be a whole number, text, or a list of those, got {quoted(value)}"
         )
@@ -103,7 +121,7 @@ def _bound(value: Any, end: str) -> Any:
 
 def mapping(value: Any, name: str) -> dict[Any, Any]:
     """From a table, or from a list of [key, value]. A key with commas, or a list, is a tuple."""
-    pairs = _undotted(value) if isinstance(value, dict) else value
+    pairs = undotted(value) if isinstance(value, dict) else value
     if not (isinstance(pairs, list) and all(isinstance(x, list) and len(x) == 2 for x in pairs)):
         raise InputError(
             f'{name} must be a table such as {{"1" = 0.5, "2" = 0.5}}, or a list of such pairs, '
@@ -111,15 +129,16 @@ def mapping(value: Any, name: str) -> dict[Any, Any]:
         )
     result = {}
     for key, item in pairs:
-        given = key if isinstance(key, list) else str(key).strip("()[] ").split(",")
-        parts = tuple(str(part).strip() for part in given)
+        given = [key] if is_symbolic(key) else key
+        given = given if isinstance(given, list) else str(given).strip("()[] ").split(",")
+        parts = tuple(part if is_symbolic(part) else str(part).strip() for part in given)
         if (place := parts[0] if len(parts) == 1 else parts) in result:
             raise InputError(f"{name} lists {quoted(key)} twice")
         result[place] = item
     return result
 
 
-def _undotted(table: dict[str, Any]) -> list[list[Any]]:
+def undotted(table: dict[str, Any]) -> list[list[Any]]:
     """TOML reads the bare key 0.25 as the key 25 in a table named 0."""
     pairs = []
     for key, value in table.items():
@@ -143,7 +162,7 @@ def network(table: Mapping[str, Any], folder: Path | None) -> Network:
         rows[node] = len(rows)
     if "edges" in table:
         return _from_edges(table["edges"], rows)
-    adjacency = square(array(table["adjacency"], "adjacency", folder), "adjacency")
+    adjacency = square_matrix(array(table["adjacency"], "adjacency", folder), "adjacency")
     if rows and len(rows) != adjacency.shape[0]:
         raise InputError(f"nodes has {len(rows)} labels, but adjacency has shape {adjacency.shape}")
     return Network(tuple(rows or range(adjacency.shape[0])), adjacency)
@@ -152,7 +171,7 @@ def network(table: Mapping[str, Any], folder: Path | None) -> Network:
 def _from_edges(edges: Any, rows: dict[Site, int]) -> Network:
     """[a, b, w] sets ⟨a|H|b⟩ = w and ⟨b|H|a⟩ = w*. Without `rows`, nodes come as they appear."""
     declared = bool(rows)
-    entries: dict[tuple[int, int], str] = {}
+    entries: dict[tuple[int, int], Any] = {}
     for edge in edges if isinstance(edges, list) else [edges]:
         if not (isinstance(edge, list) and len(edge) in (2, 3)):
             raise InputError(f"edges must list [node, node, weight] or pairs, got {quoted(edge)}")
@@ -162,14 +181,15 @@ def _from_edges(edges: Any, rows: dict[Site, int]) -> Network:
         a, b = (rows.setdefault(end, len(rows)) for end in ends)
         if (a, b) in entries:
             raise InputError(f"edges lists {quoted(edge[:2])} twice; an edge goes both ways")
-        x, y = complex_parts(edge[2] if edge[2:] else 1, f"the weight of {quoted(edge[:2])}")
+        if has_symbols(weight := edge[2] if edge[2:] else 1):
+            entries[b, a], entries[a, b] = weight.conjugate(), weight
+            continue
+        x, y = complex_parts(weight, f"the weight of {quoted(edge[:2])}")
         entries[b, a], entries[a, b] = _complex_text(x, -y), _complex_text(x, y)
     if not rows:
         raise InputError("a graph must have at least one node")
-    starts, stops = zip(*entries, strict=True) if entries else ((), ())
-    weights, shape = np.fromiter(entries.values(), object), (len(rows),) * 2
-    adjacency = Matrix(from_triplets(starts, stops, weights, shape, "edges"), "edges")
-    return Network(tuple(rows), adjacency)
+    triplets = [(*place, weight) for place, weight in entries.items()]
+    return Network(tuple(rows), matrices.filled(triplets, (len(rows),) * 2, "edges"))
 
 
 def _complex_text(x: Fraction, y: Fraction) -> str:

@@ -93,8 +93,6 @@ def test_values(cli, line, expected):
         ("value stationary --model bond --site inn", "did you mean in"),
         ("table stationary --model numbered --site 3:5", "node of the graph, got 4"),
         ("value stationary --model driven --site 1", "--set drive_phase=runs"),
-        ("derive msd --dimensions 2", "leave out --dimensions"),
-        ("derive msd --protocol dephasing", "dephasing"),
         ("figure reset --waiting geometric", "leave out --waiting"),
         *((f"derive stationary --model {x}", "not for a Graph") for x in ("bond", "open", "lossy")),
         *(
