@@ -9,6 +9,7 @@ from functools import partial
 # The cases run in parallel processes, and their matrices are small.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
+from differential.draw.cases import first_cases
 from differential.judge import judge
 from differential.report import describe, passed, summary
 
@@ -20,11 +21,14 @@ def main():
     parser.add_argument(
         "--only", type=int, nargs="+", metavar="N", help="run and print these cases"
     )
+    parser.add_argument(
+        "--further", type=float, default=0.4, help="the share of negative numbers (default 0.4)"
+    )
     parser.add_argument("--workers", type=int, help="processes (default: one for each core)")
     options = parser.parse_args()
-    verdicts = []
+    verdicts, indices = [], options.only or first_cases(options.cases, options.further)
     with ProcessPoolExecutor(options.workers) as pool:
-        for verdict in pool.map(partial(judge, options.seed), options.only or range(options.cases)):
+        for verdict in pool.map(partial(judge, options.seed), indices):
             verdicts.append(verdict)
             if options.only or verdict.outcome != "right":
                 print(describe(options.seed, verdict), flush=True)

@@ -16,7 +16,7 @@ import qrenewal as qr
 
 from .draw.cases import draw
 from .oracle.arithmetic import each, mid, product, size
-from .oracle.reference import reference
+from .oracle.reference import Chain, reference
 
 # The promised error in float64, as a share of the scale; and on the chain at Poisson times.
 PROMISE, PROVEN_PROMISE = 1e-9, 1e-12
@@ -121,7 +121,7 @@ def judge_estimate(case, value, error, right):
         k = excess.argmax()
         found = f"entry {k} is {value[k]} ± {error[k]:.1e}, off by {misses[k]:.1e}"
         return "wrong", "error above the estimate", f"{found} from {shown(truth[k])}"
-    is_proven = "qr.Chain" in case.setup and "qr.Exponential" in case.setup
+    is_proven = isinstance(case.oracle, Chain) and "qr.Exponential" in case.setup
     promise = (PROVEN_PROMISE if is_proven else PROMISE) * (scale + float(right.doubt) + rounding)
     # The product knows the scale only as well as the value.
     if error.max() > promise * 1.001 + TINY:

@@ -4,14 +4,19 @@ from collections import Counter
 
 from .draw.cases import draw
 
-# A run fails from this share of refusals on.
-MOST_REFUSED = 0.01
+# A run fails from this share of refusals on, among the cases from 0 up and among the negative ones.
+MOST_REFUSED, MOST_REFUSED_FURTHER = 0.01, 0.1
 
 
 def passed(verdicts):
-    counts = Counter(verdict.outcome for verdict in verdicts)
-    faults = counts["wrong"] + counts["unchecked"]
-    return not faults and counts["refused"] < MOST_REFUSED * len(verdicts)
+    def holds(outcomes, share):
+        counts = Counter(outcomes)
+        faults = counts["wrong"] + counts["unchecked"]
+        return not outcomes or (not faults and counts["refused"] < share * len(outcomes))
+
+    return holds([x.outcome for x in verdicts if x.index >= 0], MOST_REFUSED) and holds(
+        [x.outcome for x in verdicts if x.index < 0], MOST_REFUSED_FURTHER
+    )
 
 
 def describe(seed, verdict):

@@ -73,6 +73,10 @@ def test_what_fails_a_run():
     assert not passed([*right[1:], Verdict(0, "refused")])
     assert not passed([*right, Verdict(0, "wrong")])
     assert not passed([*right, Verdict(0, "unchecked")])
+    further = [Verdict(-1, "right")] * 20
+    assert passed([*right, *further, Verdict(-1, "refused")])
+    assert not passed([*right, *further, Verdict(-1, "wrong")])
+    assert not passed([*right, *further, *[Verdict(0, "refused")] * 2])
 
 
 def test_a_case_depends_only_on_its_seed_and_number():

@@ -49,8 +49,8 @@ def close(found, right, tolerance=1e-14):
     return np.allclose(found, right, rtol=tolerance, atol=0)
 
 
-def test_the_oracle_does_not_load_the_product():
-    code = "import sys, differential.oracle.reference; sys.exit('qrenewal' in sys.modules)"
+def test_the_draws_and_the_oracle_do_not_load_the_product():
+    code = "import sys, differential.draw.cases; sys.exit('qrenewal' in sys.modules)"
     assert (
         subprocess.run([sys.executable, "-c", code], cwd=Path(__file__).parents[1]).returncode == 0
     )

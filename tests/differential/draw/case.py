@@ -3,7 +3,6 @@
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
-from ..oracle.reference import Chain, Finite
 from . import laws
 from .source import Typist, decades, short, text
 
@@ -18,7 +17,7 @@ class Case:
 
     kinds: tuple[str, ...]
     setup: str
-    oracle: Finite | Chain
+    oracle: object
     quantity: str
     arguments: dict
     typist: Typist
@@ -33,6 +32,8 @@ class Case:
     @property
     def program(self):
         written = {name: text(value) for name, value in self.arguments.items()}
+        if "site" in written:
+            written["site"] = self.typist.sites(self.arguments["site"])
         if "operator" in written:
             written["operator"] = self.typist.matrix(self.arguments["operator"])
         if self.several_times:

@@ -35,7 +35,7 @@ def subspace(rng, size, typist):
     """Its source and its projector."""
     sites = some_sites(rng, size)
     if typist.form != "turned" and rng.random() < 0.6:
-        return repr(set(sites)), projector(sites, size)
+        return typist.levels(sites, size), projector(sites, size)
     turn = rotation(rng, size, turns=rng.randint(0, 2))
     matrix = (turn * projector(sites, size) * turn.H).expand()
     return typist.matrix(matrix), matrix
@@ -122,6 +122,59 @@ def superoperator(rng, size, typist):
     return Interaction(f"qr.Superoperator({written}, {order!r})", channel)
 
 
+def conditional_reset(rng, size, typist, loses=False):
+    """Where the system is, or the outcome of a weak measurement, chooses the target."""
+    where, found = subspace(rng, size, typist)
+    root, rest = found, eye(size) - found
+    if rng.random() < 0.3:
+        c, s = rng.choice(ANGLES)
+        where, root, rest = typist.matrix(found * c**2), found * c, rest + found * s
+    targets = [reset(rng, size, typist) for _ in range(2 - loses)]
+    first, *other = (x.source.removeprefix("qr.Reset(")[:-1] for x in targets)
+    channel = [
+        (w, (k * seen).expand())
+        for target, seen in zip(targets, (root, rest), strict=False)
+        for w, k in target.channel
+    ]
+    source = ", otherwise=".join([f"[({where}, {first})]", *other])
+    return Interaction(f"qr.ConditionalReset({source})", channel)
+
+
+def conditional_loss(rng, size, typist):
+    return conditional_reset(rng, size, typist, loses=True)
+
+
+def all_sites(rng, size, typist):
+    return dephasing(rng, size, typist)._replace(source="qr.Dephasing()")
+
+
+def nothing(rng, size, typist):
+    return Interaction("qr.Identity()", [(1, eye(size))])
+
+
+def weighted_sum(rng, size, typist, first=None):
+    kinds = {reset: 3, all_sites: 2, conditional_reset: 1, damping: 1, kick: 1}
+    share = rng.choice([decimal(rng, 0.1, 0.9)] * 3 + [decades(rng, -6, -1)])
+    parts = [
+        (w, pick(rng, choices)(rng, size, typist))
+        for w, choices in ((share, first or kinds), (1 - share, kinds | {nothing: 10}))
+    ]
+    source = " + ".join(f"{text(w)} * {part.source}" for w, part in parts)
+    return Interaction(source, [(w * v, k) for w, part in parts for v, k in part.channel])
+
+
+def losing_sum(rng, size, typist):
+    return weighted_sum(rng, size, typist, LOSING)
+
+
 # Each kind, and how often it is drawn.
 KEEPING = {reset: 4, dephasing: 2, watching: 3, kick: 1, damping: 3, superoperator: 1.5}
 LOSING = {projection: 4, subspace_projection: 2, detection: 3, leaking: 1.5}
+ALL_KEEPING = KEEPING | {
+    reset: 8,
+    conditional_reset: 4,
+    all_sites: 2,
+    weighted_sum: 5,
+    nothing: 0.3,
+}
+ALL_LOSING = LOSING | {detection: 8, conditional_loss: 2, losing_sum: 3}

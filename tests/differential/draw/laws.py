@@ -5,6 +5,7 @@ A new kind is a function and a row of KINDS.
 
 import math
 from fractions import Fraction
+from itertools import pairwise
 
 from ..oracle import laws
 from .source import decades, decimal, number, short, text
@@ -122,6 +123,36 @@ def own(rng, tau):
     return f"TwoRates({text(rates)[1:-1]})", laws.exponential_mixture([ONE / 2] * 2, rates)
 
 
+def geometric(rng, step):
+    chance = rng.choice([decimal(rng, 0.05, 0.95), decimal(rng, 0.05, 0.95), decades(rng, -6, -1)])
+    source = f"qr.Geometric({number(chance)}, {number(step)})"
+    if step == 1 and rng.random() < 0.5:
+        source = f"stats.geom({number(chance)})"
+    return source, laws.geometric(chance, step)
+
+
+def discrete(rng, ages):
+    cuts = [0, *sorted(rng.sample(range(1, 20), len(ages) - 1)), 20]
+    chances = {age: Fraction(b - a, 20) for age, (a, b) in zip(ages, pairwise(cuts), strict=True)}
+    written = ", ".join(f"{number(age)}: {number(p)}" for age, p in chances.items())
+    return f"qr.Discrete({{{written}}})", laws.discrete(chances)
+
+
+def few_steps(rng, step):
+    return discrete(rng, [step * k for k in rng.sample([1, 2, 3], 2)])
+
+
+def many_steps(rng, step):
+    if step == 1 and rng.random() < 0.5:
+        return "stats.randint(2, 7)", laws.discrete({k * ONE: ONE / 5 for k in range(2, 7)})
+    return discrete(rng, [step * k for k in rng.sample(range(1, 12), rng.randint(2, 4))])
+
+
+def unrelated(rng, tau):
+    """Two intervals with no common step to speak of."""
+    return discrete(rng, [tau, short(tau * rng.uniform(1.1, 4), 9)])
+
+
 # Each kind, and how often it is drawn.
 KINDS = {
     exponential: 28,
@@ -137,6 +168,9 @@ KINDS = {
     scipy_new: 3,
     own: 1,
 }
+# These keep to the multiples of their argument.
+STEPWISE = {periodic: 14, geometric: 14, few_steps: 5, many_steps: 7}
+DISCRETE = STEPWISE | {unrelated: 4}
 # The laws with proven digits, and those with digits at all.
 PROVEN = (exponential, periodic, erlang)
 WITH_DIGITS = (*PROVEN, gamma, uniform, lomax, pareto)

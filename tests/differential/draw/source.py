@@ -50,7 +50,8 @@ def text(value):
 class Typist:
     """Writes a model's matrices as lists, as "dense" or "sparse" arrays, or "turned".
 
-    A turned matrix is multiplied in float64 by the unitary U of the program.
+    A turned matrix is multiplied in float64 by the unitary U of the program. With "labels" the
+    levels are a graph's nodes.
     """
 
     def __init__(self, form):
@@ -71,4 +72,13 @@ class Typist:
         return f"np.array({sympy.matrix2numpy(value, complex).squeeze().tolist()})"
 
     def level(self, index, size):
-        return f"U[:, {index}]" if self.form == "turned" else str(index)
+        forms = {"turned": f"U[:, {index}]", "labels": f"'node {9 - index}'"}
+        return forms.get(self.form, str(index))
+
+    def levels(self, indices, size):
+        return f"{{{', '.join(self.level(k, size) for k in indices)}}}"
+
+    def sites(self, value):
+        if self.form == "labels":
+            return f"[{', '.join(self.level(k, None) for k in value)}]"
+        return repr(value)

@@ -2,13 +2,15 @@
 
 import math
 from fractions import Fraction
-from functools import partial
+from functools import cache, partial, reduce
+from operator import add
 from typing import NamedTuple
 
 import numpy as np
 from flint import acb, arb
 
 from .arithmetic import accurately, as_matrix, mid, power, power_of_two, product, real
+from .laws import discrete
 
 # These four keep one reference within about a second.
 MOST_STAGE_MODES = 36
@@ -30,6 +32,8 @@ class Extent(NamedTuple):
     modes: float
     # No coherence outlives an event: a reset, a projection on one state, or full dephasing.
     classical: bool
+    # The fastest decay in a flight.
+    damping: float = 0
 
 
 def method_for(extent, law, time):
@@ -37,6 +41,8 @@ def method_for(extent, law, time):
     width, t = extent.bandwidth, float(time)
     if law.period:
         return by_powers if extent.modes < math.inf or t <= MOST_DELAYS * law.scale else None
+    if law.atoms:
+        return by_atoms if few_events(law, time) else None
     if law.stages and extent.modes * sum(x[1] for x in law.stages) <= MOST_STAGE_MODES:
         return by_stages
     if t >= SETTLED * max(law.sharpness * law.scale, 1) * law.scale:
@@ -50,7 +56,7 @@ def method_for(extent, law, time):
     is_open = law.radius is None and law.taylor is None
     if len(delays) > MOST_DELAYS or (is_open and time - delays[-1] < LEAST_GAP * time):
         return None
-    width += law.sharpness if is_open and 0 in law.pieces else 0
+    width += law.sharpness * (0 in law.pieces) if is_open else extent.damping
     # A circle needs about twice the nodes of a parabola.
     radians = width * t if is_open else 2 * (width + (law.radius or 0)) * t
     return partial(by_inversion, width=width) if radians <= MOST_RADIANS else None
@@ -66,6 +72,35 @@ def by_powers(modes, law, time, accuracy):
         later = power(modes.loop(flight), events - 1)
         state = product(modes.prepared, product(later, product(modes.effects, flight * state)))
     return modes.read(modes.spread(lambda z: (-z * (real(time) - events * period)).exp()) * state)
+
+
+def few_events(law, time):
+    """Whether the events of a discrete law can come at only a few times up to `time`."""
+    if time > MOST_DELAYS * law.atoms[0][0]:
+        return False
+    return len(delays_before(discrete(dict(law.atoms)), time)) <= MOST_DELAYS
+
+
+def over_atoms(flown, after_event, start, law, time):
+    """The sum over all histories under a discrete law, with flown(state, begin, age) a flight."""
+    atoms, arriving, parts = [(age, real(p)) for age, p in law.atoms_until(time)], {0: []}, []
+    while arriving:
+        begin = min(arriving)
+        earlier, waiting = arriving.pop(begin), 1
+        state = after_event(reduce(add, earlier)) if earlier else start
+        for age, p in atoms:
+            if begin + age <= time:
+                arriving.setdefault(begin + age, []).append(flown(state, begin, age) * p)
+                waiting -= p
+        parts.append(flown(state, begin, time - begin) * waiting)
+    return reduce(add, parts)
+
+
+def by_atoms(modes, law, time, accuracy):
+    phases = cache(lambda age: modes.spread(lambda z: (-z * real(age)).exp()))
+    return modes.read(
+        over_atoms(lambda x, _, age: x * phases(age), modes.after_event, modes.start, law, time)
+    )
 
 
 def by_stages(modes, law, time, accuracy):

@@ -39,6 +39,19 @@ class Law:
     period: Callable[[], arb] | None = None
     # For a Gaussian tail: the density's derivatives at 0, up to a given order.
     taylor: Callable[[int], list[arb]] | None = None
+    # The (interval, probability) of a discrete law. A lone atom that is missed comes again.
+    atoms: tuple[tuple[Fraction, Fraction], ...] = ()
+
+    @property
+    def poisson_rate(self):
+        (_, shape, rate), *others = self.stages or [(0, 0, 0)]
+        return rate if shape == 1 and not others else None
+
+    def atoms_until(self, time):
+        (step, chance), *others = self.atoms
+        if others or chance == 1:
+            return [(age, p) for age, p in self.atoms if age <= time]
+        return [(step * (n + 1), chance * (1 - chance) ** n) for n in range(time // step)]
 
     def transform(self, z):
         def whole(z):
@@ -71,7 +84,20 @@ def periodic(period, times_pi=False):
 
     length = float(period) * (math.pi if times_pi else 1)
     pieces = {Fraction(0): lambda z: (-z * interval()).exp()}
-    return Law(pieces, length, math.inf, length, math.inf, period=interval)
+    atoms = () if times_pi else ((period, Fraction(1)),)
+    return Law(pieces, length, math.inf, length, math.inf, period=interval, atoms=atoms)
+
+
+def discrete(chances):
+    pieces = {age: lambda z, p=p: acb(real(p)) for age, p in chances.items()}
+    mean, atoms = sum(age * p for age, p in chances.items()), tuple(sorted(chances.items()))
+    return Law(pieces, float(mean), math.inf, float(max(chances)), math.inf, atoms=atoms)
+
+
+def geometric(chance, step):
+    pieces = {step: lambda z: real(chance) / (1 - real(1 - chance) * (-z * real(step)).exp())}
+    rate = -math.log1p(-chance) / step
+    return Law(pieces, float(step / chance), math.inf, TAIL / rate, rate, atoms=((step, chance),))
 
 
 def gamma(shape, rate, delay=Fraction(0)):

@@ -35,8 +35,9 @@ class Modes(NamedTuple):
     read: Callable[[np.ndarray], np.ndarray]
 
     def spread(self, function, s=0):
-        """function(s + iω) for each mode."""
-        return each(lambda omega: function((s + acb(0, omega)).mid()), self.frequencies)[self.index]
+        """function(s + iω) for each mode. A damped mode has a complex ω."""
+        i = acb(0, 1)
+        return each(lambda omega: function((s + i * omega).mid()), self.frequencies)[self.index]
 
     def weighted(self, weight):
         """Each event multiplies the state by `weight` as well."""

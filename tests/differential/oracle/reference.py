@@ -53,6 +53,19 @@ def evolved(modes, extent, law, time, order, accuracy):
     return whole, whole if order is None else evolution.term(evolve, modes, order, accuracy)
 
 
+def observed(quantity, state, site, operator, whole=None):
+    """A quantity of the matrix `state`, which may be one term of the `whole`."""
+    survival = size(np.trace(state if whole is None else whole))
+    if quantity == "expectation":
+        largest = np.linalg.norm(np.array(operator, dtype=complex), 2)
+        return Value(np.trace(product(numbers(operator), state)), survival * float(largest))
+    if quantity == "survival":
+        return Value(np.trace(state), survival)
+    if quantity == "purity":
+        return Value(np.trace(product(state, state)), survival)
+    return Value(state if site is None else np.diag(state)[site], survival)
+
+
 @dataclass(frozen=True)
 class Finite:
     """Exact SymPy matrices. T ρ = Σ w K ρ K† over the (w, K) in `channel`."""
@@ -94,15 +107,7 @@ class Finite:
 
     def in_time(self, quantity, accuracy, time, site=None, order=None, operator=None):
         whole, state = evolved(self.modes(), self.extent, self.law, time, order, accuracy)
-        survival = size(np.trace(whole))
-        if quantity == "expectation":
-            largest = np.linalg.norm(np.array(operator, dtype=complex), 2)
-            return Value(np.trace(product(numbers(operator), state)), survival * float(largest))
-        if quantity == "survival":
-            return Value(np.trace(state), survival)
-        if quantity == "purity":
-            return Value(np.trace(product(state, state)), survival)
-        return Value(state if site is None else np.diag(state)[site], survival)
+        return observed(quantity, state, site, operator, whole)
 
     def laplace(self, s):
         modes, point = self.modes(), acb(*map(real, s.as_real_imag()))
@@ -154,11 +159,6 @@ class Chain:
     def extent(self):
         return evolution.Extent(2 * float(self.hopping), math.inf, classical=True)
 
-    @property
-    def poisson_rate(self):
-        (_, shape, rate), *others = self.law.stages or [(0, 0, 0)]
-        return rate if shape == 1 and not others else None
-
     def reaches(self, time):
         radians = self.extent.bandwidth * min(time, self.law.end)
         method = evolution.method_for(self.extent, self.law, time)
@@ -167,7 +167,7 @@ class Chain:
     @property
     def reaches_stationary(self):
         fits = self.extent.bandwidth * self.law.end <= MOST_CHAIN_RADIANS["stationary"]
-        return fits or self.poisson_rate or not self.law.finite_mean
+        return fits or self.law.poisson_rate or not self.law.finite_mean
 
     def modes(self, sites, horizon, accuracy):
         resets = self.protocol == "Reset"
@@ -180,7 +180,9 @@ class Chain:
             if quantity == "stationary":
                 return self.stationary(accuracy, **arguments)
             if quantity == "decay-rate":
-                return relative(late.chain_decay_rate(self.hopping, self.poisson_rate, accuracy))
+                return relative(
+                    late.chain_decay_rate(self.hopping, self.law.poisson_rate, accuracy)
+                )
             attempt, distance = np.array(arguments["attempt"]), self.target - self.start
             found = late.chain_detection_at(self.hopping, distance, self.law.period(), max(attempt))
             return Value(found[attempt - 1])
@@ -199,8 +201,8 @@ class Chain:
         if not self.law.finite_mean or (self.law.period and not average):
             return Value()
         sites = np.ravel(site).tolist()
-        if self.poisson_rate:
-            rate = real(self.poisson_rate)
+        if self.law.poisson_rate:
+            rate = real(self.law.poisson_rate)
             found = [
                 rate * late.chain_transform(self.hopping, x - self.target, rate) for x in sites
             ]
