@@ -101,6 +101,7 @@ ROUTES = (
     Route("open.renewal", "renewal equation on flights followed step by step", _FOLLOWED, (*_RENEWAL, "laplace"), rival=True),
     Route("open.generator", "master equation with jumps", _FOLLOWED, _IN_TIME, rival=True),
     Route("open.march", "density matrices from date to date", _FINITE, (*_IN_TIME, "detection-at"), rival=True),
+    Route("open.counting", "a copy of the state for each count of attempts", _NESTED, ("detection-at", "detection-attempts")),
     Route("nested.renewal", "renewal equation on the inner model's curves", _NESTED, (*_RENEWAL, "laplace")),
 )
 # fmt: on

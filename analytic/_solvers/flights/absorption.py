@@ -84,10 +84,7 @@ def _lasts(flight: Flight[S], law: WaitingLaw) -> bool:
 
 
 def _inner_attempts(cycles: Cycles[S], period: float, attempts: Sequence[int]) -> Estimate:
-    """F_n where attempts come at the multiples of a `period` after each event.
-
-    M and ℓ are split by the number of attempts in the interval, and convolved over that number.
-    """
+    """F_n where attempts come at the multiples of a `period` after each event."""
     if (last := max(attempts)) > MAX_ATTEMPTS:
         raise LimitError(f"attempt is past the limit of {MAX_ATTEMPTS} with restarts, got {last}")
     most = int(min(last, _counts(period, np.array([cycles.reach.end]))[0]))
@@ -95,15 +92,8 @@ def _inner_attempts(cycles: Cycles[S], period: float, attempts: Sequence[int]) -
     def histogram(ages: Array) -> Array:
         return np.asarray(np.arange(most + 1)[:, None] == _counts(period, ages), dtype=float)
 
-    runs = []
-    for transfer, lost, _, _ in cycles.runs(histogram):
-        transfer, lost, rank = np.array(transfer), np.array(lost), len(transfer[0])
-        idle = np.linalg.inv(np.eye(rank) - transfer[0][:, 1:])
-        rates, found = np.zeros((last + 1, 1 + rank)), np.zeros(last + 1)
-        rates[0, 0] = 1
-        for n in range(last + 1):
-            earlier = rates[max(n - most, 0) : n + 1][::-1]
-            rates[n, 1:] = idle @ np.einsum("mkl,ml->k", transfer[: len(earlier)], earlier)
-            found[n] = np.vdot(lost[: len(earlier)], earlier)
-        runs.append(found[list(attempts), None])
+    runs = [
+        markov.convolved(np.array(x.transfer), np.array(x.lost), attempts)
+        for x in cycles.runs(histogram)
+    ]
     return markov.of_attempts(runs, attempts, MARGIN)

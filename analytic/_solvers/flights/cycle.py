@@ -25,7 +25,7 @@ Clock = Callable[[Array], Array]
 _DECADES = 280
 # A flight that has lost all but this has ended, whatever the law's tail may make of the rest.
 _ENDED = 1e-40
-# The search for the end starts this many octaves below the median, and takes such steps.
+# The end of the flights is sought from so many octaves below the median, the law's in such steps.
 _OCTAVES_BELOW, _STRIDE = 40, 0.25
 # An F that drops to 0 from below this has not ended, but underflowed.
 _UNDERFLOWING = 1e-100
@@ -65,12 +65,10 @@ def last_age(law: WaitingLaw, power: int) -> float:
     return min(1e300, 10.0 ** (_DECADES / max(power, 1)))
 
 
-def range_of(
-    flight: Flight[S], law: WaitingLaw, power: int, negligible: float, ended: float = _ENDED
-) -> Range:
-    """Where F(τ) τ^`power` has become `negligible`, or the flights have `ended`."""
+def law_range(law: WaitingLaw, power: int, negligible: float) -> Range:
+    """Where F(τ) τ^`power` has become `negligible`."""
     unit, last = median_of(law), last_age(law, power)
-    octaves = np.arange(math.log2(min(unit, last)) - _OCTAVES_BELOW, math.log2(last), _STRIDE)
+    octaves = np.arange(math.log2(min(unit, last)) - 1, math.log2(last), _STRIDE)
     ages = np.unique([*2.0**octaves, *law.breakpoints])
     with np.errstate(all="ignore"):
         longer = law.survival(ages)
@@ -78,16 +76,24 @@ def range_of(
     final = min(np.flatnonzero(large).max(initial=0) + 1, len(ages) - 1)
     if not longer[final] and longer[final - 1] < _UNDERFLOWING and large[final - 1] and power:
         final -= 1
-    if (step := step_of(law)) is not None:
-        ages[final] = (
-            float(step * math.floor(ages[final] * (1 + 4 * EPSILON) / step)) or ages[final]
-        )
-    origins = {flight.start, *flight.interaction.states}
-    for i in range(final % 4, final if flight.leaks else 0, 4):
-        trace = max(abs(flight.curve(origin, ages[i : i + 1])[0, -1]) for origin in origins)
-        if trace < ended:
-            return Range(ages[i], longer[i] * trace)
-    return Range(ages[final], longer[final])
+    end, step = float(ages[final]), step_of(law)
+    if step is not None:
+        end = float(step * math.floor(end * (1 + 4 * EPSILON) / step)) or end
+    return Range(end, float(longer[final]))
+
+
+def range_of(
+    flight: Flight[S], law: WaitingLaw, power: int, negligible: float, ended: float = _ENDED
+) -> Range:
+    """The law's range; or a shorter one, by which the flights have all but `ended`."""
+    reach, origins = law_range(law, power, negligible), {flight.start, *flight.interaction.states}
+    if flight.leaks:
+        octaves = math.ceil(math.log2(reach.end / min(median_of(law), reach.end))) + _OCTAVES_BELOW
+        for age in reach.end * 2.0 ** np.arange(-octaves, 0)[:, None]:
+            trace = max(abs(flight.curve(origin, age)[0, -1]) for origin in origins)
+            if trace < ended:
+                return Range(age.item(), law.survival(age).item() * trace)
+    return reach
 
 
 class Cycles(Generic[S]):
@@ -113,9 +119,10 @@ class Cycles(Generic[S]):
             np.stack(column, axis=-1)
             for column in zip(*map(known.get, self.kernel.origins), strict=True)
         )
-        moved = moved + noise_of(law) * np.abs(transfer)
+        noise = noise_of(law) + EPSILON * math.sqrt(len(ages))
+        moved = moved + noise * np.abs(transfer)
         if not flight.interaction.keeps_trace:
-            missed = missed + noise_of(law) * np.abs(lost)
+            missed = missed + noise * np.abs(lost)
             # The time that is left out may count for more than the loss that is.
             moved[1:] += beyond[1:, None, None]
             missed += beyond[:, None] / np.append(_BEYOND, np.ones(len(beyond) - 1))[:, None]
@@ -123,7 +130,7 @@ class Cycles(Generic[S]):
         signs = np.random.default_rng(0).choice([-1, 1], transfer.shape[1:])
         moved[0] *= signs
         missed[0] *= -1
-        return _cycle(transfer, lost), _cycle(transfer + moved, lost + missed)
+        return balanced(transfer, lost), balanced(transfer + moved, lost + missed)
 
     def _from(
         self, origin: S, ages: Array, weights: Array, edges: Array, rule: Rule, clock: Clock
@@ -141,7 +148,7 @@ class Cycles(Generic[S]):
         return weights @ effects.T, np.abs(weights) @ errors.T, lost, missed
 
 
-def _cycle(transfer: Array, lost: Array) -> Cycle:
+def balanced(transfer: Array, lost: Array) -> Cycle:
     """What neither moves to another state nor is lost, stays: that gives 1 − M_kk."""
     deficit = -transfer[0][:, 1:]
     np.fill_diagonal(deficit, 0)

@@ -87,6 +87,10 @@ class Track:
         self._values: Array = np.zeros(0)
         self._slopes: dict[int, Array] = {}
 
+    @classmethod
+    def of(cls, cells: Iterator[Cell]) -> Track:
+        return cls(lambda _: cells)
+
     def reach(self, end: float, most: int = MAX_CELLS) -> bool:
         """Grow past `end`, unless that takes more than the `most` cells."""
         end *= 1 + 2 * _ON_THE_EDGE

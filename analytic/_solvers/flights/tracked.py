@@ -5,12 +5,13 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from fractions import Fraction
+from functools import partial
 
 import numpy as np
 
 from ..._core.lazy import Array
 from ..._ingredients.laws import WaitingLaw
-from ..query import TINY, Estimate, floats_of
+from ..query import COARSE, TINY, Estimate, floats_of
 from ..renewal.quadrature import Rule, gauss
 from .ages import Cells, longest_age, median_of
 from .curves import RADIANS
@@ -21,8 +22,8 @@ from .windows import windowed
 
 # With more cells than this, the last ones show a lasting oscillation.
 _FEW_CELLS = 64
-# Under a long tail, a flight that never settles is followed over this many cells.
-_WINDOWED_CELLS = 1500
+# Under a long tail, a flight that never settles is followed over so many cells, or if need be more.
+_WINDOWED_CELLS = (400, 1600, 6400)
 # A tail is long if flights last this many medians; it begins where F has fallen to that.
 _LONG, _TAIL = 1e4, 0.1
 # The shortest window must end this many times later than the tail begins.
@@ -151,9 +152,19 @@ class TrackedFlight(Flight[int]):
             return super().settled(origin, law)
         begin = max([float(law.inverse_survival(np.array([_TAIL]))[0]), *law.breakpoints])
         track.reach(min(end, _WINDOW_ROOM * begin))
-        reached = track.cells[-1].right
-        while reached < end and len(track.cells) < _WINDOWED_CELLS:
-            track.reach(min(end, 4 * reached))
-            reached = track.cells[-1].right
-        edges = track.edges(end if reached > end else track.cells[-1].left)
-        return windowed(law, edges, lambda x: self.integrals(origin, x, edges), reached > end)
+        for most in _WINDOWED_CELLS:
+            while (reached := track.cells[-1].right) <= end and len(track.cells) < most:
+                track.reach(min(end, 1.5 * reached))
+            edges = track.edges(end if reached > end else track.cells[-1].left)
+            found = windowed(
+                law, edges, partial(self.integrals, origin, dates=edges), reached > end
+            )
+            if reached > end or self._is_settled(found):
+                break
+        return found
+
+    def _is_settled(self, found: Estimate) -> bool:
+        coarse, fine = found.value
+        return bool(
+            (np.abs(fine - coarse) / self.sizes(fine[None])).max() + found.error[-1] < COARSE / 10
+        )

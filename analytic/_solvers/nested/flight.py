@@ -30,15 +30,18 @@ _MOSTLY_DETECTED = 1e-2
 _UNDETECTED = 1e-8
 # More than the share by which a track takes an age for the edge that follows it.
 _BEFORE = 32 * EPSILON
+_AHEAD = 4
 
 
 class NestedFlight(TrackedFlight):
-    def __init__(self, problem: NestedProblem, inner: Inner) -> None:
+    def __init__(self, problem: NestedProblem, inner: Inner, horizon: float) -> None:
         self.inner, self.law = inner, problem.inner.law
         start, form = numbered(inner.rank, inner.shares_start, problem.never_loses)
         super().__init__(start, form, inner.width, problem.leaks)
         assert self.law is not None and problem.law is not None
-        self.first = min(map(median_of, [problem.law, *clocks(problem.system)]))
+        self.first = min(horizon or 1.0, *map(median_of, [problem.law, *clocks(problem.system)]))
+        # Cells that change only at dates are worked out at least this far, and a date further.
+        self.ahead = _AHEAD * min(map(median_of, clocks(problem.system)))
         self.in_steps = isinstance(innermost(problem.system), Circuit)
         self.between_events = inner.only_trace and not problem.inner.leaks
         self.exact = not rounding_of(step_of(problem.law) or Fraction(1))
@@ -124,7 +127,7 @@ class _Steps:
         yield from self.ready
         flight = self.flight
         while True:
-            self.end = max(end + flight.first, 2 * self.end, 16 * flight.first)
+            self.end = max(end + flight.ahead / _AHEAD, 2 * self.end, flight.ahead)
             dates, gone = flight._dates(self.end), None
             if flight.attempt_period and flight.between_events and not flight.in_steps:
                 attempts = Query("detection-at", points=tuple(range(1, len(dates) + 1)))

@@ -38,7 +38,7 @@ _LATE = 1e-6
 
 
 def _solve(problem: NestedProblem, inner: Inner, query: Query) -> Estimate:
-    flight, law = NestedFlight(problem, inner), problem.law
+    flight, law = NestedFlight(problem, inner, horizon_of(query)), problem.law
     if query.kind == "evolution" and not (step_of(law) or flight.interaction.is_reset):
         flight.follow(longest_age(law, horizon_of(query), flight.negligible))
     return solve(flight, law, query)
@@ -79,7 +79,7 @@ def _random_attempts(problem: NestedProblem, query: Query) -> Offer:
         return Floats(partial(_by_wald, problem), 2 * seconds)
     raise UnsupportedError(
         "with restarts, the attempts of a search are counted under periodic probing, or on a "
-        "finite system under whole gamma laws; their mean also if one of the laws is exponential. "
+        "finite system under whole gamma probing; their mean also if a law is exponential. "
         "Use detection_time, or simulate"
     )
 
@@ -102,7 +102,7 @@ def offer(problem: NestedProblem, query: Query) -> Offer | None:
             else OnSites(problem, query.readout)
         )
 
-    flight = NestedFlight(problem, inner_of(Reader(outer, query.readout) if outer else None))
+    flight = NestedFlight(problem, inner_of(Reader(outer, query.readout) if outer else None), 1.0)
     if query.kind == "decay-rate" and not problem.leaks:
         require_short_tail(law)
     require_solvable(flight.interaction, law, query, 0.0)

@@ -150,12 +150,16 @@ class Picard:
     _NODES, _SAMPLES = 18, 65
     # A cell is this much narrower at each end, so that a jump at an edge belongs to its own side.
     _INSET = 4 * EPSILON
+    # A miss above this share of the generator may be a jump.
+    _ROUGH = 1e-7
+    _LEAST_GROWTH, _MOST_GROWTH = 0.02, 3.0
 
     def __init__(self, motion: Motion) -> None:
         assert motion.driven is not None
         self.driven, self.norms, self.missed = motion.driven, motion.bounds.norms, 0.0
         self.constant, self.terms = _quick(motion.constant), [_quick(x) for x in motion.terms]
         self.static, self.last = motion.bounds.frequency + motion.bounds.damping, math.inf
+        self.growth = self._MOST_GROWTH
         nodes, self.samples = chebyshev.chebpts1(self._NODES), np.linspace(0, 1, self._SAMPLES)
         self.places = np.append((nodes + 1) / 2, self.samples)
         analysis = np.linalg.inv(chebyshev.chebvander(nodes, self._NODES - 1))
@@ -167,33 +171,35 @@ class Picard:
         return np.stack([values.real, values.imag], axis=1).reshape(-1, len(times))
 
     def allowed(self, date: float, width: float) -> float:
-        width = min(
-            width, 4 * self.last, self.RADIANS / max(self.static + self.norms.sum() / 4, TINY)
-        )
+        """The last width is tried a little wider, and the more so the longer that works."""
+        natural = self.RADIANS / max(self.static + self.norms.sum() / 4, TINY)
+        width, before = min(width, self.last * (1 + self.growth), natural), math.inf
+        self.growth = min(2 * self.growth, self._MOST_GROWTH)
         while True:
             inset = self._INSET * (date + width)
             times = np.clip(date + width * self.places, date + inset, date + width - inset)
             sizes = self.norms[:, None] * self._strengths(times)
             nodes, samples = sizes[:, : self._NODES], sizes[:, self._NODES :]
-            speed = np.abs(samples).sum(axis=0).max()
+            speed = self.static + np.abs(samples).sum(axis=0).max()
             miss = np.abs(nodes @ self.to_samples - samples).sum(axis=0).max()
             # The rounding of the time shows in a coefficient as its slope times that.
             slope = np.abs(np.diff(samples)).sum(axis=0).mean() * self._SAMPLES
             noise = 16 * EPSILON * (1 + speed * width + slope * (date + width))
-            if (self.static + speed) * width > 1.1 * self.RADIANS:
-                width = max(self.RADIANS / (self.static + speed), width / 8)
+            if speed * width > 1.1 * self.RADIANS:
+                width, self.growth = max(self.RADIANS / speed, width / 8), self._LEAST_GROWTH
             elif miss * width <= noise or width < 8 * inset:
-                self.missed, self.last = (
-                    miss * width / 4,
-                    width if miss * width > EPSILON else 2 * width,
-                )
+                self.missed, self.last = miss * width / 4, width
                 return width
-            elif (jump := self._jump(times[self._NODES :], samples)) is not None:
+            elif miss > self._ROUGH * speed and (jump := self._jump(times[self._NODES :], samples)):
                 self.last = math.inf
-                if (width := jump - date) > 8 * inset:
-                    return min(self.allowed(date, width), width)
+                width = self.allowed(date, max(jump - date, 4 * inset))
+                self.last = math.inf
+                return width
             else:
-                width /= 2
+                # A smooth coefficient fits far better on a somewhat narrower cell; a kink does not.
+                smooth = miss < min(self._ROUGH * speed, before / 8)
+                self.growth = self._LEAST_GROWTH if smooth else self._MOST_GROWTH
+                width, before = width * (0.7 if smooth else 0.4), miss
 
     def _jump(self, times: Array, samples: Array) -> float | None:
         """The time of a jump, found by halving the steepest stretch."""
@@ -213,8 +219,10 @@ class Picard:
     def flown(self, state: Array, date: float, width: float, places: Array) -> Array:
         strengths, integral = self._strengths(date + width * POINTS), width * antiderivative().T
         terms = [(f, term) for f, term in zip(strengths, self.terms, strict=True) if f.any()]
-        change = np.repeat(state[..., None], len(PLACES), axis=-1)
-        states, size = change.copy(), np.abs(state).max()
+        # Scaled to the size 1, so that no square underflows.
+        size = max(float(np.abs(state).max()), TINY)
+        change = np.repeat(state[..., None] / size, len(PLACES), axis=-1)
+        states = change.copy()
         for _ in range(_MOST_TERMS):
             flat = change[..., :-1].reshape(len(state), -1)
             slopes = (self.constant @ flat).reshape(*state.shape, -1)
@@ -222,6 +230,6 @@ class Picard:
                 slopes += (term @ flat).reshape(slopes.shape) * f
             change = slopes @ integral
             states += change
-            if np.vdot(change, change).real <= (_FADED * size) ** 2:
-                return states[..., -len(places) :]
+            if np.vdot(change, change).real <= _FADED**2:
+                return np.asarray(size * states[..., -len(places) :])
         raise AccuracyError("the series for a driven flight did not converge; use simulate")

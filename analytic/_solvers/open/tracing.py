@@ -62,8 +62,8 @@ def cells(
     losses = [functionals([follower.evolution.loss()], space.size)]
     read = partial(_read, follower, space.reader(sparse.vstack([rows, *losses]), real))
     gains, gone, memory = np.append(gains, follower.leaks), np.zeros(2), _Memory(follower, first)
-    stretches = _stretches(follower, state, first, read)
-    for number, (left, right, states, runs, missed) in enumerate(stretches, 1):
+    followed = stretches(follower, state, first, read)
+    for number, (left, right, states, runs, missed) in enumerate(followed, 1):
         for i, run in enumerate(runs):
             rate = run[:, -1].real.copy()
             sums = np.append(0, rate) if in_steps else (right - left) * antiderivative() @ rate
@@ -122,7 +122,7 @@ class _Memory:
             probe = np.random.default_rng(0).standard_normal((n, n))
             probe = (probe - np.trace(probe) / n * np.eye(n)).reshape(-1, 1)
             pair = (np.eye(n).reshape(-1, 1) + np.hstack([probe, -probe])) / n
-            self.stretches = _stretches(
+            self.stretches = stretches(
                 self.follower, pair, self.first, lambda x: x[:1].sum(axis=1).T
             )
         while self.age < age and self.difference > _SETTLED:
@@ -131,7 +131,7 @@ class _Memory:
         return self.difference <= _SETTLED
 
 
-def _stretches(follower: Follower, state: Array, first: float, read: Read) -> Iterator[Stretch]:
+def stretches(follower: Follower, state: Array, first: float, read: Read) -> Iterator[Stretch]:
     evolution = follower.evolution
     if evolution.step is None:
         yield from _in_time(follower, state, first, read)

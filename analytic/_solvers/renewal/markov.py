@@ -152,6 +152,19 @@ def at_attempts(cycles: Sequence[Cycle], attempts: Sequence[int], margin: float)
     return of_attempts(runs, attempts, margin)
 
 
+def convolved(transfer: Array, lost: Array, attempts: Sequence[int]) -> Array:
+    """F_n, where M and ℓ are split by the number of attempts that are made within an interval."""
+    rank, last = transfer.shape[1], max(attempts)
+    idle = np.linalg.inv(np.eye(rank) - transfer[0][:, 1:])
+    rates, found = np.zeros((last + 1, 1 + rank)), np.zeros(last + 1)
+    rates[0, 0] = 1
+    for n in range(last + 1):
+        earlier = rates[max(n + 1 - len(transfer), 0) : n + 1][::-1]
+        rates[n, 1:] = idle @ np.einsum("mkl,ml->k", transfer[: len(earlier)], earlier)
+        found[n] = np.vdot(lost[: len(earlier)], earlier)
+    return found[list(attempts), None]
+
+
 def of_attempts(runs: Sequence[Array], attempts: Sequence[int], margin: float) -> Estimate:
     value, error = agreed(runs, margin)
     error += (_ROUNDING + 2 * EPSILON * np.array(attempts, dtype=float)[:, None]) * np.abs(value)

@@ -40,8 +40,8 @@ def test_random_probing_with_random_restart(inner, outer):
     ("inner", "outer", "stages", "orders"),
     [
         (qr.Gamma(2, 0.6), qr.Gamma(3, 1.5), (2, 3), [1, 2]),
-        (stats.gamma(2, scale=0.3), qr.Gamma(1, 1.5), (2, 1), [1]),
-        (qr.Gamma(1, 0.6), stats.gamma(3, scale=0.5), (1, 3), [1]),
+        (qr.Gamma(2, 0.6), stats.gamma(3, scale=0.5), (2, 3), [1, 3]),
+        (stats.expon(scale=0.6), qr.Gamma(1, 1.5), (1, 1), [1]),
     ],
 )
 def test_attempts_count_the_inner_events(inner, outer, stages, orders):
@@ -49,6 +49,9 @@ def test_attempts_count_the_inner_events(inner, outer, stages, orders):
     exact = FREE.interrupted(MISS, stages[0], 0.6).interrupted(reset(P0), stages[1], 1.5)
     moments = exact.attempts(P0, 400, layer=0) @ np.arange(1.0, 401)[:, None] ** orders
     assert close(model.estimate("detection_attempts", order=orders), moments)
+    if len(orders) > 1:
+        found = exact.attempts(P0, 6, layer=0)
+        assert close(model.estimate("detection_probability", attempt=range(1, 7)), found)
 
 
 @pytest.mark.parametrize("outer", [{"1.4": 1}, {"0.7": 0.25, "1": 0.75}])
@@ -63,6 +66,24 @@ def test_the_inner_event_comes_first(outer, interaction, event):
         "density_matrix", time=times
     )
     assert close(estimate, [applied(exact(t), P0) for t in times])
+
+
+def test_poisson_probing_with_a_sharp_restart():
+    """If each attempt succeeds with the probability 1/2, restarts do not change their number."""
+    found = qr.Model(
+        qr.Model(qr.System(0 * X), 0.5 * qr.Identity(), qr.Exponential(2)),
+        qr.Reset(),
+        qr.Periodic(0.3),
+    )
+    assert close(found.estimate("detection_probability", attempt=[1, 2, 5]), [0.5, 0.25, 2**-5])
+    assert close(found.estimate("detection_attempts", order=[1, 2]), [2, 6])
+    on_chain = qr.Model(
+        qr.Model(qr.Chain(), qr.Detection(1), qr.Exponential(2)), qr.Reset(), qr.Periodic(0.3)
+    )
+    on_ring = qr.Model(
+        qr.Model(qr.Ring(11), qr.Detection(1), qr.Exponential(2)), qr.Reset(), qr.Periodic(0.3)
+    )
+    assert on_chain.detection_attempts() == pytest.approx(on_ring.detection_attempts(), rel=1e-9)
 
 
 def test_a_period_that_misses_by_rounding_meets_the_inner_event():

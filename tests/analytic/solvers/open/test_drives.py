@@ -107,6 +107,12 @@ def test_the_life_of_a_driven_level_that_leaks():
     assert close(driven.estimate("detection_time", order=2), static.detection_time(order=2))
 
 
+def test_a_state_keeps_its_digits_far_below_one():
+    driven = qr.Model(qr.System(ROTATING, loss=550 * np.eye(2)))
+    exact = np.exp(-550) * qr.Model(qr.System(STATIC)).occupation(1, 1)
+    assert driven.occupation(1, 1) == pytest.approx(exact, rel=1e-10, abs=0)
+
+
 def test_refusals_say_what_works():
     with pytest.raises(qr.InputError, match="drive_phase must say"):
         qr.Model(qr.System(ROTATING), qr.Reset(), qr.Exponential(1))
