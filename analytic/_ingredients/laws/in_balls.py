@@ -1,0 +1,178 @@
+"""The built-in laws at the working precision: as analytic functions, or as exact atoms."""
+
+from __future__ import annotations
+
+import math
+from fractions import Fraction
+
+from flint import acb
+
+from ..._core.balls import Ball, ball, within
+from ..._core.errors import UnsupportedError
+from .base import WaitingLaw
+from .discrete import FinitelyMany, Geometric
+from .gamma import Exponential, Gamma
+from .power import Lomax, Pareto
+from .queries import stages_of
+from .uniform import Uniform
+from .weibull import Weibull
+
+
+def _power(base: Ball, exponent: Fraction) -> Ball:
+    """Not finite on a ball that touches the branch cut."""
+    if exponent.denominator == 1:
+        return base**exponent.numerator
+    return (base.log(analytic=True) * ball(exponent)).exp()
+
+
+class BallLaw:
+    """A law with a density between `low` and `high`; None is no upper end.
+
+    `density` and `survival` continue its formulas there to a complex ball, and are not finite where
+    they are not analytic. With a `growth` g, both obey |f(τ)| ≤ f(Re τ) (|τ|/Re τ)^g past `low`.
+    """
+
+    low = Fraction(0)
+    high: Fraction | None = None
+    growth: Fraction | None = None
+
+    def density(self, age: Ball) -> Ball:
+        raise NotImplementedError
+
+    def survival(self, age: Ball) -> Ball:
+        raise NotImplementedError
+
+    def excess(self, age: Ball) -> Ball:
+        """∫ F from a real `age` on."""
+        raise NotImplementedError
+
+    def longer(self, age: Fraction) -> Ball:
+        """F at any age."""
+        if self.high is not None and age >= self.high:
+            return ball(0)
+        return ball(1) if age <= self.low else self.survival(acb(ball(age))).real
+
+
+class GammaBalls(BallLaw):
+    def __init__(self, shape: Fraction, rate: Fraction) -> None:
+        self.shape, self.rate, self.growth = shape, rate, max(shape - 1, Fraction(0))
+
+    def density(self, age: Ball) -> Ball:
+        rate = ball(self.rate)
+        x = rate * age
+        return rate * _power(x, self.shape - 1) * (-x).exp() * ball(self.shape).rgamma()
+
+    def survival(self, age: Ball) -> Ball:
+        x = ball(self.rate) * age
+        if self.shape == 1:
+            return (-x).exp()
+        # Arb's own bounds are far too wide on a wide ball.
+        middle = x.mid() if x.imag.mid() else x.real.mid()
+        slack = within(abs(x - middle) * abs(self.density(age)) / ball(self.rate))
+        if not slack.is_finite():
+            return acb(math.nan)
+        return middle.gamma_upper(ball(self.shape), regularized=1) + acb(slack, slack)
+
+    def excess(self, age: Ball) -> Ball:
+        k, rate = ball(self.shape), ball(self.rate)
+        upper = (rate * age).gamma_upper
+        return k / rate * upper(k + 1, regularized=1) - age * upper(k, regularized=1)
+
+
+class WeibullBalls(BallLaw):
+    def __init__(self, shape: Fraction, scale: Fraction) -> None:
+        self.shape, self.scale = shape, scale
+        self.growth = Fraction(0) if shape <= 1 else None
+
+    def hazard(self, age: Ball) -> Ball:
+        return ball(self.shape / self.scale) * _power(age / ball(self.scale), self.shape - 1)
+
+    def density(self, age: Ball) -> Ball:
+        return self.hazard(age) * self.survival(age)
+
+    def survival(self, age: Ball) -> Ball:
+        power = _power(age / ball(self.scale), self.shape)
+        return (-power).exp() if power.is_finite() else acb(math.nan)
+
+    def excess(self, age: Ball) -> Ball:
+        power = (age / ball(self.scale)) ** ball(self.shape)
+        return ball(self.scale / self.shape) * power.gamma_upper(ball(1 / self.shape))
+
+
+class PowerBalls(BallLaw):
+    growth = Fraction(0)
+
+    def __init__(self, alpha: Fraction, scale: Fraction, low: Fraction) -> None:
+        self.alpha, self.scale, self.low = alpha, scale, low
+
+    def _base(self, age: Ball) -> Ball:
+        return (age + ball(self.scale - self.low)) / ball(self.scale)
+
+    def density(self, age: Ball) -> Ball:
+        return ball(self.alpha / self.scale) * _power(self._base(age), -self.alpha - 1)
+
+    def survival(self, age: Ball) -> Ball:
+        return _power(self._base(age), -self.alpha)
+
+    def excess(self, age: Ball) -> Ball:
+        return ball(self.scale / (self.alpha - 1)) * self._base(age) ** ball(1 - self.alpha)
+
+
+class UniformBalls(BallLaw):
+    high: Fraction
+
+    def __init__(self, low: Fraction, high: Fraction) -> None:
+        self.low, self.high = low, high
+
+    def density(self, age: Ball) -> Ball:
+        return acb(ball(1 / (self.high - self.low)))
+
+    def survival(self, age: Ball) -> Ball:
+        return (ball(self.high) - age) / ball(self.high - self.low)
+
+
+class BallAtoms:
+    """A discrete law. All its intervals are multiples of `step`; `high` is the longest, if any."""
+
+    def __init__(self, law: FinitelyMany | Geometric) -> None:
+        self.law, self.step = law, law._step()
+        self.high = max(law._weights) if isinstance(law, FinitelyMany) else law._period()
+
+    def count(self, end: Fraction) -> int:
+        """The number of intervals up to `end`."""
+        if isinstance(self.law, FinitelyMany):
+            return sum(x <= end for x in self.law._weights)
+        return min(end, self.high or end) // self.step
+
+    def atoms(self, end: Fraction) -> list[tuple[Fraction, Ball]]:
+        """The intervals up to `end`, rising, and their probabilities."""
+        if isinstance(self.law, FinitelyMany):
+            return [(x, ball(p)) for x, p in self.law._weights.items() if x <= end]
+        q, miss = ball(self.law.probability), ball(1 - self.law.probability)
+        return [((n + 1) * self.step, q * miss**n) for n in range(self.count(end))]
+
+    def longer(self, age: Fraction) -> Ball:
+        """F at any age."""
+        if isinstance(self.law, FinitelyMany):
+            return ball(sum((p for x, p in self.law._weights.items() if x > age), Fraction(0)))
+        return ball(1 - self.law.probability) ** (age // self.step)
+
+
+def in_balls(law: WaitingLaw) -> BallLaw | BallAtoms:
+    """A vetted law at any precision; or the error that says that it is known only in float64."""
+    if stages := stages_of(law):
+        return GammaBalls(Fraction(stages[0]), stages[1])
+    if isinstance(law, Exponential | Gamma):
+        return GammaBalls(*law._shape_and_rate)
+    if isinstance(law, Weibull):
+        return WeibullBalls(law.shape, law.scale)
+    if isinstance(law, Lomax | Pareto):
+        return PowerBalls(law.alpha, law.scale, law._delay)
+    if isinstance(law, Uniform):
+        return UniformBalls(law.low, law.high)
+    if isinstance(law, FinitelyMany | Geometric):
+        return BallAtoms(law)
+    raise UnsupportedError(
+        f"digits are not available: {law!r} is known only in float64; use a built-in law, or ask "
+        "without digits for a float64 value with an error estimate"
+    )
