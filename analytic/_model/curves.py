@@ -83,6 +83,8 @@ def under_resets(
     if not query.points:
         return np.zeros((0, *shape))
     require_solvable(flight.interaction, events, query, 0.0)
+    if events and horizon:
+        flight.reach_far_enough(events, horizon)
     rows = solve(flight, events, query).value
     _judge(flight, rows)
     result = rows[:, : flight.count].reshape((*axis, *shape))

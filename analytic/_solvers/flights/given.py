@@ -8,14 +8,23 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from scipy import interpolate
 
+from ..._core.errors import AccuracyError
+from ..._core.gauss import gauss
 from ..._core.lazy import Array
+from ..._ingredients.laws import WaitingLaw
 from ..query import TINY, Estimate
+from .ages import longest_age
 from .curves import NODES
+from .flight import LATEST
 from .track import Cell, Fitted, Source, nodes_of
-from .tracked import TrackedFlight, numbered
+from .tracked import TrackedFlight, has_long_tail, numbered
 
 # Samples are joined by splines of this degree, whose error the next odd degree shows.
 _DEGREE = 5
+# The share of the flights that is left out, at each try; and what they may add to the average.
+_NEGLIGIBLE, _FADED = (1e-24, 1e-60, 1e-140, 1e-290), 1e-17
+# They are judged from this share of the longest age on.
+_LAST = 0.9
 
 
 class GivenFlight(TrackedFlight):
@@ -24,12 +33,30 @@ class GivenFlight(TrackedFlight):
     The doubt is a readout and not an error, because the curve is the user's own to judge.
     """
 
-    # A curve may grow like a displacement's fourth moment.
-    degree, negligible = 4, 1e-24
+    negligible = _NEGLIGIBLE[0]
 
     def __init__(self, cells: Source, count: int, size: Array) -> None:
         super().__init__(*numbered(1, True, True), 2 * count + 2, False)
         self.cells, self.count, self.size = cells, count, np.append(np.tile(size, 2), [1, 1])
+
+    def reach_far_enough(self, law: WaitingLaw, horizon: float) -> None:
+        """Leave out fewer of the old flights, if the curve grows so fast that they count."""
+        for negligible in _NEGLIGIBLE:
+            self.negligible = negligible
+            end = longest_age(law, min(horizon, LATEST), self.negligible)
+            if end == horizon or (horizon == math.inf and has_long_tail(law)):
+                return
+            ages = gauss(NODES).over(np.append(self.edges(end * _LAST), end))[0]
+            weighted = law.survival(ages) * np.abs(self.curve(1, ages)[:, : self.count]).max(axis=1)
+            if (
+                not law.survival(np.array([end]))[0]
+                or weighted[-NODES:].max() <= _FADED * weighted.max()
+            ):
+                return
+        raise AccuracyError(
+            f"the curve grows about as fast as the tail of {law!r} falls, or faster, so its "
+            "average is infinite or not resolved; ask for an earlier time"
+        )
 
     def source(self, origin: int) -> Source:
         def widened(end: float) -> Iterator[Cell]:
@@ -67,7 +94,9 @@ def of_function(function: Callable[[Array], Array], first: float) -> GivenFlight
     def scales(values: Array) -> Array:
         return np.asarray(np.maximum(_size(values), size))
 
-    return GivenFlight(Fitted(exact, first, lambda *_: np.zeros(0), scales), len(size), size)
+    return GivenFlight(
+        Fitted(exact, first, lambda *_: np.zeros(0), scales, ahead=False), len(size), size
+    )
 
 
 def of_samples(times: Array, values: Array) -> GivenFlight:

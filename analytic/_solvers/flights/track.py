@@ -178,6 +178,7 @@ class Fitted:
     `cuts` gives the edges that are known between two ages, and `scales` the size against which
     each column of a cell is resolved. Cells are halved until a polynomial fits; unless that is
     `strict`, a cell narrower than the `first` may miss by more, as only integrals will read it.
+    Unless it may work `ahead`, the function is not called at a later age than it has to be.
     """
 
     def __init__(
@@ -187,15 +188,17 @@ class Fitted:
         cuts: Callable[[float, float], Array],
         scales: Callable[[Array], Array],
         strict: bool = False,
+        ahead: bool = True,
     ) -> None:
         self.function, self.first, self.cuts, self.scales = function, first, cuts, scales
-        self.lenient = 0.0 if strict else first
+        self.lenient, self.ahead = 0.0 if strict else first, ahead
         self.done, self.ready = 0.0, iter(list[Cell]())
 
     def __call__(self, end: float) -> Iterator[Cell]:
         yield from self.ready
         while self.done <= end:
-            stop = max(_AHEAD * end, 2 * self.done, self.first)
+            stop = max(_AHEAD * end, 2 * self.done) if self.ahead else end * (1 + _ON_THE_EDGE)
+            stop = max(stop, self.first)
             doublings = self.first * 2.0 ** np.arange(math.log2(stop / self.first) - 0.5)
             edges = np.unique([self.done, *doublings, *self.cuts(self.done, stop), stop])
             edges = edges[(edges >= self.done) & (edges <= stop)]

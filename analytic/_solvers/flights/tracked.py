@@ -24,10 +24,14 @@ from .windows import windowed
 _FEW_CELLS = 64
 # Under a long tail, a flight that never settles is followed over so many cells, or if need be more.
 _WINDOWED_CELLS = (400, 1600, 6400)
-# A tail is long if flights last this many medians; it begins where F has fallen to that.
-_LONG, _TAIL = 1e4, 0.1
+# A tail is long if this share of the flights lasts so many medians; it begins at that F.
+_RARE, _LONG, _TAIL = 1e-24, 1e4, 0.1
 # The shortest window must end this many times later than the tail begins.
 _WINDOW_ROOM = 300.0
+
+
+def has_long_tail(law: WaitingLaw) -> bool:
+    return longest_age(law, LATEST, _RARE) > _LONG * median_of(law)
 
 
 def numbered(rank: int, shares_start: bool, keeps_trace: bool) -> tuple[int, LowRank[int]]:
@@ -148,7 +152,7 @@ class TrackedFlight(Flight[int]):
 
     def settled(self, origin: int, law: WaitingLaw) -> Estimate:
         track, end = self.track(origin), longest_age(law, LATEST, self.negligible)
-        if end < _LONG * median_of(law):
+        if not has_long_tail(law):
             return super().settled(origin, law)
         begin = max([float(law.inverse_survival(np.array([_TAIL]))[0]), *law.breakpoints])
         track.reach(min(end, _WINDOW_ROOM * begin))

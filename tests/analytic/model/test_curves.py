@@ -57,6 +57,23 @@ def test_a_growing_curve_under_a_power_law(alpha, exact):
     assert qr.under_resets(lambda t: t**2 / 2, qr.Lomax(alpha)) == pytest.approx(exact, rel=1e-9)
 
 
+def test_a_curve_that_grows_exponentially():
+    law = qr.Exponential(1)
+    assert qr.under_resets(lambda t: np.exp(0.9 * t), law) == pytest.approx(10, rel=1e-12)
+    assert qr.under_resets(lambda t: t**40, law) == pytest.approx(math.factorial(40), rel=1e-12)
+    assert qr.under_resets(lambda t: np.exp(2 * t), law, 60) == pytest.approx(
+        2 * math.exp(60), rel=1e-12
+    )
+    with pytest.raises(qr.AccuracyError, match="grows about as fast"):
+        qr.under_resets(np.exp, qr.Exponential(1.01))
+
+
+def test_a_function_is_not_called_past_the_last_time():
+    assert qr.under_resets(
+        lambda t: math.sqrt(3 - t) * 0 + 1, qr.Weibull(2), [1, 3]
+    ) == pytest.approx(1)
+
+
 def test_a_jump_and_a_slow_rise():
     assert qr.under_resets(lambda t: 1.0 * (t > 1.3), qr.Exponential(1)) == pytest.approx(
         math.exp(-1.3), abs=1e-12
