@@ -6,9 +6,11 @@ import re
 from typing import Any
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 from sympy.printing.latex import LatexPrinter
 
 from .layout import PRODUCT, SUM, flat, width
+from .names import symbol_name
 from .symbols import Expr, Green, hopping, m, period, rate, s, t, target
 
 _SYMBOLS = {
@@ -23,6 +25,8 @@ _SYMBOLS = {
     "field_amplitude": "F_0",
     "field_frequency": r"\omega",
     "t_prime": "t'",
+    "k_prime": "k'",
+    "mean": r"\langle \tau \rangle",
     "n_1p": "n_1'",
     "n_2p": "n_2'",
 }
@@ -32,9 +36,8 @@ _OPERATORS = {
     "F_tilde": r"\widetilde{F}",
     "p_tilde": r"\widetilde{p}",
 }
-_ESCAPES = {"\\": r"\textbackslash{}", "^": r"\^{}", "~": r"\~{}"} | {
-    c: "\\" + c for c in "#$%&_{}"
-}
+_FUNCTIONS = {name: "\\" + name for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")}
+_FUNCTIONS["atan"] = r"\arctan"
 # The widest sum, in characters, that still goes into a fraction or a matrix.
 _WIDEST = 30
 
@@ -60,6 +63,31 @@ def _goes_below(factor: Expr, base_text: str) -> bool:
     return width(base_text) <= _WIDEST and (power.is_Number or "\\frac" not in base_text)
 
 
+def _averaged(x: Expr) -> Expr:
+    """The f of ⟨f⟩ = ∫ f(τ) p(τ) dτ, or None if `x` is no such integral."""
+    if not isinstance(x, sp.Integral) or len(x.limits) > 1 or x.limits[0][1:] != (0, sp.oo):
+        return None
+    factors = sp.Mul.make_args(x.function)
+    laws = [f for f in factors if isinstance(f, AppliedUndef) and f.name == "p"]
+    return x.function / laws[0] if [f.args for f in laws] == [x.limits[0][:1]] else None
+
+
+def _under_one_root(number: Expr, factors: list[Expr]) -> tuple[Expr, list[Expr]]:
+    """√2/(2√π√n) reads better as 1/√(2πn)."""
+    roots = [x for x in factors if x.is_Pow and abs(x.exp) == sp.S.Half and x.base.is_Atom]
+    above, below = ([x.base for x in roots if x.exp == sign * sp.S.Half] for sign in (1, -1))
+    for base in list(above):
+        if below and base.is_Integer and number.q % base == 0:
+            above.remove(base)
+            number, below = number * base, [*below, base]
+    joined = [
+        sp.Pow(sp.Mul(*bases), sign * sp.S.Half, evaluate=False)
+        for bases, sign in ((above, 1), (below, -1))
+        if bases
+    ]
+    return number, [x for x in factors if x not in roots] + joined
+
+
 def _kind(factor: Expr) -> str | None:
     base = factor.as_base_exp()[0]
     if factor.has(Green):
@@ -74,13 +102,9 @@ class _Printer(LatexPrinter):  # type: ignore[misc]
         names = _SYMBOLS if x.is_commutative else _OPERATORS
         if x.name in names:
             return names[x.name]
-        if re.fullmatch(r"[A-Za-z]+\d*(_[A-Za-z0-9]+)?", x.name):
-            return str(super()._print_Symbol(x, style))
-        return (
-            r"\text{"
-            + "".join(_ESCAPES.get(c, c if " " <= c <= "~" else "?") for c in x.name)
-            + "}"
-        )
+        return symbol_name(x.name)
+
+    _print_Dummy = _print_Symbol
 
     def _print(self, x: Any, **options: Any) -> str:
         # SymPy's constants print themselves, in italics.
@@ -154,13 +178,18 @@ class _Printer(LatexPrinter):  # type: ignore[misc]
     def _print_Mul(self, x: Expr) -> str:
         number, rest = x.as_coeff_Mul()
         commuting, operators = rest.args_cnc()
+        if not number.is_Rational:
+            number, commuting = sp.sign(number), [abs(number), *commuting]
+        number, commuting = _under_one_root(number, commuting)
 
         def rank(factor: Expr) -> tuple[Any, ...]:
             base = factor.as_base_exp()[0]
             calls = not isinstance(factor, sp.exp) and bool(
                 factor.atoms(sp.Function) - factor.atoms(sp.Abs)
             )
-            if factor.has(sp.Integral) or isinstance(base, sp.hyper):
+            if _averaged(base) is not None:
+                group = 2
+            elif factor.has(sp.Integral, sp.Sum) or isinstance(base, sp.hyper):
                 group = 8
             elif base.is_Add:
                 group = 7 if calls else 5 if base.has(t) else 3
@@ -187,7 +216,7 @@ class _Printer(LatexPrinter):  # type: ignore[misc]
             if _goes_below(factor, self._print(base)) and not (
                 base.is_Add and width(self._row(below)) > _WIDEST
             ):
-                below.append(base**-power)
+                below.append(base if power == -1 else sp.Pow(base, -power, evaluate=False))
             else:
                 small = rank(factor)[0] < 3 and "\\frac" not in self._print(factor)
                 (above if small else after).append(factor)
@@ -228,6 +257,9 @@ class _Printer(LatexPrinter):  # type: ignore[misc]
 
     def _print_Pow(self, x: Expr) -> str:
         base, power = x.args
+        if base.is_Pow and base.exp == 2 and (2 * power).is_Integer and base.is_commutative:
+            # Every symbol is real, so √(ω²) is |ω|.
+            return str(self._print(sp.Abs(base.base, evaluate=False) ** (2 * power)))
         text = self._print(base)
         if base.is_commutative and _goes_below(x, text):
             return rf"\frac{{1}}{{{flat(self._print(base**-power))}}}"
@@ -241,7 +273,8 @@ class _Printer(LatexPrinter):  # type: ignore[misc]
         simple = (
             base.is_Symbol or base.is_NumberSymbol or base is sp.I or (base.is_Integer and base > 0)
         )
-        text = text if simple or isinstance(base, sp.Abs) else _bracketed(text)
+        simple = (simple and "^" not in text) or _averaged(base) is not None
+        text = text if simple or isinstance(base, sp.Abs | sp.floor) else _bracketed(text)
         return f"{text}^{{{self._small(power)}}}"
 
     def _call(self, head: str, arguments: list[Expr], exp: str | None = None) -> str:
@@ -256,10 +289,28 @@ class _Printer(LatexPrinter):  # type: ignore[misc]
 
     def _print_Function(self, x: Expr, exp: str | None = None) -> str:
         name = type(x).__name__
-        head = (
-            rf"\{name}" if name in ("sin", "cos", "sinh", "cosh") else rf"\operatorname{{{name}}}"
+        if isinstance(x, AppliedUndef):
+            return self._call(_OPERATORS.get(name) or symbol_name(name), list(x.args), exp)
+        return self._call(_FUNCTIONS.get(name, rf"\operatorname{{{name}}}"), list(x.args), exp)
+
+    def _print_floor(self, x: Expr, exp: str | None = None) -> str:
+        return rf"\lfloor {self._small(x.args[0])} \rfloor"
+
+    def _print_uppergamma(self, x: Expr, exp: str | None = None) -> str:
+        return self._call(r"\Gamma", list(x.args), exp)
+
+    def _print_lowergamma(self, x: Expr, exp: str | None = None) -> str:
+        return self._call(r"\gamma", list(x.args), exp)
+
+    def _print_conjugate(self, x: Expr, exp: str | None = None) -> str:
+        return f"{{{self._factor(x.args[0])}}}^{{*}}"
+
+    def _print_Sum(self, x: Expr) -> str:
+        signs = (
+            rf"\sum_{{{self._print(index)} = {self._small(low)}}}^{{{self._small(high)}}}"
+            for index, low, high in reversed(x.limits)
         )
-        return self._call(head, list(x.args), exp)
+        return f"{' '.join(signs)} {self._factor(x.function)}"
 
     def _print_log(self, x: Expr, exp: str | None = None) -> str:
         return self._call(r"\ln", list(x.args), exp)
@@ -308,6 +359,10 @@ class _Printer(LatexPrinter):  # type: ignore[misc]
         return rf"\partial_{{{self._print(symbol)}}}{power}{_bracketed(self._print(x.expr))}"
 
     def _print_Integral(self, x: Expr) -> str:
+        if (averaged := _averaged(x)) is not None:
+            text = flat(self._print(averaged))
+            size = (r"\Bigl", r"\Bigr") if "\\frac" in text else ("", "")
+            return rf"{size[0]}\langle {text} {size[1]}\rangle"
         signs = (
             rf"\int_{{{self._small(low)}}}^{{{self._small(high)}}} "
             rf"\mathrm{{d}}{self._print(symbol)}"
@@ -336,11 +391,8 @@ class _Printer(LatexPrinter):  # type: ignore[misc]
         )
 
     def _print_Piecewise(self, x: Expr) -> str:
-        rows = (
-            rf"\displaystyle {flat(self._print(value))}, & {self._print(case)}"
-            for value, case in x.args
-        )
-        return r"\begin{cases} " + r" \\[2ex] ".join(rows) + r" \end{cases}"
+        rows = (rf"\displaystyle {latex(value)}, & {case}" for value, case in cases(x))
+        return r"\begin{cases} " + r" \\[3ex] ".join(rows) + r" \end{cases}"
 
     def _print_MatrixBase(self, x: Expr) -> str:
         rows = (" & ".join(flat(self._print(entry)) for entry in row) for row in x.tolist())
@@ -356,3 +408,20 @@ def marked(expression: Expr) -> str:
 
 def latex(expression: Expr) -> str:
     return flat(marked(expression))
+
+
+def cases(x: Expr) -> list[tuple[Expr, str]]:
+    """Each value of a Piecewise, with a condition that leaves out the cases before it."""
+    found: list[tuple[Expr, str]] = []
+    before: Expr = None
+    for value, case in x.args:
+        text = r"\text{otherwise}" if case == sp.true else latex(case)
+        if (
+            isinstance(case, sp.StrictLessThan | sp.LessThan)
+            and getattr(before, "lhs", 0) == case.lhs
+        ):
+            sign = r"\leq" if isinstance(before, sp.StrictLessThan) else "<"
+            text = f"{latex(before.rhs)} {sign} {text}"
+        found.append((value, text))
+        before = case
+    return found

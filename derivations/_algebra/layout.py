@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from itertools import pairwise
 
 # Marks that the printer leaves where a line may break: before a term, and between factors.
 SUM, PRODUCT = "\x01", "\x02"
@@ -15,9 +16,13 @@ _WIDTHS = {r"\,": 0.3, r"\int": 1.5, r"\sum": 2.6, r"\cdots": 2.6, r"\sqrt": 1.6
 _WIDTHS |= dict.fromkeys(("+", "-", "=", r"\to", r"\simeq"), 2.2)
 _WIDTHS |= dict.fromkeys((r"\sin", r"\cos", r"\sinh", r"\cosh", r"\lim"), 3.2)
 _WIDTHS |= dict.fromkeys((r"\Delta", r"\mathcal", "m", r"\ln", r"\Omega"), 1.5)
-_WIDTHS |= dict.fromkeys("()[]t'", 0.75) | dict.fromkeys((r"\lvert", r"\rvert"), 0.5)
+_WIDTHS |= dict.fromkeys("()[]t'", 0.75) | dict.fromkeys(
+    (r"\lvert", r"\rvert", r"\langle", r"\rangle"), 0.5
+)
+# A line must not end on a bracket that holds next to nothing, as in "[1".
+_JUST_OPENED = re.compile(r"[(\[]-?(?:\w{1,2}|\\[A-Za-z]+)\s*$")
 _SILENT = re.compile(
-    r"\\(?:[bB]ig[lr]|mathrm|overline|widetilde|left|right|displaystyle|operatorname)"
+    r"\\(?:[bB]ig[lr]|text|mathrm|overline|widetilde|left|right|displaystyle|operatorname)"
 )
 
 
@@ -52,8 +57,9 @@ def broken(text: str, room: float) -> list[str]:
     pieces = re.split(f"(?=[{SUM}{PRODUCT}])", text)
     widths = [width(piece) for piece in pieces]
     depth, penalties = 0, []
-    for piece in pieces:
-        penalties.append(3 * depth + 5 * piece.startswith(PRODUCT))
+    for before, piece in pairwise(["", *pieces]):
+        stranded = bool(_JUST_OPENED.search(before))
+        penalties.append(3 * depth + 5 * piece.startswith(PRODUCT) + 20 * stranded)
         depth += len(re.findall(r"[(\[]", piece)) - len(re.findall(r"[)\]]", piece))
     # best[j]: the least cost of setting the first j pieces, and where their last line starts.
     best: list[tuple[float, int]] = [(0.0, 0)]

@@ -10,7 +10,7 @@ from .._algebra.formula import Formula
 from .._algebra.parameters import Value
 from .._algebra.symbols import Matrix
 from .code import source
-from .numbers import Digits, Floats, evaluate
+from .numbers import Digits, Floats, evaluate, stable_form
 from .text import written
 
 FORMATS = ("latex", "text", "sympy", "python", "c", "fortran", "mathematica")
@@ -53,10 +53,10 @@ class Derivation(Formula):
         return writer(self, format, steps)
 
     @overload
-    def evaluate(self, digits: None = None, **values: Value | Matrix) -> Floats: ...
+    def evaluate(self, /, digits: None = None, **values: Value | Matrix) -> Floats: ...
     @overload
-    def evaluate(self, digits: int, **values: Value | Matrix) -> Digits: ...
-    def evaluate(self, digits: int | None = None, **values: Value | Matrix) -> Floats | Digits:
+    def evaluate(self, /, digits: int, **values: Value | Matrix) -> Digits: ...
+    def evaluate(self, /, digits: int | None = None, **values: Value | Matrix) -> Floats | Digits:
         """The value at exact `values` of the symbols, given by name.
 
         The result is a float or a complex number, or with `digits` an mpmath number; a matrix comes
@@ -66,7 +66,7 @@ class Derivation(Formula):
         >>> derive("msd", "none").evaluate(hopping=2, t="1/2")
         0.5
         """
-        return evaluate(self.expression if self._stable is None else self._stable, values, digits)
+        return evaluate(stable_form(self), values, digits)
 
     def __str__(self) -> str:
         return self.export("text")

@@ -2,34 +2,45 @@
 
 from __future__ import annotations
 
-import math
 import operator
-from collections.abc import Callable, Mapping
+from collections.abc import Iterator, Mapping
 from functools import reduce
 from typing import Any, TypeAlias
 
 import mpmath
 import sympy as sp
+from mpmath.libmp import NoConvergence
+from sympy.core.function import AppliedUndef
+from sympy.core.relational import Relational
 
-from ... import AccuracyError, InputError, LimitError, UndefinedError
-from .._algebra.parameters import exact_values, number
+from ... import AccuracyError, InputError, LimitError, UndefinedError, UnsupportedError
+from .._algebra.formula import Formula
+from .._algebra.parameters import exact_values, number, users_symbols, whole_symbols
 from .._algebra.symbols import Convolutions, Expr, Green, LegendreQ, Poisson, Ramp, spelled_out
+from .integrals import Point, Quadrature
 
 MAX_DIGITS = 200
 # The cost of an integral grows as a power of this; beyond it an evaluation takes minutes.
 _MOST_NODES = 300
+# Subexpressions that one pass may evaluate: about a minute.
+_MOST_STEPS = 5_000_000
+# Without integrals the digits double so often, which absorbs any cancellation that is not exact.
+_DOUBLINGS = 6
 _NAMES = {
     "Abs": "fabs",
+    "conjugate": "conj",
     "elliptic_k": "ellipk",
     "elliptic_e": "ellipe",
     "polygamma": "psi",
+    "uppergamma": "gammainc",
     "EulerGamma": "euler",
     "Exp1": "e",
     "Pi": "pi",
     "ImaginaryUnit": "j",
     "Infinity": "inf",
 }
-Point = dict[Expr, Any]
+# These jump, so exact values decide them.
+_STEPS = (sp.floor, sp.ceiling, sp.frac, sp.Mod, sp.KroneckerDelta, sp.Heaviside, Relational)
 Floats: TypeAlias = float | complex | list[list[float | complex]]
 Digits: TypeAlias = "mpmath.mpf | mpmath.mpc | list[list[mpmath.mpf | mpmath.mpc]]"
 
@@ -39,21 +50,29 @@ class _Evaluator:
 
     def __init__(self, digits: int, nodes: int) -> None:
         self.mp = mpmath.MPContext()
-        self.mp.dps, self.nodes = digits, nodes
-        self._rule: tuple[Any, Any] | None = None
+        self.mp.dps, self.steps = digits, 0
+        self._integral = Quadrature(self.mp, nodes, self)
 
     def __call__(self, x: Expr, point: Point) -> Any:
         mp = self.mp
+        self.steps += 1
+        if self.steps > _MOST_STEPS:
+            raise LimitError("the formula's sums or integrals are too long; use Model")
         if x.is_Symbol:
             return point[x]
         if x.is_Rational:
             return mp.mpf(x.p) / x.q
+        if x.is_Float:
+            return mp.mpf(x._mpf_)
         if isinstance(x, sp.MatrixBase):
             return mp.matrix([[self(entry, point) for entry in row] for row in x.tolist()])
-        if x.is_Atom:
-            return +getattr(mp, _NAMES[type(x).__name__])
         if isinstance(x, sp.Integral):
             return self._integral(x.function, x.limits, point)
+        if isinstance(x, sp.Sum):
+            *inner, (index, *ends) = x.limits
+            body = sp.Sum(x.function, *inner) if inner else x.function
+            first, last = (int(mp.nint(self(end, point))) for end in ends)
+            return mp.fsum(self(body, point | {index: mp.mpf(j)}) for j in range(first, last + 1))
         if isinstance(x, sp.hyper):
             return mp.hyper(
                 *([self(a, point) for a in row] for row in (x.ap, x.bq)), self(x.argument, point)
@@ -63,144 +82,145 @@ class _Evaluator:
             return mp.diff(lambda u: self(x.expr, point | {symbol: u}), point[symbol], int(count))
         if x.is_Pow and x.exp.is_Integer:
             return self(x.base, point) ** int(x.exp)
-        values = [self(argument, point) for argument in x.args]
         if x.is_Add:
-            size = next((v.rows for v in values if hasattr(v, "rows")), None)
-            return sum(v * mp.eye(size) if size and not hasattr(v, "rows") else v for v in values)
+            return self._sum([self(term, point) for term in x.args])
         if x.is_Mul or x.is_Pow:
-            return reduce(operator.mul if x.is_Mul else operator.pow, values)
-        if isinstance(x, LegendreQ):
-            return mp.legenq(values[0], 0, values[1], type=3)
-        if isinstance(x, Ramp):
-            j, mu, time = values
-            return time**j / mp.factorial(j) * mp.hyp1f1(j, j + 1, -mu * time)
-        name = type(x).__name__
-        return getattr(mp, _NAMES.get(name, name))(*values)
-
-    def _integral(self, body: Expr, limits: tuple[Any, ...], point: Point) -> Any:
-        mp = self.mp
-        if self._rule is None:
-            self._rule = self._gauss()
-        symbol, low, high = limits[-1]
-        low, high = self(low, point), self(high, point)
-        if high == mp.inf:
-            # Such integrands here are bounded functions times one exponential.
-            decay = -sum(self(sp.diff(e.args[0], symbol), point) for e in body.atoms(sp.exp))
-            length = self.nodes / decay / 12
-            cuts = [low + i * length for i in range(int(2.4 * mp.dps / decay / length) + 2)]
-            return mp.fsum(
-                self._over(lambda u: self(body, point | {symbol: u}), a, a + length) for a in cuts
+            return reduce(
+                operator.mul if x.is_Mul else operator.pow, (self(y, point) for y in x.args)
             )
-        if len(limits) == 1:
-            return self._over(lambda u: self(body, point | {symbol: u}), low, high)
-        # Each inner integral depends on its upper limit alone, so it is tabulated once.
-        grid = [high * (1 - mp.cospi(mp.mpf(i) / self.nodes)) / 2 for i in range(self.nodes + 1)]
-        inner: Callable[[Any], Any] = lambda u: 1  # noqa: E731
-        for symbol, _, upper in limits:
-            body, factor = body.as_independent(symbol, as_Add=False)
+        return self._call(x, point)
 
-            def level(
-                at: Point,
-                end: Any,
-                factor: Expr = factor,
-                symbol: Expr = symbol,
-                inner: Any = inner,
-            ) -> Any:
-                return self._over(lambda u: self(factor, at | {symbol: u}) * inner(u), 0, end)
+    def _sum(self, terms: list[Any]) -> Any:
+        mp = self.mp
+        if size := next((v.rows for v in terms if hasattr(v, "rows")), None):
+            return sum(v if hasattr(v, "rows") else v * mp.eye(size) for v in terms)
+        # Terms that cancel to the last digit at two precisions must not look settled.
+        total, size = mp.fsum(terms), max(map(abs, terms))
+        return total if abs(total) > size / 4 else total + size * mp.eps
 
-            if symbol == limits[-1][0]:
-                break
-            inner = self._interpolant(grid, [level(point | {upper: end}, end) for end in grid])
-        return self(body, point) * level(point, high)
+    def _call(self, x: Expr, point: Point) -> Any:
+        mp, name = self.mp, type(x).__name__
+        if x in (sp.zoo, sp.nan):
+            raise ZeroDivisionError
+        special = {
+            LegendreQ: lambda nu, z: mp.legenq(nu, 0, z, type=3),
+            Ramp: lambda j, mu, t: t**j / mp.factorial(j) * mp.hyp1f1(j, j + 1, -mu * t),
+            sp.lowergamma: lambda a, z: mp.gammainc(a, 0, z),
+            sp.Min: min,
+            sp.Max: max,
+        }
+        function = special.get(type(x)) or getattr(mp, _NAMES.get(name, name), None)
+        if function is None:
+            raise UnsupportedError(f"evaluate does not know {name}; Model gives the same number")
+        return +function if x.is_Atom else function(*(self(y, point) for y in x.args))
 
-    def _gauss(self) -> tuple[list[Any], list[Any]]:
-        mp, n = self.mp, self.nodes
-        nodes, weights = [], []
-        for i in range(n):
-            x = mp.cospi(mp.mpf(4 * i + 3) / (4 * n + 2))
-            for _ in range(int(math.log2(mp.dps)) + 1):
-                below, value = mp.one, x
-                for k in range(1, n):
-                    below, value = value, ((2 * k + 1) * x * value - k * below) / (k + 1)
-                slope = n * (x * value - below) / (x * x - 1)
-                x -= value / slope
-            nodes.append((x + 1) / 2)
-            weights.append(1 / ((1 - x * x) * slope**2))
-        return nodes, weights
 
-    def _over(self, function: Callable[[Any], Any], low: Any, high: Any) -> Any:
-        assert self._rule is not None
-        nodes, weights = self._rule
-        width = high - low
-        return (
-            width * self.mp.fdot(weights, [function(low + width * x) for x in nodes])
-            if width
-            else 0
+def stable_form(result: Formula) -> Expr:
+    """The form that does not cancel, unless it puts an integral in place of a closed form."""
+    stable = result._stable
+    if stable is None or (stable.has(sp.Integral) and not result.expression.has(sp.Integral)):
+        return result.expression
+    return stable
+
+
+def require_known_law(expression: Expr, use: str) -> None:
+    if expression.has(AppliedUndef):
+        raise UnsupportedError(
+            f"a formula for an unspecified law gives no {use}; derive it for a law such as Gamma"
         )
 
-    def _interpolant(self, grid: list[Any], values: list[Any]) -> Callable[[Any], Any]:
-        signs = [(-1) ** i * (1 if 0 < i < self.nodes else 0.5) for i in range(len(grid))]
 
-        def at(u: Any) -> Any:
-            if u in grid:
-                return values[grid.index(u)]
-            terms = [sign / (u - node) for sign, node in zip(signs, grid, strict=True)]
-            return self.mp.fdot(terms, values) / self.mp.fsum(terms)
+def _values(expression: Expr, given: Mapping[str, Any]) -> tuple[Point, Point]:
+    """The numbers, and the matrices of the operators."""
+    symbols = expression.free_symbols
+    operators = {x: given.get(x.name) for x in symbols if not x.is_commutative}
+    names = {x.name for x in operators}
+    numbers = {name: value for name, value in given.items() if name not in names}
+    values = exact_values(numbers, users_symbols(expression))
+    if missing := symbols - values.keys() - {x for x, v in operators.items() if v is not None}:
+        raise InputError(
+            f"the formula needs a value for {', '.join(sorted(x.name for x in missing))}"
+        )
+    return values, operators
 
-        return at
+
+def _shaped(expression: Expr, values: Point) -> Expr:
+    """Whole numbers and steps settle the formula's shape: the number of integrals, the cases."""
+    whole = {x: values[x] for x in whole_symbols(expression)}
+    steps = {x: x.subs(values) for x in expression.atoms(*_STEPS)}
+    return spelled_out(expression.xreplace(steps).subs(whole), Convolutions, Green, Poisson)
 
 
-def evaluate(expression: Expr, given: Mapping[str, Any], digits: int | None) -> Any:
-    wanted = 17 if digits is None else int(number(digits, "digits"))
-    if wanted > MAX_DIGITS:
-        raise LimitError(f"digits is past the limit of {MAX_DIGITS} for a formula, got {digits}")
-    operators: dict[Expr, Any] = {
-        x: given.get(str(x)) for x in expression.free_symbols if not x.is_commutative
-    }
-    names = set(map(str, operators))
-    values = exact_values(
-        {k: v for k, v in given.items() if k not in names}, expression.free_symbols
-    )
-    missing = (
-        expression.free_symbols - values.keys() - {x for x, v in operators.items() if v is not None}
-    )
-    if missing:
-        raise InputError(f"the formula needs a value for {', '.join(sorted(map(str, missing)))}")
-    # Whole numbers settle the formula's shape: the number of integrals, the cases.
-    shaping = {k: v for k, v in values.items() if str(k) in ("p", "alpha", "m", "start", "target")}
-    expression = spelled_out(expression.subs(shaping), Convolutions, Green, Poisson)
-    previous, precision, nodes = None, wanted + 10, 12 + wanted // 2
+def _passes(expression: Expr, wanted: int) -> Iterator[_Evaluator]:
+    precision, nodes = wanted + 10, 12 + wanted // 2
+    if not expression.has(sp.Integral):
+        yield from (_Evaluator(precision * 2**k, nodes) for k in range(_DOUBLINGS))
+        return
     while nodes <= _MOST_NODES:
-        evaluator = _Evaluator(precision, nodes)
+        yield _Evaluator(precision, nodes)
+        precision, nodes = precision * 3 // 2, nodes * 4 // 3
+
+
+def _settled(expression: Expr, values: Point, operators: Point, wanted: int, nudged: bool) -> Any:
+    """The value and its context. `nudged` approaches the point, for a removable singularity."""
+    previous, sizes = None, []
+    for level, evaluator in enumerate(_passes(expression, wanted)):
         mp = evaluator.mp
-        point = {symbol: evaluator(value, {}) for symbol, value in values.items()}
+        nudge = nudged * mp.mpf(10) ** -(wanted + 5 + 10 * level)
+        point = {x: evaluator(value, {}) for x, value in values.items()}
+        point = {x: v + (v or 1) * nudge * mp.sqrt(k) for k, (x, v) in enumerate(point.items(), 1)}
         point |= {
             x: mp.matrix(v.tolist() if hasattr(v, "tolist") else v) for x, v in operators.items()
         }
-        try:
-            value = evaluator(expression, point)
-        except ZeroDivisionError:
-            raise UndefinedError("the formula is singular at these values") from None
-        if previous is not None:
-            size: Any = (
-                (lambda x, mp=mp: mp.mnorm(mp.matrix(x), 1)) if hasattr(value, "rows") else abs
-            )
-            agree = size(
-                value - (mp.matrix(previous.tolist()) if hasattr(value, "rows") else previous)
-            ) <= size(value) * mp.mpf(10) ** -(wanted + 1)
-            if agree and (size(value) or precision > 150):
-                return _returned(value, digits, mp)
-        previous, precision, nodes = value, precision * 3 // 2, nodes * 4 // 3
+        value = evaluator(expression, point)
+        entries = mp.matrix(value if hasattr(value, "rows") else [value])
+        sizes.append(mp.mnorm(entries, 1))
+        if not mp.isfinite(sizes[-1]):
+            raise ZeroDivisionError
+        change = mp.inf if previous is None else mp.mnorm(entries - mp.matrix(previous), 1)
+        if change <= sizes[-1] * mp.mpf(10) ** -(wanted + 1):
+            return value, mp
+        if nudged and level > 1 and sizes[-1] > 1.1 * sizes[-2] > 1.2 * sizes[-3]:
+            raise ZeroDivisionError
+        previous = entries.tolist()
+    if sizes[-1] < sizes[-2] / 1000 < 10.0**-wanted and not expression.has(sp.Integral):
+        return value * 0, mp
     raise AccuracyError(
         "the formula's value did not settle; it may be zero, or the time too late. Model "
         "gives the same number"
     )
 
 
+def _divides_by_zero(expression: Expr, values: Point) -> bool:
+    bases = (x.base for x in expression.atoms(sp.Pow) if x.exp.is_negative and x.is_commutative)
+    return any(base.xreplace(values) == 0 for base in bases if not base.has(sp.Function))
+
+
+def evaluate(expression: Expr, given: Mapping[str, Any], digits: int | None) -> Any:
+    wanted = 17 if digits is None else int(number(digits, "digits"))
+    if wanted > MAX_DIGITS:
+        raise LimitError(f"digits is past the limit of {MAX_DIGITS} for a formula, got {digits}")
+    require_known_law(expression, "number")
+    values, operators = _values(expression, given)
+    expression = _shaped(expression, values)
+    for nudged in (False, True)[_divides_by_zero(expression, values) :]:
+        try:
+            value, mp = _settled(expression, values, operators, wanted, nudged)
+        except NoConvergence:
+            raise AccuracyError("a function in the formula did not converge here") from None
+        except (ZeroDivisionError, ValueError) as error:
+            # mpmath meets a pole of the gamma function with a ValueError.
+            if isinstance(error, InputError):
+                raise
+        else:
+            return _returned(value, None if digits is None else wanted, mp)
+    raise UndefinedError("the formula is singular at these values")
+
+
 def _returned(value: Any, digits: int | None, mp: Any) -> Any:
     if hasattr(value, "rows"):
         return [[_returned(x, digits, mp) for x in row] for row in value.tolist()]
     value = mp.mpc(value)
-    if abs(value.imag) <= abs(value.real) * mp.eps * 1000:
+    if abs(value.imag) <= abs(value.real) * mp.mpf(10) ** -((digits or 17) + 1):
         return float(value.real) if digits is None else mpmath.mp.make_mpf(value.real._mpf_)
     return complex(value) if digits is None else mpmath.mp.make_mpc(value._mpc_)

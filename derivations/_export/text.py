@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import builtins
+import keyword
 import re
 import textwrap
 from collections.abc import Iterator
@@ -15,6 +17,7 @@ from ... import UnsupportedError
 from .._algebra.formula import Formula, Step
 from .._algebra.latex import latex, marked
 from .._algebra.layout import LINE, broken, width
+from .._algebra.names import escaped, spelled_name
 from .._algebra.symbols import Convolutions, Expr, Green, LegendreQ, spelled_out
 
 _MOST_UNBROKEN_ROWS = 12
@@ -33,6 +36,7 @@ _PLAIN = [
     (r"\\[lr]vert", "|"),
     (r"\\langle", "<"),
     (r"\\rangle", ">"),
+    (r"\\text\{([^{}]*)\}", r"\1"),
     (r"\\to\b", "->"),
     (r"\\infty", "oo"),
     (r"\\geq", ">="),
@@ -75,9 +79,15 @@ def rows(left: str, relation: str, expression: Expr) -> list[tuple[str, str]]:
     return [(left, f"{relation} {first}"), *(("", rf"\quad {line}") for line in rest)]
 
 
-def _aligned(equation: list[tuple[str, str]]) -> str:
-    body = " \\\\\n".join(f"  {left} &{right}" for left, right in equation)
-    text = f"\\begin{{align*}}\n{body}\n\\end{{align*}}"
+def _aligned(equations: list[list[tuple[str, str]]], numbered: bool) -> str:
+    """A number stands on the last row of its equation."""
+    equation = [
+        f"  {left} &{right}" + r" \notag" * (numbered and i < len(parts))
+        for parts in equations
+        for i, (left, right) in enumerate(parts, 1)
+    ]
+    body, name = " \\\\\n".join(equation), "align" if numbered else "align*"
+    text = f"\\begin{{{name}}}\n{body}\n\\end{{{name}}}"
     return f"{{\\allowdisplaybreaks\n{text}\n}}" if len(equation) > _MOST_UNBROKEN_ROWS else text
 
 
@@ -93,23 +103,37 @@ def _sentence(step: Step) -> str:
 
 
 def _latex(result: Formula, steps: bool) -> str:
+    """With the steps, the equations are numbered."""
     parts = []
     for step in result.steps if steps else ():
         parts.append(_sentence(step) + (":" if step.left else "."))
         if step.left:
-            parts.append(_aligned(rows(step.left, "=", step.expression)))
-    equation = rows(result.left, result.relation, result.expression)
+            parts.append(_aligned([rows(step.left, "=", step.expression)], True))
+    equations = [rows(result.left, result.relation, result.expression)]
     if definition := _green_definition(result.expression):
-        equation += rows(*definition)
-    parts += ["The result is"] * steps + [_aligned(equation)]
+        equations.append(rows(*definition))
+    parts += ["The result is"] * steps + [_aligned(equations, steps)]
     if result.conditions:
         parts.append(f"{'' if steps else '% '}Conditions: {'; '.join(result.conditions)}.")
+    if steps and (check := getattr(result, "check", "")):
+        parts.append(escaped(check))
     return "\n".join(parts)
 
 
 def explanation(result: Formula, steps: bool) -> Iterator[str]:
-    """The steps, if wanted, and the conditions, as lines of plain text."""
-    for i, step in enumerate(result.steps if steps else (), 1):
+    """The steps, if wanted, and the conditions, as lines that cannot leave a comment."""
+    for line in (*(_steps(result) if steps else ()), *_remarks(result, steps)):
+        yield harmless(line)
+
+
+def harmless(text: str) -> str:
+    """Without what ends or continues a comment or a string in some language."""
+    text = "".join(c if c.isprintable() and c not in '\\"' else " " for c in text)
+    return re.sub(r"(?<=\?)(?=\?)|(?<=coding)(?=[:=])", " ", text).rstrip()
+
+
+def _steps(result: Formula) -> Iterator[str]:
+    for i, step in enumerate(result.steps, 1):
         yield from textwrap.wrap(f"{i}. {plain(_sentence(step))}", 88, subsequent_indent="   ")
         if step.left:
             left = plain(step.left)
@@ -120,8 +144,13 @@ def explanation(result: Formula, steps: bool) -> Iterator[str]:
             yield from textwrap.wrap(
                 equation, 88, initial_indent=" " * 5, subsequent_indent=" " * 7
             )
+
+
+def _remarks(result: Formula, steps: bool) -> Iterator[str]:
     if result.conditions:
         yield from textwrap.wrap(f"Conditions: {plain('; '.join(result.conditions))}.", 88)
+    if steps:
+        yield from textwrap.wrap(getattr(result, "check", ""), 88)
 
 
 class _SympyPrinter(StrPrinter):  # type: ignore[misc]
@@ -131,9 +160,11 @@ class _SympyPrinter(StrPrinter):  # type: ignore[misc]
         readable = (
             re.fullmatch(r"[a-z]\w*", x.name, re.ASCII)
             and not hasattr(sp, x.name)
-            and x.name != "lambda"
+            and not (keyword.iskeyword(x.name) or hasattr(builtins, x.name))
         )
         return str(x.name) if readable else f"Symbol({x.name!r})"
+
+    _print_Dummy = _print_Symbol
 
 
 def require_explicit(result: Formula, format: str) -> None:
@@ -150,13 +181,15 @@ def require_explicit(result: Formula, format: str) -> None:
 
 class _MathematicaPrinter(MCodePrinter):  # type: ignore[misc]
     def _print_Symbol(self, x: Expr) -> str:
-        if not re.fullmatch(r"[A-Za-z]\w*", x.name, re.ASCII):
+        if not re.fullmatch(r"[A-Za-z]\w*", name := spelled_name(x.name), re.ASCII):
             raise UnsupportedError(f"the symbol {x.name!r} is not a name in Mathematica")
         # An underscore is a pattern there, and capitals are the system's own names.
-        first, *rest = x.name.split("_")
+        first, *rest = name.split("_")
         return (
             ("var" if first[0].isupper() else "") + str(first) + "".join(map(str.capitalize, rest))
         )
+
+    _print_Dummy = _print_Symbol
 
     def _call(self, name: str, *arguments: Any) -> str:
         return f"{name}[{', '.join(map(self._print, arguments))}]"
@@ -200,9 +233,7 @@ def written(result: Formula, format: str, steps: bool) -> str:
                 "  where Convolutions(p, a, b, c, ...) convolves J_a^2, p - 1 times J_b^2, "
                 "and J_c^2"
             )
-        notes = list(explanation(result, steps))
-        count = len(notes) - len(list(explanation(result, False)))
-        return "\n".join([*notes[:count], *lines, *notes[count:]])
+        return "\n".join([*(_steps(result) if steps else ()), *lines, *_remarks(result, steps)])
     require_explicit(result, format)
     notes = list(explanation(result, True)) if steps else []
     if format == "sympy":

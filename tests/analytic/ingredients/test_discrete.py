@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from liouville import P0, Stages, X, close, lindbladian, on_dates, sandwich
 from scipy import special, stats
 
 import qrenewal as qr
-from liouville import P0, Stages, X, close, lindbladian, on_dates, sandwich
 from qrenewal._ingredients.laws import draw, law_from, mean_of, moment_of
 
 INTERVALS = st.dictionaries(
