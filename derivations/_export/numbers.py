@@ -96,7 +96,9 @@ class _Evaluator:
             return sum(v if hasattr(v, "rows") else v * mp.eye(size) for v in terms)
         # Terms that cancel to the last digit at two precisions must not look settled.
         total, size = mp.fsum(terms), max(map(abs, terms))
-        return total if abs(total) > size / 4 else total + size * mp.eps
+        return (
+            total if abs(total) > size / 4 else total + size * mp.eps * mp.log(self.steps + mp.dps)
+        )
 
     def _call(self, x: Expr, point: Point) -> Any:
         mp, name = self.mp, type(x).__name__
@@ -163,7 +165,7 @@ def _passes(expression: Expr, wanted: int) -> Iterator[_Evaluator]:
 
 def _settled(expression: Expr, values: Point, operators: Point, wanted: int, nudged: bool) -> Any:
     """The value and its context. `nudged` approaches the point, for a removable singularity."""
-    previous, sizes = None, []
+    previous, sizes, closed = None, [], not expression.has(sp.Integral)
     for level, evaluator in enumerate(_passes(expression, wanted)):
         mp = evaluator.mp
         nudge = nudged * mp.mpf(10) ** -(wanted + 5 + 10 * level)
@@ -180,10 +182,10 @@ def _settled(expression: Expr, values: Point, operators: Point, wanted: int, nud
         change = mp.inf if previous is None else mp.mnorm(entries - mp.matrix(previous), 1)
         if change <= sizes[-1] * mp.mpf(10) ** -(wanted + 1):
             return value, mp
-        if nudged and level > 1 and sizes[-1] > 1.1 * sizes[-2] > 1.2 * sizes[-3]:
+        if closed and level > 1 and sizes[-1] > 1.1 * sizes[-2] > 1.2 * sizes[-3]:
             raise ZeroDivisionError
         previous = entries.tolist()
-    if sizes[-1] < sizes[-2] / 1000 < 10.0**-wanted and not expression.has(sp.Integral):
+    if sizes[-1] < sizes[-2] / 1000 < 10.0**-wanted and closed:
         return value * 0, mp
     raise AccuracyError(
         "the formula's value did not settle; it may be zero, or the time too late. Model "
@@ -193,7 +195,7 @@ def _settled(expression: Expr, values: Point, operators: Point, wanted: int, nud
 
 def _divides_by_zero(expression: Expr, values: Point) -> bool:
     bases = (x.base for x in expression.atoms(sp.Pow) if x.exp.is_negative and x.is_commutative)
-    return any(base.xreplace(values) == 0 for base in bases if not base.has(sp.Function))
+    return any(base.xreplace(values) == 0 for base in bases)
 
 
 def evaluate(expression: Expr, given: Mapping[str, Any], digits: int | None) -> Any:

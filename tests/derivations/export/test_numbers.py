@@ -45,6 +45,7 @@ LOMAX = integrate.quad(lambda x: (1 + x) ** -2.5, 0, math.inf, weight="cos", wva
         (sp.sin(ROOT * t) / ROOT, {"w": 0, "a": 1, "t": 2}, math.sinh(2)),
         (1 + (1 - sp.exp(-a)) / a, {"a": 1e-100}, 2),
         ((1 - sp.cos(a * t)) / a**2, {"a": 0, "t": 0}, 0),
+        (w**2 / (1 - sp.cos(w * t)), {"w": 0, "t": 1}, 2),
         (1 - sp.cos(t), {"t": 0}, 0),
         (m * p, {"m": -0.5, "p": 0.25}, -0.125),
     ],
