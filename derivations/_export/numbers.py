@@ -182,11 +182,11 @@ def _settled(expression: Expr, values: Point, operators: Point, wanted: int, nud
         change = mp.inf if previous is None else mp.mnorm(entries - mp.matrix(previous), 1)
         if change <= sizes[-1] * mp.mpf(10) ** -(wanted + 1):
             return value, mp
-        if closed and level > 1 and sizes[-1] > 1.1 * sizes[-2] > 1.2 * sizes[-3]:
-            raise ZeroDivisionError
         previous = entries.tolist()
     if sizes[-1] < sizes[-2] / 1000 < 10.0**-wanted and closed:
         return value * 0, mp
+    if closed and (not nudged or sizes[-1] > sizes[-2]):
+        raise ZeroDivisionError
     raise AccuracyError(
         "the formula's value did not settle; it may be zero, or the time too late. Model "
         "gives the same number"

@@ -59,7 +59,7 @@ def test_values(expression, values, right):
     [
         (1 / (a - b), {"a": 0.1, "b": 0.1}, "singular"),
         (sp.log(a), {"a": 0}, "singular"),
-        (sp.gamma(a - 1), {"a": 1}, "singular"),
+        (1 / sp.sin(a - 1), {"a": 1}, "singular"),
         (a, {"a": -1}, "positive or zero"),
         (forever(tau * sp.Function("p")(tau)), {}, "unspecified law"),
         (forever(1 / (a + tau)), {"a": 1}, "too slowly"),
