@@ -106,7 +106,7 @@ def _work(chain: Chain, form: LowRank[int], law: WaitingLaw | None, query: Query
     late_loss = query.kind != "evolution" and not form.keeps_trace
     if by_site or (chain.field_amplitude and any(indices)) or late_loss:
         require_followed(law, query, followed)
-    work = work_of(form, law, query, followed / (longest or 1), negligible)
+    work = work_of(form, law, query, followed / (longest or 1), negligible, drive_of(chain) is None)
     integrals = len(query.points) if work.marches else query.kind != "evolution"
     return work._replace(seconds=work.seconds + _HARMONIC_SECONDS * harmonics * integrals)
 

@@ -24,11 +24,14 @@ _LEAST_HANKEL = 2000.0
 
 def bessel(n: int, x: Array) -> Array:
     """J_n(x). Well past the turning point, the upward recurrence is stable and far quicker."""
-    if n == 0 or n > _MOST_RECURRED or (x < 2 * n).any():
+    early = x < 2 * n
+    if n == 0 or n > _MOST_RECURRED or early.all():
         return np.asarray(special.jv(n, x) if n else special.j0(x))
-    below, value = special.j0(x), special.j1(x)
+    late = np.maximum(x, 2 * n)
+    below, value = special.j0(late), special.j1(late)
     for k in range(1, n):
-        below, value = value, 2 * k / x * value - below
+        below, value = value, 2 * k / late * value - below
+    value[early] = special.jv(n, x[early])
     return np.asarray(value)
 
 

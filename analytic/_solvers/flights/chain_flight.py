@@ -70,6 +70,7 @@ class ChainFlight(Flight[int]):
         self.start, self.interaction = problem.start, form
         self.hopping, self.field = float(problem.system.hopping), Field(problem.system, horizon)
         self.bandwidth, self.restarts = bandwidth_of(problem.system), not self.field.runs
+        self.endless = not self.field.driven
         self.by_site, self.width = readout.kind == "sites", len(readout.indices)
         self.degree = 0 if self.by_site else max(readout.indices)
         self.negligible = TINY if self.degree else NEGLIGIBLE

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from ..._core.errors import LimitError
 from ..._ingredients.laws import WaitingLaw, is_irregular, period_of, poisson_rate_of, step_of
 from ..query import COARSE, EPSILON, Query, floats_of
+from ..renewal.far import FEWEST_RADIANS
 from ..renewal.panels import MAX_RADIANS, least_panels, require_resolvable
 from ..renewal.quadrature import MAX_CELLS, RADIANS
 from .ages import expected_events, longest_age
@@ -26,6 +27,8 @@ _PANEL_RADIANS = 10.0
 # The fewest panels, and cells of a law. Where weights recur, a panel computes at most so many
 # cells anew; where they do not, each cell costs this many times as much.
 _FEWEST, _MOST_FRESH, _UNEQUAL = 10, 100, 20
+# Where the long intervals go to a grid: the cost of a radian, and the radians that stay behind.
+_FAR_SECONDS, _NEAR_RADIANS = 4e-5, 100.0
 # Setting up, and the exact arithmetic of one time.
 _LEAST_SECONDS, _POINT_SECONDS = 1e-3, 1e-5
 # Under a discrete law, the cost of a date and of each term of its sum.
@@ -47,7 +50,12 @@ class Work(NamedTuple):
 
 
 def work_of(
-    form: LowRank[S], law: WaitingLaw | None, query: Query, bandwidth: float, negligible: float
+    form: LowRank[S],
+    law: WaitingLaw | None,
+    query: Query,
+    bandwidth: float,
+    negligible: float,
+    endless: bool = False,
 ) -> Work:
     """For a flight of that `bandwidth`, which leaves out a `negligible` share of old flights."""
     count = len(query.points)
@@ -79,7 +87,11 @@ def work_of(
     if not form.is_reset:
         # Up to MAX_RADIANS the panels follow the oscillation, and their weights recur.
         recurring = bandwidth * horizon <= MAX_RADIANS
-        panels += bandwidth * (longest if recurring else 0) / _PANEL_RADIANS
+        followed = bandwidth * longest if recurring else 0
+        if endless and followed > FEWEST_RADIANS:
+            seconds += _FAR_SECONDS * form.rank * bandwidth * horizon
+            followed = _NEAR_RADIANS
+        panels += followed / _PANEL_RADIANS
         fresh = _FEWEST + (min(cells, _MOST_FRESH) if recurring else _UNEQUAL * cells)
         seconds += _KERNEL_SECONDS * form.rank * (form.rank + 2) * panels * fresh
     return Work(seconds + _PANEL_SECONDS * panels, longest, NODES * cells + count, marches=True)

@@ -63,6 +63,8 @@ class Flight(Protocol[S]):
     negligible: float = 1e-17
     # Whether a flight depends only on its age, and not on the date.
     restarts: bool = True
+    # Whether `passing` holds past the latest time that was asked for, at no further cost.
+    endless: bool = False
     # The age from which `smooth_return` holds.
     smooth_from: float = math.inf
     # Whether a flight loses trace. Its last readout is then the trace, and `leaked` is defined.

@@ -94,7 +94,7 @@ class _Renewal(Generic[S]):
 
     def _pass(self, settings: Settings) -> Pass:
         flight, law = self.flight, self.law
-        solution = Solution(law, self.equation, self.horizon, settings)
+        solution = Solution(law, self.equation, self.horizon, settings, endless=flight.endless)
         # Of several modes, one that decays more slowly may grow out of the curves' errors.
         self.equation.shaken ^= self.form.rank > 1 and not self.form.keeps_trace
         negligible = flight.negligible

@@ -20,6 +20,7 @@ from ..._core.progress import report
 from ..._ingredients.laws import WaitingLaw
 from ..query import EPSILON
 from .collocation import Kernels, basis_of, cut
+from .far import FarField, grid_of
 from .panels import MAX_PANELS, MAX_RADIANS, PANEL_RADIANS, kinks, reach, require_resolvable
 from .quadrature import even_edges, law_edges
 
@@ -94,7 +95,8 @@ class Solution:
     """X on the panels so far. `values[i, node]` belongs to the panel `forgotten` + i.
 
     A `watch` is called after each panel and reads what it needs. Panels that no interval can
-    reach are then forgotten.
+    reach are then forgotten. With `endless`, the equation is real and its factors hold past the
+    horizon too, which lets a `FarField` take the long intervals.
     """
 
     def __init__(
@@ -104,6 +106,7 @@ class Solution:
         horizon: float,
         settings: Settings,
         watch: Callable[[Solution], None] | None = None,
+        endless: bool = False,
     ) -> None:
         self.law, self.equation, self.settings, self.watch = law, equation, settings, watch
         self.basis = basis_of(settings.degree)
@@ -115,6 +118,11 @@ class Solution:
         self.edges, self.forced, self.forgotten, self._peak = np.zeros(1), 0, 0, (0.0, -1.0)
         start = equation.start()
         self.values = np.zeros((2, settings.degree + 1, *start.shape), dtype=start.dtype)
+        self.far: FarField | None = None
+        may_split = endless and widest < horizon
+        if may_split and (grid := grid_of(self.kernels, self.basis, equation.frequency)):
+            self.far = FarField(self.kernels, self.basis, grid, horizon, start.size)
+            self.kernels = self.far.near
         self._march(start, horizon, 2.0 ** math.floor(math.log2(widest)))
 
     def _resolve_kernels(self, horizon: float) -> tuple[Array, float]:
@@ -178,6 +186,8 @@ class Solution:
         if self.held == len(self.values):
             self._make_room()
         self.values[self.held] = panel
+        if self.far:
+            self.far.add(self.edges[-1], edge, panel)
         self.edges = np.append(self.edges, edge)
         if (height := float(np.abs(panel[-1, 1]).max())) > self._peak[1]:
             self._peak = edge, height
@@ -200,7 +210,7 @@ class Solution:
     def _lags(self) -> Array:
         """From the newest edge back to itself and to each one that an interval can reach."""
         lags = self.edges[-1] - self.edges[::-1]
-        return np.asarray(lags[: np.searchsorted(lags, self.cells[-1]) + 1])
+        return np.asarray(lags[: np.searchsorted(lags, self.kernels.cells[-1]) + 1])
 
     def _weights(self, step: float, previous: Array, run: int) -> Array:
         """Along a `run` of equal panels the weights depend on the lag alone, so they carry over."""
@@ -219,6 +229,8 @@ class Solution:
         known = (flat @ history.view(flat.dtype)).view(history.dtype)
         known = known.reshape(kernels, degree, *value.shape)
         known += np.multiply.outer(weights[:, :, 0, 0], value)
+        if self.far:
+            known += self.far.at(times).reshape(known.shape)
         own = weights[:, :, 0, 1:]
         implicit = np.eye(degree) - own[-1]
         if kernels == 1:
