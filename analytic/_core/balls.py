@@ -27,6 +27,8 @@ DOUBLE_BITS = 70
 # A value that has lost more bits than this is probably exactly zero.
 MOST_EXTRA_BITS = 24_000
 
+_blank = object.__new__
+
 # FLINT's precision is global to the process, so our calls take turns.
 _lock = threading.RLock()
 if hasattr(os, "register_at_fork"):
@@ -81,7 +83,7 @@ def certify(
     while True:
         with precision(bits + extra):
             values = list(compute())
-        worst = min(map(_accuracy, values), default=bits)
+        worst = min([value.rel_accuracy_bits() for value in values], default=bits)
         if worst >= bits:
             return values
         if extra >= most_extra:
@@ -101,8 +103,10 @@ def to_mpmath(value: Ball) -> Any:
     if not value.is_finite():
         return mpmath.inf
     mantissa, exponent = value.mid().man_exp()
-    size = mpmath.libmp.MPZ(abs(int(mantissa)))
-    return mpmath.mp.make_mpf((int(mantissa < 0), size, int(exponent), size.bit_length()))
+    # In a long table this costs as much as the values do, so it is `make_mpf` written out.
+    signed, number = mpmath.libmp.MPZ(int(mantissa)), _blank(mpmath.mpf)
+    number._mpf_ = 1 if signed < 0 else 0, abs(signed), int(exponent), signed.bit_length()
+    return number
 
 
 def from_mpmath(value: Any) -> Ball:

@@ -12,6 +12,8 @@ from fractions import Fraction
 from itertools import accumulate
 from operator import mul
 
+from flint import arb_poly
+
 from ..._core.balls import Ball, ball, precision, within, working_bits
 from ..._core.lazy import Array, np
 
@@ -19,6 +21,8 @@ from ..._core.lazy import Array, np
 BIT = 0.7
 # Arb's series beats the recurrence for this few orders, up to this argument. It cancels to e^x.
 _FEW_ORDERS, _LARGEST_SERIES_ARGUMENT = 3, 50
+# The coefficients of one order's series cost as much as Arb's own J at about this many arguments.
+_MANY_ARGUMENTS = 10
 # A little over 1/ln 2: the bits that a cancellation to e^x loses, divided by x.
 BITS_PER_EXPONENT = 1.5
 # A term that has fallen by the exponential of this no longer shows in a float64 sum.
@@ -89,6 +93,32 @@ def bessel_at(x: Fraction, orders: Sequence[int]) -> list[Ball]:
             return [ball(x).bessel_j(n) for n in orders]
     values = bessel_balls(x, max(orders))
     return [values[n] for n in orders]
+
+
+def bessel_rows(arguments: Sequence[Fraction], orders: Sequence[int]) -> list[list[Ball]]:
+    """`bessel_at` each argument. Many small ones share the coefficients of the power series."""
+    largest = max(arguments, default=Fraction(0))
+    by_series = len(orders) <= _FEW_ORDERS and largest <= _LARGEST_SERIES_ARGUMENT
+    if len(arguments) < _MANY_ARGUMENTS or not by_series:
+        return [bessel_at(x, orders) for x in arguments]
+    with precision(working_bits() + int(BITS_PER_EXPONENT * largest)):
+        halves = [ball(x) / 2 for x in arguments]
+        columns = [_power_series(n, halves, float(largest) / 2) for n in orders]
+    return [list(row) for row in zip(*columns, strict=True)]
+
+
+def _power_series(n: int, halves: Sequence[Ball], largest: float) -> list[Ball]:
+    """J_n(2h) = hⁿ Σ_k (−h²)^k/(k! (n + k)!) for each h up to the `largest`.
+
+    Past k = h the terms alternate and fall, so the size of the last one bounds the tail.
+    """
+    size, floor = math.log(max(largest, 1)), -BIT / 2 * working_bits()
+    count = first_where(lambda k: k * size - math.lgamma(k + 1) < floor, math.ceil(largest))
+    terms = [1 / ball(n).fac()]
+    for k in range(1, count + 1):
+        terms.append(terms[-1] / (-k * (n + k)))
+    series: Ball = arb_poly([*terms[:-1], within(terms[-1])])
+    return [series(h * h) * h**n for h in halves]
 
 
 def bessel_floats(x: Array, top: int, w: float = 1.0) -> Array:

@@ -12,7 +12,7 @@ from fractions import Fraction
 from itertools import accumulate
 from operator import mul
 
-from flint import acb, arb
+from flint import acb, arb, arb_series
 
 from ..._core.balls import GUARD_BITS, Ball, ball, precision, within, working_bits
 from ..._core.errors import AccuracyError
@@ -46,19 +46,17 @@ def green_slope(z: Ball) -> Ball:
     return 2 * _elliptic_e(z) / (arb.pi() * z * (z * z + 4).sqrt())
 
 
-def green_values(z: Ball, top: int) -> list[Ball]:
-    """g_0(z), …, g_top(z), from (2n+1) g_{n+1} = 2n (2 + z²) g_n − (2n−1) g_{n−1}."""
+def green_values(z: Ball, top: int, factor: Ball = 1) -> list[Ball]:
+    """`factor` × g_0(z), …, g_top(z), from (2n+1) g_{n+1} = 2n (2 + z²) g_n − (2n−1) g_{n−1}."""
     bits = working_bits()
     # g is the minimal solution: each step upwards loses this many bits, each one down gains them.
     gain = 4 * math.asinh(float(z) / 2) / math.log(2)
     ratios = []
     if gain * top > bits:
         twice, ratio = 4 + 2 * z * z, within(x_of(z) ** 2)
-        for n in range(top + math.ceil(bits / gain) + 1, 0, -1):
-            ratio = (2 * n - 1) / (n * twice - (2 * n + 1) * ratio)
-            if n <= top:
-                ratios.append(ratio)
-        ratios.reverse()
+        orders = range(top + math.ceil(bits / gain) + 1, 0, -1)
+        ratios = [ratio := (2 * n - 1) / (twice * n - ratio * (2 * n + 1)) for n in orders]
+        ratios = ratios[: -top - 1 : -1]
     elif top:
         # Upwards from the exact midpoint, so that the radius of z is not amplified.
         with precision(bits + math.ceil(gain * top) + 2 * top.bit_length() + 16):
@@ -71,8 +69,8 @@ def green_values(z: Ball, top: int) -> list[Ball]:
                 ratio = (n * twice - (2 * n - 1) / ratio) / (2 * n + 1)
         # |d ln g_n/dz| ≤ (2n + 2)/z, as the series in x shows.
         spread = 1 + within(((2 * top + 2) * z.rad() / z.lower()).expm1())
-        return list(accumulate(ratios, mul, initial=green_zero(middle) * spread))
-    return list(accumulate(ratios, mul, initial=green_zero(z)))
+        return list(accumulate(ratios, mul, initial=factor * green_zero(middle) * spread))
+    return list(accumulate(ratios, mul, initial=factor * green_zero(z)))
 
 
 def green_coefficients(n: int, count: int) -> list[Ball]:
@@ -83,6 +81,15 @@ def green_coefficients(n: int, count: int) -> list[Ball]:
         value = value * ((2 * m - 1) * (2 * (m + n) - 1)) / (4 * m * (m + n))
         values.append(value)
     return values
+
+
+def green_in_reciprocal(n: int, count: int) -> Ball:
+    """g_n = Σ_k (−1)^{k−n} a_k C(2k, k − n) u^{2k+1} in u = 1/z, up to the power `count` − 1."""
+    values, value = [ball(0)] * count, arb.bin_uiui(2 * n, n) / ball(4) ** n
+    for k in range(n, count // 2):
+        values[2 * k + 1] = value
+        value = value * (2 * k + 1) ** 2 / ((n - k - 1) * (n + k + 1))
+    return arb_series(values, prec=count)
 
 
 def _log_pole(rate: float) -> float:

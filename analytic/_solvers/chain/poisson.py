@@ -9,7 +9,7 @@ from ..._core.balls import Ball, ball, precision, working_bits
 from ..._core.errors import LimitError, UndefinedError
 from ..._core.limits import MAX_RATE_EXPONENT, MIN_RATE_EXPONENT
 from ..query import Query
-from .bessel import BITS_PER_EXPONENT, bessel_at
+from .bessel import BITS_PER_EXPONENT, bessel_rows
 from .green import green_values, pole
 from .inversion import invert
 from .moments import moment_coefficients, moment_weights
@@ -26,6 +26,10 @@ from .transforms import (
     SiteFactor,
     Unit,
 )
+
+
+def _distances(sites: Sequence[int], origin: int) -> list[int]:
+    return [abs(site - origin) for site in sites]
 
 
 class PoissonChain:
@@ -69,18 +73,22 @@ class PoissonChain:
         return [x for row in zip(*columns, strict=True) for x in row]
 
     def _undisturbed(self, time: Fraction) -> Ball:
-        return ball(-self.rate * time).exp()
+        return (-ball(self.rate) * ball(time)).exp()
 
-    def _free(self, sites: Sequence[int], time: Fraction) -> list[Ball]:
-        distances = [abs(site - self.problem.start) for site in sites]
-        return [value * value for value in bessel_at(self.problem.scaled(time), distances)]
+    def _free(self, sites: Sequence[int], scaled: Sequence[Fraction]) -> list[list[Ball]]:
+        """J², a row for each Δt."""
+        rows = bessel_rows(scaled, _distances(sites, self.problem.start))
+        return [[value * value for value in row] for row in rows]
 
     def _occupation(
         self, sites: Sequence[int], times: Sequence[Fraction], order: int | None
     ) -> list[list[Ball]]:
-        distances = [abs(site - self.problem.target) for site in sites]
+        distances = _distances(sites, self.problem.target)
         if not self.hopping and order is None and not self.shift:
             return [[ball(int(not n)) for n in distances] for _ in times]
+        if order and not self.rate:
+            return [[ball(0)] * len(sites) for _ in times]
+        scaled = [self.problem.scaled(time) for time in times]
         if order == 0 or not self.rate:
             rows = [[ball(0)] * len(sites) for _ in times]
         elif not self.hopping:
@@ -94,11 +102,10 @@ class PoissonChain:
                 return [green[n] for n in column]
 
             factors = [SiteFactor(n) for n in column]
-            scaled = [self.problem.scaled(time) for time in times]
             rows = invert(self.kernel(order), factors, at_pole, scaled)
             rows = [[row[column[n]] for n in distances] for row in rows]
-        for row, time in zip(rows, times, strict=True):
-            free = [0] * len(sites) if order else self._free(sites, time)
+        first = [[0] * len(sites)] * len(times) if order else self._free(sites, scaled)
+        for row, free, time in zip(rows, first, times, strict=True):
             damping = self._undisturbed(time)
             row[:] = [damping * (a + b) for a, b in zip(row, free, strict=True)]
         return rows
@@ -163,12 +170,12 @@ class PoissonChain:
 
     def _stationary(self, sites: Sequence[int]) -> list[Ball]:
         self._require_stationary()
-        distances = [abs(site - self.problem.target) for site in sites]
+        distances = _distances(sites, self.problem.target)
         if not (self.rate and self.hopping):
             return [ball(int(not self.hopping and not n)) for n in distances]
         ratio = ball(self.ratio)
-        green = green_values(ratio, max(distances))
-        return [ratio * green[n] for n in distances]
+        values = green_values(ratio, max(distances), factor=ratio)
+        return [values[n] for n in distances]
 
     def _settled(self, order: int) -> Ball:
         self._require_stationary()
@@ -198,8 +205,8 @@ class PoissonChain:
             kernel = Relaxation(self.ratio, distance, bits)
             scaled = [self.problem.scaled(time) for time in late]
             rows = invert(kernel, [Unit()], lambda z: [], scaled, beyond=2 * distance + 2)
-            for time, row in zip(late, rows, strict=True):
-                values[time] = self._undisturbed(time) * (self._free([site], time)[0] - row[0])
+            for time, free, row in zip(late, self._free([site], scaled), rows, strict=True):
+                values[time] = self._undisturbed(time) * (free[0] - row[0])
         return [values[time] for time in times]
 
     def _decay_rate(self) -> Ball:

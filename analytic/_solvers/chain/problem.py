@@ -15,8 +15,7 @@ from ..._ingredients.systems import Chain
 from ..problem import Problem
 from ..query import Query
 
-_LONGEST = Fraction(10**MAX_EXPONENT)
-_SHORTEST = 1 / _LONGEST
+_LONGEST = 10**MAX_EXPONENT
 
 
 class ChainProblem(Problem):
@@ -50,7 +49,9 @@ class ChainProblem(Problem):
     def scaled(self, time: Fraction) -> Fraction:
         """Δt."""
         scaled = self.system.hopping * time
-        if scaled and not _SHORTEST <= scaled <= _LONGEST:
+        # Comparing long fractions is slow, and only long ones can be past the limits.
+        long = max(scaled.numerator, scaled.denominator) > _LONGEST
+        if long and not Fraction(1, _LONGEST) <= scaled <= _LONGEST:
             raise LimitError(
                 f"hopping × time must be 0 or between the limits 1e-{MAX_EXPONENT} "
                 f"and 1e{MAX_EXPONENT}"

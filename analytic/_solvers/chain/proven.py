@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from fractions import Fraction
 from functools import partial
 
 from ..._core.balls import DOUBLE_BITS, bits_for, precision
@@ -40,8 +41,9 @@ def _require_within_limits(chain: PoissonChain, query: Query) -> None:
     kernel = chain.kernel(query.order)
     if query.kind not in ("evolution", "relaxation"):
         return
-    times = [chain.problem.scaled(time) for time in query.points]
-    if late := [time for time in times if time > MAX_SERIES_TIME]:
+    chain.problem.scaled(min(filter(None, query.points), default=Fraction(0)))
+    if chain.problem.scaled(max(query.points)) > MAX_SERIES_TIME:
+        late = [t for t in map(chain.problem.scaled, query.points) if t > MAX_SERIES_TIME]
         with precision(DOUBLE_BITS):
             pole = kernel.pole_estimate if query.kind == "evolution" else 0.0
         if not pole_may_carry(pole, min(late), bits_for(query.digits or 1)):

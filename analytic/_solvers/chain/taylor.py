@@ -10,7 +10,7 @@ import math
 from collections.abc import Sequence
 from fractions import Fraction
 
-from flint import arb_poly, arb_series
+from flint import arb_poly
 
 from ..._core.balls import Ball, ball, precision, within, working_bits
 from .bessel import BIT, BITS_PER_EXPONENT, first_where, planned
@@ -45,11 +45,7 @@ def curve(kernel: Kernel, factor: Factor, times: Sequence[Fraction]) -> list[Bal
         lambda k: k * math.log(span) - math.lgamma(k + 1) < floor, max(start, math.ceil(2 * span))
     )
     with precision(working_bits() + int(BITS_PER_EXPONENT * span) + 16):
-        # x = u − u³ + 2u⁵ − … in u = 1/z, with Catalan's numbers.
-        x = [0] * (count + 1)
-        x[1::2] = [(-1) ** j * math.comb(2 * j, j) // (j + 1) for j in range((count + 1) // 2)]
-        in_x = [0] * start + factor.times(kernel.coefficients(count + 1 - start))
-        in_u = arb_series(in_x, prec=count + 1)(arb_series(x, prec=count + 1)).coeffs()
+        in_u = (kernel.in_reciprocal(count + 1) * factor.in_reciprocal(count + 1)).coeffs()
         polynomial: Ball = arb_poly([c / ball(k).fac() for k, c in enumerate(in_u[1:])])
         # On the circle |z| = x + 1/x the series is below its value at x (Cauchy's bound), and
         # past twice the span each term is below half the one before.

@@ -12,6 +12,7 @@ from collections.abc import Sequence
 from fractions import Fraction
 from functools import cached_property
 from itertools import accumulate
+from operator import mul
 from typing import Protocol
 
 from flint import arb_series
@@ -20,6 +21,7 @@ from ..._core.balls import Ball, ball
 from .bessel import BIT
 from .green import (
     green_coefficients,
+    green_in_reciprocal,
     green_slope,
     green_values,
     green_zero,
@@ -64,6 +66,15 @@ def _green_series(n: int, count: int) -> Ball:
     return _series(green_coefficients(n, count // 4 + 1), count // 4 + 1)
 
 
+def _times_power(result: Ball, base: Ball, exponent: int) -> Ball:
+    while exponent:
+        if exponent & 1:
+            result *= base
+        if exponent := exponent >> 1:
+            base *= base
+    return result
+
+
 class Kernel:
     """A series x^start Σ c_k x^k."""
 
@@ -79,6 +90,10 @@ class Kernel:
         return ball(self.exact_rate)
 
     def coefficients(self, count: int) -> list[Ball]:
+        raise NotImplementedError
+
+    def in_reciprocal(self, count: int) -> Ball:
+        """The same function as a series in 1/z, with `count` terms."""
         raise NotImplementedError
 
     def bound(self, point: Point) -> Ball:
@@ -112,6 +127,9 @@ class ResetSum(Kernel):
             values.append(rate * values[-1] + values[-2])
         return values[1:]
 
+    def in_reciprocal(self, count: int) -> Ball:
+        return _series([0, *accumulate([self.rate] * (count - 1), mul)], count)
+
     def bound(self, point: Point) -> Ball:
         return self.rate * _reciprocal(point.z - self.rate)
 
@@ -137,6 +155,9 @@ class ResetTerm(Kernel):
             value = value * (self.power + j) / (j + 1)
         return values
 
+    def in_reciprocal(self, count: int) -> Ball:
+        return _series([0] * self.power + [self.rate**self.power], count)
+
     def bound(self, point: Point) -> Ball:
         return (self.rate / point.z) ** self.power
 
@@ -158,6 +179,10 @@ class ProjectionSum(Kernel):
         first = _green_series(self.distance, count) * self.rate / denominator
         second = first * u
         return _interleaved([first, second, first * square, second * square], count)
+
+    def in_reciprocal(self, count: int) -> Ball:
+        arrival, back = (green_in_reciprocal(n, count) * self.rate for n in (self.distance, 0))
+        return arrival / (1 - back)
 
     def bound(self, point: Point) -> Ball:
         gap = 1 - self.rate * point.green
@@ -183,14 +208,11 @@ class ProjectionTerm(Kernel):
 
     def coefficients(self, count: int) -> list[Ball]:
         result = _green_series(self.distance, count) * self.rate**self.power
-        square = _green_series(0, count)
-        exponent = self.power - 1
-        while exponent:
-            if exponent & 1:
-                result *= square
-            if exponent := exponent >> 1:
-                square *= square
-        return _interleaved([result], count)
+        return _interleaved([_times_power(result, _green_series(0, count), self.power - 1)], count)
+
+    def in_reciprocal(self, count: int) -> Ball:
+        result = green_in_reciprocal(self.distance, count) * self.rate**self.power
+        return _times_power(result, green_in_reciprocal(0, count), self.power - 1)
 
     def bound(self, point: Point) -> Ball:
         rest = point.green ** (self.power - 1)
@@ -205,6 +227,8 @@ class Factor(Protocol):
 
     def times(self, kernel: list[Ball]) -> list[Ball]:
         """The coefficients of the product."""
+
+    def in_reciprocal(self, count: int) -> Ball: ...
 
     def bound(self, point: Point) -> Ball: ...
 
@@ -222,6 +246,9 @@ class SiteFactor:
         green = _green_series(self.distance, count)
         parts = [_series(kernel[r::4], count // 4 + 1) * green for r in range(4)]
         return _interleaved(parts, count)
+
+    def in_reciprocal(self, count: int) -> Ball:
+        return green_in_reciprocal(self.distance, count)
 
     def bound(self, point: Point) -> Ball:
         return point.green_bound(self.distance)
@@ -248,6 +275,9 @@ class MomentFactor:
             shifted = [0, 0, *summed(summed(result))]
             result = [weight * c + rest for c, rest in zip(kernel, shifted, strict=False)]
         return summed(result)
+
+    def in_reciprocal(self, count: int) -> Ball:
+        return _series([c for weight in self.weights for c in (0, ball(weight))], count)
 
     def bound(self, point: Point) -> Ball:
         return sum(ball(w) / point.z ** (2 * i + 1) for i, w in enumerate(self.weights))
@@ -292,6 +322,9 @@ class Unit:
 
     def times(self, kernel: list[Ball]) -> list[Ball]:
         return kernel
+
+    def in_reciprocal(self, count: int) -> Ball:
+        return _series([1], count)
 
     def bound(self, point: Point) -> Ball:
         return ball(1)
