@@ -92,7 +92,8 @@ def of_function(function: Callable[[Array], Array], first: float) -> GivenFlight
         return Estimate(values, np.zeros(values.shape))
 
     def scales(values: Array) -> Array:
-        return np.asarray(np.maximum(_size(values), size))
+        """Of the cell's earlier half, so that a growing curve keeps its digits throughout."""
+        return np.asarray(np.maximum(_size(values[: NODES // 2]), size))
 
     return GivenFlight(
         Fitted(exact, first, lambda *_: np.zeros(0), scales, ahead=False), len(size), size
