@@ -13,7 +13,7 @@ from ..._core.gauss import gauss
 from ..._core.lazy import Array
 from ..._ingredients.laws import WaitingLaw
 from ..query import TINY, Estimate
-from .ages import longest_age
+from ..renewal.quadrature import cutoff
 from .curves import NODES
 from .flight import LATEST
 from .track import Cell, Fitted, Source, nodes_of
@@ -43,7 +43,7 @@ class GivenFlight(TrackedFlight):
         """Leave out fewer of the old flights, if the curve grows so fast that they count."""
         for negligible in _NEGLIGIBLE:
             self.negligible = negligible
-            end = longest_age(law, min(horizon, LATEST), self.negligible)
+            end = cutoff(law, min(horizon, LATEST), negligible)
             if end == horizon or (horizon == math.inf and has_long_tail(law)):
                 return
             ages = gauss(NODES).over(np.append(self.edges(end * _LAST), end))[0]
