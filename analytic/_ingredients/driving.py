@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import inspect
 import math
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, TypeAlias
@@ -132,6 +131,8 @@ def _sum(constants: list[Matrix], like: Matrix) -> Matrix:
 
 
 def _term(operator: Any, function: Any) -> Term:
+    import inspect
+
     if _is_function(operator) or not _is_function(function):
         raise InputError(
             "a term of hamiltonian must be [matrix, function of time], got "

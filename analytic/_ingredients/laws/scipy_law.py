@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import pickle
 from collections.abc import Callable
 from importlib import import_module
 from typing import Any, Protocol
@@ -55,6 +54,8 @@ class FromScipy:
         return low, high
 
     def __reduce__(self) -> tuple[Callable[[type, bytes], Any], tuple[type, bytes]]:
+        import pickle
+
         # The newer distributions hold lambdas and local classes, which only cloudpickle can write.
         try:
             return _unpickled, (type(self), import_module("cloudpickle").dumps(self.distribution))
@@ -115,7 +116,7 @@ class ScipyLaw(FromScipy, SurveyedLaw):
 
 
 def _unpickled(kind: type, data: bytes) -> Any:
-    return kind(pickle.loads(data))
+    return kind(import_module("pickle").loads(data))
 
 
 def is_discrete(distribution: object) -> bool:

@@ -44,7 +44,8 @@ class GivenFlight(TrackedFlight):
         for negligible in _NEGLIGIBLE:
             self.negligible = negligible
             end = cutoff(law, min(horizon, LATEST), negligible)
-            if end == horizon or (horizon == math.inf and has_long_tail(law)):
+            whole = law.survival(np.array([end]))[0] > negligible
+            if whole or (horizon == math.inf and has_long_tail(law)):
                 return
             ages = gauss(NODES).over(np.append(self.edges(end * _LAST), end))[0]
             weighted = law.survival(ages) * np.abs(self.curve(1, ages)[:, : self.count]).max(axis=1)
