@@ -5,7 +5,8 @@ from fractions import Fraction
 from sympy import I
 
 from ..oracle import laws as oracle_laws
-from ..oracle.lattice import Lattice, Search, bandwidth_of, thinned
+from ..oracle.lattice import Lattice, Search, thinned
+from ..oracle.waves import bandwidth_of
 from . import laws
 from .case import Case
 from .flights import pace
