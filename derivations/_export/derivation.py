@@ -5,7 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import overload
 
-from ... import InputError
+from sympy import Rational
+
+from ... import InputError, LimitError
 from .._algebra.formula import Formula
 from .._algebra.parameters import Value
 from .._algebra.symbols import Matrix
@@ -14,6 +16,9 @@ from .numbers import Digits, Floats, evaluate, stable_form
 from .text import written
 
 FORMATS = ("latex", "text", "sympy", "python", "c", "fortran", "mathematica")
+# Python refuses to print an integer of much more.
+MAX_FIGURES = 4000
+_LONGEST = 10**MAX_FIGURES
 
 
 @dataclass(frozen=True, repr=False)
@@ -49,6 +54,11 @@ class Derivation(Formula):
         """
         if format not in FORMATS:
             raise InputError(f"format must be one of {', '.join(FORMATS)}, got {format!r}")
+        if any(max(abs(x.p), x.q) > _LONGEST for x in self.expression.atoms(Rational)):
+            raise LimitError(
+                f"a number in this formula is past the limit of {MAX_FIGURES} digits; leave more "
+                "parameters as symbols, or use evaluate"
+            )
         writer = source if format in ("python", "c", "fortran") else written
         return writer(self, format, steps)
 

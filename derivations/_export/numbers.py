@@ -170,7 +170,10 @@ def _settled(expression: Expr, values: Point, operators: Point, wanted: int, nud
         mp = evaluator.mp
         nudge = nudged * mp.mpf(10) ** -(wanted + 5 + 10 * level)
         point = {x: evaluator(value, {}) for x, value in values.items()}
-        point = {x: v + (v or 1) * nudge * mp.sqrt(k) for k, (x, v) in enumerate(point.items(), 1)}
+        point = {
+            x: v + (v or 1) * nudge * mp.sqrt(k + level)
+            for k, (x, v) in enumerate(point.items(), 1)
+        }
         point |= {
             x: mp.matrix(v.tolist() if hasattr(v, "tolist") else v) for x, v in operators.items()
         }
