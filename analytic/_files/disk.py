@@ -7,10 +7,12 @@ import os
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from pathlib import Path
-from typing import BinaryIO, TypeAlias
+from typing import TYPE_CHECKING, BinaryIO, TypeAlias
 
 from .._core.errors import InputError
+
+if TYPE_CHECKING:
+    from pathlib import Path
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
@@ -23,6 +25,8 @@ _MARKS = (
 
 
 def read_bytes(path: PathLike) -> bytes:
+    from pathlib import Path
+
     try:
         return Path(path).read_bytes()
     except (OSError, ValueError) as error:
@@ -66,6 +70,7 @@ def writing(path: PathLike) -> Iterator[None]:
 def prepare_folder(path: PathLike) -> Path:
     """Create a folder and show that it can be written, before any long work starts."""
     import tempfile
+    from pathlib import Path
 
     folder = Path(path)
     with writing(folder):
@@ -84,6 +89,8 @@ def is_stream(path: Path) -> bool:
 
 def prepare_file(path: PathLike) -> Path:
     """The real path of a file that is about to be written, with its folder ready."""
+    from pathlib import Path
+
     with writing(path):
         target = Path(path)
         if target.is_dir():

@@ -26,6 +26,7 @@ _MOST_NODES = 300
 _MOST_STEPS = 5_000_000
 # Without integrals the digits double so often, which absorbs any cancellation that is not exact.
 _DOUBLINGS = 6
+_QUIET_TERMS = 30
 _NAMES = {
     "Abs": "fabs",
     "conjugate": "conj",
@@ -69,10 +70,7 @@ class _Evaluator:
         if isinstance(x, sp.Integral):
             return self._integral(x.function, x.limits, point)
         if isinstance(x, sp.Sum):
-            *inner, (index, *ends) = x.limits
-            body = sp.Sum(x.function, *inner) if inner else x.function
-            first, last = (int(mp.nint(self(end, point))) for end in ends)
-            return mp.fsum(self(body, point | {index: mp.mpf(j)}) for j in range(first, last + 1))
+            return self._series(x, point)
         if isinstance(x, sp.hyper):
             return mp.hyper(
                 *([self(a, point) for a in row] for row in (x.ap, x.bq)), self(x.argument, point)
@@ -99,6 +97,18 @@ class _Evaluator:
         return (
             total if abs(total) > size / 4 else total + size * mp.eps * mp.log(self.steps + mp.dps)
         )
+
+    def _series(self, x: Expr, point: Point) -> Any:
+        """One without an end stops where its terms have long been negligible."""
+        mp, (*inner, (index, *ends)) = self.mp, x.limits
+        body = sp.Sum(x.function, *inner) if inner else x.function
+        j, last = (mp.nint(self(end, point)) for end in ends)
+        total, size, quiet = mp.zero, mp.zero, 0
+        while j <= last and (quiet < _QUIET_TERMS or last < mp.inf):
+            term = self(body, point | {index: j})
+            total, size, j = total + term, size + abs(term), j + 1
+            quiet = quiet + 1 if abs(term) <= size * mp.eps else 0
+        return total
 
     def _call(self, x: Expr, point: Point) -> Any:
         mp, name = self.mp, type(x).__name__

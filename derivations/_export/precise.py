@@ -31,6 +31,8 @@ _ELEMENTARY = (*_BY_EXPONENTIAL, sp.exp, sp.log, sp.atan, sp.gamma, sp.factorial
 def _summed(x: Expr) -> tuple[Expr, Expr, Expr, Expr]:
     """The term, the index and the ends of the outermost sum."""
     *inner, (index, low, high) = x.limits
+    if high is sp.oo:
+        raise UnsupportedError("an endless sum is too slow as generated code; use evaluate")
     if any(step.has(index) for step in x.atoms(sp.floor, Relational)):
         raise UnsupportedError("code is not generated for a sum whose cases depend on its index")
     return sp.Sum(x.function, *inner) if inner else x.function, index, low, high

@@ -4,11 +4,9 @@ from __future__ import annotations
 
 import inspect
 import re
-import tomllib
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, nullcontext
-from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ..._core.errors import InputError, already_warned
 from ..._core.exact import exact, quoted
@@ -25,6 +23,9 @@ from ..disk import PathLike, read_text
 from . import values
 from .kinds import KINDS, deeper, scipy_families, scipy_keys, scipy_shapes
 from .values import check_keys
+
+if TYPE_CHECKING:
+    from pathlib import Path
 
 _ARRAYS = ("hamiltonian", "initial", "jumps", "loss", "operators", "matrix")
 _UNREAD_TEXT = re.compile(r"number such as .* got '[^']*[^\W\d]|unknown key 'symbols'")
@@ -59,6 +60,8 @@ def load_model(path: PathLike) -> Model:
 
 def load_with(path: PathLike, settings: Mapping[str, str]) -> Model:
     """With these keys of the innermost [system] added or replaced."""
+    from pathlib import Path
+
     tables = _parse(read_text(path), path)
     system = tables
     while isinstance(system.get("system"), dict):
@@ -73,6 +76,8 @@ def load_with(path: PathLike, settings: Mapping[str, str]) -> Model:
 
 
 def _parse(text: str, path: PathLike) -> dict[str, Any]:
+    import tomllib
+
     try:
         return tomllib.loads(text, parse_float=lambda token: _Decimal(token.replace("_", "")))
     except (ValueError, RecursionError) as error:

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import io
-from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ..._core.errors import InputError, LimitError
 from ..._core.exact import quoted, whole
@@ -14,6 +13,9 @@ from ..._ingredients.entries import complex_parts, from_triplets
 from ..._ingredients.matrix import Matrix
 from ..._ingredients.symbolic import expression, has_symbols
 from ..disk import read_bytes, read_text
+
+if TYPE_CHECKING:
+    from pathlib import Path
 
 # A matrix with more entries than this, of which under this share are not zero, is written sparse.
 _LARGEST_LISTED, _SPARSE_SHARE = 64**2, 1 / 8

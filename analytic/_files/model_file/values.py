@@ -5,8 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Collection, Mapping
 from fractions import Fraction
-from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ..._core.errors import InputError
 from ..._core.exact import is_symbolic, quoted
@@ -20,6 +19,9 @@ from ..._ingredients.symbolic import has_symbols, matrix_of
 from ..._ingredients.systems import BaseSystem
 from . import matrices
 from .kinds import OPEN_ENDS, deeper
+
+if TYPE_CHECKING:
+    from pathlib import Path
 
 
 def check_keys(table: Mapping[str, Any], known: list[str], needed: Collection[str] = ()) -> None:

@@ -40,6 +40,7 @@ LOMAX = integrate.quad(lambda x: (1 + x) ** -2.5, 0, math.inf, weight="cos", wva
             (math.pi * special.j0(1)) ** 2,
         ),
         (sp.Sum(a**j, (j, 0, sp.floor(t / b) - 1)), {"a": 2, "t": 0.3, "b": 0.1}, 7),
+        (sp.Sum(j * a**j, (j, 0, sp.oo)), {"a": 0.5}, 2),
         (sp.Piecewise((a, t < b), (sp.atan(a), True)), {"a": 1, "t": 2, "b": 2}, math.pi / 4),
         (sp.sin(ROOT * t) / ROOT, {"w": 0.3, "a": 0.3, "t": 2}, 2),
         (sp.sin(ROOT * t) / ROOT, {"w": 0, "a": 1, "t": 2}, math.sinh(2)),
