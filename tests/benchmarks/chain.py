@@ -1,9 +1,14 @@
 """The chain's numbers against mpmath and QuTiP, and how their cost grows."""
 
+import json
+import os
 import subprocess
 import sys
 import tempfile
 from fractions import Fraction
+from functools import partial
+from importlib.util import find_spec
+from itertools import accumulate, pairwise, starmap
 from pathlib import Path
 
 import mpmath
@@ -15,11 +20,42 @@ import qrenewal as qr
 
 RESETS = qr.Model(qr.Chain(1, 1), qr.Reset(10), qr.Exponential("0.5"))
 PROJECTIONS = qr.Model(qr.Chain(1, 1), qr.Projection(10), qr.Exponential("0.5"))
+# gmpy2 makes mpmath at most about this many times as fast.
+GMPY_GAIN = 2
 
 
 def relative(ours, peer):
     with mpmath.workdps(120):
         return max(abs(a / b - 1) for a, b in zip(np.ravel(ours), peer, strict=True))
+
+
+def green(n, z):
+    # This branch of x keeps the cut between -2i and 2i.
+    x = 2 / (z * (1 + mpmath.sqrt(1 + 4 / z**2)))
+    series = mpmath.hyp2f1(0.5, n + 0.5, n + 1, x**4)
+    return mpmath.binomial(2 * n, n) / 4**n * x ** (2 * n + 1) * series
+
+
+def against_mpmath(work, ours, peer, least, allowed):
+    """The goal `least` is for mpmath on Python's integers."""
+    if mpmath.libmp.BACKEND == "gmpy":
+        work, least = f"{work}, with gmpy2", least // GMPY_GAIN
+    return race(work, ours, peer, least, relative, allowed)
+
+
+def with_gmpy():
+    """The races against mpmath again, in a process where it uses gmpy2."""
+    if not find_spec("gmpy2"):
+        print("gmpy2 is not installed, so mpmath runs without it only", file=sys.stderr)
+        return
+    program = (
+        "import chain, json\n"
+        "print(json.dumps([x for race in chain.AGAINST_MPMATH for x in race()]))"
+    )
+    environment = {key: value for key, value in os.environ.items() if key != "MPMATH_NOGMPY"}
+    environment["PYTHONPATH"] = os.pathsep.join(sys.path)
+    output = subprocess.check_output([sys.executable, "-c", program], env=environment)
+    yield from starmap(Outcome, json.loads(output))
 
 
 def ring_hamiltonian(sites):
@@ -28,34 +64,61 @@ def ring_hamiltonian(sites):
 
 
 def stationary():
-    model = qr.Model(qr.Chain(), qr.Reset(), qr.Exponential("0.25"))
+    # legenq is slowest at small rates, so it is timed on one site in this many.
+    for rate, stride, least in (("0.25", 100, 400), ("0.5", 1, 400), ("1", 1, 100)):
+        model = qr.Model(qr.Chain(), qr.Reset(), qr.Exponential(rate))
+        sites = range(stride // 2, 1000, stride)
+        values, seconds = timed(lambda m=model: m.stationary(range(1000), digits=100), 31)
+        theirs, share = timed(partial(by_legendre, rate, sites))
+        work = f"stationary, 1000 sites, 100 digits, rate {rate}"
+        peer = "legenq" if stride == 1 else f"legenq, scaled from {len(sites)} sites"
+        ours = values[list(sites)], seconds
+        yield against_mpmath(f"{work}; {peer}", ours, (theirs, share * stride), least, 1e-98)
+        if rate == "0.5":
+            theirs = timed(partial(by_hypergeometric, rate, sites))
+            yield against_mpmath("the same; hyp2f1", ours, theirs, 50, 1e-96)
 
-    def peer():
-        with mpmath.workdps(100):
-            x = mpmath.mpf(1) / 4
-            q = [mpmath.legenq(n - 0.5, 0, 1 + x**2 / 2, type=3).real for n in range(1000)]
-            return [x / mpmath.pi * value for value in q]
 
-    ours = timed(lambda: model.stationary(range(1000), digits=100), 9)
-    yield race(
-        "stationary, 1000 sites, 100 digits; legenq", ours, timed(peer), 1000, relative, 1e-98
-    )
+def by_legendre(rate, sites):
+    with mpmath.workdps(100):
+        z = mpmath.mpf(rate)
+        return [z / mpmath.pi * mpmath.legenq(n - 0.5, 0, 1 + z**2 / 2, type=3).real for n in sites]
+
+
+def by_hypergeometric(rate, sites):
+    with mpmath.workdps(100):
+        return [mpmath.mpf(rate) * green(n, mpmath.mpf(rate)) for n in sites]
 
 
 def reset_curve():
     times = [Fraction(k, 10) for k in range(1, 301)]
 
-    def value(time):
-        t = mpmath.mpf(time.numerator) / time.denominator
-        integral = mpmath.quad(lambda u: mpmath.exp(-u / 2) * mpmath.besselj(5, u) ** 2, [0, t])
-        return mpmath.exp(-t / 2) * mpmath.besselj(4, t) ** 2 + integral / 2
+    def integral(low, high):
+        def flight(u):
+            return mpmath.exp(-u / 2) * mpmath.besselj(5, u) ** 2
 
-    def peer():
+        return mpmath.quad(flight, [low, high], method="gauss-legendre")
+
+    def peer(running):
         with mpmath.workdps(50):
-            return list(map(value, times))
+            ends = [mpmath.mpf(time.numerator) / time.denominator for time in times]
+            if running:
+                later = accumulate(starmap(integral, pairwise([0, *ends])))
+            else:
+                later = (integral(0, t) for t in ends)
+            return [
+                mpmath.exp(-t / 2) * mpmath.besselj(4, t) ** 2 + rest / 2
+                for t, rest in zip(ends, later, strict=True)
+            ]
 
-    ours = timed(lambda: RESETS.occupation(5, times, digits=50), 5)
-    yield race("resets, 300 times, 50 digits; quad", ours, timed(peer), 100, relative, 1e-45)
+    # mpmath keeps its nodes, so they are made before the clock starts.
+    with mpmath.workdps(50):
+        integral(0, 30)
+    ours = timed(lambda: RESETS.occupation(5, times, digits=50), 15)
+    work = "resets, 300 times, 50 digits; Gauss-Legendre quad"
+    yield against_mpmath(work, ours, timed(partial(peer, running=False)), 100, 1e-45)
+    work = "the same; that quad from each time to the next"
+    yield against_mpmath(work, ours, timed(partial(peer, running=True)), 15, 1e-45)
 
 
 def projective_grid():
@@ -86,12 +149,6 @@ def projective_grid():
 
 
 def projective_value():
-    def green(n, z):
-        # This branch of x keeps the cut between -2i and 2i.
-        x = 2 / (z * (1 + mpmath.sqrt(1 + 4 / z**2)))
-        series = mpmath.hyp2f1(0.5, n + 0.5, n + 1, x**4)
-        return mpmath.binomial(2 * n, n) / 4**n * x ** (2 * n + 1) * series
-
     def transform(s):
         z = s + 0.5
         return green(4, z) + green(5, z) * green(9, z) / (2 - green(0, z))
@@ -100,14 +157,11 @@ def projective_value():
         with mpmath.workdps(50):
             return [mpmath.invertlaplace(transform, 10, method=method)]
 
-    methods = {
-        name: timed(lambda name=name: peer(name), 3)
-        for name in ("talbot", "stehfest", "dehoog", "cohen")
-    }
-    fastest = min(methods, key=lambda name: methods[name][1])
+    names = ("talbot", "stehfest", "dehoog", "cohen")
+    fastest = min(names, key=lambda name: timed(partial(peer, name))[1])
     ours = timed(lambda: PROJECTIONS.occupation(5, 10, digits=50), 21)
     work = f"one projective value, 50 digits; invertlaplace ({fastest})"
-    yield race(work, ours, methods[fastest], 20, relative, 1e-15)
+    yield against_mpmath(work, ours, timed(partial(peer, fastest), 3), 20, 1e-15)
 
 
 def growth():
@@ -142,6 +196,15 @@ def growth():
         "no growth",
         many[1] < 1.05 * few[1],
     )
+
+
+def heavy_tail():
+    model = qr.Model(qr.Chain(1, 1), qr.Projection(10), qr.Lomax(1.5))
+    short, seconds = (timed(partial(model.occupation, 5, t), 3)[1] for t in (2000, 10000))
+    yield Outcome("projections, Lomax(1.5), time 10000", f"{seconds:.3g} s", "3 s", seconds <= 3)
+    long = timed(partial(model.occupation, 5, 20000))[1]
+    measured = f"{short:.3g} s to {long:.3g} s, {long / short:.3g}x"
+    yield Outcome("the same, time 2000 to 20000", measured, "at most 15x", long <= 15 * short)
 
 
 def start_up():
@@ -204,4 +267,5 @@ def sampler():
     yield Outcome("reproduce; that mcsolve run", measured, "less", seconds < theirs[1])
 
 
-BENCHMARKS = [stationary, reset_curve, projective_grid, projective_value, growth, start_up, sampler]
+AGAINST_MPMATH = [stationary, reset_curve, projective_value]
+BENCHMARKS = [*AGAINST_MPMATH, with_gmpy, projective_grid, growth, heavy_tail, start_up, sampler]

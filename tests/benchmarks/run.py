@@ -1,6 +1,10 @@
 """Run every benchmark, or those named, and exit with 1 if a goal is missed."""
 
+import os
 import sys
+
+# mpmath reads this as it is imported. The benchmark `with_gmpy` has a process of its own.
+os.environ["MPMATH_NOGMPY"] = "1"
 
 import chain
 import channels
