@@ -27,8 +27,6 @@ DOUBLE_BITS = 70
 # A value that has lost more bits than this is probably exactly zero.
 MOST_EXTRA_BITS = 24_000
 
-_blank = object.__new__
-
 # FLINT's precision is global to the process, so our calls take turns.
 _lock = threading.RLock()
 if hasattr(os, "register_at_fork"):
@@ -98,15 +96,24 @@ def certify(
 
 def to_mpmath(value: Ball) -> Any:
     """The midpoint as an mpmath number, not rounded to mpmath's current precision."""
-    if not isinstance(value, arb):
-        return mpmath.mp.make_mpc((to_mpmath(value.real)._mpf_, to_mpmath(value.imag)._mpf_))
-    if not value.is_finite():
-        return mpmath.inf
-    mantissa, exponent = value.mid().man_exp()
-    # In a long table this costs as much as the values do, so it is `make_mpf` written out.
-    signed, number = mpmath.libmp.MPZ(int(mantissa)), _blank(mpmath.mpf)
-    number._mpf_ = 1 if signed < 0 else 0, abs(signed), int(exponent), signed.bit_length()
-    return number
+    return all_to_mpmath([value])[0]
+
+
+def all_to_mpmath(values: Sequence[Ball]) -> list[Any]:
+    """In a long table this costs as much as the values do, so `make_mpf` is written out."""
+    blank, real, integer, numbers = object.__new__, mpmath.mpf, mpmath.libmp.MPZ, []
+    for value in values:
+        if not isinstance(value, arb):
+            number = mpmath.mp.make_mpc((to_mpmath(value.real)._mpf_, to_mpmath(value.imag)._mpf_))
+        elif value.is_finite():
+            mantissa, exponent = value.mid().man_exp()
+            signed, number = int(mantissa), blank(real)
+            size = abs(signed) if integer is int else integer(abs(signed))
+            number._mpf_ = 1 if signed < 0 else 0, size, int(exponent), size.bit_length()
+        else:
+            number = mpmath.inf
+        numbers.append(number)
+    return numbers
 
 
 def from_mpmath(value: Any) -> Ball:

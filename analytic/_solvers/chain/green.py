@@ -10,7 +10,7 @@ from __future__ import annotations
 import math
 from fractions import Fraction
 from itertools import accumulate
-from operator import mul
+from operator import mul, truediv
 
 from flint import acb, arb, arb_series
 
@@ -25,6 +25,8 @@ _BISECTIONS = 55
 _MEAN_GAP = 1e-8
 # The secant method gains 1.6 times the bits at each step, so it needs far fewer.
 _MOST_SECANT_STEPS = 100
+# With a longer numerator or denominator, a ball is quicker than the integers.
+_SHORT = 1000
 
 
 def x_of(z: Ball) -> Ball:
@@ -46,17 +48,32 @@ def green_slope(z: Ball) -> Ball:
     return 2 * _elliptic_e(z) / (arb.pi() * z * (z * z + 4).sqrt())
 
 
+def _downwards(z: Ball, square: Ball, scale: int, first: int, top: int) -> list[Ball]:
+    """The ratios g_n/g_{n−1} for n = 1 … top, from n = `first` down. z² is `square`/`scale`.
+
+    v_n = scale × (2n − 1) g_n/g_{n−1} costs two operations on balls if `square` is an integer.
+    """
+    twice, v = 4 * scale + 2 * square, within(x_of(z) ** 2 * (scale * (2 * first + 1)))
+    odd = range(scale * (2 * first - 1), 0, -2 * scale)
+    steps = [v := k * k / (twice * n - v) for n, k in zip(range(first, 0, -1), odd, strict=True)]
+    return list(map(truediv, steps[: -top - 1 : -1], reversed(odd)))
+
+
 def green_values(z: Ball, top: int, factor: Ball = 1) -> list[Ball]:
-    """`factor` × g_0(z), …, g_top(z), from (2n+1) g_{n+1} = 2n (2 + z²) g_n − (2n−1) g_{n−1}."""
+    """`factor` × g_0(z), …, g_top(z), from (2n+1) g_{n+1} = 2n (2 + z²) g_n − (2n−1) g_{n−1}.
+
+    A z that is given as a short fraction is quicker.
+    """
     bits = working_bits()
+    exact, z = (z, ball(z)) if isinstance(z, Fraction) else (None, z)
+    square, scale = z * z, 1
+    if exact and max(exact.as_integer_ratio()) < _SHORT:
+        square, scale = (exact * exact).as_integer_ratio()
     # g is the minimal solution: each step upwards loses this many bits, each one down gains them.
     gain = 4 * math.asinh(float(z) / 2) / math.log(2)
     ratios = []
     if gain * top > bits:
-        twice, ratio = 4 + 2 * z * z, within(x_of(z) ** 2)
-        orders = range(top + math.ceil(bits / gain) + 1, 0, -1)
-        ratios = [ratio := (2 * n - 1) / (twice * n - ratio * (2 * n + 1)) for n in orders]
-        ratios = ratios[: -top - 1 : -1]
+        ratios = _downwards(z, square, scale, top + math.ceil(bits / gain) + 1, top)
     elif top:
         # Upwards from the exact midpoint, so that the radius of z is not amplified.
         with precision(bits + math.ceil(gain * top) + 2 * top.bit_length() + 16):

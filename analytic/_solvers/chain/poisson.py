@@ -173,8 +173,7 @@ class PoissonChain:
         distances = _distances(sites, self.problem.target)
         if not (self.rate and self.hopping):
             return [ball(int(not self.hopping and not n)) for n in distances]
-        ratio = ball(self.ratio)
-        values = green_values(ratio, max(distances), factor=ratio)
+        values = green_values(self.ratio, max(distances), factor=ball(self.ratio))
         return [values[n] for n in distances]
 
     def _settled(self, order: int) -> Ball:

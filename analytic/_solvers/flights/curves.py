@@ -23,6 +23,8 @@ BYTES_PER_RADIAN = 8.0 * (NODES + _PIECES * _TERMS) / RADIANS
 LEAST_BANDWIDTH = 1e-100
 # The numbers in one temporary array.
 BLOCK = 2 * 10**6
+# Such an array is this many times as large as one that stays in the cache.
+_PAST_THE_CACHE = 100
 # A table with more numbers than this is not kept, but computed again at each use.
 _MOST_KEPT = 3 * 10**7
 # Up to this many curves are cheaper to evaluate at a rule's ages than to move its weights.
@@ -98,9 +100,12 @@ class Table:
             self.powers = np.concatenate([self.powers, more], axis=1)
         x = (2 * (position - piece) - 1)[:, None]
         rows: Array = self.powers[-1].take(piece, axis=0)
-        for coefficients in self.powers[-2::-1]:
-            rows *= x
-            rows += coefficients.take(piece, axis=0)
+        for block in blocks(len(ages), _PAST_THE_CACHE * self.width):
+            # NumPy is slow on short rows, so both factors have the full width.
+            part, factor = rows[block], np.repeat(x[block], self.width, axis=1)
+            for coefficients in self.powers[-2::-1]:
+                part *= factor
+                part += coefficients.take(piece[block], axis=0)
         return rows
 
     def sealed(self, end: float) -> Table:

@@ -19,8 +19,9 @@ from .collocation import Basis, Kernels
 
 # With fewer radians in the kernel, the collocation alone is as quick.
 FEWEST_RADIANS = 1200.0
-# A step of the grid spans these radians over the panels' degree, so that each pass has its own.
-_STEP_RADIANS = 9.0
+# A step of the grid spans these radians over the size of the panels' rule: about half a radian,
+# and another step in each pass.
+_STEP_RADIANS = 12.0
 # Lagrange's polynomial through this many points has the error (radians of a step/2)^points.
 _STENCIL = 24
 _PLACES = np.arange(_STENCIL)
@@ -62,7 +63,7 @@ def grid_of(kernels: Kernels, basis: Basis, frequency: float) -> Grid | None:
     law, cells, end = kernels.law, kernels.cells, float(kernels.cells[-1])
     if end * frequency < FEWEST_RADIANS:
         return None
-    spacing = _STEP_RADIANS / (len(basis.nodes) - 1) / frequency
+    spacing = _STEP_RADIANS / len(basis.rule.nodes) / frequency
     count = math.ceil((end / spacing + 2 * _STENCIL) / _BLOCK)
     # The first point only stands in for τ = 0, where p may diverge.
     ages = spacing * np.maximum(np.arange(count * _BLOCK), 1)[None]
