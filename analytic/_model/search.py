@@ -78,7 +78,7 @@ def fastest(model: M, low: Number | None, high: Number | None) -> tuple[float, M
     lower, upper = lower or min(pace, upper or pace) / _SPAN, upper or pace * _SPAN
     if not 1 < upper / lower <= _WIDEST_RANGE:
         raise InputError(f"high must be 1 to 1e12 times low, got low={lower:g} and high={upper:g}")
-    return _any_rate(model, law, lower, upper)
+    return _any_rate(model, law, lower, upper, widens=low is None)
 
 
 def _pace(system: BaseSystem) -> float:
@@ -109,7 +109,11 @@ def _duration(model: OfDetection) -> float:
         return _UNRESOLVED
 
 
-def _any_rate(model: M, law: WaitingLaw, lower: float, upper: float) -> tuple[float, M]:
+def _any_rate(
+    model: M, law: WaitingLaw, lower: float, upper: float, widens: bool
+) -> tuple[float, M]:
+    """If the range `widens`, it goes on to lower rates while the best is in its lowest decade."""
+
     def at(log_rate: float) -> M:
         return model._replace(waiting=_at_rate(law, math.exp(log_rate)))
 
@@ -122,7 +126,14 @@ def _any_rate(model: M, law: WaitingLaw, lower: float, upper: float) -> tuple[fl
     density = _POINTS_PER_DECADE_IF_BROAD if broad else _POINTS_PER_DECADE
     count = max(12, int(density * math.log10(upper / lower)))
     grid = np.linspace(math.log(lower), math.log(upper), count)
-    times = np.array([duration(x) for x in grid])
+    times, step = np.array([duration(x) for x in grid]), grid[1] - grid[0]
+    while widens and times.argmin() < density and upper / lower < _WIDEST_RANGE:
+        more = grid[0] - step * np.arange(density, 0, -1)
+        grid, times = np.append(more, grid), np.append([duration(x) for x in more], times)
+        lower, count = math.exp(grid[0]), len(grid)
+        if np.ptp(times[:density]) < _HELPS * times[0] < _HELPS * _UNRESOLVED:
+            # So rare are the events that they no longer matter.
+            break
     dips = [
         i
         for i in range(1, count - 1)
@@ -135,7 +146,7 @@ def _any_rate(model: M, law: WaitingLaw, lower: float, upper: float) -> tuple[fl
         for i in sorted(dips, key=lambda i: times[i])[:_DIPS]
     ]
     best = min(found, key=lambda result: result.fun, default=None)
-    if best is None or best.fun >= min(times[0], times[-1]):
+    if best is None or best.fun >= (1 - _HELPS) * min(times[0], times[-1]):
         rising = bool(times[-1] <= times[0])
         raise UndefinedError(
             f"no fastest rate between {lower:g} and {upper:g}: the mean time is shortest at the "

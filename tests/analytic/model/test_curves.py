@@ -65,7 +65,7 @@ def test_a_curve_that_grows_exponentially():
         2 * math.exp(60), rel=1e-12
     )
     with pytest.raises(qr.AccuracyError, match="grows about as fast"):
-        qr.under_resets(np.exp, qr.Exponential(1.01))
+        qr.under_resets(np.exp, law)
 
 
 def test_a_function_is_not_called_past_the_last_time():

@@ -163,6 +163,12 @@ def test_a_moment_is_infinite_only_if_flights_outlive_the_tail():
     assert qr.Model(dark, qr.Reset(), qr.Lomax(0.5)).detection_time() == math.inf
 
 
+def test_the_best_restart_of_a_long_way_lies_below_the_default_range():
+    h, loss = np.eye(50, k=1) + np.eye(50, k=-1), np.diag(np.arange(50) == 49).astype(float)
+    best = qr.Model(qr.System(h, loss=loss), qr.Reset(), qr.Uniform(30, 50)).fastest_detection()
+    assert best.rate < 0.04 and best.time < best.model.replace(low=20, high=30).detection_time()
+
+
 def test_an_undamped_coherence_has_only_an_average():
     jump = np.outer([1, 0, 0], [0, 0, 1])
     system = qr.System(np.diag([0, 1, 2]), [0.6, 0.64, 0.48], jumps=[jump])
