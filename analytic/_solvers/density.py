@@ -20,7 +20,7 @@ from . import table
 from .flights.ages import median_of
 from .flights.curves import NODES, POINTS
 from .flights.track import derivative, interpolation, misfit
-from .open.evolution import outer_levels
+from .open.evolution import lost_of, outer_levels
 from .problem import NestedProblem, Problem
 from .query import (
     COARSE,
@@ -61,7 +61,7 @@ def _loss_operator(problem: Problem, rates: list[tuple[float, Problem]]) -> Spar
     for rate, layer in rates:
         events = outer_levels(layer)
         assert events is not None and events.channel is not None
-        total = total + rate * events.channel.lost.matrix
+        total = total + rate * lost_of(events.channel)
     return total
 
 

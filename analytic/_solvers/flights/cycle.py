@@ -8,9 +8,10 @@ from typing import Generic, NamedTuple
 
 import numpy as np
 
+from ..._core.errors import AccuracyError
 from ..._core.lazy import Array
 from ..._ingredients.laws import WaitingLaw, atoms_of, noise_of, step_of
-from ..query import EPSILON
+from ..query import COARSE, EPSILON
 from ..renewal.markov import Cycle
 from ..renewal.quadrature import Rule, density_weights, even_edges, gauss
 from .ages import median_of, smooth_edges
@@ -119,6 +120,10 @@ class Cycles(Generic[S]):
             np.stack(column, axis=-1)
             for column in zip(*map(known.get, self.kernel.origins), strict=True)
         )
+        if flight.leaks and (clock(np.array([end]))[0] == 1).all():
+            _require_balance(
+                transfer[0], lost[0], moved[0].sum(axis=0) + missed[0] + rest + noise_of(law)
+            )
         noise = noise_of(law) + EPSILON * math.sqrt(len(ages))
         moved = moved + noise * np.abs(transfer)
         if not flight.interaction.keeps_trace:
@@ -146,6 +151,14 @@ class Cycles(Generic[S]):
             changes = np.abs(np.diff(counted, append=0, axis=1))
             lost, missed = lost + counted @ amounts, missed + changes @ doubts
         return weights @ effects.T, np.abs(weights) @ errors.T, lost, missed
+
+
+def _require_balance(transfer: Array, lost: Array, errors: Array) -> None:
+    """What passes an event and what is lost are found apart, and must sum to 1."""
+    if (miss := np.abs(transfer.sum(axis=0) + lost - 1) - 2 * errors).max() > COARSE / 10:
+        raise AccuracyError(
+            f"the loss along a flight is not resolved: {miss.max():.1g} of the trace is unaccounted for"
+        )
 
 
 def balanced(transfer: Array, lost: Array) -> Cycle:

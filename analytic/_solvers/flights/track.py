@@ -33,6 +33,8 @@ _NARROWEST = 4e-15
 _NOISE, _NO_BETTER = 1e-4, 0.7
 # A fit goes this much further than it is asked to, so that it is not soon asked again.
 _AHEAD = 1.05
+# Edges that lie within this share of each other are one.
+_SLIVER = 1e-9
 _MOST_FITTED = 20_000
 
 
@@ -172,6 +174,11 @@ def nodes_of(left: Array, right: Array) -> Array:
     return np.asarray(left[:, None] + (right - left)[:, None] * POINTS)
 
 
+def _nearest(cuts: Array, edge: float) -> float:
+    """The edge, or a cut so near it that a jump could hide in the sliver between them."""
+    return float(cuts[np.abs(cuts - edge) < _SLIVER * edge / 2].max(initial=0)) or edge
+
+
 class Fitted:
     """The cells of a `function` that gives many ages at once, as values and errors in rows.
 
@@ -200,7 +207,9 @@ class Fitted:
             stop = max(_AHEAD * end, 2 * self.done) if self.ahead else end * (1 + _ON_THE_EDGE)
             stop = max(stop, self.first)
             doublings = self.first * 2.0 ** np.arange(math.log2(stop / self.first) - 0.5)
-            edges = np.unique([self.done, *doublings, *self.cuts(self.done, stop), stop])
+            cuts = self.cuts(self.done, stop * (1 + _SLIVER))
+            *own, stop = (_nearest(cuts, edge) for edge in (*doublings, stop))
+            edges = np.unique([self.done, *own, *cuts, stop])
             edges = edges[(edges >= self.done) & (edges <= stop)]
             self.done, self.ready = stop, iter(self._fit(edges[:-1], edges[1:]))
             yield from self.ready

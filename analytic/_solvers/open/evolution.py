@@ -14,7 +14,7 @@ from scipy.sparse.csgraph import breadth_first_order
 from ..._core.balls import DOUBLE_BITS, precision
 from ..._core.lazy import Array, Sparse
 from ..._core.limits import require_memory
-from ..._ingredients.algebra import eigenvalues, row_norm
+from ..._ingredients.algebra import compressed, eigenvalues, row_norm
 from ..._ingredients.channels import Channel
 from ..._ingredients.circuit import Circuit
 from ..._ingredients.drive import clock_runs, drive_of
@@ -71,6 +71,15 @@ def shake(matrix: Sparse, keep_exact: bool = False) -> Sparse:
     moves = SHAKE * generator.uniform(0.5, 1, rows.nnz) * generator.choice([-1, 1], rows.nnz)
     rows.data = rows.data * (1 + moves * ~(keep_exact & (np.frexp(np.abs(rows.data))[0] == 0.5)))
     return rows
+
+
+def lost_of(channel: Channel) -> Sparse:
+    """1 − Σ K†K."""
+    if not channel.rounded or channel.size > _EXACT_LEVELS:
+        return channel.lost.matrix
+    with precision(3 * DOUBLE_BITS):
+        exact = np.array(channel.lost.balls().mid().tolist(), dtype=complex)
+    return compressed(np.where(np.abs(exact) > EPSILON**2.5, exact, 0))
 
 
 def outer_levels(problem: Problem) -> Levels | None:
@@ -213,15 +222,8 @@ class Evolution:
         if channel is None or channel.keeps_trace:
             return sparse.csr_array((self.size,) * 2)
         if id(channel) not in self._discarded:
-            self._discarded[id(channel)] = self._lost(channel)
+            self._discarded[id(channel)] = self.within(lost_of(channel))
         return self._discarded[id(channel)]
-
-    def _lost(self, channel: Channel) -> Sparse:
-        if not channel.rounded or self.outer.size > _EXACT_LEVELS:
-            return self.within(channel.lost.matrix)
-        with precision(3 * DOUBLE_BITS):
-            exact = np.array(channel.lost.balls().mid().tolist(), dtype=complex)
-        return self.within(np.where(np.abs(exact) > EPSILON**2.5, exact, 0))
 
     def kraus(self, channel: Channel, shaken: bool) -> list[Sparse]:
         return [self.within(k, shaken) for k in channel.sparse_operators]

@@ -24,7 +24,7 @@ from .steppers import PLACES
 # The error is this multiple of the two runs' difference.
 MARGIN = 4.0
 # The rounding of a reading, and that which each cell adds, as shares of the state.
-_READING, _PER_CELL = 16 * EPSILON, 8 * EPSILON
+_READING, _PER_CELL = 32 * EPSILON, 8 * EPSILON
 # The a priori rounding of a cell, where there is only one run.
 _PER_CELL_ALONE = 64 * EPSILON
 # A polynomial fits a curve to this; a state has settled, or a difference is forgotten, at that.

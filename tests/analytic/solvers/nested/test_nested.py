@@ -86,6 +86,24 @@ def test_poisson_probing_with_a_sharp_restart():
     assert on_chain.detection_attempts() == pytest.approx(on_ring.detection_attempts(), rel=1e-9)
 
 
+def test_no_inner_event_hides_beside_an_edge_of_the_fit():
+    """The median of this law is nine of its steps, but for rounding."""
+    inner = qr.Model(qr.System(0.1 * X), qr.Projection(0), qr.Geometric(0.08, 8.4))
+    model = qr.Model(inner, qr.Dephasing(), qr.Periodic(238.56))
+    step = (0.08 * sandwich([P0]) + 0.92 * np.eye(4)) @ linalg.expm(8.4 * lindbladian(0.1 * X))
+    kept = np.trace(applied(np.linalg.matrix_power(step, 28), P0)).real
+    state, spent = P0.ravel(), 0.0
+    for _ in range(60):
+        for n in range(29):
+            spent += (state[0] + state[3]).real * (8.4 if n < 28 else 3.36)
+            state = (
+                step @ state
+                if n < 28
+                else sandwich([P0, P1]) @ linalg.expm(3.36 * lindbladian(0.1 * X)) @ state
+            )
+    assert kept < 0.6 and close(model.estimate("detection_time"), spent)
+
+
 def test_a_period_that_misses_by_rounding_meets_the_inner_event():
     search = qr.Model(qr.System(H), qr.Detection(1), qr.Periodic(0.3))
     a, b = (qr.Model(search, qr.Reset(), qr.Periodic(x)) for x in (3 * 0.3, "0.9"))
