@@ -106,7 +106,13 @@ class Cycles(Generic[S]):
 
     def runs(self, clock: Clock) -> list[Cycle]:
         coarse, fine = map(gauss, RULE_SIZES)
-        return [*self.pair(clock, fine), self.pair(clock, coarse)[0]]
+        runs = [*self.pair(clock, fine), self.pair(clock, coarse)[0]]
+        unseen = not (self.flight.interaction.keeps_trace or np.any(runs[0].lost))
+        if unseen and self.flight.can_lose:
+            raise AccuracyError(
+                "too little is lost in one interval to be resolved; take longer ones"
+            )
+        return runs
 
     def pair(self, clock: Clock, rule: Rule) -> tuple[Cycle, Cycle]:
         flight, law, (end, rest) = self.flight, self.law, self.reach
@@ -157,7 +163,7 @@ def _require_balance(transfer: Array, lost: Array, errors: Array) -> None:
     """What passes an event and what is lost are found apart, and must sum to 1."""
     if (miss := np.abs(transfer.sum(axis=0) + lost - 1) - 2 * errors).max() > COARSE / 10:
         raise AccuracyError(
-            f"the loss along a flight is not resolved: {miss.max():.1g} of the trace is unaccounted for"
+            f"the loss along a flight is not resolved: {miss.max():.1g} of the trace is missing"
         )
 
 

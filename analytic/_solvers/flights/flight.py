@@ -69,6 +69,8 @@ class Flight(Protocol[S]):
     smooth_from: float = math.inf
     # Whether a flight loses trace. Its last readout is then the trace, and `leaked` is defined.
     leaks: bool = False
+    # False only if it is certain that the start never reaches what loses trace.
+    can_lose: bool = True
     # Where the attempts at detection are made within a flight, the time between them.
     attempt_period: float | None = None
 

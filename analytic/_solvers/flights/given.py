@@ -22,7 +22,7 @@ from .tracked import TrackedFlight, has_long_tail, numbered
 # Samples are joined by splines of this degree, whose error the next odd degree shows.
 _DEGREE = 5
 # The share of the flights that is left out, at each try; and what they may add to the average.
-_NEGLIGIBLE, _FADED = (1e-24, 1e-60, 1e-140, 1e-290), 1e-17
+_NEGLIGIBLE, _FADED = (1e-24, 1e-60, 1e-140, 1e-250), 1e-17
 # They are judged from this share of the longest age on.
 _LAST = 0.9
 

@@ -84,7 +84,11 @@ class Follower:
         motion = self._motion(True) if shaken else self.motion
         if self.kind is Squaring:
             return Squaring(motion, shaken)
-        return Picard(motion) if self.kind is Picard else Chebyshev(motion, self.space.sides)
+        return (
+            Picard(motion, shaken)
+            if self.kind is Picard
+            else Chebyshev(motion, self.space.sides, shaken)
+        )
 
     @cached_property
     def steppers(self) -> list[Stepper]:

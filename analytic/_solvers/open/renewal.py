@@ -57,6 +57,9 @@ class OpenFlight(TrackedFlight):
         shared = np.array_equal(self.factors[0], self.factors[1])
         start, form = numbered(len(outcomes), shared, keeps_trace and not follower.leaks)
         super().__init__(start, form, reader.linear_width, follower.leaks)
+        self.can_lose = self.leaks or bool(
+            law and self.evolution.discarded(self.evolution.outer.channel).nnz
+        )
 
     @cached_property
     def _gains(self) -> Array:

@@ -19,8 +19,9 @@ from .spaces import Map, total, written_out
 
 # The nodes of a cell and its end, as shares of its width.
 PLACES = np.append(POINTS, 1.0)
-# A series ends where its terms fall below this share of the state.
-_FADED = EPSILON / 16
+# A series ends where its terms fall below this share of the state. The second run goes further, so
+# that a value which the end of the series decides differs between them.
+_FADED, _FADED_IF_SHAKEN = EPSILON / 16, EPSILON / 2**16
 _MOST_TERMS = 400
 # Below this size, a dense product is quicker than a sparse one.
 _DENSE_ROWS = 100
@@ -66,7 +67,8 @@ class Chebyshev:
     # The e-folds of c within a cell.
     _DAMPED = 3.0
 
-    def __init__(self, motion: Motion, sides: int) -> None:
+    def __init__(self, motion: Motion, sides: int, shaken: bool = False) -> None:
+        self.faded = _FADED_IF_SHAKEN if shaken else _FADED
         self.middle = motion.bounds.damping / 2
         self.radius = max(motion.bounds.frequency + self.middle, TINY**0.5)
         shift = self.middle * sparse.eye_array(motion.constant.shape[0], format="csr")
@@ -95,7 +97,7 @@ class Chebyshev:
         for k in range(2, len(coefficients)):
             image = np.add(self.matrix @ terms[k - 1], terms[k - 2], out=terms[k])
             small = k > self.radius * width and abs(coefficients[k, -1]) < 1e-12
-            if small and abs(coefficients[k, -1]) * np.abs(image).max() <= _FADED * size:
+            if small and abs(coefficients[k, -1]) * np.abs(image).max() <= self.faded * size:
                 return np.tensordot(terms[: k + 1], coefficients[: k + 1], axes=(0, 0))
         raise AccuracyError("the series for a flight did not converge; use simulate")
 
@@ -154,7 +156,8 @@ class Picard:
     _ROUGH = 1e-7
     _LEAST_GROWTH, _MOST_GROWTH = 0.02, 3.0
 
-    def __init__(self, motion: Motion) -> None:
+    def __init__(self, motion: Motion, shaken: bool = False) -> None:
+        self.faded = _FADED_IF_SHAKEN if shaken else _FADED
         assert motion.driven is not None
         self.driven, self.norms, self.missed = motion.driven, motion.bounds.norms, 0.0
         self.constant, self.terms = _quick(motion.constant), [_quick(x) for x in motion.terms]
@@ -230,6 +233,6 @@ class Picard:
                 slopes += (term @ flat).reshape(slopes.shape) * f
             change = slopes @ integral
             states += change
-            if np.vdot(change, change).real <= _FADED**2:
+            if np.vdot(change, change).real <= self.faded**2:
                 return np.asarray(size * states[..., -len(places) :])
         raise AccuracyError("the series for a driven flight did not converge; use simulate")

@@ -41,13 +41,15 @@ def test_random_probing_with_random_restart(inner, outer):
     [
         (qr.Gamma(2, 0.6), qr.Gamma(3, 1.5), (2, 3), [1, 2]),
         (qr.Gamma(2, 0.6), stats.gamma(3, scale=0.5), (2, 3), [1, 3]),
-        (stats.expon(scale=0.6), qr.Gamma(1, 1.5), (1, 1), [1]),
+        (stats.expon(scale=0.6), qr.Gamma(1, 0.3), (1, 1), [1]),
     ],
 )
 def test_attempts_count_the_inner_events(inner, outer, stages, orders):
     model = qr.Model(qr.Model(qr.System(H), qr.Detection(1), inner), qr.Reset(), outer)
-    exact = FREE.interrupted(MISS, stages[0], 0.6).interrupted(reset(P0), stages[1], 1.5)
-    moments = exact.attempts(P0, 400, layer=0) @ np.arange(1.0, 401)[:, None] ** orders
+    exact = FREE.interrupted(MISS, stages[0], 0.6).interrupted(
+        reset(P0), stages[1], model.waiting.mean_interval
+    )
+    moments = exact.attempts(P0, 3000, layer=0) @ np.arange(1.0, 3001)[:, None] ** orders
     assert close(model.estimate("detection_attempts", order=orders), moments)
     if len(orders) > 1:
         found = exact.attempts(P0, 6, layer=0)
@@ -146,6 +148,13 @@ def test_the_best_whole_number_of_attempts():
         low=1 / 8, high=1 / 6
     )
     assert elsewhere.attempts == best.attempts
+
+
+def test_the_best_rate_may_lie_below_the_default_range():
+    """A far level that the start never reaches widens the band, and changes nothing."""
+    wide = qr.System(linalg.block_diag(X, 1e4))
+    best = qr.Model(wide, qr.Detection(1), qr.Exponential(1)).fastest_detection()
+    assert best.rate == pytest.approx(2, rel=1e-6)
 
 
 def test_the_best_geometric_restart():

@@ -163,10 +163,12 @@ def test_a_moment_is_infinite_only_if_flights_outlive_the_tail():
     assert qr.Model(dark, qr.Reset(), qr.Lomax(0.5)).detection_time() == math.inf
 
 
-def test_the_best_restart_of_a_long_way_lies_below_the_default_range():
+def test_a_far_absorber_is_not_said_to_be_out_of_reach():
     h, loss = np.eye(50, k=1) + np.eye(50, k=-1), np.diag(np.arange(50) == 49).astype(float)
-    best = qr.Model(qr.System(h, loss=loss), qr.Reset(), qr.Uniform(30, 50)).fastest_detection()
-    assert best.rate < 0.04 and best.time < best.model.replace(low=20, high=30).detection_time()
+    for quantity in ("detection_time", "detection_probability"):
+        with pytest.raises(qr.AccuracyError):
+            qr.Model(qr.System(h, loss=loss), qr.Reset(), qr.Periodic(2)).estimate(quantity)
+    assert qr.Model(qr.System(Z, loss=P1), qr.Reset(), qr.Periodic(2)).detection_probability() == 0
 
 
 def test_an_undamped_coherence_has_only_an_average():
