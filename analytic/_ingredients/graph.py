@@ -54,7 +54,7 @@ class Graph(System):
             with already_warned():
                 given = Network(tuple(given.nodes), Matrix(given, "graph"))
         self.graph = Network(given.nodes, Matrix(given.adjacency, "graph"))
-        self._rows = {node: row for row, node in enumerate(self.graph.nodes)}
+        self._rows: dict[Any, int] = {node: row for row, node in enumerate(self.graph.nodes)}
         super().__init__(self.graph.adjacency, self._site(start, "start"))
         self.start = self.graph.nodes[self._site(start, "start")]
 

@@ -113,7 +113,7 @@ def comparable(value: Any) -> Any:
     def leaf(item: Any) -> Any:
         if hasattr(item, "tocsr"):
             return Matrix(item, "matrix")
-        if hasattr(item, "tolist") and getattr(item, "shape", ()):
+        if hasattr(item, "tolist") and np.shape(item):
             return comparable(item.tolist())
         return expression(item) if isinstance(item, numbers.Number) else item
 

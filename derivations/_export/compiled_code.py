@@ -66,7 +66,7 @@ def _program(expression: Expr, format: str) -> _Program:
 def _library(parts: Mapping[str, str], caller: str) -> list[str]:
     """The parts that `caller` needs, in their order."""
     needed: list[str] = []
-    for name, text in reversed(parts.items()):
+    for name, text in reversed(list(parts.items())):
         if name == "wide" or f"NAME_{name}(" in "".join([caller, *needed]):
             needed.insert(0, text)
     return needed

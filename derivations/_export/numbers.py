@@ -114,7 +114,7 @@ class _Evaluator:
         mp, name = self.mp, type(x).__name__
         if x in (sp.zoo, sp.nan):
             raise ZeroDivisionError
-        special = {
+        special: dict[type, Any] = {
             LegendreQ: lambda nu, z: mp.legenq(nu, 0, z, type=3),
             Ramp: lambda j, mu, t: t**j / mp.factorial(j) * mp.hyp1f1(j, j + 1, -mu * t),
             sp.lowergamma: lambda a, z: mp.gammainc(a, 0, z),

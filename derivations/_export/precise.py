@@ -171,7 +171,7 @@ class InWideNumbers:
             return 4 * self._reduced(sp.atan(1, evaluate=False))
         if x.is_Pow:
             return self._keep("exp", x.exp * self._keep("log", x.base))
-        if not isinstance(x, _ELEMENTARY):
+        if type(x) not in _ELEMENTARY:
             raise self.doubles.refusal(type(x).__name__)
         (u,) = x.args
         if type(x) in _BY_EXPONENTIAL:

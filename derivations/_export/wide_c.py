@@ -150,7 +150,7 @@ static NAME_wide NAME_gamma(NAME_wide a)
 // Argument number k, moved off a removable singularity: the less, the more limbs there are.
 static NAME_wide NAME_near(double x, int k, int n)
 {
-    NAME_wide nudge = NAME_exact((x == 0 ? 1 : x) * sqrt(k + n), 5 - 2 * log2(n), n);
+    NAME_wide nudge = NAME_exact((x == 0 ? 1 : x) * sqrt(k + n), 9 - 3 * log2(n), n);
     return NAME_add(NAME_exact(x, 0, n), nudge);
 }
 """,

@@ -200,7 +200,7 @@ pure type(wide) function NAME_near(x, k, n) result(a)
     real(real64), intent(in) :: x
     integer, intent(in) :: k, n
     a = NAME_exact(cmplx(merge(1d0, x, x == 0) * sqrt(real(k + n)), 0, real64), &
-        7d0 - 2 * exponent(real(n)), n)
+        12d0 - 3 * exponent(real(n)), n)
     a = NAME_add(NAME_real(x, n), a)
 end function NAME_near
 """,

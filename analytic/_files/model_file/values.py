@@ -63,7 +63,7 @@ def with_labels_only(system: BaseSystem) -> BaseSystem:
     """A graph that holds symbols cannot read its labels, so this is one without its edges."""
     if not (isinstance(system, Graph) and system._symbols):
         return system
-    nodes = system.graph.nodes
+    nodes: Any = system.graph.nodes
     return Graph(_from_edges([], {node: row for row, node in enumerate(nodes)}), nodes[0])
 
 

@@ -94,7 +94,7 @@ class Interaction(Frozen):
 
     def __truediv__(self, divisor: Number) -> Interaction:
         if has_symbols(divisor):
-            return self * (1 / _weight(divisor))
+            return WeightedSum([(1 / _weight(divisor), self)])
         return self * (1 / positive(divisor, "the divisor of an interaction"))
 
     def __add__(self, other: Interaction) -> Interaction:
@@ -120,7 +120,7 @@ class WeightedSum(Interaction):
     """T = Σ w_i T_i. Weights that miss a sum of 1 only by float64 rounding are made to meet it."""
 
     def __init__(self, terms: Iterable[tuple[Number, Interaction]]) -> None:
-        merged: dict[Interaction, Fraction] = {}
+        merged: dict[Interaction, Any] = {}
         for weight, interaction in terms:
             factor = _weight(weight)
             for w, term in interaction._terms():
