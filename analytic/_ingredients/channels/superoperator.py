@@ -38,13 +38,14 @@ class MatrixChannel(Channel):
     given: Matrix
     choi: Positive
     balance: Balance
+    by_column: bool
 
     @classmethod
     def of(cls, given: Matrix, by_column: bool) -> MatrixChannel:
         """Refuses a map that misses being physical by more than rounding."""
         size = math.isqrt(given.shape[0])
         require_memory(16.0 * _WORKING_COPIES * size**4, f"matrix of shape {given.shape}")
-        entries, rounding = _choi(given.array, by_column), Rounding.of([given])
+        entries, rounding = choi_of(given.array, by_column), Rounding.of([given])
         choi = Positive(entries, partial(_ball_choi, given, by_column), rounding)
         violation = max(choi.violation, float(np.abs(entries - dagger(entries)).max()))
         given.allow(
@@ -64,7 +65,7 @@ class MatrixChannel(Channel):
         repaired = (repaired + dagger(repaired)) / 2
         root = balance.root(_excess(repaired))
         tensor = repaired.reshape((size,) * 4).transpose(0, 2, 1, 3)
-        return cls(root.T @ tensor @ root.conj(), given, choi, balance)
+        return cls(root.T @ tensor @ root.conj(), given, choi, balance, by_column)
 
     def __post_init__(self) -> None:
         self.keeps_trace = self.balance.keeps_trace
@@ -88,7 +89,7 @@ class MatrixChannel(Channel):
 
     def kraus_arrays(self) -> Array:
         size = len(self.tensor)
-        entries = _choi(self.tensor, by_column=False)
+        entries = choi_of(self.tensor, by_column=False)
         return factor_of(entries).T.reshape(-1, size, size)
 
     def _ball_root(self) -> Ball:
@@ -100,7 +101,7 @@ class MatrixChannel(Channel):
 
     def balls(self) -> BallMap:
         size, root = len(self.tensor), self._ball_root()
-        matrix = acb_mat(_choi(_objects(self.choi.balls()), by_column=False).tolist())
+        matrix = acb_mat(choi_of(_objects(self.choi.balls()), by_column=False).tolist())
 
         def apply(rho: Ball) -> Ball:
             stacked = acb_mat(size**2, 1, (root * rho * root).entries())
@@ -109,7 +110,7 @@ class MatrixChannel(Channel):
         return apply
 
 
-def _choi(matrix: Array, by_column: bool) -> Array:
+def choi_of(matrix: Array, by_column: bool) -> Array:
     """The Choi matrix of a superoperator; for one that stacks rows, also the other way round."""
     size = math.isqrt(math.isqrt(matrix.size))
     axes = (1, 3, 0, 2) if by_column else (0, 2, 1, 3)
@@ -130,7 +131,7 @@ def _excess(choi: Array) -> Array:
 def _exact_excess(given: Matrix, by_column: bool) -> Array:
     """E − 1, rounded only after the subtraction."""
     parts = np.array(given.entries(), dtype=object).T
-    real, imaginary = (_effect(_choi(part, by_column)) for part in parts)
+    real, imaginary = (_effect(choi_of(part, by_column)) for part in parts)
     real = (real + real.T) / 2 - np.eye(len(real), dtype=object)
     return np.asarray(real.astype(float) + 0.5j * (imaginary - imaginary.T).astype(float))
 
@@ -149,7 +150,7 @@ def _objects(matrix: Ball) -> Array:
 
 
 def _ball_choi(given: Matrix, by_column: bool) -> Ball:
-    return acb_mat(_choi(_objects(ball_matrix(given)), by_column).tolist())
+    return acb_mat(choi_of(_objects(ball_matrix(given)), by_column).tolist())
 
 
 def _ball_excess(choi: Ball) -> Ball:

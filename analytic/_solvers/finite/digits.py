@@ -24,6 +24,7 @@ from ..._core.balls import (
 from ..._ingredients.channels import ball_matrix
 from ..._ingredients.laws import period_of, stages_of
 from ..._ingredients.matrix import Matrix
+from ..levels import Levels
 from ..query import EPSILON, TINY, Estimate, Query, Readout
 from ..route import Balls, Offer
 from .ball_costs import Way, cheapest_way
@@ -44,12 +45,12 @@ def _is_hermitian(operator: Matrix) -> bool:
     return all(a == (x, -y) for a, (x, y) in zip(entries, mirrored, strict=True))
 
 
-def read_balls(problem: FiniteProblem, readout: Readout, rho: Ball) -> list[Ball]:
+def read_balls(problem: Levels, readout: Readout, rho: Ball) -> list[Ball]:
     """The readout of one density matrix."""
     return _ball_reader(problem, readout)(rho)
 
 
-def _ball_reader(problem: FiniteProblem, readout: Readout) -> Callable[[Ball], list[Ball]]:
+def _ball_reader(problem: Levels, readout: Readout) -> Callable[[Ball], list[Ball]]:
     system, levels = problem.system, range(problem.size)
     if readout.kind == "sites":
         chosen = [system._level(site, "site") for site in readout.indices]

@@ -1,0 +1,249 @@
+"""Any interaction and any flight, by whole matrices on the rational space that matters."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from fractions import Fraction
+from functools import cache, cached_property
+
+import numpy as np
+from flint import acb_mat, arb, arb_mat, fmpq_mat
+
+from ..._core.balls import Ball, ball, within
+from ..._core.errors import UnsupportedError
+from ..._ingredients.ball_algebra import submatrix
+from ..._ingredients.laws import Geometric, moment_of, stages_of
+from ..finite.ball_powers import exponentials, powers
+from ..query import Readout
+from .averages import Calculus, elementary, is_elementary, spectral, weights_of
+from .maps import coordinates, from_coordinates, objects
+from .rational import Exact, is_zero, total
+from .realisation import Realisation
+from .setting import Setting
+from .space import Space, Verdict, all_of, positivity
+from .tails import tail_of
+
+
+def _column(entries: Sequence[Ball]) -> Ball:
+    return arb_mat(len(entries), 1, entries)
+
+
+def _inverse(matrix: Ball) -> Ball:
+    return matrix.solve(matrix**0, nonstop=True)
+
+
+def _partial_sum(matrix: Ball, count: int) -> Ball:
+    """Σ_{n < count} matrixⁿ, by doubling."""
+    result, power = matrix * 0, matrix**0
+    for bit in bin(count)[2:]:
+        result, power = result + power * result, power * power
+        if bit == "1":
+            result, power = result + power, power * matrix
+    return result
+
+
+class Dense(Space):
+    """A state is a column of coordinates, and an operator is a matrix."""
+
+    def __init__(self, setting: Setting, exact: Realisation) -> None:
+        self.setting, self.exact, self.law = setting, exact, setting.law
+        self.generator, self.channel = map(exact.in_balls, (exact.generator, exact.event))
+        self.start, self.embed = arb_mat(exact.select * exact.start), arb_mat(exact.embed)
+        self.flight = cache(self._flight)  # type: ignore[method-assign]
+        self._resolvents: dict[tuple[int, Fraction], tuple[Ball, Ball]] = {}
+
+    def _flight(self, time: Fraction) -> Ball:
+        if self.setting.step is not None:
+            return (self.generator + 1) ** int(time)
+        return (self.generator * ball(time)).exp()
+
+    def _resolvent(self, s: Ball, rate: Fraction) -> Ball:
+        """The latest is kept, since both averages over an interval need it."""
+        if (id(s), rate) not in self._resolvents:
+            inverse = _inverse(-self._typed(self.generator, s) + (s + ball(rate)))
+            self._resolvents = {(id(s), rate): (s, inverse)}
+        return self._resolvents[id(s), rate][1]
+
+    @staticmethod
+    def _typed(matrix: Ball, s: Ball) -> Ball:
+        return matrix if isinstance(s, arb) else acb_mat(matrix)
+
+    def _calculus(self, s: Ball) -> Calculus:
+        return Calculus(
+            lambda time: self._typed(self.flight(time), s) * (-s * ball(time)).exp(),
+            lambda rate: self._resolvent(s, rate),
+            lambda matrix: _inverse(1 - matrix),
+        )
+
+    def interval(self, s: Ball, power: int = 0) -> Ball:
+        if self.law is None:
+            return self._typed(self.generator * 0, s)
+        if is_elementary(self.law):
+            return elementary(self.law, self._calculus(s), power)
+        if self.exact.generator.doubts:
+            raise UnsupportedError(
+                f"digits under {self.law!r} need inner events that are rational as they are "
+                "given; give their entries exactly"
+            )
+        generator = self.exact.within(self.exact.generator)
+        return spectral(self.law, generator, self.exact.minimal_polynomial, s, power)
+
+    def between(self, s: Ball, power: int = 0) -> Ball:
+        """In a circuit it is Σ_n (n + 1)^j F(n) Uⁿ, since a step's loss counts at its end."""
+        if stages := stages_of(self.law):
+            count, rate = stages
+            stage = self._resolvent(s, rate) * ball(rate)
+            if not power:
+                return (
+                    stage * _partial_sum(stage, count) / ball(rate)
+                    if count > 1
+                    else stage / ball(rate)
+                )
+            terms = (stage ** (i + power) * ball(i).rising(power) for i in range(1, count + 1))
+            return total(terms) / ball(rate) ** (power + 1)
+        if self.setting.step is not None and self.law is not None and not power:
+            return self._steps_between()
+        return self._by_parts(s, power)
+
+    def _steps_between(self) -> Ball:
+        step = self.generator + 1
+        if weights := weights_of(self.law):
+            return total(_partial_sum(step, int(t)) * ball(w) for t, w in weights.items())
+        assert isinstance(self.law, Geometric)
+        idle = self.flight(self.law.step) * ball(1 - self.law.probability)
+        return _inverse(1 - idle) * _partial_sum(step, int(self.law.step))
+
+    def _by_parts(self, s: Ball, power: int) -> Ball:
+        """At s = 0 the null space of 𝓛 is taken apart. No rate of loss has a part in it."""
+        lasting = self._typed(arb_mat(self.exact.lasting) if s.is_zero() else self.generator * 0, s)
+        inverse = _inverse(self._typed(self.generator, s) - s + lasting) * (1 - lasting)
+        found: list[Ball] = []
+        for j in range(power + 1):
+            if self.setting.step is None:
+                earlier = [found[-1] * -j] if j else []
+            else:
+                earlier = [x * ((-1) ** (j - i) * math.comb(j, i)) for i, x in enumerate(found)]
+            found.append(inverse * (total([self.interval(s, j), *earlier]) - int(j == 0)))
+        moment = None if self.law is None else moment_of(self.law, power + 1)
+        if moment is None or not moment.is_finite():
+            return found[-1]
+        return found[-1] + lasting * (moment / (power + 1))
+
+    def event(self, x: Ball) -> Ball:
+        return self.channel * x
+
+    def summed(self, interval: Ball) -> Callable[[Ball], Ball]:
+        matrix = 1 - type(interval)(self.channel) * interval
+        return lambda x: matrix.solve(type(matrix)(x), nonstop=True)
+
+    def settled(self) -> Ball:
+        """ρ(0) = (1 − M) y + σ, where σ is a sum of states at rest, or the only fixed point."""
+        zero, exact, count = ball(0), self.exact, self.exact.resting.ncols()
+        cycle = self.generator + 1 if self.law is None else self.channel * self.interval(zero)
+        trace = exact.trace * exact.embed
+        if count:
+            rest = arb_mat(exact.resting)
+            # With the border R Rᵀ, the part R Rᵀ y is what the range of 1 − M lacks.
+            y = (1 - cycle + rest * rest.transpose()).solve(self.start, nonstop=True)
+            if count == 1 and y[0, 0].is_finite():
+                return arb_mat(exact.resting / (trace * exact.resting)[0, 0])
+            return rest * (rest.transpose() * y)
+        fixed = (1 - cycle + self.start * arb_mat(trace)).solve(self.start, nonstop=True)
+        if self.law is None:
+            return fixed
+        return self.between(zero) * self.event(self.interval(zero) * fixed) / moment_of(self.law, 1)
+
+    def _losses(self, matrix: Ball, kept: int) -> Ball:
+        """The row kept × tr − tr(matrix ·)."""
+        exact = self.exact
+        if matrix.doubts:
+            return (
+                arb_mat(exact.trace) * kept - arb_mat(exact.trace) * matrix.balls()
+            ) * self.embed
+        return arb_mat((exact.trace * kept - exact.trace * matrix.known) * exact.embed)
+
+    @cached_property
+    def _rows(self) -> tuple[Ball, Ball]:
+        lost, leak = self._losses(self.exact.event, 1), self._losses(self.exact.generator, 0)
+        return lost * (not self.setting.levels.keeps_trace), leak * self.setting.problem.leaks
+
+    def lost(self, x: Ball) -> Ball:
+        return (self._rows[0] * x)[0, 0]
+
+    def leak(self, x: Ball) -> Ball:
+        return (self._rows[1] * x)[0, 0]
+
+    def _verdict(self, x: Ball, supports: list[list[int]]) -> Verdict:
+        size, whole = self.exact.size, self.embed * x
+        blocks = (from_coordinates(y, size) for y in objects(whole).reshape(-1, size**2).tolist())
+        signs = [positivity(submatrix(y, s, s)) for y, s in zip(blocks, supports, strict=True)]
+        return Verdict(all_of(signs), (arb_mat(self.exact.trace) * whole)[0, 0])
+
+    def survives(self, rate: Ball) -> Verdict:
+        """Past the law's own tail, a loss between events must make one flight's sum converge."""
+        s, law, tail = -rate, self.law, tail_of(self.law)
+        y = self.start if law is None else self.summed(self.interval(s))(self.start)
+        after = self._verdict(y, self.exact.levels_after_events) if law else Verdict(True, ball(1))
+        if tail is None or not self.setting.problem.leaks:
+            return after
+        if isinstance(law, Geometric) or self.setting.step is not None:
+            step = law.step if isinstance(law, Geometric) else Fraction(1)
+            matrix = 1 - self.flight(step) * ((rate - tail) * ball(step)).exp()
+        else:
+            matrix = -self.generator + (tail - rate)
+        if not y[0, 0].is_finite():
+            # The law's transform has ended here. Any state with the same range shows why.
+            y = self.summed(self.interval(ball(0)))(self.start)
+        during = self._verdict(matrix.solve(y, nonstop=True), self.exact.levels_in_flight)
+        if rate < tail:
+            return Verdict(after.converges, during.trace)
+        return Verdict(all_of([after.converges, during.converges]), during.trace)
+
+    def staged(self, times: Sequence[Fraction], order: int | None) -> list[Ball]:
+        stages, rate = stages_of(self.law) or (1, Fraction(0))
+        size, blocks = self.start.nrows(), stages * (1 + (order or 0))
+        matrix = np.full((blocks, size, blocks, size), ball(0), dtype=object)
+        own, one = objects(self.generator - ball(rate)), self.generator**0
+        for j in range(blocks):
+            matrix[j, :, j] = own
+            if j or order is None:
+                matrix[j, :, j - 1] += objects((one if j % stages else self.channel) * ball(rate))
+        start = self.start.entries() + [ball(0)] * (size * (blocks - 1))
+        vectors = exponentials(arb_mat(matrix.reshape(len(start), -1).tolist()), start, times)
+        last = range(size * (blocks - stages), size * blocks, size)
+        return [total(_column(x[i : i + size]) for i in last) for x in vectors]
+
+    def repeated(self, operator: Ball, acting: Fraction, counts: Sequence[int]) -> list[Ball]:
+        step = (self.channel * ball(acting) + ball(1 - acting)) * operator
+        return list(map(_column, powers(step, [self.start.entries()] * len(counts), counts)))
+
+    @cached_property
+    def _readable(self) -> Ball:
+        return self.exact.summed * self.exact.embed
+
+    def matrix(self, x: Ball) -> Ball:
+        return from_coordinates((type(x)(self._readable) * x).entries(), self.exact.size)
+
+    def vanishing(self, readout: Readout) -> set[int]:
+        operators, system = list(map(Exact.of, readout.operators)), self.setting.levels.system
+        for order in readout.indices if readout.kind == "moments" else ():
+            diagonal = np.diag(np.array(system._powers(order), dtype=object))
+            operators.append(Exact.of_real(fmpq_mat(diagonal.tolist())))
+
+        def is_blind(a: Exact) -> bool:
+            parts = a.hermitian, Exact(a.imag, -a.real).hermitian
+            return all(is_zero(coordinates(x).transpose() * self._readable) for x in parts)
+
+        return {i for i, a in enumerate(operators) if is_blind(a)}
+
+    @cached_property
+    def _basis_norm(self) -> Ball:
+        """The trace norm is at most twice the sum of the sizes of the coordinates."""
+        return 2 * sum(map(abs, self.embed.entries()))
+
+    def centred(self, x: Ball) -> tuple[Ball, Ball]:
+        return x.mid(), self._basis_norm * sum(y.rad() for y in x.entries())
+
+    def widened(self, x: Ball, error: Ball) -> Ball:
+        return x + _column([within(2 * error)] * x.nrows())

@@ -1,0 +1,131 @@
+"""A closed system under an interaction of low rank, in a proven eigenbasis of H."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from fractions import Fraction
+from functools import cached_property
+
+import numpy as np
+from flint import acb, acb_mat, arb
+
+from ..._core.balls import Ball, ball
+from ..._core.lazy import Array
+from ..._ingredients.channels import ResetChannel
+from ..._ingredients.laws import moment_of
+from .averages import average, survival_average
+from .low_rank import Entries, LowRank, Term
+from .parts import Visited
+from .setting import Setting
+from .space import Verdict
+
+# Up to this many products, Python adds them sooner than FLINT multiplies the whole matrices.
+_MOST_PRODUCTS = 10**6
+
+
+class Eigen(LowRank):
+    """An operator is an array, with a factor for each element of ρ."""
+
+    def __init__(self, setting: Setting, visited: Visited) -> None:
+        vectors, labels, self.energies = visited.space.eigenbasis()
+        super().__init__(setting, visited.parts, vectors)
+        self.labels = np.array(labels)
+        self.norm = float(np.ptp([float(x) for x in self.energies]))
+        self.still = np.flatnonzero(self.labels[:, None] == self.labels)
+
+    def _elementwise(self, function: Callable[[Ball], Ball], s: Ball) -> Array:
+        """Of s + i(E_a − E_b)."""
+        count = len(self.energies)
+        table = np.full((count, count), function(acb(s)), dtype=object)
+        for a, b in zip(*np.triu_indices(count, 1), strict=True):
+            turn = acb(0, self.energies[a] - self.energies[b])
+            table[a, b] = function(s + turn)
+            table[b, a] = table[a, b].conjugate() if isinstance(s, arb) else function(s - turn)
+        return np.asarray(table[np.ix_(self.labels, self.labels)].ravel())
+
+    @cached_property
+    def _generator(self) -> Array:
+        return self._elementwise(lambda z: -z, ball(0))
+
+    def generate(self, x: Array) -> Array:
+        return np.asarray(self._generator * x)
+
+    def flight(self, time: Fraction) -> Array:
+        turns = np.array([acb(0, -x * ball(time)).exp() for x in self.energies], dtype=object)
+        table = np.outer(turns, [x.conjugate() for x in turns])
+        np.fill_diagonal(table, acb(1))
+        return np.asarray(table[np.ix_(self.labels, self.labels)].ravel())
+
+    def interval(self, s: Ball, power: int = 0) -> Array:
+        law = self.law
+        return self._elementwise(lambda z: average(law, z, power) if law else acb(0), s)
+
+    def between(self, s: Ball, power: int = 0) -> Array:
+        law = self.law
+        return self._elementwise(lambda z: survival_average(law, z, power) if law else 1 / z, s)
+
+    def _couplings(
+        self, effects: Sequence[Entries], states: Sequence[Entries], gain: Array
+    ) -> Ball:
+        """tr(E_k gain σ_l)."""
+        sides: list[list[list[tuple[int, Ball]]]] = [[[] for _ in gain] for _ in range(2)]
+        weighted = [Entries(x.places, x.values * gain[x.places]) for x in effects]
+        for side, listed in zip(sides, (weighted, states), strict=True):
+            for k, (places, values) in enumerate(listed):
+                for place, value in zip(places.tolist(), values.tolist(), strict=True):
+                    side[place].append((k, value))
+        if sum(len(a) * len(b) for a, b in zip(*sides, strict=True)) > _MOST_PRODUCTS:
+            left, right = acb_mat(len(gain), len(effects)), acb_mat(len(gain), len(states))
+            for matrix, side in zip((left, right), sides, strict=True):
+                for place, pairs in enumerate(side):
+                    for k, value in pairs:
+                        matrix[place, k] = value
+            return left.transpose() * right
+        sums = [[acb(0)] * len(states) for _ in effects]
+        for rows, columns in zip(*sides, strict=True):
+            for k, a in rows:
+                for j, b in columns:
+                    sums[k][j] += a * b
+        return acb_mat(sums)
+
+    def _solver(self, interval: Array, terms: list[Term]) -> Callable[[Array], Array]:
+        """Woodbury's formula, with the unknowns tr(E_k Φ x).
+
+        Where idle × Φ is 1, between equal energies, a term moves it out of the diagonal.
+        """
+        diagonal, one = interval * ball(self.idle), np.array([acb(1)], dtype=object)
+        if self.idle == 1:
+            diagonal[self.still] = acb(0)
+            terms = terms + [Term(x, x) for x in (Entries(i, one) for i in self.still[:, None])]
+        inverse = 1 / (1 - diagonal) if self.idle else np.full(len(interval), acb(1), dtype=object)
+        if not terms:
+            return lambda x: inverse * x
+        gain, effects = inverse * interval, [effect for _, effect in terms]
+        matrix = 1 - self._couplings(effects, [state for state, _ in terms], gain)
+
+        def solve(x: Array) -> Array:
+            flown = gain * x
+            shares = matrix.solve(acb_mat([[e.dot(flown)] for e in effects]), nonstop=True)
+            return np.asarray(inverse * (x + self.combination(terms, shares.entries())))
+
+        return solve
+
+    def summed(self, interval: Array) -> Callable[[Array], Array]:
+        return self._solver(interval, self.terms)
+
+    def settled(self) -> Array:
+        zero = ball(0)
+        if self.law is None or (self.parts.idle == 1):
+            state: Array = self.start * 0
+            state[self.still] = self.start[self.still]
+            return state
+        if isinstance(self.setting.channel, ResetChannel):
+            fixed = self.combination(self.terms, [1])
+        else:
+            border = Term(Entries.of(-self.square(self.start)), self.traces)
+            fixed = self._solver(self.interval(zero), [*self.terms, border])(self.start)
+        return np.asarray(self.between(zero) * fixed / moment_of(self.law, 1))
+
+    def survives(self, rate: Ball) -> Verdict:
+        interval = self.interval(-rate)
+        return self._judged(interval, self.summed(interval)(self.start), interval[0].real)

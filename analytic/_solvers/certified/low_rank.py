@@ -1,0 +1,157 @@
+"""States as N × N arrays of balls, under events T ρ = idle × ρ + Σ_k σ_k tr(E_k ρ)."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+from flint import acb, acb_mat
+
+from ..._core.balls import Ball, ball, within
+from ..._core.lazy import Array
+from ..._ingredients.ball_algebra import ball_dagger, ball_diagonal
+from ..._ingredients.laws import stages_of
+from .parts import Cut, Parts
+from .rational import total
+from .setting import Setting
+from .space import Space, Verdict, all_of, positivity
+from .spectrum import orthonormal
+
+_midpoints: Ball = np.frompyfunc(acb.mid, 1, 1)
+
+
+def flat(matrix: Ball) -> Array:
+    return np.array(matrix.entries(), dtype=object)
+
+
+class Entries(NamedTuple):
+    """Of a flattened matrix that is zero elsewhere."""
+
+    places: Array
+    values: Array
+
+    @classmethod
+    def of(cls, matrix: Ball) -> Entries:
+        values = flat(matrix)
+        places = np.flatnonzero([not x.is_zero() for x in values])
+        return cls(places, values[places])
+
+    def dot(self, x: Array) -> Ball:
+        return acb(0) + self.values @ x[self.places] if len(self.places) else acb(0)
+
+
+class Term(NamedTuple):
+    """σ, and the transpose of E."""
+
+    state: Entries
+    effect: Entries
+
+
+def _cut_terms(cut: Cut, columns: list[Ball], size: int) -> list[Term]:
+    """QρQ = ρ − Pρ − ρP + PρP, with P = Σ |d⟩⟨d| over the `columns`."""
+    weight, terms, across = ball(cut.weight), [], np.arange(size)
+    for a in columns:
+        for b in columns:
+            outer = a * ball_dagger(b)
+            terms.append(Term(Entries.of(outer * weight), Entries.of(outer.conjugate())))
+        ket, bra = flat(a), flat(a.conjugate())
+        for n in range(size if cut.complement else 0):
+            down, along = across * size + n, n * size + across
+            terms.append(Term(Entries(down, ket * -weight), Entries(down, bra)))
+            terms.append(Term(Entries(along, bra * -weight), Entries(along, ket)))
+    return terms
+
+
+class LowRank(Space):
+    """In the orthonormal `basis`, or in the given one. `norm` is about that of 𝓛."""
+
+    norm: float
+
+    def __init__(self, setting: Setting, parts: Parts, basis: Ball | None) -> None:
+        self.setting, self.law, self.parts, self.basis = setting, setting.law, parts, basis
+        self.size = setting.levels.size if basis is None else basis.ncols()
+        self.start = flat(self._inward(setting.levels.initial.balls()))
+        self.idle = parts.idle + sum(cut.weight for cut in parts.cuts if cut.complement)
+        self.terms = [
+            Term(
+                Entries.of(self._inward(state.balls()) * ball(weight)),
+                Entries.of(self._inward(effect.balls()).transpose()),
+            )
+            for weight, effect, state in parts.outcomes
+        ]
+        self.spans = [orthonormal([x.balls() for x in cut.span.columns()]) for cut in parts.cuts]
+        if basis is not None:
+            self.spans = [[ball_dagger(basis) * x for x in span] for span in self.spans]
+        for cut, span in zip(parts.cuts, self.spans, strict=True):
+            self.terms += _cut_terms(cut, span, self.size)
+        self.traces = Entries.of(ball_diagonal(range(self.size), self.size))
+
+    def _inward(self, matrix: Ball) -> Ball:
+        return matrix if self.basis is None else ball_dagger(self.basis) * (matrix * self.basis)
+
+    def square(self, x: Array) -> Ball:
+        return acb_mat(self.size, self.size, x.tolist())
+
+    def matrix(self, x: Array) -> Ball:
+        square, basis = self.square(x), self.basis
+        return square if basis is None else basis * square * ball_dagger(basis)
+
+    def generate(self, x: Array) -> Array:
+        """𝓛 x."""
+        raise NotImplementedError
+
+    def combination(self, terms: Sequence[Term], factors: Sequence[Ball]) -> Array:
+        x = np.full(self.size**2, acb(0), dtype=object)
+        for (state, _), factor in zip(terms, factors, strict=True):
+            x[state.places] += state.values * factor
+        return x
+
+    def event(self, x: Array) -> Array:
+        image = self.combination(self.terms, [effect.dot(x) for _, effect in self.terms])
+        return np.asarray(image + x * ball(self.idle)) if self.idle else image
+
+    def lost(self, x: Array) -> Ball:
+        if self.setting.levels.keeps_trace:
+            return ball(0)
+        return (self.traces.dot(x) - self.traces.dot(self.event(x))).real
+
+    def leak(self, x: Array) -> Ball:
+        return -self.traces.dot(self.generate(x)).real
+
+    def _judged(self, interval: Ball, y: Array, idling: Ball) -> Verdict:
+        """On the sum y. `idling` is ⟨e^{κτ}⟩, which bounds what an interval does to a trace."""
+        trace, cuts = self.traces.dot(y).real, self.parts.cuts
+        if trace < 0:
+            return Verdict(False, trace)
+        if not cuts:
+            flown = interval * y
+            shares = [positivity(acb_mat([[x.effect.dot(flown)]])) for x in self.terms]
+            return Verdict(
+                all_of([*shares, positivity(acb_mat([[1 - idling * ball(self.idle)]]))]), trace
+            )
+        matrix = self.square(y)
+        if len(cuts) == 1 and not self.parts.idle and not self.parts.outcomes:
+            # After an event the state has no part outside what is kept, so that may be filled in.
+            inside = total([matrix * 0, *(x * ball_dagger(x) for x in self.spans[0])])
+            matrix = self.square(y - self.start) + (inside if cuts[0].complement else 1 - inside)
+        return Verdict(positivity(matrix), trace)
+
+    def staged(self, times: Sequence[Fraction], order: int | None) -> list[Ball]:
+        stages, rate = stages_of(self.law) or (1, Fraction(0))
+
+        def flow(x: list[Array]) -> list[Array]:
+            fed = [x[-1] if order is None else x[0] * 0, *x[:-1]]
+            fed = [y if j % stages else self.event(y) for j, y in enumerate(fed)]
+            return [self.generate(a) + (b - a) * ball(rate) for a, b in zip(x, fed, strict=True)]
+
+        start = [self.start] + [self.start * 0] * (stages * (1 + (order or 0)) - 1)
+        states = self.flowed(flow, self.norm + 2 * float(rate), start, times)
+        return [total(x[-stages:]) for x in states]
+
+    def centred(self, x: Array) -> tuple[Array, Ball]:
+        return _midpoints(x), 2 * sum(y.rad() for y in x.tolist())
+
+    def widened(self, x: Array, error: Ball) -> Array:
+        return np.asarray(x + acb(within(error), within(error)))

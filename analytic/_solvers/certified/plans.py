@@ -1,0 +1,199 @@
+"""The spaces in which a query can be solved, and their rough costs."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from fractions import Fraction
+from typing import NamedTuple
+
+from ..._core.errors import LimitError
+from ..._ingredients.laws import stages_of, step_of
+from ..._ingredients.systems import System
+from ..query import Query
+from .averages import is_elementary, weights_of
+from .dense import Dense
+from .eigen import Eigen
+from .in_time import atoms_until, dates_until, forgets, grid_of
+from .parts import Parts, bright, parts_of, visited
+from .realisation import observed, reached
+from .refined import Refined
+from .setting import Setting
+from .space import STEP_BITS, Space, flow_terms
+
+MAX_SECONDS = 900
+# The most rows of a whole matrix, and the most levels in an eigenbasis or of an open system.
+MOST_ROWS, MOST_CLOSED, MOST_OPEN = 1100, 256, 100
+TOTALS = ("detection-probability", "detection-attempts", "detection-time")
+# Whole matrices that take less than this come first, because they keep the most zeros exact.
+_TRIFLING_SECONDS, _QUICK_SECONDS = 0.02, 3
+# Measured at 256 bits: a term of a real matrix product, a ball that passes through Python, and a
+# transform that needs a special function.
+_PRODUCT, _BALL, _TRANSFORM = 2e-8, 6e-7, 2e-4
+# Measured: an eigenbasis over N³, and a factorisation in float64 over the cube of its rows.
+_EIGENBASIS, _FACTORISATION = 5e-6, 3e-11
+_MEASURED_BITS, _COST_EXPONENT = 256, 1.3
+# In products: a solve, and an exponential without its squarings. Then the solves of a decay rate.
+_SOLVE, _EXPONENTIAL, _SECANTS = 4, 20, 8
+# A round of refinement gains about this many bits.
+_ROUND_BITS = 40
+_ENDLESS = 10**30
+
+
+class Plan(NamedTuple):
+    """`build` gives None where nothing can be lost. It needs `lost_bits` more than the answer.
+
+    Of the `seconds`, a solve at one more value of s takes `each`.
+    """
+
+    build: Callable[[], Space | None]
+    seconds: float
+    each: float
+    lost_bits: int = 0
+
+    def at(self, bits: int) -> Plan:
+        factor = max(1, (bits + self.lost_bits) / _MEASURED_BITS) ** _COST_EXPONENT
+        return self._replace(seconds=self.seconds * factor, each=self.each * factor)
+
+
+def _capped(value: Fraction | int) -> float:
+    return float(min(value, _ENDLESS))
+
+
+def _solves(query: Query) -> int:
+    return _SECANTS if query.kind == "decay-rate" else len(query.points) * (1 + (query.order or 0))
+
+
+def _is_stepwise(query: Query) -> bool:
+    return query.kind in ("evolution", "relaxation", "detection-at")
+
+
+def _steps(setting: Setting, query: Query) -> float:
+    """How often an operator acts on a state, if that is done step by step."""
+    law, end = setting.law, max(query.points)
+    if query.kind == "detection-at":
+        return _capped(end)
+    if law is None or not step_of(law):
+        return 0
+    if grid := grid_of(law, query.order):
+        return _capped(end // grid[0])
+    return len(dates_until(law, end)) * (1 + len(atoms_until(law, end))) * (1 + (query.order or 0))
+
+
+def generator_norm(setting: Setting) -> float:
+    """About that of 𝓛."""
+    system = setting.levels.system
+    rates = [2 * system._sparse_hamiltonian()]
+    if isinstance(system, System):
+        rates += [] if system.loss is None else [system.loss.sparse]
+        squares = [abs(x.sparse.conj().T @ x.sparse) for x in system.jumps]
+        rates += [2 * sum(squares[1:], squares[0])] if squares else []
+    own = sum(float(abs(x).sum(axis=0).max()) for x in rates)
+    return own + sum(2 * _capped(layer.rate) for layer in setting.layers)
+
+
+def _copies(setting: Setting, query: Query) -> float:
+    """Of the state, where the master equation of the stages is followed in time; else 0."""
+    stages = stages_of(setting.law)
+    if not stages or query.kind != "evolution" or forgets(setting, query.order):
+        return 0
+    return _capped(stages[0] * (1 + (query.order or 0)))
+
+
+def _staged_terms(setting: Setting, query: Query, bits: int) -> float:
+    """Of Taylor's series in time, for all copies of the state."""
+    if not (copies := _copies(setting, query)) or not (stages := stages_of(setting.law)):
+        return 0
+    span = (generator_norm(setting) + 2 * _capped(stages[1])) * _capped(max(query.points))
+    return copies * len(query.points) * flow_terms(span / len(query.points), bits)
+
+
+def _dense(setting: Setting, query: Query) -> Plan | None:
+    rows, law = setting.blocks * setting.levels.size**2, setting.law
+    if rows > MOST_ROWS:
+        return None
+    product, flights = _PRODUCT * rows**3, len(weights_of(law) or [0]) * bool(step_of(law))
+    each = 2 * _SOLVE * product
+    if not is_elementary(law):
+        each += _EXPONENTIAL * math.sqrt(rows) * product + _TRANSFORM * rows
+    seconds = _EXPONENTIAL * flights * product + each * _solves(query)
+    if _is_stepwise(query):
+        squarings = _EXPONENTIAL + math.log2(2 + _capped(max(query.points)))
+        seconds = (
+            product * squarings * (_copies(setting, query) ** 3 or flights + len(query.points))
+        )
+    if query.kind == "evolution" and not grid_of(law, query.order):
+        seconds += _steps(setting, query) * (10 * _BALL * rows + 4 * _PRODUCT * rows**2)
+
+    def build() -> Space | None:
+        exact = setting.once(observed if query.kind in TOTALS else reached)
+        return Dense(setting, exact) if exact.embed.ncols() else None
+
+    return Plan(build, seconds + 30 * _BALL * rows**2, each)
+
+
+def _eigen(setting: Setting, parts: Parts, query: Query, bits: int) -> Plan:
+    size, count = setting.levels.size, len(parts.outcomes)
+    terms, widths = _staged_terms(setting, query, bits), sum(x.span.width for x in parts.cuts)
+    event = _BALL * size**2 * (4 + 2 * count + 6 * widths)
+    each = size**2 * (10 * _BALL if is_elementary(setting.law) else _TRANSFORM)
+    seconds = (_EIGENBASIS + 16 * _PRODUCT * (count + len(query.points))) * size**3
+    if _is_stepwise(query):
+        seconds += event * (_steps(setting, query) + terms)
+    else:
+        each += 4 * _PRODUCT * (_SOLVE * parts.rank(size) ** 3 + (count * size) ** 2) + 4 * event
+
+    def build() -> Space | None:
+        found = setting.once(bright if query.kind in (*TOTALS, "detection-at") else visited)
+        return Eigen(setting, found) if any(found.space.pieces) else None
+
+    return Plan(build, seconds + each * _solves(query), each, STEP_BITS * bool(terms))
+
+
+def _can_be_refined(setting: Setting, parts: Parts, query: Query) -> bool:
+    law = setting.law
+    if law is None:
+        return query.kind in ("evolution", "laplace")
+    if query.kind == "evolution" and not forgets(setting, query.order):
+        return True
+    few = not parts.idle and not any(x.complement for x in parts.cuts)
+    return bool(stages_of(law) or weights_of(law)) and (few or query.kind == "detection-at")
+
+
+def _refined(setting: Setting, parts: Parts, query: Query, bits: int) -> Plan | None:
+    if not _can_be_refined(setting, parts, query):
+        return None
+    size, law, system = setting.levels.size, setting.law, setting.levels.system
+    stages, weights, norm = stages_of(law), weights_of(law), generator_norm(setting)
+    assert isinstance(system, System)
+    filled = sum(x.sparse.nnz > 2 * size for x in system.jumps)
+    term = 8 * _PRODUCT * size**3 * (1 + filled) + 10 * _BALL * size**2
+    interval = flow_terms(norm * _capped(max(weights) if weights else step_of(law) or 0), bits)
+    interval += _capped(stages[0]) * bits / _ROUND_BITS if stages else 0
+    each = term * interval * (parts.rank(size) + 2) + _FACTORISATION * size**6 * (not weights)
+    seconds, in_time = each * _solves(query), query.kind in ("evolution", "relaxation")
+    if _is_stepwise(query):
+        terms = _staged_terms(setting, query, bits) + (1 + _steps(setting, query)) * interval
+        if in_time and not step_of(law) and not _copies(setting, query):
+            terms += sum(flow_terms(norm * _capped(t), bits) for t in query.points)
+        seconds = term * terms
+    return Plan(lambda: Refined(setting, parts), seconds, each, STEP_BITS * (in_time or not stages))
+
+
+def plans(setting: Setting, query: Query, bits: int) -> list[Plan]:
+    """The best first, or `LimitError`."""
+    size, found = setting.levels.size, [_dense(setting, query)]
+    simple = setting.step is None and not setting.layers
+    fits = size <= (MOST_CLOSED if setting.closed else MOST_OPEN)
+    if simple and fits and (parts := setting.once(parts_of)) is not None:
+        found.append((_eigen if setting.closed else _refined)(setting, parts, query, bits))
+    scaled = [x.at(bits) for x in found if x is not None]
+    if not (within := [x for x in scaled if x.seconds <= MAX_SECONDS]):
+        raise LimitError(
+            f"digits for {size} levels are past the limit of about {MAX_SECONDS} s of work here. "
+            "They reach about 20 levels under any interaction, and 100 under resets or the "
+            "measurement of a few states; ask for fewer or earlier values, or without digits"
+        )
+    # An open system keeps its whole matrices for as long as they are quick, since they reach more.
+    patience = _TRIFLING_SECONDS if setting.closed else _QUICK_SECONDS
+    return within if within[0].seconds < patience else sorted(within, key=lambda x: x.seconds)

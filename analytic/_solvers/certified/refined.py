@@ -1,0 +1,191 @@
+"""A large open system under an interaction with few outcomes, without any N² × N² matrix of balls.
+
+Float64 solves each linear system, and balls find its residual. Since no flight raises the trace
+norm, ‖(z − 𝓛)⁻¹‖ ≤ 1/Re z turns that residual into a bound.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from fractions import Fraction
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from flint import acb, acb_mat
+from scipy import linalg, sparse
+from scipy.sparse.linalg import splu
+
+from ..._core.balls import Ball, ball, working_bits
+from ..._core.lazy import Array, Sparse
+from ..._ingredients.ball_algebra import ball_dagger
+from ..._ingredients.channels import ResetChannel
+from ..._ingredients.laws import moment_of, stages_of
+from .averages import weights_of
+from .low_rank import Entries, LowRank, flat
+from .maps import lindblad_of
+from .parts import Parts
+from .rational import total
+from .setting import Setting
+from .space import Verdict
+
+# With more than this share of its entries filled, the generator is factorised as a dense matrix.
+_FILLED = 0.01
+# The refinement ends when a round gains fewer bits.
+_LEAST_GAIN = 4
+
+_as_balls = np.frompyfunc(acb, 1, 1)
+
+
+class _Action(NamedTuple):
+    apply: Callable[[Array], Array]
+
+    def __mul__(self, x: Array) -> Array:  # type: ignore[override]
+        return self.apply(x)
+
+
+def _floats(matrix: Ball) -> Sparse:
+    return sparse.csr_array(np.array(matrix.mid().tolist(), dtype=complex))
+
+
+def _size(x: Array) -> Ball:
+    """A bound on the trace norm."""
+    return total(y.abs_upper() for y in x.tolist()).upper()
+
+
+class Refined(LowRank):
+    """For exponential stages or finitely many intervals."""
+
+    def __init__(self, setting: Setting, parts: Parts) -> None:
+        super().__init__(setting, parts, None)
+        drift, jumps = setting.once(_lindblad)
+        self.drift, size = drift.balls(), self.size
+        self.jumps, self.moves = list[Ball](), list[tuple[Array, Array, Array]]()
+        one, own = sparse.eye_array(size), _floats(self.drift)
+        self.rough = sparse.kron(own, one) + sparse.kron(one, own.conj())
+        for jump in (x.balls() for x in jumps):
+            self.rough = self.rough + sparse.kron(_floats(jump), _floats(jump).conj())
+            places, values = Entries.of(jump)
+            if len(places) > 2 * size:
+                self.jumps.append(jump)
+                continue
+            rows, columns = (np.add.outer(x * size, x).ravel() for x in np.divmod(places, size))
+            factors = np.outer(values, [x.conjugate() for x in values]).ravel()
+            self.moves.append((rows, columns, factors))
+        self.norm = float(abs(self.rough).sum(axis=0).max())
+        self._factors: tuple[complex, Callable[[Array], Array]] | None = None
+
+    def generate(self, x: Array) -> Array:
+        rho = self.square(x)
+        terms = (jump * rho * ball_dagger(jump) for jump in self.jumps)
+        image = flat(total([self.drift * rho, rho * ball_dagger(self.drift), *terms]))
+        for rows, columns, factors in self.moves:
+            np.add.at(image, rows, factors * x[columns])
+        return image
+
+    def _rough_inverse(self, z: complex) -> Callable[[Array], Array]:
+        if self._factors is None or abs(self._factors[0] - z) > 1e-13 * z.real:
+            matrix = sparse.csc_array(z * sparse.eye_array(self.size**2) - self.rough)
+            if matrix.nnz > _FILLED * self.size**4:
+                self._factors = z, partial(linalg.lu_solve, linalg.lu_factor(matrix.toarray()))
+            else:
+                self._factors = z, splu(matrix, permc_spec="MMD_AT_PLUS_A").solve
+        return self._factors[1]
+
+    def _resolved(self, z: Ball, source: Array) -> Array:
+        """(z − 𝓛)⁻¹ source."""
+        x, residual, error = source * 0, source, _size(source)
+        if not (z.real > 0 and error.is_finite()):
+            return self.widened(x, ball(math.inf))
+        solve = self._rough_inverse(complex(z))
+        for _ in range(working_bits() // _LEAST_GAIN):
+            if error.is_zero():
+                return x
+            change = _as_balls(solve((residual / error).astype(complex))) * error
+            x, before = self.centred(x + change)[0], error
+            residual = source - x * z + self.generate(x)
+            if not (error := _size(residual)) < before / 2**_LEAST_GAIN:
+                break
+        return self.widened(x, error / z.real)
+
+    def _flown(self, time: Fraction, x: Array) -> Array:
+        flow = self.flowed(lambda y: [self.generate(y[0])], self.norm, [x], [time])
+        return np.asarray(flow[0][0])
+
+    def flight(self, time: Fraction) -> _Action:
+        return _Action(partial(self._flown, time))
+
+    def _stages(self, s: Ball, power: int, x: Array) -> list[Array]:
+        """The averages over the first one, two, … stages of an interval."""
+        stages, rate = stages_of(self.law) or (0, Fraction(0))
+        found = [x]
+        for _ in range(stages + power):
+            found.append(self._resolved(s + ball(rate), found[-1]) * ball(rate))
+        factors = (ball(i).rising(power) / ball(rate) ** power for i in range(1, stages + 1))
+        return [y * factor for y, factor in zip(found[1 + power :], factors, strict=True)]
+
+    def _interval(self, s: Ball, power: int, x: Array) -> Array:
+        if weights := weights_of(self.law):
+            flown = self.flowed(lambda y: [self.generate(y[0])], self.norm, [x], list(weights))
+            factors = (ball(w * t**power) * (-s * ball(t)).exp() for t, w in weights.items())
+            return np.asarray(total(y[0] * c for y, c in zip(flown, factors, strict=True)))
+        return self._stages(s, power, x)[-1] if self.law else x * 0
+
+    def interval(self, s: Ball, power: int = 0) -> _Action:
+        return _Action(partial(self._interval, s, power))
+
+    def _between(self, s: Ball, power: int, x: Array) -> Array:
+        if stages := stages_of(self.law):
+            return np.asarray(total(self._stages(s, power, x)) / ball(stages[1]))
+        if not (weights := weights_of(self.law)):
+            return self._resolved(s, x)
+
+        def flow(y: list[Array]) -> list[Array]:
+            """Copy i is t^i e^{(𝓛 − s)t} x, and the last one integrates the one before."""
+            own = [self.generate(a) - a * s for a in y[:-1]]
+            return [a + y[i - 1] * i if i else a for i, a in enumerate(own)] + [y[-2]]
+
+        growth = (1 + ball(max(weights))) ** (power + 1) * math.factorial(power + 1)
+        start, norm = [x] + [x * 0] * (power + 1), self.norm + abs(complex(s)) + power + 1
+        flown = self.flowed(flow, norm, start, list(weights), growth)
+        return np.asarray(
+            total(y[-1] * ball(w) for y, w in zip(flown, weights.values(), strict=True))
+        )
+
+    def between(self, s: Ball, power: int = 0) -> _Action:
+        return _Action(partial(self._between, s, power))
+
+    def _cycle(self, interval: _Action) -> tuple[Ball, list[Array]]:
+        """1 − M, with M_kl = tr(E_k Φ σ_l); and the Φ σ_l."""
+        flown = [interval * self.combination([term], [1]) for term in self.terms]
+        return 1 - acb_mat([[effect.dot(x) for x in flown] for _, effect in self.terms]), flown
+
+    def _shares(self, matrix: Ball, x: Array) -> list[Ball]:
+        source = acb_mat([[effect.dot(x)] for _, effect in self.terms])
+        return list(matrix.solve(source, nonstop=True).entries())
+
+    def summed(self, interval: _Action) -> Callable[[Array], Array]:
+        if not self.terms:
+            return lambda x: x
+        matrix = self._cycle(interval)[0]
+        return lambda x: x + self.combination(self.terms, self._shares(matrix, interval * x))
+
+    def settled(self) -> Array:
+        assert self.law is not None
+        zero, shares = ball(0), [1]
+        if not isinstance(self.setting.channel, ResetChannel):
+            matrix, flown = self._cycle(self.interval(zero))
+            first = acb_mat([[effect.dot(self.start)] for _, effect in self.terms])
+            border = first * acb_mat([[self.traces.dot(x) for x in flown]])
+            shares = self._shares(matrix + border, self.start)
+        fixed = self.combination(self.terms, shares)
+        return np.asarray(self.between(zero) * fixed / moment_of(self.law, 1))
+
+    def survives(self, rate: Ball) -> Verdict:
+        interval = self.interval(-rate)
+        return self._judged(interval, self.summed(interval)(self.start), ball(0))
+
+
+def _lindblad(setting: Setting) -> tuple[Ball, list[Ball]]:
+    return lindblad_of(setting.levels.system)

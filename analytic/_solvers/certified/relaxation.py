@@ -1,0 +1,91 @@
+"""Route: the occupation less its stationary value, to the relative accuracy of that difference."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from functools import partial
+
+import numpy as np
+
+from ..._core.balls import DOUBLE_BITS, Ball, ball, certify, to_float
+from ..._core.errors import AccuracyError, LimitError, UnsupportedError
+from .. import table
+from ..existence import require_stationary
+from ..open.evolution import outer_levels
+from ..problem import Problem
+from ..query import EPSILON, Estimate, Query, require_accuracy
+from ..route import Balls, Floats, Offer
+from . import route
+
+_DOUBLE_DIGITS = 17
+# A difference below 2^this is 0 in float64, so an exact zero needs no more precision than that.
+_UNDERFLOW = -1030
+
+
+def _parts(query: Query) -> tuple[Query, Query]:
+    return query._replace(kind="evolution"), query._replace(kind="stationary", points=(None,))
+
+
+def _in_balls(problem: Problem, query: Query) -> Balls:
+    """The working precision rises until it covers what the subtraction cancels."""
+    if (direct := route.offer(problem, query)) is not None:
+        assert isinstance(direct, Balls)
+        return direct
+    early, late = (table.best(problem, part).offer for part in _parts(query))
+    assert isinstance(early, Balls) and isinstance(late, Balls)
+
+    def solve() -> list[Ball]:
+        limits = late.solve()
+        return [x - limits[i % len(limits)] for i, x in enumerate(early.solve())]
+
+    proven = early.proven and late.proven
+    return Balls(solve, early.seconds + late.seconds, proven, early.most_extra_bits)
+
+
+def _rounded(offer: Balls, rows: int) -> Estimate:
+    values: list[Ball] = []
+
+    def with_floor() -> list[Ball]:
+        values[:] = offer.solve()
+        return [abs(x) + ball(2) ** _UNDERFLOW for x in values]
+
+    certify(with_floor, DOUBLE_BITS, offer.most_extra_bits)
+    floats = np.array([0.0 if 0 in x else to_float(x) for x in values]).reshape(rows, -1)
+    return Estimate(floats, EPSILON * np.abs(floats))
+
+
+def _subtracted(problem: Problem, query: Query) -> Estimate:
+    early, late = (table.floats(problem, part) for part in _parts(query))
+    values, errors = early.value - late.value, early.error + late.error
+    require_accuracy(
+        errors,
+        np.abs(values),
+        "the occupation is too near its limit for float64, and this model has no digits; "
+        "subtract stationary from occupation for an absolute accuracy",
+    )
+    return Estimate(values, errors)
+
+
+def _in_float64(problem: Problem, query: Query, balls: Balls | None) -> Estimate:
+    """From balls if they are quick, and else only where a plain subtraction falls short."""
+    if balls is None:
+        return _subtracted(problem, query)
+    if balls.seconds > table.QUICK_SECONDS:
+        with suppress(AccuracyError, LimitError):
+            return _subtracted(problem, query)
+    return _rounded(balls, len(query.points))
+
+
+def offer(problem: Problem, query: Query) -> Offer | None:
+    if outer_levels(problem) is None:
+        return None
+    require_stationary(problem, average=False)
+    if query.digits is not None:
+        return _in_balls(problem, query)
+    try:
+        balls = _in_balls(problem, query._replace(digits=_DOUBLE_DIGITS))
+        seconds = min(balls.seconds, table.QUICK_SECONDS)
+    except (LimitError, UnsupportedError):
+        balls = None
+        seconds = sum(table.best(problem, part).offer.seconds for part in _parts(query))
+    return Floats(partial(_in_float64, problem, query, balls), seconds)

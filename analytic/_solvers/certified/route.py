@@ -1,0 +1,184 @@
+"""Route: proven digits of a finite model, closed or open."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+
+import numpy as np
+from flint import acb
+
+from ..._core.balls import (
+    DOUBLE_BITS,
+    GUARD_BITS,
+    Ball,
+    ball,
+    bits_for,
+    precision,
+    working_bits,
+)
+from ..._core.errors import AccuracyError, LimitError, UnsupportedError
+from ..._ingredients.channels import ResetChannel
+from ..._ingredients.drive import drive_of
+from ..._ingredients.laws.in_balls import in_balls
+from .. import table
+from ..existence import require_short_tail
+from ..finite.attempts import never_detected
+from ..finite.offers import exact_moments
+from ..finite.problem import FiniteProblem
+from ..problem import Problem
+from ..query import COARSE, Estimate, Query
+from ..route import Balls, Offer
+from . import in_time, sums
+from .averages import is_elementary
+from .decay import decay_rate
+from .plans import TOTALS, Plan, plans
+from .setting import Setting
+from .space import Space
+
+# The precision may rise by this many bits; by more in time, where values can be very small.
+_MOST_EXTRA_BITS, _MOST_EXTRA_IN_TIME = 1200, 12_000
+# Another space is tried, for the sake of an exact zero or a singular system, if it is this quick.
+_SECOND_TRY_SECONDS = 60
+# A float64 answer that only helps is not waited for longer than this.
+_ROUGH_SECONDS = 10
+# Digits and float64 may differ by this multiple of what float64 promises.
+_AGREEMENT = 100
+_LITERAL = (
+    "digits take every entry literally, and the rounding in this model's long entries then breaks "
+    "a symmetry or a resonance; give the entries exactly, as strings or fractions"
+)
+
+
+def _undecided(values: list[Ball]) -> float:
+    if not all(x.is_finite() for x in values):
+        return math.inf
+    return sum(0 in x and not x.is_zero() for x in values)
+
+
+class _Solver:
+    def __init__(self, setting: Setting, query: Query, found: list[Plan]) -> None:
+        self.setting, self.query = setting, query
+        self.plans = found[:1] + [x for x in found[1:] if x.seconds < _SECOND_TRY_SECONDS]
+        self.order = 0 if query.kind == "detection-probability" else query.order or 1
+
+    @cached_property
+    def rough(self) -> Estimate | None:
+        """The float64 answer. It says if there is none, and what rounded entries stand for."""
+        setting, query = self.setting, self.query
+        if query.digits is None or query.kind not in ("stationary", "decay-rate", *TOTALS):
+            return None
+        if query.kind == "stationary" and isinstance(setting.channel, ResetChannel):
+            return None
+        needed = setting.rounded or (query.kind == "stationary" and not query.average)
+        query = query._replace(digits=None)
+        try:
+            if not needed and table.best(setting.problem, query).offer.seconds > _ROUGH_SECONDS:
+                return None
+            return table.floats(setting.problem, query)
+        except (AccuracyError, LimitError, UnsupportedError):
+            if needed:
+                raise
+            return None
+
+    def _read(self, space: Space, states: list[Ball]) -> list[Ball]:
+        return space.read(self.query.readout, list(map(space.matrix, states)))
+
+    def _totals(self, space: Space | None) -> list[Ball]:
+        if space is not None:
+            moments = sums.loss_moments(space, self.order, self.query.kind == "detection-time")
+            if not moments[0].is_zero():
+                return [moments[-1] / moments[0] if self.order else moments[0]]
+        never_detected(self.query)
+        return [ball(0)]
+
+    def _values(self, space: Space | None, bits: int) -> list[Ball]:
+        query, kind = self.query, self.query.kind
+        if kind in TOTALS:
+            return self._totals(space)
+        if space is None:
+            return [ball(0)] * len(query.points)
+        if kind == "decay-rate":
+            return [decay_rate(space, self.rough and self.rough.value.item(), bits)]
+        if kind == "detection-at":
+            return sums.at_attempts(space, query.points)
+        if kind == "laplace":
+            states = (sums.transform(space, *s) for s in query.points)
+            return [x for state in states for x in space.matrix(state).entries()]
+        if kind == "evolution":
+            return self._read(space, in_time.states(space, query.points, query.order))
+        settled = space.settled()
+        if kind == "relaxation":
+            return self._read(space, in_time.relaxing(space, query.points, settled))
+        return self._read(space, [settled])
+
+    def _by(self, plan: Plan) -> list[Ball]:
+        query, bits = self.query, working_bits() + plan.lost_bits
+        goal = _bits(query) + 4
+        if query.kind == "decay-rate":
+            bits += goal
+        elif query.kind == "detection-time" and not is_elementary(self.setting.law):
+            bits *= self.order + 1
+        with precision(bits):
+            return self._values(plan.build(), goal)
+
+    def solve(self) -> list[Ball]:
+        if self.rough and np.isinf(self.rough.value).all():
+            return [ball(math.inf)]
+        values = self._by(self.plans[0])
+        if len(self.plans) > 1 and _undecided(values):
+            others = self._by(self.plans[1])
+            if _undecided(others) < _undecided(values):
+                values, self.plans = others, self.plans[1:]
+        del self.plans[1:]
+        if self.rough and _undecided(values) < math.inf:
+            self._compare(values, self.rough)
+        return [x if x.is_finite() else ball(math.nan) for x in values]
+
+    def _compare(self, values: list[Ball], rough: Estimate) -> None:
+        floats, errors = (np.broadcast_to(x, rough.value.shape).ravel().tolist() for x in rough)
+        least = 0 if self.query.kind == "decay-rate" else 1
+        for value, other, error in zip(values, floats, errors, strict=True):
+            if abs(value - acb(other)) > _AGREEMENT * (error + COARSE * max(abs(other), least)):
+                raise UnsupportedError(_LITERAL)
+
+
+def _bits(query: Query) -> int:
+    return DOUBLE_BITS if query.digits is None else bits_for(query.digits)
+
+
+def _takes(setting: Setting, query: Query) -> bool:
+    if query.kind == "relaxation":
+        return in_time.forgets(setting, None)
+    if query.kind == "evolution" and not is_elementary(setting.law):
+        return False
+    if setting.law is None and query.kind in ("detection-at", "detection-attempts"):
+        return False
+    return not setting.problem.counts_inner_events(query)
+
+
+def offer(problem: Problem, query: Query) -> Offer | None:
+    """In float64 it is only the last resort for a decay rate."""
+    if query.digits is None and query.kind != "decay-rate":
+        return None
+    if query.digits is not None and drive_of(problem.system):
+        raise UnsupportedError(
+            "a drive is known only in float64, so it gives no digits; ask without digits"
+        )
+    if (setting := Setting.of(problem)) is None:
+        return None
+    if query.digits is not None and setting.law is not None:
+        in_balls(setting.law)
+    if not _takes(setting, query):
+        return None
+    if query.digits is None and (setting.rounded or not is_elementary(setting.law)):
+        return None
+    if query.kind == "decay-rate" and setting.law is not None and not problem.leaks:
+        require_short_tail(setting.law)
+    of_state = query.kind in ("evolution", "stationary")
+    if of_state and isinstance(problem, FiniteProblem) and (known := exact_moments(problem, query)):
+        return Balls(lambda: known, 0.0, True)
+    found = plans(setting, query, (_bits(query) + GUARD_BITS) * (1 + (query.kind == "decay-rate")))
+    stepwise = query.kind in ("evolution", "detection-at")
+    most_extra = _MOST_EXTRA_IN_TIME if stepwise else _MOST_EXTRA_BITS
+    return Balls(_Solver(setting, query, found).solve, found[0].seconds, True, most_extra)

@@ -1,0 +1,178 @@
+"""What the formulas need of the states of a model, at one working precision."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from fractions import Fraction
+from typing import NamedTuple
+
+from ..._core.balls import Ball, ball, within, working_bits
+from ..._core.progress import tracked
+from ..._ingredients.laws import WaitingLaw
+from ..finite.digits import read_balls
+from ..query import Readout
+from .setting import Setting
+
+# Where steps are this many, ball arithmetic alone would lose more bits than is worth a sharp zero.
+FEW_STEPS = 64
+# The norm of the exponent over one step of Taylor's series. Long steps take fewer terms in all.
+_SPAN = 48
+# A step cancels about this many bits.
+STEP_BITS = 3 * _SPAN
+
+Flow = Callable[[list[Ball]], list[Ball]]
+
+
+class Verdict(NamedTuple):
+    """Whether a sum over histories converges, if that is certain, and the trace of its formula."""
+
+    converges: bool | None
+    trace: Ball
+
+
+def positivity(matrix: Ball) -> bool | None:
+    """True if a Hermitian matrix is positive definite, and False if it has a negative part."""
+    rows = matrix.tolist()
+    while rows:
+        diagonal = [row[i].real for i, row in enumerate(rows)]
+        if any(x < 0 for x in diagonal):
+            return False
+        k = max(range(len(rows)), key=lambda i: diagonal[i].mid())
+        if not diagonal[k] > 0:
+            return None
+        top = [x / diagonal[k] for x in rows.pop(k)]
+        del top[k]
+        factors = [row.pop(k) for row in rows]
+        rows = [
+            [x - factor * y for x, y in zip(row, top, strict=True)]
+            for row, factor in zip(rows, factors, strict=True)
+        ]
+    return True
+
+
+def all_of(verdicts: Sequence[bool | None]) -> bool | None:
+    return False if False in verdicts else None if None in verdicts else True
+
+
+class Space:
+    """States can be added and scaled. An operator, a function of 𝓛, acts by `operator * x`."""
+
+    setting: Setting
+    law: WaitingLaw | None
+    start: Ball
+
+    def flight(self, time: Fraction) -> Ball:
+        """e^{t𝓛}."""
+        raise NotImplementedError
+
+    def interval(self, s: Ball, power: int = 0) -> Ball:
+        """⟨τ^j e^{(𝓛 − s)τ}⟩, which is 0 without events."""
+        raise NotImplementedError
+
+    def between(self, s: Ball, power: int = 0) -> Ball:
+        """∫ τ^j F(τ) e^{(𝓛 − s)τ} dτ."""
+        raise NotImplementedError
+
+    def event(self, x: Ball) -> Ball:
+        raise NotImplementedError
+
+    def summed(self, interval: Ball) -> Callable[[Ball], Ball]:
+        """(1 − T Φ)⁻¹."""
+        raise NotImplementedError
+
+    def settled(self) -> Ball:
+        """The stationary state. It is not finite unless it is shown to be the only one."""
+        raise NotImplementedError
+
+    def lost(self, x: Ball) -> Ball:
+        """The trace that an event takes."""
+        raise NotImplementedError
+
+    def leak(self, x: Ball) -> Ball:
+        """The rate at which a flight loses trace."""
+        raise NotImplementedError
+
+    def survives(self, rate: Ball) -> Verdict:
+        """Whether ∫ e^{κt} S(t) dt converges.
+
+        The sum y = Σ (TΦ)ⁿ ρ(0) has positive terms. So it converges if and only if the solution of
+        y = ρ(0) + TΦ y is positive, since that then bounds every partial sum.
+        """
+        raise NotImplementedError
+
+    def staged(self, times: Sequence[Fraction], order: int | None) -> list[Ball]:
+        """The states under events in exponential stages."""
+        raise NotImplementedError
+
+    def matrix(self, x: Ball) -> Ball:
+        """In the given basis."""
+        raise NotImplementedError
+
+    def vanishing(self, readout: Readout) -> set[int]:
+        """The columns of the readout that are known to be zero in every state."""
+        return set()
+
+    def read(self, readout: Readout, matrices: Sequence[Ball]) -> list[Ball]:
+        zeros = self.vanishing(readout)
+        rows = (read_balls(self.setting.levels, readout, x) for x in matrices)
+        return [x * 0 if i in zeros else x for row in rows for i, x in enumerate(row)]
+
+    def centred(self, x: Ball) -> tuple[Ball, Ball]:
+        """The midpoint, and its distance in the trace norm, which no evolution increases."""
+        raise NotImplementedError
+
+    def widened(self, x: Ball, error: Ball) -> Ball:
+        """The ball that holds the states within this distance."""
+        raise NotImplementedError
+
+    def repeated(self, operator: Ball, acting: Fraction, counts: Sequence[int]) -> list[Ball]:
+        """The states after so many steps, each with an event of the probability `acting`."""
+        x, error, found, wanted = self.start, ball(0), {0: self.start}, set(counts)
+
+        def acted(y: Ball) -> Ball:
+            return (
+                self.event(y) * ball(acting) + y * ball(1 - acting) if acting < 1 else self.event(y)
+            )
+
+        for count in tracked("steps", range(1, max(counts) + 1)):
+            flown, fresh = self.centred(operator * x)
+            x, error = acted(flown), error + fresh
+            if count in wanted:
+                found[count] = acted(self.widened(flown, error))
+        return [found[count] for count in counts]
+
+    def flowed(
+        self, flow: Flow, norm: float, x: list[Ball], times: Sequence[Fraction], growth: Ball = 1
+    ) -> list[list[Ball]]:
+        """e^{tA} x by Taylor's series, where ‖e^{tA}‖ ≤ `growth` and ‖A‖ is about `norm`.
+
+        After m terms of a step h the rest is at most growth × ‖(hA)^m x‖/m!.
+        """
+        found, now, error = {Fraction(0): x}, Fraction(0), ball(0)
+        for time in sorted(set(times) - {0}):
+            steps = max(1, math.ceil(Fraction(norm) * (time - now) / _SPAN))
+            step, now = ball((time - now) / steps), time
+            for _ in tracked("steps", range(steps)):
+                term, count = x, taylor_terms(norm * float(step), working_bits())
+                for k in range(1, count):
+                    term = [y * (step / k) for y in flow(term)]
+                    x = [a + b for a, b in zip(x, term, strict=True)]
+                rest = [self.centred(y * within(step / count))[1] for y in flow(term)]
+                pairs = [self.centred(y) for y in x]
+                x, error = [y for y, _ in pairs], error + sum(rest) + sum(e for _, e in pairs)
+            found[time] = [self.widened(y, error * growth) for y in x]
+        return [found[time] for time in times]
+
+
+def taylor_terms(span: float, bits: int) -> int:
+    """How many terms of e^span are above the rounding of the largest."""
+    count, goal = math.ceil(span) + 1, span - bits * math.log(2)
+    while span and count * math.log(span) - math.lgamma(count + 1) > goal:
+        count += 1
+    return count
+
+
+def flow_terms(span: float, bits: int) -> float:
+    """For costs: the terms of all steps."""
+    return (span / _SPAN + 1) * taylor_terms(min(span, _SPAN), bits)
