@@ -18,6 +18,11 @@ from .uniform import Uniform
 from .weibull import Weibull
 
 
+def undefined() -> Ball:
+    """What a function returns where it is not analytic. Arb's quadrature goes by the radius."""
+    return acb(within(ball(math.inf)), within(ball(math.inf)))
+
+
 def _power(base: Ball, exponent: Fraction) -> Ball:
     """Not finite on a ball that touches the branch cut."""
     if exponent.denominator == 1:
@@ -46,6 +51,10 @@ class BallLaw:
         """∫ F from a real `age` on."""
         raise NotImplementedError
 
+    def is_smooth(self, length: Fraction) -> bool:
+        """Whether the formulas have no singularity within this distance of `low`."""
+        return False
+
     def longer(self, age: Fraction) -> Ball:
         """F at any age."""
         if self.high is not None and age >= self.high:
@@ -70,7 +79,7 @@ class GammaBalls(BallLaw):
         middle = x.mid() if x.imag.mid() else x.real.mid()
         slack = within(abs(x - middle) * abs(self.density(age)) / ball(self.rate))
         if not slack.is_finite():
-            return acb(math.nan)
+            return undefined()
         return middle.gamma_upper(ball(self.shape), regularized=1) + acb(slack, slack)
 
     def excess(self, age: Ball) -> Ball:
@@ -92,7 +101,7 @@ class WeibullBalls(BallLaw):
 
     def survival(self, age: Ball) -> Ball:
         power = _power(age / ball(self.scale), self.shape)
-        return (-power).exp() if power.is_finite() else acb(math.nan)
+        return (-power).exp() if power.is_finite() else undefined()
 
     def excess(self, age: Ball) -> Ball:
         power = (age / ball(self.scale)) ** ball(self.shape)
@@ -104,6 +113,9 @@ class PowerBalls(BallLaw):
 
     def __init__(self, alpha: Fraction, scale: Fraction, low: Fraction) -> None:
         self.alpha, self.scale, self.low = alpha, scale, low
+
+    def is_smooth(self, length: Fraction) -> bool:
+        return length * max(self.alpha / 8, Fraction(1)) <= self.scale
 
     def _base(self, age: Ball) -> Ball:
         return (age + ball(self.scale - self.low)) / ball(self.scale)
@@ -123,6 +135,9 @@ class UniformBalls(BallLaw):
 
     def __init__(self, low: Fraction, high: Fraction) -> None:
         self.low, self.high = low, high
+
+    def is_smooth(self, length: Fraction) -> bool:
+        return True
 
     def density(self, age: Ball) -> Ball:
         return acb(ball(1 / (self.high - self.low)))

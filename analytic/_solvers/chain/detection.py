@@ -155,6 +155,11 @@ class DetectedChain:
         rounding = float(max(rounding_of(period), rounding_of(self.hopping)))
         return gap if abs(gap) > max(_RESONANT * rounding, TINY) * period * self.hopping else 0.0
 
+    @property
+    def resonant(self) -> bool:
+        """Whether periodic probing is taken to be at a multiple of π/Δ."""
+        return not self._gap
+
     def _totals(self, rule: Rule) -> Array:
         if (period := period_of(self.law)) is not None:
             totals = _periodic(float(period * self.hopping), self._gap, self.distance, rule)

@@ -1,0 +1,163 @@
+"""Averages of curves over all ages: against F, and against p e^{κτ}."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from fractions import Fraction
+from itertools import pairwise
+
+from flint import acb
+
+from ..._core.balls import Ball, ball, within
+from ..._core.errors import LimitError
+from ..._ingredients.laws import Geometric
+from ..._ingredients.laws.in_balls import BallAtoms, BallLaw, GammaBalls, WeibullBalls
+from .curves import tolerance
+from .quadrature import Cell, Integrals, Piece, Tail
+
+# The search for the age at which a law has ended spans this many octaves about its scale.
+_OCTAVES = 64
+
+
+def _constant(value: Ball) -> Callable[[Ball], Ball]:
+    return lambda _: acb(value)
+
+
+def _plus(first: Sequence[Ball], second: Sequence[Ball]) -> list[Ball]:
+    return [x + y for x, y in zip(first, second, strict=True)]
+
+
+def _to_infinity(
+    integrals: Integrals,
+    head: Callable[[Fraction], list[Piece]],
+    tail: Tail,
+    low: Fraction,
+    scale: Ball,
+    unit: Fraction,
+) -> list[Ball]:
+    """The `head` up to where the tail is negligible, or the curves have their late form."""
+    onset = math.inf if tail.growth is None else integrals.onset()
+    for j in range(8 * _OCTAVES):
+        end = low + unit * 2 ** (j // 8) * Fraction(8 + j % 8, 8)
+        if (rest := integrals.beyond(ball(end), tail.beyond(ball(end)))) < scale * tolerance():
+            slack = [within(rest) * placed for placed in integrals.places]
+            return _plus(integrals.over(head(end), scale), slack)
+        if end > 4 * onset or (j == 8 * _OCTAVES - 1 and onset < math.inf):
+            end = max(Fraction(onset), 2 * low)
+            return _plus(integrals.over(head(end), scale), integrals.late(tail, end, scale))
+    raise LimitError(
+        "digits are past the limit for so long a tail in a drive, in a weak field, or on a lattice "
+        "with more hoppings than dimensions; ask without digits"
+    )
+
+
+def _unit(law: BallLaw) -> Fraction:
+    """A power of 2 near the median interval."""
+    unit = Fraction(1)
+    while law.longer(unit) > 0.5:
+        unit *= 2
+    while law.longer(unit) < 0.5 and unit > Fraction(1, 2**4000):
+        unit /= 2
+    return unit
+
+
+def survival_pieces(law: BallLaw, end: Fraction) -> list[Piece]:
+    def first(age: Fraction) -> Ball:
+        return ball(age) * law.longer(age).union(ball(1))
+
+    waiting = [Piece(Fraction(0), min(law.low, end), _constant(1))] if law.low else []
+    return waiting + [Piece(law.low, end, law.survival, first)] * (end > law.low)
+
+
+def over_survival(integrals: Integrals, law: BallLaw | BallAtoms, mean: Ball) -> list[Ball]:
+    """∫ F(τ) curve(τ) dτ."""
+    if isinstance(law, BallAtoms):
+        end, rest = _last_atom(law, integrals, ball(0), mean)
+        edges = [Fraction(0), *(age for age, _ in law.atoms(end))]
+        pieces = [Piece(a, b, _constant(law.longer(a))) for a, b in pairwise(edges)]
+        return _plus(integrals.over(pieces, mean), rest)
+    if law.high is not None:
+        return integrals.over(survival_pieces(law, law.high), mean)
+    tail = Tail(law.survival, law.excess, law.growth)
+    return _to_infinity(
+        integrals, lambda end: survival_pieces(law, end), tail, law.low, mean, _unit(law)
+    )
+
+
+def _last_atom(
+    law: BallAtoms, integrals: Integrals, rate: Ball, scale: Ball
+) -> tuple[Fraction, list[Ball]]:
+    """The last interval that counts, and for each curve a ball that holds the sum of the rest."""
+    if law.high is not None:
+        return law.high, [ball(0)] * len(integrals.places)
+    assert isinstance(law.law, Geometric)
+    q, gain = ball(law.law.probability), (rate * ball(law.step)).exp()
+    ratio = ball(1 - law.law.probability) * gain
+    count = float(tolerance().log() / ratio.log()) if ratio < 1 else math.inf
+    integrals.require_nodes(4 * count, law.step)
+    last = math.ceil(count * (2 if integrals.degree else 1)) + 1
+    rest = integrals.beyond(ball(last * law.step), scale * q * gain * ratio**last / (1 - ratio))
+    return last * law.step, [within(rest) * placed for placed in integrals.places]
+
+
+def _tilted(law: BallLaw, rate: Ball) -> Tail:
+    """p e^{κτ}, where κ is 0 or below the rate of the law's own tail."""
+
+    def function(age: Ball) -> Ball:
+        return law.density(age) * (rate * age).exp()
+
+    def beyond(age: Ball) -> Ball:
+        left = law.survival(acb(age)).real
+        if rate.is_zero():
+            return left
+        # By parts, as the hazard h only rises.
+        assert isinstance(law, WeibullBalls)
+        hazard = law.hazard(acb(age)).real
+        return (
+            left * (rate * age).exp() * hazard / (hazard - rate)
+            if hazard > rate
+            else ball(math.inf)
+        )
+
+    return Tail(function, beyond, law.growth)
+
+
+def density_piece(law: BallLaw, end: Fraction, rate: Ball) -> Piece:
+    def first(age: Fraction) -> Ball:
+        return (1 - law.longer(age)) * (rate * ball(age).union(ball(0))).exp()
+
+    return Piece(law.low, end, _tilted(law, rate).function, first)
+
+
+def over_density(integrals: Integrals, law: BallLaw | BallAtoms, rate: Ball) -> list[Ball]:
+    """∫ p(τ) e^{κτ} curve(τ) dτ. For a gamma law, tilt the law itself."""
+    if isinstance(law, BallAtoms):
+        end, rest = _last_atom(law, integrals, rate, ball(1))
+        atoms = ((age, ball(age), mass) for age, mass in law.atoms(end))
+        rule = (Cell(age, [x], [mass * (rate * x).exp()], ball(0)) for age, x, mass in atoms)
+        return _plus(integrals.summed(rule), rest)
+    if law.high is not None:
+        return integrals.over([density_piece(law, law.high, rate)], ball(1))
+    return _to_infinity(
+        integrals,
+        lambda end: [density_piece(law, end, rate)],
+        _tilted(law, rate),
+        law.low,
+        ball(1),
+        _unit(law),
+    )
+
+
+def over_slower_gamma(integrals: Integrals, law: GammaBalls, rate: Fraction) -> list[Ball]:
+    """As `over_density`: p e^{κτ} is (r/z)^k times the gamma density with the `rate` z = r − κ."""
+    slower, gain = GammaBalls(law.shape, rate), ball(law.rate / rate) ** ball(law.shape)
+
+    def head(end: Fraction) -> list[Piece]:
+        def first(age: Fraction) -> Ball:
+            return ball(rate * age).gamma_lower(ball(law.shape), regularized=1)
+
+        return [Piece(Fraction(0), end, slower.density, first)]
+
+    tail = _tilted(slower, ball(0))
+    return [gain * x for x in _to_infinity(integrals, head, tail, law.low, 1 / gain, _unit(law))]

@@ -1,0 +1,143 @@
+"""A curve of free evolution at the working precision: what every method here needs of it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import NamedTuple
+
+from flint import acb_poly, arb_poly
+
+from ..._core.balls import Ball, ball, working_bits
+from ..._core.errors import LimitError, UnsupportedError
+
+# Truncations stay this many bits above the rounding, which sums of many terms lose anyway.
+SLACK_BITS = 24
+# The longest that one try at one precision may be expected to take.
+MOST_SECONDS = 120.0
+
+
+def target_bits() -> int:
+    return working_bits() - SLACK_BITS
+
+
+def tolerance() -> Ball:
+    return ball(2) ** -target_bits()
+
+
+def effort() -> float:
+    """The cost of a step in balls, as a multiple of that at 50 digits."""
+    return 0.6 + 0.4 * math.pow(working_bits() / 250, 1.5)
+
+
+def require_affordable(seconds: float, remedy: str) -> None:
+    if seconds > MOST_SECONDS:
+        raise LimitError(
+            f"these digits would take about {seconds:.1e} s, past the limit of "
+            f"{MOST_SECONDS:.0f} s; {remedy}, or ask without digits"
+        )
+
+
+class Late(NamedTuple):
+    """From the age T on, the curve is v^power Re Σ e^{iωτ} q(v), with v = T/τ and ω > 0 or 0.
+
+    `steady` is the q of ω = 0, and its constant holds the error of the whole form.
+    """
+
+    power: int
+    steady: Ball
+    waves: Sequence[tuple[Ball, Ball]]
+
+
+class Curve:
+    """A real function of the age τ, which is entire.
+
+    `width` is about its highest angular frequency. No bound rests on it. On the real axis its
+    `bound` grows no faster than τ^`degree`.
+    """
+
+    width = 0.0
+    degree = 0
+    is_zero = False
+
+    def at(self, age: Ball) -> Ball:
+        raise NotImplementedError
+
+    def bound(self, size: Ball, height: Ball) -> Ball:
+        """On its size where |τ| ≤ `size` and |Im τ| ≤ `height`."""
+        raise NotImplementedError
+
+    def seconds(self, age: float) -> float:
+        """The rough cost of one value at 50 digits."""
+        return 5e-6
+
+    def onset(self) -> float:
+        """The age from which `late` reaches the working precision."""
+        return math.inf
+
+    def late(self, onset: Ball) -> Late:
+        raise NotImplementedError
+
+    def stand_in(self, horizon: Fraction) -> StandIn:
+        raise UnsupportedError("this curve has no power series")
+
+
+class StandIn:
+    """A function that is within `error` of a curve up to some age.
+
+    Its size is at most `size` × e^{`rate` |τ|} at every complex τ.
+    """
+
+    error: Ball
+    size: Ball
+    rate: float
+
+    def taylor(self, count: int) -> list[Ball]:
+        """Its first coefficients in τ, at a working precision that may have risen."""
+        raise NotImplementedError
+
+    def seconds(self, count: int) -> float:
+        """The cost of those, in products of two series."""
+        return 1.0
+
+
+class Polynomial(Curve):
+    """A moment without a field."""
+
+    def __init__(self, coefficients: Sequence[Fraction]) -> None:
+        self.coefficients, self.is_zero = list(coefficients), not any(coefficients)
+        self.degree = len(coefficients) - 1
+
+    def at(self, age: Ball) -> Ball:
+        return arb_poly([ball(c) for c in self.coefficients])(age)
+
+    def bound(self, size: Ball, height: Ball) -> Ball:
+        return arb_poly([ball(abs(c)) for c in self.coefficients])(size)
+
+    def stand_in(self, horizon: Fraction) -> StandIn:
+        return _OwnSeries(self.coefficients, horizon)
+
+
+class _OwnSeries(StandIn):
+    def __init__(self, coefficients: list[Fraction], horizon: Fraction) -> None:
+        self.coefficients, self.error = coefficients, ball(0)
+        self.rate = len(coefficients) / float(horizon)
+        # τ^j ≤ j! e^{rate τ}/rate^j.
+        sizes = [ball(abs(c) * math.factorial(j)) for j, c in enumerate(coefficients)]
+        self.size = arb_poly(sizes)(1 / ball(self.rate))
+
+    def taylor(self, count: int) -> list[Ball]:
+        return [ball(c) for c in self.coefficients[:count]]
+
+
+def bandwidth(curve: Curve, nats: float, end: float, span: float) -> float:
+    """The frequency past which the curve, seen over a `span` of ages, has only e^{−nats} left."""
+    heights = [ball(span * 2.0 ** (j / 2)) for j in range(-60, 12)]
+    sizes = [(curve.bound(ball(end) + y, y).max(ball(1)).log() + nats) / y for y in heights]
+    return min((float(x) for x in sizes if x.is_finite()), default=math.inf)
+
+
+def norm(polynomial: acb_poly) -> Ball:
+    """A bound on its size in the unit disc."""
+    return sum(map(abs, polynomial.coeffs()), ball(0))

@@ -1,0 +1,162 @@
+"""Stationary states under resets; decay rates and the statistics of the loss under projections."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from fractions import Fraction
+
+from flint import arb
+
+from ..._core.balls import Ball, ball, precision, within, working_bits
+from ..._core.errors import AccuracyError, UnsupportedError
+from ..._ingredients.laws import Geometric, WaitingLaw, mean_of, moment_of, period_of
+from ..._ingredients.laws.in_balls import BallAtoms, BallLaw, GammaBalls, in_balls
+from ..query import Query
+from .averages import over_density, over_slower_gamma, over_survival
+from .curves import SLACK_BITS, Curve, Polynomial, target_bits
+from .quadrature import Integrals
+from .scene import Scene
+
+# The root is first found to this many bits, where the integrals are cheap.
+_ROUGH_BITS = 48
+# The secant method gains 1.6 times the bits at each step, and bisection one.
+_MOST_STEPS = 200
+
+
+def _of_polynomial(curve: Polynomial, law: WaitingLaw, order: int) -> Ball:
+    """The stationary age has the density F/⟨τ⟩, so its moments are ⟨τ^{j+1}⟩/((j + 1)⟨τ⟩)."""
+    total = ball(0)
+    for j, c in enumerate(curve.coefficients):
+        moment: Ball = moment_of(law, j + 1)
+        if c and not moment.is_finite():
+            if order % 2:
+                raise UnsupportedError(
+                    f"the stationary moment of order {order} does not converge for {law!r}"
+                )
+            return moment
+        if c:
+            total += ball(c / (j + 1)) * moment / moment_of(law, 1)
+    return total
+
+
+def stationary(scene: Scene, query: Query) -> list[Ball]:
+    """∫ F(τ) curve(τ) dτ/⟨τ⟩."""
+    law, curves = scene.law, scene.read(scene.target, query.readout)
+    assert law is not None
+    mean, followed = moment_of(law, 1), [x for x in curves if not isinstance(x, Polynomial)]
+    spread = moment_of(law, 2 * max((x.degree for x in followed), default=0) + 1)
+    areas = iter(
+        over_survival(Integrals(followed, spread), in_balls(law), mean) if followed else ()
+    )
+    return [
+        _of_polynomial(curve, law, index) if isinstance(curve, Polynomial) else next(areas) / mean
+        for curve, index in zip(curves, query.readout.indices, strict=True)
+    ]
+
+
+def _exact(value: Ball) -> Fraction:
+    mantissa, exponent = map(int, value.mid().man_exp())
+    return mantissa * Fraction(2) ** exponent
+
+
+class _Balance:
+    """ln ∫ p M e^{κτ}, which rises with κ, as a function of y > 0.
+
+    Under a law whose tail has the rate r, κ = r (1 − e^{−y}), because κ may be r to many digits.
+    Under one with a shorter tail, κ = y/⟨τ⟩.
+    """
+
+    def __init__(self, transfer: Curve, law: WaitingLaw) -> None:
+        self.law, self.integrals = in_balls(law), Integrals([transfer])
+        self.pace, self.limit = ball(mean_of(law).value), None
+        if isinstance(self.law, GammaBalls):
+            self.limit = ball(self.law.rate)
+        elif isinstance(law, Geometric):
+            self.limit = -ball(1 - law.probability).log() / ball(law.step)
+
+    def rate(self, y: Ball) -> Ball:
+        return y / self.pace if self.limit is None else -self.limit * (-y).expm1()
+
+    def __call__(self, y: Ball) -> Ball:
+        if not isinstance(self.law, GammaBalls):
+            return over_density(self.integrals, self.law, self.rate(y))[0].log()
+        # The rounding of e^{−y} is far inside the margin that `decay_rate` adds.
+        with precision(working_bits() + SLACK_BITS):
+            slower = self.law.rate * _exact((-y).exp())
+        return over_slower_gamma(self.integrals, self.law, slower)[0].log()
+
+
+def _secant(excess: Callable[[Ball], Ball], low: Ball, high: Ball, guess: Ball) -> Ball:
+    """A root between the two, as nearly as the precision shows it."""
+    old, new = (guess * (1 - ball(2) ** -(_ROUGH_BITS // 2))).mid(), guess
+    before = excess(old)
+    for _ in range(_MOST_STEPS):
+        if (now := excess(new)).contains(0):
+            break
+        low, high = (new, high) if now < 0 else (low, new)
+        trial = (new - now.mid() * (new - old) / (now.mid() - before.mid())).mid()
+        old, before, new = new, now, trial if low < trial < high else ((low + high) / 2).mid()
+        if abs(new - old) < new * ball(2) ** -target_bits():
+            break
+    return new
+
+
+def _rough_root(transfer: Curve, law: WaitingLaw, far: int) -> tuple[Ball, Ball, Ball] | None:
+    """Bounds and a guess for y; or None if it is past `far`."""
+    with precision(min(working_bits(), _ROUGH_BITS + SLACK_BITS + working_bits() // 8)):
+        excess, low, high = _Balance(transfer, law), ball(0), ball(0.25)
+        while not (last := excess(high)) > 0:
+            if excess.limit is not None and high > far and last < 0:
+                return None
+            if high > far**2:
+                raise AccuracyError("the decay rate is not resolved: too little passes an event")
+            # A sum over steps gets longer with e^y, so it must not overshoot.
+            gentle = isinstance(excess.law, BallAtoms) and excess.limit is not None
+            low, high = high if last < 0 else low, high + 0.5 if gentle else 2 * high
+        return low, high, _secant(excess, low, high, ((low + high) / 2).mid())
+
+
+def decay_rate(scene: Scene) -> Ball:
+    """The root of ∫ p M e^{κτ} = 1, enclosed by a change of sign; or else the rate of the tail."""
+    law = scene.law
+    assert law is not None
+    if period := period_of(law):
+        return -scene.transfer.at(ball(period)).log() / ball(period)
+    excess, bits = _Balance(scene.transfer, law), target_bits()
+    if (rough := _rough_root(scene.transfer, law, far := math.ceil(bits * math.log(2)))) is None:
+        return excess.rate(ball(far)).union(excess.limit)
+    y = _secant(excess, *rough)
+    for lost in range(8, bits, 16):
+        width = (y * ball(2) ** (lost - bits)).mid()
+        if excess((y - width).mid()) < 0 < excess((y + width).mid()):
+            return excess.rate(y + within(width + (1 + y) * ball(2) ** (2 - working_bits())))
+    return within(ball(1))
+
+
+def _passing(scene: Scene, law: BallLaw | BallAtoms) -> list[Ball]:
+    """The means of a and M over one interval."""
+    if not scene.bonds:
+        return [ball(int(not scene.arrival.is_zero)), ball(1)]
+    return over_density(Integrals([scene.arrival, scene.transfer]), law, ball(0))
+
+
+def losses(scene: Scene, query: Query) -> list[Ball]:
+    """The first event loses 1 − a, and the n-th a M^{n−2} (1 − M). The time is Wald's."""
+    assert scene.law is not None
+    if query.kind == "detection-probability":
+        return [ball(1)]
+    first, later = _passing(scene, in_balls(scene.law))
+    if query.kind == "detection-at":
+        return [
+            first * later ** (n - 2) * (1 - later) if n > 1 else 1 - first for n in query.points
+        ]
+    # The moments of n − 1 given n > 1, which is 1, or with the probability M is 1 more than itself.
+    order, odds, moments = query.order or 1, later / (1 - later), [ball(1)]
+    for k in range(1, order + 1):
+        moments.append(1 + odds * sum(math.comb(k, i) * x for i, x in enumerate(moments)))
+    attempts = 1 + first * sum(math.comb(order, i) * moments[i] for i in range(1, order + 1))
+    if query.kind == "detection-attempts":
+        return [attempts]
+    mean: Ball = moment_of(scene.law, 1)
+    return [attempts * mean if mean.is_finite() else arb(math.inf)]

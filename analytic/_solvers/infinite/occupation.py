@@ -1,0 +1,138 @@
+"""The occupation of one site of a lattice without a field."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from fractions import Fraction
+
+from flint import acb, acb_poly, arb, arb_poly
+
+from ..._core.balls import Ball, ball, within
+from ..._ingredients.entries import Parts
+from ..lattice.band import Point
+from .curves import Curve, Late, StandIn, norm, target_bits, tolerance
+from .hops import Hops, exact_root, separate
+
+# Hankel's terms fall to e^{−2x}. The rest of this share of the bits is a margin.
+_ONSET_PER_BIT = 0.5
+# From the order squared over this, they first grow by no more than e^{half of it}.
+_GROWTH = 8
+# A float that bounds a sum of rounded speeds.
+_UPWARDS = 1 + 1e-12
+
+# A frequency Σ q √b, as the q of each b. Roots of different classes b never cancel.
+Frequency = tuple[Fraction, ...]
+
+
+def _hankel(order: int, x: Ball) -> tuple[acb_poly, Ball]:
+    """q and δ with J(x/v) = √v (2 Re e^{ix/v} q(v) ± δ) for 0 < v ≤ 1, by DLMF §10.17(iii)."""
+    terms, least = [ball(1)], tolerance()
+    while len(terms) < order + 4 or (abs(terms[-2]) > least and len(terms) < 2 * x):
+        j = len(terms)
+        terms.append(terms[-1] * (4 * order**2 - (2 * j - 1) ** 2) / (8 * j * x))
+    size = (2 / (arb.pi() * x)).sqrt()
+    front = size / 2 * acb(ball(Fraction(-2 * order - 1, 4))).exp_pi_i()
+    turns = [front, front * 1j, -front, front * -1j]
+    series = acb_poly([turns[j % 4] * term for j, term in enumerate(terms[:-2])])
+    return series, size * (abs(terms[-1]) + abs(terms[-2]))
+
+
+def _conjugate(series: acb_poly) -> acb_poly:
+    return acb_poly([c.conjugate() for c in series.coeffs()])
+
+
+def _frequencies(squares: list[Fraction]) -> tuple[list[Fraction], list[Frequency]]:
+    """The classes b, and the root of each square."""
+    classes: list[Fraction] = []
+    for square in squares:
+        classes += [square] * (not any(exact_root(square / b) for b in classes))
+    return classes, [tuple(exact_root(x / b) or Fraction(0) for b in classes) for x in squares]
+
+
+class Occupation(Curve):
+    """|⟨way| e^{−iHτ} |0⟩|²."""
+
+    def __init__(self, bonds: dict[Point, Parts], way: Point) -> None:
+        factors = separate(bonds, way)
+        self.factors, self.is_zero = factors or [], factors is None
+        self.width = 2 * _UPWARDS * sum(sum(factor.speeds) for factor in self.factors)
+
+    def amplitude(self, age: Ball) -> Ball:
+        return math.prod((x.at(age) for x in self.factors), start=acb(int(not self.is_zero)))
+
+    def at(self, age: Ball) -> Ball:
+        return squared(self.amplitude(age))
+
+    def bound(self, size: Ball, height: Ball) -> Ball:
+        return (height * self.width).exp()
+
+    def seconds(self, age: float) -> float:
+        return super().seconds(age) + sum(factor.seconds(age) for factor in self.factors)
+
+    def _orders(self) -> list[int]:
+        return [abs(m) for factor in self.factors for m in factor.routes(())[0][0]]
+
+    def onset(self) -> float:
+        if not self.factors or any(factor.free for factor in self.factors):
+            return math.inf
+        speeds = [speed for factor in self.factors for speed in factor.speeds]
+        pairs = zip(self._orders(), speeds, strict=True)
+        return max((_ONSET_PER_BIT * target_bits() + n * n / _GROWTH) / x for n, x in pairs)
+
+    def late(self, onset: Ball) -> Late:
+        squares = [square for factor in self.factors for square in factor.squares]
+        classes, roots = _frequencies(squares)
+        zero = (Fraction(0),) * len(classes)
+        form, size, error = {zero: acb_poly([1])}, ball(1), ball(0)
+        for order, square, root in 2 * list(zip(self._orders(), squares, roots, strict=True)):
+            series, slip = _hankel(order, ball(square).sqrt() * onset)
+            grown: dict[Frequency, acb_poly] = defaultdict(lambda: acb_poly([]))
+            for sign, part in ((1, series), (-1, _conjugate(series))):
+                for key, old in form.items():
+                    grown[tuple(a + sign * b for a, b in zip(key, root, strict=True))] += old * part
+            error = error * (2 * norm(series) + slip) + size * slip
+            size *= 2 * norm(series)
+            length = max(len(series), len(form[next(iter(form))]))
+            error += sum(norm(x.right_shift(length)) for x in grown.values())
+            form = {key: x.truncate(length) for key, x in grown.items()}
+        steady = form.pop(zero) + within(error)
+        waves = []
+        for key, series in form.items():
+            frequency = sum(ball(q) * ball(b).sqrt() for q, b in zip(key, classes, strict=True))
+            if key > zero:
+                waves.append(
+                    (abs(frequency), 2 * (_conjugate(series) if frequency < 0 else series))
+                )
+        return Late(len(squares), steady, waves)
+
+    def stand_in(self, horizon: Fraction) -> StandIn:
+        return _FewRoutes(self, horizon)
+
+
+class _FewRoutes(StandIn):
+    """Σ_m |J_m(z)| ≤ e^{|z|}, so any set of routes keeps to the bound of all."""
+
+    def __init__(self, curve: Occupation, horizon: Fraction) -> None:
+        self.factors: list[tuple[Hops, tuple[int, ...]]] = [
+            (factor, factor.tops(float(horizon))) for factor in curve.factors
+        ]
+        self.size, self.rate = ball(int(not curve.is_zero)), curve.width
+        omitted = sum((x.omitted(tops, ball(horizon)) for x, tops in self.factors), ball(0))
+        self.error = (2 * omitted).expm1()
+
+    def taylor(self, count: int) -> list[Ball]:
+        total = arb_poly([self.size])
+        for factor, tops in self.factors:
+            terms = factor.series(tops, count).coeffs()
+            real, imaginary = arb_poly([c.real for c in terms]), arb_poly([c.imag for c in terms])
+            total = (total * (real * real + imaginary * imaginary).truncate(count)).truncate(count)
+        return list(total.coeffs())
+
+    def seconds(self, count: int) -> float:
+        return sum(2 + len(x.steps) * len(x.routes(tops)) for x, tops in self.factors)
+
+
+def squared(amplitude: Ball) -> Ball:
+    real, imaginary = amplitude.real, amplitude.imag
+    return real * real + imaginary * imaginary

@@ -1,0 +1,149 @@
+"""Which method gives the digits of each quantity under each law."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from functools import partial
+
+from ..._core.balls import DOUBLE_BITS, GUARD_BITS, Ball, ball, bits_for, precision
+from ..._core.errors import UnsupportedError
+from ..._ingredients.drive import clock_runs
+from ..._ingredients.laws import period_of, poisson_rate_of
+from ..._ingredients.laws.in_balls import BallAtoms, GammaBalls, UniformBalls, in_balls
+from ..chain.problem import ChainProblem
+from ..existence import require_short_tail, require_stationary
+from ..problem import Problem
+from ..query import TRACE, Query
+from ..route import Balls
+from . import attempts, bromwich, dates, late, stages, totals, uniform
+from .curves import MOST_SECONDS, require_affordable
+from .scene import Scene, evolve, scene_of
+
+# A value that is this many bits below its scale is refused; it may be 0 by a symmetry.
+_MOST_EXTRA_BITS = 4000
+# The rough cost of a quadrature at 50 digits, and of the two sums on a Bromwich line.
+_SECONDS, _LINE_SECONDS = 0.3, 2.0
+# A series that would take longer than this gives way to the Bromwich line.
+_SERIES = MOST_SECONDS / 2
+_TOTALS = ("detection-probability", "detection-attempts", "detection-time")
+
+
+def _proven(solve: Callable[[], list[Ball]], seconds: float = _SECONDS) -> Balls:
+    return Balls(solve, seconds, True, _MOST_EXTRA_BITS)
+
+
+def _in_time(scene: Scene, query: Query) -> Balls:
+    solve, end = partial(evolve, scene, query), max(query.points)
+    if scene.law is None:
+        return _proven(partial(solve, None))
+    law = in_balls(scene.law)
+    if scene.resets and query.readout == TRACE and query.order is None:
+        return _proven(lambda: [ball(1)] * len(query.points), 0.0)
+    if isinstance(law, BallAtoms):
+        seconds = dates.seconds(scene, law, query)
+        require_affordable(seconds / len(query.points), "ask for an earlier time")
+        return _proven(partial(solve, partial(dates.added, law)), seconds)
+    bits = (bits_for(query.digits) if query.digits else DOUBLE_BITS) + GUARD_BITS
+    with precision(bits):
+        if isinstance(law, GammaBalls) and law.shape.denominator == 1:
+            if scene.resets:
+                return _proven(partial(solve, partial(stages.after_resets, law)))
+            if (seconds := stages.seconds(scene, law, end)) < _SERIES:
+                return _proven(partial(solve, partial(stages.after_projections, law)), seconds)
+        if (
+            isinstance(law, UniformBalls)
+            and (seconds := uniform.seconds(scene, law, end)) < _SERIES
+        ):
+            return _proven(partial(solve, partial(uniform.added, law)), seconds)
+    line = partial(solve, partial(bromwich.added, law))
+    return Balls(line, _LINE_SECONDS, False, _MOST_EXTRA_BITS)
+
+
+def _relaxation(scene: Scene, query: Query) -> Balls | None:
+    """The working precision rises until the difference has its digits."""
+    if scene.law is None:
+        return None
+    try:
+        in_time = _in_time(scene, query)
+    except UnsupportedError as reason:
+        raise UnsupportedError(
+            f"relaxation needs more than float64, and {scene.law!r} is known only in float64; use "
+            "a built-in law, or subtract stationary from occupation"
+        ) from reason
+
+    def solve() -> list[Ball]:
+        limits = late.stationary(scene, query)
+        return [x - limits[i % len(limits)] for i, x in enumerate(in_time.solve())]
+
+    return in_time._replace(solve=solve)
+
+
+def _totals(problem: ChainProblem, query: Query) -> Balls | None:
+    from ..chain.detection import DetectedChain
+
+    chain, place = DetectedChain(problem), _TOTALS.index(query.kind)
+    period, rate = period_of(chain.law), poisson_rate_of(chain.law)
+    if not (period or rate):
+        return None
+    if place and (query.order or 1) > 1:
+        # F_n falls as n⁻³.
+        return _proven(lambda: [ball(math.inf)], 0.0)
+    chain.require_within_limits(query)
+
+    def solve() -> list[Ball]:
+        if period:
+            values = totals.periodic(
+                period * chain.hopping, chain.distance, chain.resonant, place > 0
+            )
+        else:
+            values = totals.exponential((rate or 0) / chain.hopping, chain.distance)
+        return [values[place] / ball(chain.hopping if query.kind == "detection-time" else 1)]
+
+    return _proven(solve)
+
+
+def _detection(problem: Problem, scene: Scene, query: Query) -> Balls | None:
+    assert scene.law is not None
+    period, counted = period_of(scene.law), query.kind == "detection-at"
+    in_time = query.kind == "evolution" and (
+        query.readout.kind == "sites" or query.readout == TRACE
+    )
+    if period and (counted or in_time) and not (scene.field and scene.frequency):
+        last = max(query.points) if counted else max(query.points) // period
+        seconds = attempts.ATTEMPT_SECONDS * min(last, 10**100) * scene.system._dimensions
+        require_affordable(seconds, "ask for an earlier attempt or time")
+        return _proven(partial(attempts.regular, scene, period, query), seconds)
+    if not isinstance(problem, ChainProblem) or scene.field or not scene.bonds:
+        return None
+    if query.kind in _TOTALS:
+        return _totals(problem, query)
+    if counted and attempts.has_ring(scene.law):
+        hopping, distance = problem.system.hopping, abs(scene.target[0])
+        return _proven(partial(attempts.at_random_times, scene.law, hopping, distance, query))
+    return None
+
+
+def offer(problem: Problem, query: Query) -> Balls | None:
+    if (scene := scene_of(problem)) is None:
+        return None
+    if query.kind == "relaxation":
+        require_stationary(problem, query.average)
+        return _relaxation(scene, query)
+    if scene.law is None:
+        return _in_time(scene, query) if query.kind == "evolution" else None
+    if clock_runs(problem.system):
+        return None
+    in_balls(scene.law)
+    if scene.detects:
+        return _detection(problem, scene, query)
+    if query.kind == "evolution":
+        return _in_time(scene, query)
+    if query.kind == "stationary":
+        return _proven(partial(late.stationary, scene, query))
+    if not scene.bonds or (query.kind == "detection-time" and (query.order or 1) > 1):
+        return None
+    if query.kind != "decay-rate":
+        return _proven(partial(late.losses, scene, query))
+    require_short_tail(scene.law)
+    return None if scene.arrival.is_zero else _proven(lambda: [late.decay_rate(scene)])

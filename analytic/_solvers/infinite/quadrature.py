@@ -1,0 +1,228 @@
+"""Proven integrals of curves against a weight that is not negative.
+
+Gauss's rule with n nodes on a cell of half-length h errs by at most (64/15) h M ρ^{2−2n}/(ρ² − 1),
+where M bounds the integrand in the Bernstein ellipse ρ. A long tail is not followed: the curve's
+late form is a sum of waves, and each is integrated up the imaginary direction, where it dies out.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from fractions import Fraction
+from functools import lru_cache
+from typing import NamedTuple
+
+from flint import acb, arb
+
+from ..._core.balls import Ball, ball, within, working_bits
+from .curves import Curve, Late, effort, norm, require_affordable, target_bits, tolerance
+
+# The ellipses that are tried for each cell.
+_ELLIPSES = (2, 3, 5, 12, 64)
+# Rules have a multiple of this many nodes, so that few are computed.
+_NODE_STEP = 6
+# The measured cost of a weight at one node, and the nodes that a radian of a curve takes.
+_WEIGHT_SECONDS, _NODES_PER_RADIAN = 3e-5, 1.2
+_REMEDY = "use shorter intervals, an earlier time or fewer digits"
+
+
+class Piece(NamedTuple):
+    """A weight that is the analytic `function` from `low` to `high`.
+
+    If it may be singular at the age 0, `first` gives its integral up to a tiny age.
+    """
+
+    low: Fraction
+    high: Fraction
+    function: Callable[[Ball], Ball]
+    first: Callable[[Fraction], Ball] | None = None
+
+
+class Cell(NamedTuple):
+    """`error` bounds that of the rule. The `key` names the ages."""
+
+    key: object
+    ages: Sequence[Ball]
+    weights: Sequence[Ball]
+    error: Ball
+
+
+@lru_cache(maxsize=256)
+def gauss(count: int, bits: int) -> list[tuple[Ball, Ball]]:
+    half = [arb.legendre_p_root(count, j, weight=True) for j in range(count // 2)]
+    return half + [(-x, weight) for x, weight in half]
+
+
+def _plan(
+    function: Callable[[Ball], Ball], bound: Callable[[Ball, Ball], Ball], middle: Ball, half: Ball
+) -> Iterator[tuple[int, Ball]]:
+    """Each ellipse ρ that is free of singularities, and the error of a rule times ρ^{2n}."""
+    for rho in _ELLIPSES:
+        along, height = half * (rho * rho + 1) / (2 * rho), half * (rho * rho - 1) / (2 * rho)
+        size = abs(function(acb(middle + within(along), within(height))))
+        size = size.abs_upper() * bound(middle + along, height) if size.is_finite() else size
+        if not size.is_finite():
+            return
+        yield rho, (size * half * (64 * rho * rho) / (15 * (rho * rho - 1))).abs_upper()
+
+
+def cells(piece: Piece, bound: Callable[[Ball, Ball], Ball], allowed: Ball) -> Iterator[Cell]:
+    """A rule for every curve within the `bound`, with an error of about `allowed` in each cell."""
+    bits, pending = working_bits(), [(piece.low, piece.high)]
+    most, shortest = bits // 3 + 2 * _NODE_STEP, (piece.high - piece.low) / 2**bits
+    while pending:
+        low, high = pending.pop()
+        if not low and piece.first and high <= shortest:
+            yield Cell(high, [ball(high).union(ball(0))], [piece.first(high)], ball(0))
+            continue
+        middle, half = ball((low + high) / 2), ball((high - low) / 2)
+        needs = [
+            (float((size / allowed).max(ball(1)).log()) / (2 * math.log(rho)), rho, size)
+            for rho, size in _plan(piece.function, bound, middle, half)
+        ]
+        if not needs or min(needs)[0] > most:
+            require_affordable(math.inf if high - low < shortest / 2**bits else 0, _REMEDY)
+            pending += [((low + high) / 2, high), (low, (low + high) / 2)]
+            continue
+        need, rho, size = min(needs)
+        count = _NODE_STEP * (int(need) // _NODE_STEP + 1)
+        rule = gauss(count, bits)
+        ages = [middle + half * x for x, _ in rule]
+        pairs = zip(ages, rule, strict=True)
+        weights = [piece.function(acb(age)).real * half * weight for age, (_, weight) in pairs]
+        yield Cell((low, high, count), ages, weights, size / ball(rho) ** (2 * count))
+
+
+class Tail(NamedTuple):
+    """A weight from some age on. `beyond` is its integral from an age, or at least holds that.
+
+    With a `growth` g, |function(τ)| ≤ function(Re τ) (|τ|/Re τ)^g.
+    """
+
+    function: Callable[[Ball], Ball]
+    beyond: Callable[[Ball], Ball]
+    growth: Fraction | None
+
+
+def _steady(tail: Tail, late: Late, onset: Ball, allowed: Ball) -> Ball:
+    """In the variable ln τ, up to where the rest is negligible."""
+    if not late.power:
+        return late.steady[0].real * tail.beyond(onset)
+
+    def rest(end: int) -> Ball:
+        far = ball(end).exp()
+        return norm(late.steady) * tail.beyond(onset * far) / far**late.power
+
+    def integrand(x: Ball, analytic: bool) -> Ball:
+        far = x.exp()
+        weight = tail.function(onset * far) * onset * ((1 - late.power) * x).exp()
+        return weight * late.steady(1 / far) if weight.is_finite() else weight
+
+    end = 1
+    while not abs(rest(end)) < allowed and end < 4 * working_bits():
+        end += 1 + end // 16
+    return _integral(integrand, ball(end), allowed).real + within(rest(end))
+
+
+def _integral(integrand: Callable[[Ball, bool], Ball], end: Ball, allowed: Ball) -> Ball:
+    return acb.integral(integrand, 0, end, abs_tol=allowed, rel_tol=tolerance())
+
+
+def _wave(tail: Tail, power: int, wave: tuple[Ball, Ball], onset: Ball, allowed: Ball) -> Ball:
+    (frequency, series), growth = wave, ball(tail.growth or 0)
+    size = abs(tail.function(acb(onset))) * norm(series)
+
+    def rest(end: Ball) -> Ball:
+        rate = frequency - growth / (onset + end)
+        fallen = size * (1 + end / onset) ** growth * (-frequency * end).exp()
+        return fallen / rate if rate > 0 else ball(math.inf)
+
+    def integrand(y: Ball, analytic: bool) -> Ball:
+        age = onset + 1j * y
+        return (
+            tail.function(age)
+            * series(onset / age)
+            * (onset / age) ** power
+            * (-frequency * y).exp()
+        )
+
+    end = (1 / frequency).mid()
+    while not rest(end) < allowed and end * frequency < 64 * working_bits():
+        end = (end * 1.25).mid()
+    turn = 1j * acb(0, frequency * onset).exp()
+    return (turn * _integral(integrand, end, allowed)).real + within(rest(end))
+
+
+class Integrals:
+    """Of some curves, against any number of weights at one precision. Their values are kept.
+
+    If the curves grow as τ^n, `spread` bounds the integral of τ^{2n} against the weight.
+    """
+
+    def __init__(self, curves: Sequence[Curve], spread: Ball = None) -> None:
+        self.degree, self.spread = max((curve.degree for curve in curves), default=0), spread
+        self.curves = [curve for curve in curves if not curve.is_zero]
+        self.places = [not curve.is_zero for curve in curves]
+        self._values: dict[object, list[list[Ball]]] = {}
+        self._forms: dict[Fraction, list[Late]] = {}
+        self.width = max((curve.width for curve in self.curves), default=0.0)
+
+    def _spread(self, values: Sequence[Ball]) -> list[Ball]:
+        given = iter(values)
+        return [next(given) if placed else ball(0) for placed in self.places]
+
+    def bound(self, size: Ball, height: Ball) -> Ball:
+        largest = ball(0)
+        for curve in self.curves:
+            if not (own := curve.bound(size, height)).is_finite():
+                return own
+            largest = largest.max(own.abs_upper())
+        return largest
+
+    def beyond(self, age: Ball, mass: Ball) -> Ball:
+        """A bound on each integral past an age, where the weight has this `mass` left."""
+        if self.degree:
+            mass = (abs(mass).abs_upper() * self.spread).sqrt() / age**self.degree
+        return abs(mass) * self.bound(age, ball(0))
+
+    def require_nodes(self, count: float, age: Fraction) -> None:
+        each = _WEIGHT_SECONDS + sum(curve.seconds(float(age)) for curve in self.curves)
+        require_affordable(count * each * effort() / max(len(self.curves), 1) ** 0.5, _REMEDY)
+
+    def values(self, cell: Cell) -> list[list[Ball]]:
+        """A row for each curve that is not 0."""
+        if cell.key not in self._values:
+            self._values[cell.key] = [list(map(curve.at, cell.ages)) for curve in self.curves]
+        return self._values[cell.key]
+
+    def summed(self, rule: Iterator[Cell]) -> list[Ball]:
+        totals = [ball(0)] * len(self.curves)
+        for cell in rule:
+            for i, row in enumerate(self.values(cell)):
+                totals[i] += sum(map(arb.__mul__, cell.weights, row), within(cell.error))
+        return self._spread(totals)
+
+    def over(self, pieces: Sequence[Piece], scale: Ball) -> list[Ball]:
+        """To the working precision, as a share of `scale`."""
+        end = max((piece.high for piece in pieces), default=Fraction(0))
+        radians = self.width * float(sum(piece.high - piece.low for piece in pieces))
+        self.require_nodes(_NODES_PER_RADIAN * radians + len(pieces) * target_bits() / 12, end)
+        allowed = scale * tolerance()
+        return self.summed(cell for x in pieces for cell in cells(x, self.bound, allowed))
+
+    def onset(self) -> float:
+        return max((curve.onset() for curve in self.curves), default=math.inf)
+
+    def late(self, tail: Tail, onset: Fraction, scale: Ball) -> list[Ball]:
+        """From the `onset` on."""
+        start, allowed = ball(onset), scale * tolerance()
+        if onset not in self._forms:
+            self._forms[onset] = [curve.late(start) for curve in self.curves]
+        return self._spread(
+            [
+                _steady(tail, form, start, allowed)
+                + sum(_wave(tail, form.power, wave, start, allowed) for wave in form.waves)
+                for form in self._forms[onset]
+            ]
+        )

@@ -1,0 +1,156 @@
+"""The curves that a model on the chain or a lattice needs."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from fractions import Fraction
+from functools import cached_property
+from typing import TypeAlias
+
+from ..._core.balls import Ball, ball
+from ..._core.errors import LimitError
+from ..._ingredients.entries import Parts
+from ..._ingredients.interactions import Detection, Projection, Reset
+from ..._ingredients.lattice import Lattice
+from ..._ingredients.laws import poisson_rate_of
+from ..._ingredients.laws.in_balls import in_balls
+from ..._ingredients.sites import Site
+from ..._ingredients.systems import Chain
+from ..chain.moments import moment_coefficients
+from ..lattice.band import Point, bonds_of
+from ..lattice.problem import axes_of
+from ..problem import Problem
+from ..query import Query, Readout
+from .curves import Curve, Polynomial
+from .field import Driven, Tilted
+from .occupation import Occupation
+
+# The most products of two exact amplitudes that a moment on a lattice may take.
+_MOST_PRODUCTS = 3 * 10**7
+
+# A row for each time, with a value for each curve.
+Table: TypeAlias = list[list[Ball]]
+
+
+def _walks(bonds: dict[Point, Parts], origin: Point, length: int) -> list[dict[Point, Parts]]:
+    """(−iH)^j |origin⟩/j! for j up to `length`, exactly."""
+    moves = [(step, -y / 2, x / 2) for step, (x, y) in bonds.items()]
+    moves += [(tuple(-n for n in step), -x, y) for step, x, y in moves]
+    walks = [{origin: (Fraction(1), Fraction(0))}]
+    for j in range(1, length + 1):
+        if len(walks[-1]) * length * (length + len(moves)) * 10 > _MOST_PRODUCTS:
+            raise LimitError(
+                f"digits of the moment of order {length} are past the limit on this lattice; "
+                "ask for a lower order, or without digits"
+            )
+        new: dict[Point, Parts] = defaultdict(lambda: (Fraction(0), Fraction(0)))
+        for site, (a, b) in walks[-1].items():
+            for step, x, y in moves:
+                real, imaginary = new[there := tuple(map(int.__add__, site, step))]
+                new[there] = real + (a * x - b * y) / j, imaginary + (a * y + b * x) / j
+        walks.append(dict(new))
+    return walks
+
+
+def _moment(bonds: dict[Point, Parts], origin: Point, order: int, axis: int) -> list[Fraction]:
+    """Its coefficients in τ. The position grows as τ × velocity, so the degree is the order."""
+    walks, coefficients = _walks(bonds, origin, order), [Fraction(0)] * (order + 1)
+    for i, left in enumerate(walks[: order // 2 + 1]):
+        for site, (a, b) in left.items():
+            power = site[axis] ** order if order % 2 else sum(x * x for x in site) ** (order // 2)
+            for j in range(i, order - i + 1):
+                x, y = walks[j].get(site, (0, 0))
+                coefficients[i + j] += (1 + (i != j)) * power * (a * x + b * y)
+    return coefficients
+
+
+class Scene:
+    """Resets, projections or detection on the one site `target`. Points count from the start."""
+
+    def __init__(self, problem: Problem, site: Site) -> None:
+        assert isinstance(problem.system, Chain | Lattice)
+        self.system, self.bonds = problem.system, bonds_of(problem.system)
+        self.law = None if poisson_rate_of(problem.law) == 0 else problem.law
+        self.resets, self.detects = problem.keeps_trace, isinstance(problem.interaction, Detection)
+        self.origin, self.target = self.point(self.system.start), self.point(site)
+        chain = self.system if isinstance(self.system, Chain) else Chain()
+        self.field, self.frequency = chain.field_amplitude, chain.field_frequency
+        self._free: dict[Point, Occupation] = {}
+
+    def point(self, site: Site) -> Point:
+        return tuple(map(int.__sub__, axes_of(site), axes_of(self.system.start)))
+
+    def _in_field(self, free: Curve) -> Curve:
+        if not (self.field and self.bonds):
+            return free
+        if self.frequency:
+            return Driven(free, self.field, self.frequency)
+        return Tilted(free, self.field)
+
+    def free(self, source: Point, site: Point) -> Occupation:
+        if (way := tuple(map(int.__sub__, site, source))) not in self._free:
+            self._free[way] = Occupation(self.bonds, way)
+        return self._free[way]
+
+    def occupation(self, source: Point, site: Point) -> Curve:
+        return self._in_field(self.free(source, site))
+
+    def moment(self, source: Point, order: int, axis: int) -> Curve:
+        if isinstance(self.system, Chain):
+            even = moment_coefficients(order, source[0])
+            square = self.system.hopping**2
+            terms = [x for i, c in enumerate(even) for x in (c * square**i, Fraction(0))]
+        else:
+            terms = _moment(self.bonds, source, order, axis)
+        while len(terms) > 1 and not terms[-1]:
+            terms.pop()
+        return self._in_field(Polynomial(terms)) if len(terms) > 1 else Polynomial(terms)
+
+    def read(self, source: Point, readout: Readout) -> list[Curve]:
+        """The readouts of a flight from the `source`."""
+        if readout.kind == "sites":
+            return [self.occupation(source, self.point(site)) for site in readout.indices]
+        return [self.moment(source, order, readout.axis) for order in readout.indices]
+
+    def _passing(self, source: Point) -> Curve:
+        return Polynomial([Fraction(1)]) if self.resets else self.occupation(source, self.target)
+
+    @cached_property
+    def arrival(self) -> Curve:
+        """a(τ), the share that passes the first event."""
+        return self.transfer if self.target == self.origin else self._passing(self.origin)
+
+    @cached_property
+    def transfer(self) -> Curve:
+        """M(τ), the share that passes a later one."""
+        return self._passing(self.target)
+
+
+def evolve(
+    scene: Scene, query: Query, added: Callable[[Scene, Query, Sequence[Curve]], Table] | None
+) -> list[Ball]:
+    """F(t) × the free curves, and what histories with events have `added` to them."""
+    fresh, renewed = (scene.read(x, query.readout) for x in (scene.origin, scene.target))
+    values = []
+    for time in query.points:
+        alone = ball(0 if query.order else 1)
+        alone *= in_balls(scene.law).longer(time) if scene.law else 1
+        values += [alone if alone.is_zero() else alone * x.at(ball(time)) for x in fresh]
+    places = [j for j, curve in enumerate(renewed) if not curve.is_zero]
+    if added and places and query.order != 0 and max(query.points) and not scene.arrival.is_zero:
+        for i, row in enumerate(added(scene, query, [renewed[j] for j in places])):
+            for j, value in zip(places, row, strict=True):
+                values[i * len(fresh) + j] += value if query.points[i] else 0
+    return values
+
+
+def scene_of(problem: Problem) -> Scene | None:
+    """None if the events are of another kind."""
+    assert isinstance(problem.system, Chain | Lattice)
+    start, interaction = problem.system.start, problem.interaction
+    if interaction is None:
+        return Scene(problem, start)
+    simple = isinstance(interaction, Reset | Projection | Detection)
+    site = interaction._site(start) if simple else None
+    return None if site is None else Scene(problem, site)
