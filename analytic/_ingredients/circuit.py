@@ -58,7 +58,10 @@ class Circuit(FiniteSystem):
 
 
 def _gate(value: Any) -> Matrix:
-    matrix = square(value, "step")
+    try:
+        matrix = square(value, "step")
+    except InputError as error:
+        raise type(error)(f"{error}; a list of Kraus operators is given as Kraus([…])") from None
     try:
         channel = Kraus([matrix])._kraus_channel((matrix,))
     except InputError as error:

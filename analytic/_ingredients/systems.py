@@ -235,7 +235,7 @@ class System(FiniteSystem):
         elif is_driven(given):
             driven = read_driven(given)
             given, self._driven = driven.static, driven if driven.terms else None
-        self.hamiltonian = hermitian(given, "hamiltonian")
+        self.hamiltonian = _constant_hamiltonian(given)
         self.initial = site_or_state(initial, "initial")
         self.jumps, self.loss = all_jumps, all_loss
         self.drive_phase = _phase(drive_phase, "drive_phase")
@@ -286,6 +286,18 @@ class System(FiniteSystem):
 
     def _initial(self) -> int | Matrix:
         return self.initial
+
+
+def _constant_hamiltonian(given: Any) -> Matrix:
+    try:
+        return hermitian(given, "hamiltonian")
+    except InputError as error:
+        if "must be Hermitian" in str(error):
+            raise InputError(f"{error}; a part −iΓ/2 is given as loss=Γ") from None
+        if callable(given) or (isinstance(given, list) and len(given) == 2):
+            hint = "a drive is [H0, [H1, f]] with f a function of time"
+            raise type(error)(f"{error}; {hint}") from None
+        raise
 
 
 def is_array(value: object) -> bool:

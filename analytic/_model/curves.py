@@ -10,13 +10,20 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core.errors import AccuracyError, InputError, LimitError, QrenewalError, warn
+from .._core.errors import (
+    AccuracyError,
+    InputError,
+    LimitError,
+    QrenewalError,
+    UnsupportedError,
+    warn,
+)
 from .._core.exact import each, is_many, quoted
 from .._core.lazy import Array
 from .._ingredients.base import require_numbers
 from .._ingredients.interactions import Reset
 from .._ingredients.interrupted import interrupted
-from .._ingredients.laws import WaitingLaw, law_from, poisson_rate_of, vetted
+from .._ingredients.laws import WaitingLaw, law_from, mean_of, poisson_rate_of, step_of, vetted
 from .._ingredients.matrix import LARGEST_REPAIR
 from .._ingredients.systems import Chain
 from .._solvers.existence import require_stationary
@@ -35,6 +42,8 @@ if TYPE_CHECKING:
 
 # A curve that is known less well than this share of its size gets a warning.
 _QUIET = 1e-6
+# Times that miss the multiples of a step by this share have only been rounded.
+_ON_THE_GRID = 1e-13
 
 
 def under_resets(
@@ -52,7 +61,8 @@ def under_resets(
     Args:
         curve: A function of time, or a pair (times, values) with times that rise from 0. A value
             may be a number or an array. Samples are joined by splines; if that, or a function's
-            noise, leaves a doubt above 1e-6 of the curve's size, a warning says so.
+            noise, leaves a doubt above 1e-6 of the curve's size, a warning says so. Samples at
+            each multiple of a discrete law's step are a curve in discrete time, as of a `Circuit`.
         waiting: The law of the intervals between resets.
         time: A number or a list. A list is the result's first axis, before those of a value.
         average: Under a discrete law, take the average over a period for the stationary value.
@@ -67,19 +77,22 @@ def under_resets(
     if isinstance(waiting, WaitingLaw):
         require_numbers(waiting)
     law = vetted(waiting if isinstance(waiting, WaitingLaw) else law_from(waiting))
-    axis: tuple[int, ...]
-    if time is None:
-        if poisson_rate_of(law) == 0:
-            raise InputError("no stationary value: at the rate 0 there are no resets; give a time")
-        require_stationary(Problem(Chain(), Reset(), law), average)
-        query, axis = Query("stationary"), ()
-    else:
-        times = each(time, "time", time_reader(interrupted(Chain(), Reset(), law)))
-        query, axis = Query("evolution", points=times), (len(times),) * is_many(time)
     events = None if poisson_rate_of(law) == 0 else law
-    horizon = math.inf if time is None else float(max(query.points, default=Fraction(0)))
+    read = time_reader(interrupted(Chain(), Reset(), law))
+    times = () if time is None else each(time, "time", read)
+    query = Query("stationary") if time is None else Query("evolution", points=times)
+    horizon = math.inf if time is None else float(max(times, default=Fraction(0)))
     first = min(median_of(law) if events else math.inf, horizon) or 1.0
-    flight, shape = _function_flight(curve, first) if callable(curve) else _sample_flight(curve)
+    step = step_of(law)
+    if callable(curve):
+        (flight, shape), stepwise = _function_flight(curve, first), False
+    else:
+        dates, values = _samples(curve)
+        stepwise = step is not None and _is_grid(dates, step) and not any(x % step for x in times)
+        flight = of_samples(dates, values.reshape(len(dates), -1), stepwise)
+        shape = values.shape[1:]
+    if time is None:
+        _require_limit(events, average or stepwise)
     if not query.points:
         return np.zeros((0, *shape))
     require_solvable(flight.interaction, events, query, 0.0)
@@ -87,8 +100,21 @@ def under_resets(
         flight.reach_far_enough(events, horizon)
     rows = solve(flight, events, query).value
     _judge(flight, rows)
-    result = rows[:, : flight.count].reshape((*axis, *shape))
+    result = rows[:, : flight.count].reshape((len(times),) * is_many(time) + shape)
     return result if result.shape else result.item()  # type: ignore[no-any-return]
+
+
+def _is_grid(times: Array, step: Fraction) -> bool:
+    return np.allclose(times, float(step) * np.arange(len(times)), rtol=_ON_THE_GRID, atol=0)
+
+
+def _require_limit(law: WaitingLaw | None, average: bool) -> None:
+    if law is None or mean_of(law).value == math.inf:
+        raise UnsupportedError(
+            "with an infinite mean interval the resets die out, so the limit is the curve's own, "
+            "if it has one; give a time"
+        )
+    require_stationary(Problem(Chain(), Reset(), law), average)
 
 
 def _judge(flight: GivenFlight, rows: Array) -> None:
@@ -121,9 +147,8 @@ def _function_flight(
     def singly(ages: Iterable[float]) -> Array:
         age = 0.0
         try:
-            values = []
-            for age in ages:
-                values.append(function(age))
+            with np.errstate(over="ignore", invalid="ignore"):
+                values = [function(age := x) for x in ages]
         except QrenewalError:
             raise
         except Exception as error:
@@ -136,7 +161,8 @@ def _function_flight(
 
     def at_once(ages: Array) -> Array | None:
         try:
-            return _numbers(function(ages), "the values of curve")
+            with np.errstate(over="ignore", invalid="ignore"):
+                return _numbers(function(ages), "the values of curve")
         except Exception:
             return None
 
@@ -151,7 +177,7 @@ def _function_flight(
     return of_function(rows, first), expected.shape[1:]
 
 
-def _sample_flight(curve: Any) -> tuple[GivenFlight, tuple[int, ...]]:
+def _samples(curve: Any) -> tuple[Array, Array]:
     if not isinstance(curve, tuple | list | np.ndarray) or len(curve) != 2:
         raise InputError(f"curve must be a function or a pair (times, values), got {quoted(curve)}")
     times, values = _numbers(curve[0], "the times of curve"), _numbers(curve[1], "its values")
@@ -164,4 +190,4 @@ def _sample_flight(curve: Any) -> tuple[GivenFlight, tuple[int, ...]]:
         raise InputError("the times of curve must start at 0 and rise")
     if len(times) >= MAX_CELLS:
         raise LimitError(f"curve has {len(times)} times, past the limit of {MAX_CELLS - 1}")
-    return of_samples(times, values.reshape(len(times), -1)), values.shape[1:]
+    return times, values

@@ -146,6 +146,9 @@ def _any_rate(
         for i in sorted(dips, key=lambda i: times[i])[:_DIPS]
     ]
     best = min(found, key=lambda result: result.fun, default=None)
+    certain = isinstance(law, Geometric) and upper >= float(1 / law.step)
+    if certain and times[-1] <= min(best.fun if best else math.inf, times[0], _UNRESOLVED / 2):
+        return upper, model._replace(waiting=law._replace(probability=1))
     if best is None or best.fun >= (1 - _HELPS) * min(times[0], times[-1]):
         rising = bool(times[-1] <= times[0])
         raise UndefinedError(

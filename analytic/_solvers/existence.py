@@ -36,8 +36,13 @@ def require_defined(problem: Problem, query: Query) -> None:
 def require_stationary(problem: Problem, average: bool) -> None:
     law = problem.law
     if problem.leaks:
-        reason = "the system loses trace between events, so the probability drains away"
+        reason = "the system loses trace between events, and all but a dark part drains away"
     elif clock_runs(problem.system):
+        if average or isinstance(innermost(problem.system), FiniteSystem):
+            raise UnsupportedError(
+                "the late limit is not solved in a drive whose phase runs on, under which the "
+                "state mostly keeps oscillating; use occupation at late times"
+            )
         reason = "the occupation keeps oscillating with a drive whose phase runs on"
     elif law is None:
         if problem.may_relax or (average and isinstance(problem.system, FiniteSystem)):

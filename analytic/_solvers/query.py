@@ -64,6 +64,12 @@ class Query(NamedTuple):
     digits: int | None = None
     method: str = "auto"
 
+    @property
+    def counts_events(self) -> bool:
+        """Whether the answer changes if events that do nothing are added."""
+        term = self.kind == "evolution" and self.order is not None
+        return term or self.kind in ("detection-at", "detection-attempts")
+
 
 class Estimate(NamedTuple):
     """A float64 result and an estimate of its absolute error, of the same shape.

@@ -96,6 +96,8 @@ ROUTES = (
     Route("flights.sharp", "renewal equation in an eigenbasis of high precision", _CLOSED, (*_IN_TIME, "laplace")),
     Route("finite.bromwich", "Laplace transform at high precision", _CLOSED, ("evolution", "laplace"), irregular=False),
     Route("open.reductions", "an equivalent model", _OPEN, _RENEWAL),
+    Route("nested.merged", "both kinds of events in one stream", _NESTED, (*_RENEWAL, "relaxation", "laplace")),
+    Route("open.absorbing", "Lyapunov's equation on the bright states", _OPEN, ("detection-probability", "detection-time")),
     Route("open.stages", "linear algebra on the master equation", _FOLLOWED, (*_LATE, "laplace")),
     Route("open.precise", "the master equation at high precision", _FOLLOWED, ("stationary", "decay-rate", *_TOTALS)),
     Route("open.renewal", "renewal equation on flights followed step by step", _FOLLOWED, (*_RENEWAL, "laplace"), rival=True),

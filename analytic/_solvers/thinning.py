@@ -204,10 +204,9 @@ def offer(problem: Problem, query: Query) -> Offer | None:
     law, system = problem.law, innermost(problem.system)
     terms = problem.interaction._terms() if problem.interaction else ()
     share = 1 - problem.idle_share
-    counts = query.kind in ("detection-at", "detection-attempts")
-    if law is None or (query.kind == "evolution" and query.order is not None):
+    if law is None or (query.counts_events and not problem.counts_inner_events(query)):
         return None
-    if (counts and not problem.counts_inner_events(query)) or not _is_memoryless(problem):
+    if not _is_memoryless(problem):
         return None
     if (
         isinstance(system, FiniteSystem)

@@ -23,6 +23,10 @@ _LARGEST_CONDITION = 1e3
 
 
 def read_state(target: Any, name: str = "target") -> Site | Matrix:
+    if isinstance(target, Sites | Set):
+        raise InputError(
+            f"{name} must be one site or a state; for several, add resets with weights"
+        )
     return read_site(target, name) if is_label(target) else site_or_state(target, name)
 
 

@@ -101,12 +101,16 @@ def of_function(function: Callable[[Array], Array], first: float) -> GivenFlight
     )
 
 
-def of_samples(times: Array, values: Array) -> GivenFlight:
-    """Past the last time, the curve stays at its last value."""
-    degree = min(_DEGREE, len(times) - 1 - len(times) % 2)
-    other = degree + 2 if len(times) > degree + 2 else max(degree - 2, 0)
-    ages = nodes_of(times[:-1], times[1:])
-    rows, rough = (interpolate.make_interp_spline(times, values, k)(ages) for k in (degree, other))
+def of_samples(times: Array, values: Array, stepwise: bool) -> GivenFlight:
+    """Joined by splines, or held until the next if `stepwise`. Past the last, its value stays."""
+    if stepwise:
+        times = np.append(times, times[-1] + times[1])
+        rows = rough = np.repeat(values[:, None], NODES, axis=1)
+    else:
+        degree = min(_DEGREE, len(times) - 1 - len(times) % 2)
+        other = degree + 2 if len(times) > degree + 2 else max(degree - 2, 0)
+        splines = (interpolate.make_interp_spline(times, values, k) for k in (degree, other))
+        rows, rough = (spline(nodes_of(times[:-1], times[1:])) for spline in splines)
     cells = list(map(Cell, times[:-1], times[1:], rows, np.abs(rows - rough).max(axis=1)))
     cells.append(Cell(times[-1], math.inf, np.tile(values[-1], (NODES, 1)), 0 * cells[0].errors))
     remaining, size = iter(cells), _size(values)

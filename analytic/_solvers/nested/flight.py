@@ -9,6 +9,7 @@ from functools import partial
 
 import numpy as np
 
+from ..._core.errors import QrenewalError
 from ..._core.floats import rounding_of
 from ..._core.lazy import Array
 from ..._ingredients.circuit import Circuit
@@ -17,7 +18,7 @@ from ..._ingredients.laws import period_of, step_of
 from .. import table
 from ..flights.ages import median_of
 from ..flights.track import Cell, Fitted, Source
-from ..flights.tracked import TrackedFlight, numbered
+from ..flights.tracked import TrackedFlight, has_long_tail, numbered
 from ..problem import NestedProblem, Problem
 from ..query import EPSILON, TINY, Estimate, Query
 from ..renewal.atoms import Calendar
@@ -31,6 +32,8 @@ _UNDETECTED = 1e-8
 # More than the share by which a track takes an age for the edge that follows it.
 _BEFORE = 32 * EPSILON
 _AHEAD = 4
+# The detections that are left out may add this share of a typical interval to the mean time.
+_LEFT_OUT = 1e-13
 
 
 class NestedFlight(TrackedFlight):
@@ -42,6 +45,11 @@ class NestedFlight(TrackedFlight):
         self.first = min(horizon or 1.0, *map(median_of, [problem.law, *clocks(problem.system)]))
         # Cells that change only at dates are worked out at least this far, and a date further.
         self.ahead = _AHEAD * min(map(median_of, clocks(problem.system)))
+        # Only a long tail of the restarts is worth knowing how the search ends.
+        self.restarts_after, self.endless = (
+            problem.law,
+            horizon == math.inf and has_long_tail(problem.law),
+        )
         self.in_steps = isinstance(innermost(problem.system), Circuit)
         self.between_events = inner.only_trace and not problem.inner.leaks
         self.exact = not rounding_of(step_of(problem.law) or Fraction(1))
@@ -76,9 +84,33 @@ class NestedFlight(TrackedFlight):
 
     def source(self, origin: int) -> Source:
         problem = self.inner.problem(origin)
+        cells: Source = Fitted(
+            partial(self._at_ages, problem), self.first, self._cuts, self._cell_scales
+        )
         if self.in_steps or (self.between_events and self.leaks and step_of(self.law)):
-            return _Steps(self, problem)
-        return Fitted(partial(self._at_ages, problem), self.first, self._cuts, self._cell_scales)
+            cells = _Steps(self, problem)
+        if self.leaks and self.inner.only_trace and self.endless:
+            return partial(self._until_detected, cells, problem)
+        return cells
+
+    def _until_detected(self, cells: Source, problem: Problem, end: float) -> Iterator[Cell]:
+        """The survival only falls, so it lies between its last value and what is never detected."""
+        try:
+            total, doubt = (x.item() for x in table.floats(problem, Query("detection-probability")))
+        except QrenewalError:
+            yield from cells(end)
+            return
+        for cell in cells(end):
+            yield cell
+            rest = max(total - cell.values[-1, -1].real, 0) + doubt + cell.errors[-1]
+            older = self.restarts_after.survival(np.array([cell.right])).item()
+            if (
+                rest < 4 * (doubt + cell.errors[-1])
+                or rest * older * cell.right < _LEFT_OUT * self.first
+            ):
+                last = np.repeat(cell.values[-1:], len(cell.values), axis=0)
+                yield Cell(cell.right, math.inf, last, cell.errors + rest)
+                return
 
     def _cell_scales(self, values: Array) -> Array:
         trace = np.abs(values[:, self.width - 1]).min()

@@ -24,7 +24,7 @@ _PRIME = 998_244_353
 _ROOT = pow(3, (_PRIME - 1) // 4, _PRIME)
 _HALF = (_PRIME + 1) // 2
 # Exact entries are read from a matrix of at most so many levels.
-_MOST_READ = 300
+MOST_READ = 300
 
 
 def _residue(value: Fraction) -> int:
@@ -41,10 +41,26 @@ def _adjoint(pair: Array) -> Array:
     return np.swapaxes(pair[::-1], 1, 2)
 
 
+def bright_levels(evolution: Evolution) -> int:
+    """The dimension of the span of loss, H loss, H² loss, …, which the dark states are normal to."""
+    system, levels = evolution.system, evolution.levels
+    assert isinstance(system, System) and system.loss is not None
+
+    def hermitian(matrix: Matrix) -> nmod_mat:
+        pair = _with_conjugate(matrix.entries(), matrix.shape[0])[:, levels][:, :, levels]
+        return nmod_mat(((pair + _adjoint(pair))[0] % _PRIME).tolist(), _PRIME)
+
+    rows, power = hermitian(system.loss), hermitian(system.hamiltonian)
+    for _ in range(evolution.size.bit_length()):
+        echelon, rank = nmod_mat(rows.tolist() + (rows * power).tolist(), _PRIME).rref()
+        rows, power = nmod_mat(echelon.tolist()[: max(rank, 1)], _PRIME), power * power
+    return int(rank)
+
+
 def conserved(evolution: Evolution) -> int | None:
     """None if the model is too large. Rounded entries may hide a quantity, but never add one."""
     n, system, levels = evolution.size, evolution.system, evolution.levels
-    if n > MOST_LEVELS or evolution.outer.size > _MOST_READ:
+    if n > MOST_LEVELS or evolution.outer.size > MOST_READ:
         return None
 
     def exact(matrix: Matrix) -> Array:

@@ -49,11 +49,13 @@ def offer(problem: OpenProblem, query: Query) -> Offer | None:
 
 def _has_idle_steps(problem: OpenProblem, query: Query, law: Geometric) -> bool:
     """Whether the steps without an event may count as events that do nothing."""
-    counts = query.kind in ("detection-at", "detection-attempts")
-    counts = counts or (query.kind == "evolution" and query.order is not None)
     drive = drive_of(problem.system)
     restarts = drive is not None and drive.phase == "restarts"
-    return law.probability < _RARE and problem.size <= FEW_LEVELS and not (counts or restarts)
+    return (
+        law.probability < _RARE
+        and problem.size <= FEW_LEVELS
+        and not (query.counts_events or restarts)
+    )
 
 
 def _flow(circuit: Circuit) -> System:

@@ -39,6 +39,13 @@ def test_a_discrete_law_has_only_an_average():
     )
 
 
+def test_samples_at_each_step_are_a_curve_in_discrete_time():
+    steps, exact = np.arange(300), (0.2 / (1 - 0.8 * np.exp(2.5j))).real
+    for time in (None, 20):
+        value = qr.under_resets((0.1 * steps, np.cos(2.5 * steps)), qr.Geometric(0.2, 0.1), time)
+        assert value == pytest.approx(exact, abs=1e-13)
+
+
 def test_a_matrix_and_a_vector_keep_their_shapes():
     law, free = qr.Weibull(2), qr.Model(QUBIT)
     exact = qr.Model(QUBIT, qr.Reset(), law).density_matrix([1, 2])

@@ -177,6 +177,29 @@ def test_a_restart_with_a_heavy_tail():
     assert model.detection_time() == pytest.approx(spent / (1 - failed), rel=1e-9)
 
 
+@pytest.mark.parametrize("system", [qr.Ring(8), qr.Chain()])
+def test_regular_probing_with_a_heavy_tail_of_restarts(system):
+    search, alpha = (
+        qr.Model(system, qr.Detection(2), qr.Periodic(1)),
+        1.5 + 2 * (system == qr.Chain()),
+    )
+    found, ends = search.detection_probability(range(1, 20001)), 1 + np.arange(20001) / 5
+    survival, lengths = 1 - np.append(0, np.cumsum(found)), 5 / (alpha - 1) * ends ** (1 - alpha)
+    spent = survival @ -np.diff(lengths, append=0)
+    model = qr.Model(search, qr.Reset(), qr.Lomax(alpha, 5))
+    assert close(model.estimate("detection_time"), spent / (found @ ends[1:] ** -alpha), 1e-12)
+
+
+def test_two_poisson_streams_are_one():
+    search = qr.Model(qr.System(H), qr.Detection(1), qr.Exponential(2))
+    exact = FREE.interrupted(MISS, 1, 0.5).interrupted(reset(P1), 1, 5)
+    model = qr.Model(search, qr.Reset(1), qr.Exponential(0.2))
+    assert close(model.estimate("detection_time", order=2), exact.time_moment(P0, 2))
+    assert float(model.survival(3, digits=30)) == pytest.approx(
+        np.trace(applied(exact(3), P0)).real
+    )
+
+
 def test_dephasing_and_resets_elsewhere_on_the_chain():
     walk = qr.Model(qr.Chain(), qr.Dephasing(), qr.Exponential(2))
     model = qr.Model(walk, qr.Reset(3), qr.Gamma(2, 2))

@@ -171,6 +171,19 @@ def test_a_far_absorber_is_not_said_to_be_out_of_reach():
     assert qr.Model(qr.System(Z, loss=P1), qr.Reset(), qr.Periodic(2)).detection_probability() == 0
 
 
+def test_one_absorbing_site_of_a_ring_takes_the_even_half():
+    hops = np.roll(np.eye(50), 1, 0)
+    ring = qr.Model(qr.System(hops + hops.T, 3, loss=np.diag(np.arange(50) == 0) * 1.0))
+    even = np.eye(26, k=1)
+    even[0, 1] = even[24, 25] = 2**0.5
+    drift = -1j * (even + even.T) - np.diag(np.arange(26) == 0) / 2
+    summed = np.linalg.solve(
+        np.kron(drift, np.eye(26)) + np.kron(np.eye(26), drift.conj()), -np.eye(676)[81]
+    )
+    assert close(ring.estimate("detection_probability"), 0.5)
+    assert close(ring.estimate("detection_time"), summed[::27].sum().real, 1e-12)
+
+
 def test_an_undamped_coherence_has_only_an_average():
     jump = np.outer([1, 0, 0], [0, 0, 1])
     system = qr.System(np.diag([0, 1, 2]), [0.6, 0.64, 0.48], jumps=[jump])

@@ -123,5 +123,5 @@ def test_refusals_say_what_works():
     running = qr.Model(qr.System(ROTATING, drive_phase="runs"), qr.Reset(), qr.Weibull(2))
     with pytest.raises(qr.UnsupportedError, match="simulate"):
         running.occupation(0, 1)
-    with pytest.raises(qr.UndefinedError, match="keeps oscillating"):
+    with pytest.raises(qr.UnsupportedError, match="keeps oscillating"):
         running.stationary(0)
