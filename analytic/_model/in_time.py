@@ -229,8 +229,8 @@ class InTime(Quantities):
     def relaxation(self, site: Places, time: Axis, *, digits: int | None = None) -> Result:
         """P̄_m(t) − P̄_m(∞), to full relative accuracy however small it is.
 
-        It needs the chain under resets at Poisson times. `site` and `time` are each a number or a
-        list; the result has the axes (time, site) of those that are lists.
+        It needs a stationary state. `site` and `time` are each a number or a list; the result has
+        the axes (time, site) of those that are lists.
         `digits` gives mpmath numbers with that many right digits, in place of float64.
 
         >>> model = Model(Chain(hopping=1, start=1), Reset(target=10), Exponential(rate=0.5))

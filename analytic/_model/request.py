@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping
 from fractions import Fraction
 from typing import Any, NamedTuple
 
-from .._core.balls import Ball, bits_for, certify, ends, to_mpmath
+from .._core.balls import Ball, all_to_mpmath, bits_for, certify, ends, to_mpmath
 from .._core.errors import AccuracyError, InputError, LimitError, UndefinedError, UnsupportedError
 from .._core.exact import Number, each, is_many, nonnegative, quoted, show, whole
 from .._core.lazy import np
@@ -312,12 +312,14 @@ class Request:
     def shaped(self, values: Any, dtype: Any = None) -> Any:
         if not self.shape:
             return values[0] if dtype is object else values[0].item()
+        if dtype is object:
+            return np.fromiter(values, object, len(values)).reshape(self.shape)
         return np.array(values, dtype=dtype).reshape(self.shape)
 
     def value(self, digits: Number | None) -> Any:
         if digits is None:
             return self.shaped(self.floats().value)
-        return self.shaped([to_mpmath(x) for x in self.balls(check_digits(digits))], object)
+        return self.shaped(all_to_mpmath(self.balls(check_digits(digits))), object)
 
     def estimate(self) -> Estimate:
         return Estimate(*map(self.shaped, self.floats()))

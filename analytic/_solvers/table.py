@@ -62,6 +62,7 @@ ROUTES = (
     Route("density", "the slope of the survival", _ANY, ("detection-density",)),
     Route("chain.direct", "the paper's formulas in mpmath", _ON_CHAIN, _CHAIN, METHODS[1:]),
     Route("chain.proven", "Bessel series and pole residue in ball arithmetic", _ON_CHAIN, _CHAIN),
+    Route("infinite.route", "Bessel functions, series and quadrature in ball arithmetic", _ON_CHAIN, (*_RENEWAL, "relaxation")),
     Route("few_events", "a bound on the probability of so few events", _ANY, _IN_TIME, irregular=False),
     Route("flights.ladder", "poles next to the harmonics of Bloch's frequency", _ON_CHAIN, _IN_TIME, irregular=False),
     Route("flights.zeno", "leading pole of the renewal equation", _ON_CHAIN, _IN_TIME, irregular=False),
@@ -71,6 +72,7 @@ ROUTES = (
     Route("lattice.from_chain", "the chain as a lattice", _ON_CHAIN, _RENEWAL),
     Route("flights.sites", "renewal equation on the system's own amplitudes", _SITES, _RENEWAL),
     Route("lattice.as_chain", "the chain", _LATTICE, (*_RENEWAL, "relaxation"), METHODS),
+    Route("infinite.route", "Bessel functions, series and quadrature in ball arithmetic", _LATTICE, (*_RENEWAL, "relaxation")),
     Route("lattice.renewal", "renewal equation on the lattice's waves", _LATTICE, _RENEWAL),
     Route("lattice.dephasing", "renewal equation for each wave number", _LATTICE, _RENEWAL),
     Route("lattice.detection", "amplitudes at the detector", _LATTICE, _RENEWAL),
@@ -88,13 +90,11 @@ ROUTES = (
     Route("finite.laplace", "Laplace-domain propagator", _CLOSED, ("laplace",)),
     Route("flights.eigenbasis", "renewal equation in the Laplace domain", _CLOSED, ("laplace",)),
     Route("late.stationary", "fixed point of one interval", _CLOSED, ("stationary",)),
-    Route("late.digits", "fixed point of one interval at high precision", _CLOSED, ("stationary",)),
     Route("late.decay", "leading pole of the propagator", _CLOSED, ("decay-rate",)),
     Route("flights.krylov", "poles of the renewal equation in Krylov spaces", _CLOSED, ("stationary", "decay-rate")),
     Route("late.detection", "linear system on the bright states", _CLOSED, _TOTALS),
     Route("flights.krylov", "absorption in Krylov spaces", _CLOSED, _DETECTION),
     Route("flights.sharp", "renewal equation in an eigenbasis of high precision", _CLOSED, (*_IN_TIME, "laplace")),
-    Route("finite.bromwich", "Laplace transform at high precision", _CLOSED, ("evolution", "laplace"), irregular=False),
     Route("open.reductions", "an equivalent model", _OPEN, _RENEWAL),
     Route("nested.merged", "both kinds of events in one stream", _NESTED, (*_RENEWAL, "relaxation", "laplace")),
     Route("open.absorbing", "Lyapunov's equation on the bright states", _OPEN, ("detection-probability", "detection-time")),
@@ -105,6 +105,9 @@ ROUTES = (
     Route("open.march", "density matrices from date to date", _FINITE, (*_IN_TIME, "detection-at"), rival=True),
     Route("open.counting", "a copy of the state for each count of attempts", _NESTED, ("detection-at", "detection-attempts")),
     Route("nested.renewal", "renewal equation on the inner model's curves", _NESTED, (*_RENEWAL, "laplace")),
+    Route("certified.route", "exact invariant spaces and ball arithmetic", _FINITE, (*_RENEWAL, "laplace")),
+    Route("certified.inversion", "Laplace transform at high precision", _FINITE, _IN_TIME, irregular=False),
+    Route("certified.relaxation", "the difference from the stationary state", _FINITE, ("relaxation",)),
 )
 # fmt: on
 
@@ -212,8 +215,7 @@ def _not_covered(problem: Problem, query: Query) -> UnsupportedError:
         )
     if query.kind == "relaxation":
         return UnsupportedError(
-            "relaxation is solved for the chain without a field, under resets at Poisson times "
-            "(--protocol reset --rate R); elsewhere, subtract stationary from occupation"
+            "relaxation is not solved by itself for this model; subtract stationary from occupation"
         )
     return UnsupportedError(
         f"no route gives this quantity for a {type(problem.system).__name__}; "

@@ -22,7 +22,7 @@ from .conserved import MOST_READ, bright_levels
 from .evolution import Evolution, evolution_of
 from .problem import OpenProblem
 
-# The error is this multiple of what shaking the inputs does, and this many roundings for each level.
+# The error is this multiple of what shaken inputs do, and this many roundings for each level.
 _MARGIN, _ROUNDINGS = 8.0, 8
 # The measured cost of both runs, divided by the cube of the levels.
 _SECONDS = 1e-7

@@ -42,7 +42,7 @@ def _adjoint(pair: Array) -> Array:
 
 
 def bright_levels(evolution: Evolution) -> int:
-    """The dimension of the span of loss, H loss, H² loss, …, which the dark states are normal to."""
+    """The dimension of the span of loss, H loss, H² loss, …, normal to which all is dark."""
     system, levels = evolution.system, evolution.levels
     assert isinstance(system, System) and system.loss is not None
 
