@@ -4,8 +4,10 @@ from differential.judge import judge
 from differential.report import describe, passed, summary
 
 SEED = 0
-# About 35 s of CPU. The case −15, a lossy level detuned by 6e5, would take 20 s by itself.
-CASES = [*range(110), *range(-1, -15, -1), *range(-16, -51, -1)]
+# Together these would take another 25 s, so only `make soak` runs them.
+SLOW = (-15, -25, -34)
+# About 35 s of CPU.
+CASES = [index for index in range(-50, 90) if index not in SLOW]
 
 
 def test_no_wrong_value_and_few_refusals():
