@@ -13,6 +13,8 @@ from flint import acb, acb_mat, acb_poly, arb, arb_mat, fmpq_poly
 from ..._core.balls import GUARD_BITS, Ball, ball, precision, within, working_bits
 from ..._ingredients.laws import (
     Discrete,
+    Exponential,
+    Gamma,
     Geometric,
     Periodic,
     WaitingLaw,
@@ -50,8 +52,16 @@ def weights_of(law: WaitingLaw | None) -> Mapping[Fraction, Fraction] | None:
     return law._weights if isinstance(law, Discrete | Periodic) else None
 
 
+@lru_cache(maxsize=16)
+def _has_stages(law: WaitingLaw) -> bool:
+    """Remembered, since it is asked for each frequency."""
+    return stages_of(law) is not None
+
+
 def is_elementary(law: WaitingLaw | None) -> bool:
-    return bool(law is None or stages_of(law) or weights_of(law) or isinstance(law, Geometric))
+    if isinstance(law, Gamma | Weibull):
+        return _has_stages(law)
+    return law is None or isinstance(law, Exponential | Discrete | Periodic | Geometric)
 
 
 def elementary(law: WaitingLaw, z: Calculus, power: int) -> Ball:

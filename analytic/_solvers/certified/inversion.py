@@ -10,6 +10,7 @@ from copy import copy
 from fractions import Fraction
 from functools import partial
 from itertools import accumulate
+from typing import Any
 
 from flint import acb, arb
 
@@ -50,11 +51,11 @@ _CHECK_BITS, _MOST_EXTRA_BITS = 24, 400
 class _Part(WaitingLaw):
     """The part of a law's transform that has one delay."""
 
-    def __init__(self, law: WaitingLaw, index: int) -> None:
+    def __init__(self, law: Any, index: int) -> None:
         self.law, self.index = law, index
 
     def _ball_transform(self, s: Ball) -> list[Delayed]:
-        return (ball_transform_of(self.law, s) or [])[self.index : self.index + 1]
+        return self.law._ball_transform(s)[self.index : self.index + 1]
 
 
 def _parts(law: WaitingLaw) -> dict[Fraction, WaitingLaw]:
@@ -172,7 +173,7 @@ def offer(problem: Problem, query: Query) -> Offer | None:
         return Balls(lambda: known, 0.0, False)
     bits = bits_for(query.digits) + GUARD_BITS // 2 + _CHECK_BITS
     lines = [x for time in query.points if time for x in _nodes(setting, time, bits).values()]
-    plan = plans(setting, Query("laplace"), _CANCELLATION * bits)[0]
+    plan = min(plans(setting, Query("laplace"), _CANCELLATION * bits), key=lambda x: x.each)
     seconds = 2 * sum(plain + _AVERAGED * bits for plain in lines) * plan.each
     if seconds > MAX_SECONDS:
         raise LimitError(
