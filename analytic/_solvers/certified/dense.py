@@ -14,7 +14,7 @@ from ..._core.balls import Ball, ball, within
 from ..._core.errors import UnsupportedError
 from ..._ingredients.ball_algebra import submatrix
 from ..._ingredients.laws import Geometric, moment_of, stages_of
-from ..finite.ball_powers import exponentials, powers
+from ..finite.ball_powers import exponentials, powers, row_norm
 from ..query import Readout
 from .averages import Calculus, elementary, is_elementary, spectral, weights_of
 from .maps import coordinates, from_coordinates, objects
@@ -200,7 +200,8 @@ class Dense(Space):
             return Verdict(after.converges, during.trace)
         return Verdict(all_of([after.converges, during.converges]), during.trace)
 
-    def staged(self, times: Sequence[Fraction], order: int | None) -> list[Ball]:
+    def _master_equation(self, order: int | None) -> tuple[Ball, Ball]:
+        """The generator and the start, with a copy of the state for each stage and each order."""
         stages, rate = stages_of(self.law) or (1, Fraction(0))
         size, blocks = self.start.nrows(), stages * (1 + (order or 0))
         matrix = np.full((blocks, size, blocks, size), ball(0), dtype=object)
@@ -210,9 +211,30 @@ class Dense(Space):
             if j or order is None:
                 matrix[j, :, j - 1] += objects((one if j % stages else self.channel) * ball(rate))
         start = self.start.entries() + [ball(0)] * (size * (blocks - 1))
-        vectors = exponentials(arb_mat(matrix.reshape(len(start), -1).tolist()), start, times)
-        last = range(size * (blocks - stages), size * blocks, size)
+        return arb_mat(matrix.reshape(len(start), -1).tolist()), _column(start)
+
+    def _followed(self, generator: Ball, start: Ball, times: Sequence[Fraction]) -> list[Ball]:
+        """The sum over the stages of the last order."""
+        stages, size = (stages_of(self.law) or (1,))[0], self.start.nrows()
+        last = range(start.nrows() - size * stages, start.nrows(), size)
+        vectors = exponentials(generator, start.entries(), times)
         return [total(_column(x[i : i + size]) for i in last) for x in vectors]
+
+    def staged(self, times: Sequence[Fraction], order: int | None) -> list[Ball]:
+        return self._followed(*self._master_equation(order), times)
+
+    def deflated(self, times: Sequence[Fraction]) -> list[Ball]:
+        """ρ(t) − ρ(∞) has no trace, so damping the trace changes only the fate of its rounding."""
+        generator, start = self._master_equation(None)
+        stages = start.nrows() // self.start.nrows()
+        border = start * arb_mat([(self.exact.trace * self.exact.embed).entries() * stages])
+        if self.exact.resting.ncols():
+            settled = _column((self.settled() / stages).entries() * stages)
+        else:
+            settled = (border - generator).solve(start, nonstop=True)
+        return self._followed(
+            generator - border * (2 * row_norm(generator)), start - settled, times
+        )
 
     def repeated(self, operator: Ball, acting: Fraction, counts: Sequence[int]) -> list[Ball]:
         step = (self.channel * ball(acting) + ball(1 - acting)) * operator

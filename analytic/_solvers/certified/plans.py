@@ -7,11 +7,14 @@ from collections.abc import Callable
 from fractions import Fraction
 from typing import NamedTuple
 
+import numpy as np
+
 from ..._core.errors import LimitError
 from ..._ingredients.laws import stages_of, step_of
 from ..._ingredients.systems import System
 from ..query import Query
 from .averages import is_elementary, weights_of
+from .cells import has_cells
 from .dense import Dense
 from .eigen import Eigen
 from .in_time import atoms_until, dates_until, forgets, grid_of
@@ -24,6 +27,7 @@ from .space import STEP_BITS, Space, flow_terms
 MAX_SECONDS = 900
 # The most rows of a whole matrix, and the most levels in an eigenbasis or of an open system.
 MOST_ROWS, MOST_CLOSED, MOST_OPEN = 1100, 256, 100
+_MOST_DEFLATED = 100
 TOTALS = ("detection-probability", "detection-attempts", "detection-time")
 # Whole matrices that take less than this come first, because they keep the most zeros exact.
 _TRIFLING_SECONDS, _QUICK_SECONDS = 0.02, 3
@@ -37,7 +41,7 @@ _MEASURED_BITS, _COST_EXPONENT = 256, 1.3
 _SOLVE, _EXPONENTIAL, _SECANTS = 4, 20, 8
 # A round of refinement gains about this many bits.
 _ROUND_BITS = 40
-_ENDLESS = 10**30
+_ENDLESS, _FLOAT_OCTAVES = 10**30, 1000
 
 
 class Plan(NamedTuple):
@@ -157,7 +161,9 @@ def _can_be_refined(setting: Setting, parts: Parts, query: Query) -> bool:
     if query.kind == "evolution" and not forgets(setting, query.order):
         return True
     few = not parts.idle and not any(x.complement for x in parts.cuts)
-    return bool(stages_of(law) or weights_of(law)) and (few or query.kind == "detection-at")
+    return bool(stages_of(law) or weights_of(law) or has_cells(law)) and (
+        few or query.kind == "detection-at"
+    )
 
 
 def _refined(setting: Setting, parts: Parts, query: Query, bits: int) -> Plan | None:
@@ -169,8 +175,13 @@ def _refined(setting: Setting, parts: Parts, query: Query, bits: int) -> Plan | 
     filled = sum(x.sparse.nnz > 2 * size for x in system.jumps)
     term = 8 * _PRODUCT * size**3 * (1 + filled) + 10 * _BALL * size**2
     interval = flow_terms(norm * _capped(max(weights) if weights else step_of(law) or 0), bits)
+    if law is not None and not (stages or weights or query.kind == "evolution"):
+        longest = law.inverse_survival(np.array([2.0 ** -min(bits, _FLOAT_OCTAVES)])).item()
+        interval = flow_terms(min(norm * longest * max(1, bits / _FLOAT_OCTAVES), _ENDLESS), bits)
     interval += _capped(stages[0]) * bits / _ROUND_BITS if stages else 0
-    each = term * interval * (parts.rank(size) + 2) + _FACTORISATION * size**6 * (not weights)
+    each = term * interval * (parts.rank(size) + 2) + _FACTORISATION * size**6 * bool(
+        stages or law is None
+    )
     seconds, in_time = each * _solves(query), query.kind in ("evolution", "relaxation")
     if _is_stepwise(query):
         terms = _staged_terms(setting, query, bits) + (1 + _steps(setting, query)) * interval
@@ -180,12 +191,24 @@ def _refined(setting: Setting, parts: Parts, query: Query, bits: int) -> Plan | 
     return Plan(lambda: Refined(setting, parts), seconds, each, STEP_BITS * (in_time or not stages))
 
 
+def deflates(setting: Setting, query: Query) -> bool:
+    """Whether a relaxation is followed in a master equation without its stationary mode."""
+    stages = stages_of(setting.law)
+    small = stages and stages[0] * setting.blocks * setting.levels.size**2 <= _MOST_DEFLATED
+    return query.kind == "relaxation" and bool(small)
+
+
 def plans(setting: Setting, query: Query, bits: int) -> list[Plan]:
     """The best first, or `LimitError`."""
     size, found = setting.levels.size, [_dense(setting, query)]
     simple = setting.step is None and not setting.layers
     fits = size <= (MOST_CLOSED if setting.closed else MOST_OPEN)
-    if simple and fits and (parts := setting.once(parts_of)) is not None:
+    if (
+        simple
+        and fits
+        and not deflates(setting, query)
+        and (parts := setting.once(parts_of)) is not None
+    ):
         found.append((_eigen if setting.closed else _refined)(setting, parts, query, bits))
     scaled = [x.at(bits) for x in found if x is not None]
     if not (within := [x for x in scaled if x.seconds <= MAX_SECONDS]):

@@ -17,23 +17,27 @@ from flint import acb, acb_mat
 from scipy import linalg, sparse
 from scipy.sparse.linalg import splu
 
-from ..._core.balls import Ball, ball, working_bits
+from ..._core.balls import Ball, ball, within, working_bits
 from ..._core.lazy import Array, Sparse
 from ..._ingredients.ball_algebra import ball_dagger
 from ..._ingredients.channels import ResetChannel
 from ..._ingredients.laws import moment_of, stages_of
-from .averages import weights_of
+from .averages import average, survival_average, weights_of
+from .cells import cell_moments
 from .low_rank import Entries, LowRank, flat
 from .maps import lindblad_of
 from .parts import Parts
 from .rational import total
 from .setting import Setting
-from .space import Verdict
+from .space import SPAN, STEP_BITS, Verdict, taylor_terms
+from .tails import tail_of
 
 # With more than this share of its entries filled, the generator is factorised as a dense matrix.
 _FILLED = 0.01
 # The refinement ends when a round gains fewer bits.
 _LEAST_GAIN = 4
+# A cell is at most so many mean intervals long, and a flight has at most so many cells.
+_MEANS_PER_CELL, _MOST_CELLS = 16, 500
 
 _as_balls = np.frompyfunc(acb, 1, 1)
 
@@ -55,7 +59,7 @@ def _size(x: Array) -> Ball:
 
 
 class Refined(LowRank):
-    """For exponential stages or finitely many intervals."""
+    """Exponential stages take solves. Other laws, whose tails must be light, follow the flight."""
 
     def __init__(self, setting: Setting, parts: Parts) -> None:
         super().__init__(setting, parts, None)
@@ -125,12 +129,51 @@ class Refined(LowRank):
         factors = (ball(i).rising(power) / ball(rate) ** power for i in range(1, stages + 1))
         return [y * factor for y, factor in zip(found[1 + power :], factors, strict=True)]
 
+    def _along(self, s: Ball, power: int, x: Array, survival: bool) -> Array:
+        """The average of e^{(𝓛 − s)τ} x, from Taylor's series on one cell after another.
+
+        What is `left` of the same average of e^{−τ Re s} bounds the cells that are left out.
+        """
+        law, damping, size = self.law, s.real, _size(x)
+        assert law is not None
+        if not (damping >= 0 or (tail := tail_of(law)) is None or damping + tail > 0):
+            return self.widened(x, ball(math.inf))
+        left = whole = (survival_average if survival else average)(law, acb(damping), power).real
+        if not (whole.is_finite() and size.is_finite()):
+            return self.widened(x, ball(math.inf))
+        norm, goal = self.norm + abs(complex(s)), whole * ball(2) ** (STEP_BITS - working_bits())
+        width = Fraction(min(SPAN / norm, _MEANS_PER_CELL * float(moment_of(law, 1) or 0)))
+        count, step = taylor_terms(norm * width, working_bits()), ball(width)
+        growth, result, error, doubt = (-damping * step).exp().max(1), x * 0, ball(0), ball(0)
+        for cell in range(_MOST_CELLS):
+            term, scalar = x, (-damping * step * cell).exp()
+            weights = cell_moments(law, cell * width, width, count, power, survival)
+            for k, weight in enumerate(weights, 1):
+                result, left = result + term * weight, left - scalar * weight
+                term, scalar = (
+                    (self.generate(term) - term * s) * (step / k),
+                    scalar * -damping * step / k,
+                )
+                x = x + term if k < count else x
+            x, fresh = self.centred(x)
+            error = growth * (error + _size(term)) + fresh
+            doubt, left = doubt + error * weights[0], left + within(scalar * growth * weights[0])
+            if not left > goal:
+                break
+        return self.widened(result, doubt + size * abs(left))
+
     def _interval(self, s: Ball, power: int, x: Array) -> Array:
         if weights := weights_of(self.law):
             flown = self.flowed(lambda y: [self.generate(y[0])], self.norm, [x], list(weights))
             factors = (ball(w * t**power) * (-s * ball(t)).exp() for t, w in weights.items())
             return np.asarray(total(y[0] * c for y, c in zip(flown, factors, strict=True)))
-        return self._stages(s, power, x)[-1] if self.law else x * 0
+        if self.law is None:
+            return x * 0
+        return (
+            self._stages(s, power, x)[-1]
+            if stages_of(self.law)
+            else self._along(s, power, x, False)
+        )
 
     def interval(self, s: Ball, power: int = 0) -> _Action:
         return _Action(partial(self._interval, s, power))
@@ -139,7 +182,7 @@ class Refined(LowRank):
         if stages := stages_of(self.law):
             return np.asarray(total(self._stages(s, power, x)) / ball(stages[1]))
         if not (weights := weights_of(self.law)):
-            return self._resolved(s, x)
+            return self._along(s, power, x, True) if self.law else self._resolved(s, x)
 
         def flow(y: list[Array]) -> list[Array]:
             """Copy i is t^i e^{(𝓛 − s)t} x, and the last one integrates the one before."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from contextlib import suppress
 from functools import partial
 
@@ -26,11 +27,19 @@ def _parts(query: Query) -> tuple[Query, Query]:
     return query._replace(kind="evolution"), query._replace(kind="stationary", points=(None,))
 
 
+def _if_it_settles(problem: Problem, query: Query, direct: Balls) -> Sequence[Ball]:
+    """The stationary state raises the error if a coherence keeps oscillating."""
+    late = table.best(problem, _parts(query)[1]).offer
+    assert isinstance(late, Balls)
+    late.solve()
+    return direct.solve()
+
+
 def _in_balls(problem: Problem, query: Query) -> Balls:
     """The working precision rises until it covers what the subtraction cancels."""
     if (direct := route.offer(problem, query)) is not None:
         assert isinstance(direct, Balls)
-        return direct
+        return direct._replace(solve=partial(_if_it_settles, problem, query, direct))
     early, late = (table.best(problem, part).offer for part in _parts(query))
     assert isinstance(early, Balls) and isinstance(late, Balls)
 

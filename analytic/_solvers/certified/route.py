@@ -32,7 +32,8 @@ from ..route import Balls, Offer
 from . import in_time, sums
 from .averages import is_elementary
 from .decay import decay_rate
-from .plans import TOTALS, Plan, plans
+from .dense import Dense
+from .plans import TOTALS, Plan, deflates, plans
 from .setting import Setting
 from .space import Space
 
@@ -44,6 +45,12 @@ _SECOND_TRY_SECONDS = 60
 _ROUGH_SECONDS = 10
 # Digits and float64 may differ by this multiple of what float64 promises.
 _AGREEMENT = 100
+# A system that cannot be solved at this many rising precisions is singular.
+_MOST_FAILURES = 2
+_SINGULAR = (
+    "no digits could be proven: the model has a resonance, or a conserved or lasting part, that "
+    "its exact entries do not show; give rounded entries exactly, or ask without digits"
+)
 _LITERAL = (
     "digits take every entry literally, and the rounding in this model's long entries then breaks "
     "a symmetry or a resonance; give the entries exactly, as strings or fractions"
@@ -60,6 +67,7 @@ class _Solver:
     def __init__(self, setting: Setting, query: Query, found: list[Plan]) -> None:
         self.setting, self.query = setting, query
         self.plans = found[:1] + [x for x in found[1:] if x.seconds < _SECOND_TRY_SECONDS]
+        self.failures = 0
         self.order = 0 if query.kind == "detection-probability" else query.order or 1
 
     @cached_property
@@ -107,6 +115,8 @@ class _Solver:
             return [x for state in states for x in space.matrix(state).entries()]
         if kind == "evolution":
             return self._read(space, in_time.states(space, query.points, query.order))
+        if isinstance(space, Dense) and deflates(self.setting, query):
+            return self._read(space, space.deflated(query.points))
         settled = space.settled()
         if kind == "relaxation":
             return self._read(space, in_time.relaxing(space, query.points, settled))
@@ -133,6 +143,9 @@ class _Solver:
         del self.plans[1:]
         if self.rough and _undecided(values) < math.inf:
             self._compare(values, self.rough)
+        self.failures += _undecided(values) == math.inf
+        if self.failures > _MOST_FAILURES:
+            raise AccuracyError(_SINGULAR)
         return [x if x.is_finite() else ball(math.nan) for x in values]
 
     def _compare(self, values: list[Ball], rough: Estimate) -> None:
@@ -149,7 +162,7 @@ def _bits(query: Query) -> int:
 
 def _takes(setting: Setting, query: Query) -> bool:
     if query.kind == "relaxation":
-        return in_time.forgets(setting, None)
+        return in_time.forgets(setting, None) or deflates(setting, query)
     if query.kind == "evolution" and not is_elementary(setting.law):
         return False
     if setting.law is None and query.kind in ("detection-at", "detection-attempts"):
@@ -179,6 +192,6 @@ def offer(problem: Problem, query: Query) -> Offer | None:
     if of_state and isinstance(problem, FiniteProblem) and (known := exact_moments(problem, query)):
         return Balls(lambda: known, 0.0, True)
     found = plans(setting, query, (_bits(query) + GUARD_BITS) * (1 + (query.kind == "decay-rate")))
-    stepwise = query.kind in ("evolution", "detection-at")
+    stepwise = query.kind in ("evolution", "relaxation", "detection-at")
     most_extra = _MOST_EXTRA_IN_TIME if stepwise else _MOST_EXTRA_BITS
     return Balls(_Solver(setting, query, found).solve, found[0].seconds, True, most_extra)

@@ -17,9 +17,9 @@ from .setting import Setting
 # Where steps are this many, ball arithmetic alone would lose more bits than is worth a sharp zero.
 FEW_STEPS = 64
 # The norm of the exponent over one step of Taylor's series. Long steps take fewer terms in all.
-_SPAN = 48
+SPAN = 48
 # A step cancels about this many bits.
-STEP_BITS = 3 * _SPAN
+STEP_BITS = 3 * SPAN
 
 Flow = Callable[[list[Ball]], list[Ball]]
 
@@ -151,7 +151,7 @@ class Space:
         """
         found, now, error = {Fraction(0): x}, Fraction(0), ball(0)
         for time in sorted(set(times) - {0}):
-            steps = max(1, math.ceil(Fraction(norm) * (time - now) / _SPAN))
+            steps = max(1, math.ceil(Fraction(norm) * (time - now) / SPAN))
             step, now = ball((time - now) / steps), time
             for _ in tracked("steps", range(steps)):
                 term, count = x, taylor_terms(norm * float(step), working_bits())
@@ -175,4 +175,4 @@ def taylor_terms(span: float, bits: int) -> int:
 
 def flow_terms(span: float, bits: int) -> float:
     """For costs: the terms of all steps."""
-    return (span / _SPAN + 1) * taylor_terms(min(span, _SPAN), bits)
+    return (span / SPAN + 1) * taylor_terms(min(span, SPAN), bits)

@@ -166,6 +166,26 @@ def test_relaxation_keeps_its_relative_accuracy():
     assert measured.relaxation(0, 200) == pytest.approx(100.5 * np.exp(-200), rel=1e-14, abs=0)
 
 
+def test_relaxation_at_a_very_late_time():
+    measured = qr.Model(qr.System(X / 2), qr.Dephasing(), qr.Exponential(2))
+    assert agrees(measured.relaxation(0, 10**6, digits=DIGITS), (10**6 + 1) * mp.exp(-(10**6)) / 2)
+
+
+@pytest.mark.parametrize(
+    "law", [qr.Gamma(1.5, 0.5), qr.Weibull(2, 1), qr.Uniform(0.5, 2), qr.Geometric(0.9)], ids=repr
+)
+def test_following_the_flight_against_whole_matrices(law, monkeypatch):
+    system = qr.System(X / 4, jumps=[LOWER / 2])
+    values = []
+    for limit in ("MOST_OPEN", "MOST_ROWS"):
+        with monkeypatch.context() as patch:
+            patch.setattr(plans, limit, 0)
+            values.append(
+                qr.Model(system, qr.Reset(1), law).stationary(0, digits=DIGITS, average=True)
+            )
+    assert agrees(*values)
+
+
 def test_double_pole():
     steps = [np.diag([0.5, 0.5]), 0.5 * LOWER]
     model = qr.Model(qr.System(np.diag([0, 1]), 1), qr.Kraus(steps), qr.Exponential(1))
