@@ -98,7 +98,7 @@ def range_of(
 
 
 class Cycles(Generic[S]):
-    """Runs that differ by their errors: a fine rule, a coarse one, and the fine one shaken."""
+    """Runs that differ by their errors: a fine rule, a coarse one, and the fine one shaken twice."""
 
     def __init__(self, flight: Flight[S], law: WaitingLaw, reach: Range) -> None:
         self.flight, self.law, self.reach = flight, law, reach
@@ -106,7 +106,7 @@ class Cycles(Generic[S]):
 
     def runs(self, clock: Clock) -> list[Cycle]:
         coarse, fine = map(gauss, RULE_SIZES)
-        runs = [*self.pair(clock, fine), self.pair(clock, coarse)[0]]
+        runs = [*self.by_rule(clock, fine), self.by_rule(clock, coarse)[0]]
         unseen = not (self.flight.interaction.keeps_trace or np.any(runs[0].lost))
         if unseen and self.flight.can_lose:
             raise AccuracyError(
@@ -114,7 +114,7 @@ class Cycles(Generic[S]):
             )
         return runs
 
-    def pair(self, clock: Clock, rule: Rule) -> tuple[Cycle, Cycle]:
+    def by_rule(self, clock: Clock, rule: Rule) -> tuple[Cycle, Cycle, Cycle]:
         flight, law, (end, rest) = self.flight, self.law, self.reach
         edges = resolving(flight, law, end, flight.bandwidth, rule)
         ages, masses = intervals(law, edges, rule)
@@ -137,11 +137,12 @@ class Cycles(Generic[S]):
             # The time that is left out may count for more than the loss that is.
             moved[1:] += beyond[1:, None, None]
             missed += beyond[:, None] / np.append(_BEYOND, np.ones(len(beyond) - 1))[:, None]
-        # Errors of one sign throughout would cancel in a ratio.
+        # Errors of one sign would cancel in a ratio, and those of opposite signs in a product.
+        alike = balanced(transfer + moved, lost + missed)
         signs = np.random.default_rng(0).choice([-1, 1], transfer.shape[1:])
         moved[0] *= signs
         missed[0] *= -1
-        return balanced(transfer, lost), balanced(transfer + moved, lost + missed)
+        return balanced(transfer, lost), balanced(transfer + moved, lost + missed), alike
 
     def _from(
         self, origin: S, ages: Array, weights: Array, edges: Array, rule: Rule, clock: Clock
@@ -151,11 +152,11 @@ class Cycles(Generic[S]):
         discarded = self.kernel.discarded(origin, ages)
         lost, missed = weights @ discarded.value, np.abs(weights) @ discarded.error
         if self.flight.leaks:
-            dates, amounts, doubts = self.flight.leaked(origin, edges, rule)
+            dates, amounts, doubts, misses = self.flight.leaked(origin, edges, rule)
             counted = clock(dates) * self.law.survival(dates * _JUST_BEFORE)
             # By parts, the error of the summed loss counts with the change of its weight.
             changes = np.abs(np.diff(counted, append=0, axis=1))
-            lost, missed = lost + counted @ amounts, missed + changes @ doubts
+            lost, missed = lost + counted @ amounts, missed + changes @ doubts + counted @ misses
         return weights @ effects.T, np.abs(weights) @ errors.T, lost, missed
 
 

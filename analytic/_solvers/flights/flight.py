@@ -36,11 +36,15 @@ class Return(NamedTuple):
 
 
 class Leaks(NamedTuple):
-    """The trace that a flight loses, as `amounts` at rising `ages`; and the error of their sum."""
+    """The trace that a flight loses, as `amounts` at rising `ages`.
+
+    Their running sum has the `errors`, and besides each amount may be off by its `misses`.
+    """
 
     ages: Array
     amounts: Array
     errors: Array
+    misses: Array
 
 
 class Flight(Protocol[S]):

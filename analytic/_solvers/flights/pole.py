@@ -60,7 +60,7 @@ def leading_pole(flight: Flight[S], law: WaitingLaw) -> Estimate:
 
 def _root(cycles: Cycles[S], highest: float) -> Estimate | None:
     def gap(rate: float) -> float:
-        return math.asinh(_gap(cycles.pair(partial(_tilt, rate), gauss(RULE_SIZES[-1]))[0]))
+        return math.asinh(_gap(cycles.by_rule(partial(_tilt, rate), gauss(RULE_SIZES[-1]))[0]))
 
     plain = cycles.runs(partial(_tilt, 0.0))[0]
     kept = markov.kept_modes(plain, False, cycles.flight.conserved)

@@ -141,7 +141,8 @@ class TrackedFlight(Flight[int]):
         left, gone = (track.at(dates[order], x) for x in (slice(trace, trace + 1), slice(-1, None)))
         late = left.value[:, 0].real < 0.5
         doubts = np.where(late, left.error[:, 0], gone.error[:, 0])
-        return Leaks(dates[order], np.where(late, -falls[order], rises[order]), doubts)
+        seam = np.diff(late, prepend=False) * (left.error + gone.error)[:, 0]
+        return Leaks(dates[order], np.where(late, -falls[order], rises[order]), doubts, seam)
 
     def edges(self, end: float) -> Array:
         origins = {self.start, *self.interaction.states}

@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from ..._core.errors import LimitError, UndefinedError, UnsupportedError
+from ..._core.errors import AccuracyError, LimitError, UndefinedError, UnsupportedError
 from ..._core.lazy import Array
 from ..._core.limits import require_memory
 from ..._ingredients.drive import clock_runs
@@ -43,6 +43,8 @@ _FEWEST_PANELS, _PANEL_RADIANS, _LONG_HISTORY, _TIMES_PER_PANEL = 10, 8.0, 100, 
 _UNDERFLOW = 800.0
 # What the search for equal wave numbers holds for each.
 _NUMBER_BYTES = 1000.0
+# Times within this factor of each other gain nothing by separate marches.
+_WIDEST_SPAN = 10
 
 
 def _marching_seconds(walker: Walker, count: float) -> float:
@@ -82,6 +84,25 @@ def _seconds(walker: Walker) -> float:
 
 
 def _in_time(walker: Walker) -> Estimate:
+    """A high moment at an early time is tiny, so it may need a march without the late times."""
+    try:
+        return _at_once(walker)
+    except AccuracyError:
+        query = walker.query
+        times = np.array(floats_of(query.points))
+        earliest = times[times > 0].min()
+        if not walker.degree or walker.horizon < _WIDEST_SPAN * earliest:
+            raise
+    late = times > math.sqrt(earliest * walker.horizon)
+    groups = (
+        tuple(t for t, x in zip(query.points, late, strict=True) if x == side) for side in (0, 1)
+    )
+    parts = [_in_time(Walker(walker.problem, query._replace(points=group))) for group in groups]
+    place = np.argsort(np.argsort(late, kind="stable"))
+    return Estimate(*(np.concatenate(column)[place] for column in zip(*parts, strict=True)))
+
+
+def _at_once(walker: Walker) -> Estimate:
     law, exact = walker.law, walker.query.points
     times = np.array(floats_of(exact))
     events = walker.events * times / walker.horizon

@@ -119,8 +119,10 @@ class Walker:
             raise LimitError("this moment is past the limit of float64, about 1e308")
         totals = results[0][1]
         values = np.sum(parts, axis=0) if self.by_site else parts[0]
+        # In a field a moment can return to 0, so there it is judged against the trace at least.
+        least = np.abs(totals)[:, None] * bool(self.by_site or self.frequency)
         sizes = np.zeros(values.shape) if self.by_site else np.abs(parts[-1])
-        return Pass(values, np.maximum(sizes, np.abs(totals)[:, None]), totals, (0.0, 0.0))
+        return Pass(values, np.maximum(sizes, least), totals, (0.0, 0.0))
 
     def walks(self, marches: bool) -> list[Walk]:
         order = self.query.order
