@@ -66,6 +66,9 @@ class GammaBalls(BallLaw):
     def __init__(self, shape: Fraction, rate: Fraction) -> None:
         self.shape, self.rate, self.growth = shape, rate, max(shape - 1, Fraction(0))
 
+    def is_smooth(self, length: Fraction) -> bool:
+        return self.shape.denominator == 1
+
     def density(self, age: Ball) -> Ball:
         rate = ball(self.rate)
         x = rate * age
@@ -92,6 +95,9 @@ class WeibullBalls(BallLaw):
     def __init__(self, shape: Fraction, scale: Fraction) -> None:
         self.shape, self.scale = shape, scale
         self.growth = Fraction(0) if shape <= 1 else None
+
+    def is_smooth(self, length: Fraction) -> bool:
+        return self.shape.denominator == 1
 
     def hazard(self, age: Ball) -> Ball:
         return ball(self.shape / self.scale) * _power(age / ball(self.scale), self.shape - 1)

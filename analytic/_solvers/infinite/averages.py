@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from fractions import Fraction
+from functools import partial
 from itertools import pairwise
 
 from flint import acb
@@ -14,7 +15,8 @@ from ..._core.errors import LimitError
 from ..._ingredients.laws import Geometric
 from ..._ingredients.laws.in_balls import BallAtoms, BallLaw, GammaBalls, WeibullBalls
 from .curves import tolerance
-from .quadrature import Cell, Integrals, Piece, Tail
+from .quadrature import Cell, Integrals, Piece, Tail, late_integral
+from .steps import over_steps, tail_rate
 
 # The search for the age at which a law has ended spans this many octaves about its scale.
 _OCTAVES = 64
@@ -45,8 +47,13 @@ def _to_infinity(
             return _plus(integrals.over(head(end), scale), slack)
         if end > 4 * onset or (j == 8 * _OCTAVES - 1 and onset < math.inf):
             end = max(Fraction(onset), 2 * low)
-            return _plus(integrals.over(head(end), scale), integrals.late(tail, end, scale))
-    raise LimitError(
+            rest_of = partial(late_integral, tail, onset=ball(end), allowed=scale * tolerance())
+            return _plus(integrals.over(head(end), scale), integrals.late(end, rest_of))
+    raise too_long_a_tail()
+
+
+def too_long_a_tail() -> LimitError:
+    return LimitError(
         "digits are past the limit for so long a tail in a drive, in a weak field, or on a lattice "
         "with more hoppings than dimensions; ask without digits"
     )
@@ -73,7 +80,7 @@ def survival_pieces(law: BallLaw, end: Fraction) -> list[Piece]:
 def over_survival(integrals: Integrals, law: BallLaw | BallAtoms, mean: Ball) -> list[Ball]:
     """∫ F(τ) curve(τ) dτ."""
     if isinstance(law, BallAtoms):
-        end, rest = _last_atom(law, integrals, ball(0), mean)
+        end, rest = _last_atom(law, integrals, mean)
         edges = [Fraction(0), *(age for age, _ in law.atoms(end))]
         pieces = [Piece(a, b, _constant(law.longer(a))) for a, b in pairwise(edges)]
         return _plus(integrals.over(pieces, mean), rest)
@@ -85,20 +92,15 @@ def over_survival(integrals: Integrals, law: BallLaw | BallAtoms, mean: Ball) ->
     )
 
 
-def _last_atom(
-    law: BallAtoms, integrals: Integrals, rate: Ball, scale: Ball
-) -> tuple[Fraction, list[Ball]]:
-    """The last interval that counts, and for each curve a ball that holds the sum of the rest."""
+def _last_atom(law: BallAtoms, integrals: Integrals, mean: Ball) -> tuple[Fraction, list[Ball]]:
+    """The last interval that counts, and for each curve a ball that holds the integral beyond."""
     if law.high is not None:
         return law.high, [ball(0)] * len(integrals.places)
-    assert isinstance(law.law, Geometric)
-    q, gain = ball(law.law.probability), (rate * ball(law.step)).exp()
-    ratio = ball(1 - law.law.probability) * gain
-    count = float(tolerance().log() / ratio.log()) if ratio < 1 else math.inf
-    integrals.require_nodes(4 * count, law.step)
-    last = math.ceil(count * (2 if integrals.degree else 1)) + 1
-    rest = integrals.beyond(ball(last * law.step), scale * q * gain * ratio**last / (1 - ratio))
-    return last * law.step, [within(rest) * placed for placed in integrals.places]
+    count = float(tolerance().log() / law.longer(law.step).log()) * (2 if integrals.degree else 1)
+    integrals.require_nodes(count, law.step)
+    end = math.ceil(count) * law.step
+    rest = within(integrals.beyond(ball(end), mean * law.longer(end)))
+    return end, [rest * placed for placed in integrals.places]
 
 
 def _tilted(law: BallLaw, rate: Ball) -> Tail:
@@ -131,12 +133,14 @@ def density_piece(law: BallLaw, end: Fraction, rate: Ball) -> Piece:
 
 
 def over_density(integrals: Integrals, law: BallLaw | BallAtoms, rate: Ball) -> list[Ball]:
-    """∫ p(τ) e^{κτ} curve(τ) dτ. For a gamma law, tilt the law itself."""
+    """∫ p(τ) e^{κτ} curve(τ) dτ. Under a gamma or geometric law, this is for κ = 0 only."""
     if isinstance(law, BallAtoms):
-        end, rest = _last_atom(law, integrals, rate, ball(1))
-        atoms = ((age, ball(age), mass) for age, mass in law.atoms(end))
+        if law.high is None:
+            assert isinstance(law.law, Geometric)
+            return over_steps(integrals, law.law, tail_rate(law.law))
+        atoms = ((age, ball(age), mass) for age, mass in law.atoms(law.high))
         rule = (Cell(age, [x], [mass * (rate * x).exp()], ball(0)) for age, x, mass in atoms)
-        return _plus(integrals.summed(rule), rest)
+        return integrals.summed(rule)
     if law.high is not None:
         return integrals.over([density_piece(law, law.high, rate)], ball(1))
     return _to_infinity(

@@ -138,6 +138,10 @@ def bandwidth(curve: Curve, nats: float, end: float, span: float) -> float:
     return min((float(x) for x in sizes if x.is_finite()), default=math.inf)
 
 
+def conjugate(polynomial: acb_poly) -> acb_poly:
+    return acb_poly([c.conjugate() for c in polynomial.coeffs()])
+
+
 def norm(polynomial: acb_poly) -> Ball:
     """A bound on its size in the unit disc."""
     return sum(map(abs, polynomial.coeffs()), ball(0))

@@ -92,9 +92,15 @@ class _FewHarmonics(StandIn):
 
 
 class Driven(Curve):
-    """In the field F cos ωτ, w = Σ_m J_m(F/ω) ∫ e^{imωτ}."""
+    """In the field F cos ωτ, w = Σ_m J_m(F/ω) ∫ e^{imωτ}.
 
-    def __init__(self, free: Curve, field: Fraction, frequency: Fraction) -> None:
+    If the phase runs on, the flights are those that come to their `end` at one time.
+    """
+
+    def __init__(
+        self, free: Curve, field: Fraction, frequency: Fraction, end: Fraction | None
+    ) -> None:
+        self.end = end
         self.free, self.is_zero, self.degree = free, free.is_zero, free.degree
         self.depth, self.frequency = abs(field) / frequency, frequency
         self.width = free.width + 2 * float(abs(field) + frequency)
@@ -112,13 +118,17 @@ class Driven(Curve):
             self._series[bits] = bessel(x, 0), even, odd, within(omitted)
         return self._series[bits]
 
+    def _path(self, time: Ball) -> Ball:
+        steady, even, odd, slack = self._sidebands()
+        turn = acb(0, ball(self.frequency) * time).exp()
+        return acb(steady * time + even(turn).imag + slack, (odd(1) - odd(turn)).real + slack)
+
     def at(self, age: Ball) -> Ball:
         if age.is_zero():
             return self.free.at(age)
-        steady, even, odd, slack = self._sidebands()
-        turn = acb(0, ball(self.frequency) * age).exp()
-        w = acb(steady * age + even(turn).imag, (odd(1) - odd(turn)).real)
-        return self.free.at(abs(w) + slack)
+        if self.end is None:
+            return self.free.at(abs(self._path(age)))
+        return self.free.at(abs(self._path(ball(self.end)) - self._path(ball(self.end) - age)))
 
     def bound(self, size: Ball, height: Ball) -> Ball:
         """The real part of the way is unitary; on the rest, the hopping grows by e^{|Im ∫f|}."""

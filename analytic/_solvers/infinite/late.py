@@ -8,20 +8,23 @@ from fractions import Fraction
 
 from flint import arb
 
-from ..._core.balls import Ball, ball, precision, within, working_bits
+from ..._core.balls import DOUBLE_BITS, Ball, ball, precision, within, working_bits
 from ..._core.errors import AccuracyError, UnsupportedError
 from ..._ingredients.laws import Geometric, WaitingLaw, mean_of, moment_of, period_of
-from ..._ingredients.laws.in_balls import BallAtoms, BallLaw, GammaBalls, in_balls
+from ..._ingredients.laws.in_balls import BallAtoms, BallLaw, GammaBalls, PowerBalls, in_balls
 from ..query import Query
-from .averages import over_density, over_slower_gamma, over_survival
+from .averages import over_density, over_slower_gamma, over_survival, too_long_a_tail
 from .curves import SLACK_BITS, Curve, Polynomial, target_bits
 from .quadrature import Integrals
 from .scene import Scene
+from .steps import over_steps, tail_rate
 
 # The root is first found to this many bits, where the integrals are cheap.
 _ROUGH_BITS = 48
 # The secant method gains 1.6 times the bits at each step, and bisection one.
 _MOST_STEPS = 200
+# Below this power, a tail lasts a million of its scales even at the lowest precision.
+_STEEP = 4
 
 
 def _of_polynomial(curve: Polynomial, law: WaitingLaw, order: int) -> Ball:
@@ -38,6 +41,17 @@ def _of_polynomial(curve: Polynomial, law: WaitingLaw, order: int) -> Ball:
         if c:
             total += ball(c / (j + 1)) * moment / moment_of(law, 1)
     return total
+
+
+def require_followed(scene: Scene, query: Query) -> None:
+    """A power law can be followed to its end only if it is very steep."""
+    assert scene.law is not None
+    law, flight = in_balls(scene.law), scene.occupation(scene.target, scene.target)
+    closed = not scene.bonds or (query.readout.kind == "moments" and not scene.field)
+    if isinstance(law, PowerBalls) and law.alpha < _STEEP and not closed:
+        with precision(DOUBLE_BITS):
+            if flight.onset() == math.inf:
+                raise too_long_a_tail()
 
 
 def stationary(scene: Scene, query: Query) -> list[Ball]:
@@ -73,12 +87,14 @@ class _Balance:
         if isinstance(self.law, GammaBalls):
             self.limit = ball(self.law.rate)
         elif isinstance(law, Geometric):
-            self.limit = -ball(1 - law.probability).log() / ball(law.step)
+            self.limit = tail_rate(law)
 
     def rate(self, y: Ball) -> Ball:
         return y / self.pace if self.limit is None else -self.limit * (-y).expm1()
 
     def __call__(self, y: Ball) -> Ball:
+        if isinstance(self.law, BallAtoms) and isinstance(self.law.law, Geometric):
+            return over_steps(self.integrals, self.law.law, self.limit * (-y).exp())[0].log()
         if not isinstance(self.law, GammaBalls):
             return over_density(self.integrals, self.law, self.rate(y))[0].log()
         # The rounding of e^{−y} is far inside the margin that `decay_rate` adds.
@@ -111,8 +127,8 @@ def _rough_root(transfer: Curve, law: WaitingLaw, far: int) -> tuple[Ball, Ball,
                 return None
             if high > far**2:
                 raise AccuracyError("the decay rate is not resolved: too little passes an event")
-            # A sum over steps gets longer with e^y, so it must not overshoot.
-            gentle = isinstance(excess.law, BallAtoms) and excess.limit is not None
+            # Without a late form the integral gets longer with e^y, so it must not overshoot.
+            gentle = excess.limit is not None and transfer.onset() == math.inf
             low, high = high if last < 0 else low, high + 0.5 if gentle else 2 * high
         return low, high, _secant(excess, low, high, ((low + high) / 2).mid())
 

@@ -11,7 +11,7 @@ from flint import acb, acb_poly, arb, arb_poly
 from ..._core.balls import Ball, ball, within
 from ..._ingredients.entries import Parts
 from ..lattice.band import Point
-from .curves import Curve, Late, StandIn, norm, target_bits, tolerance
+from .curves import Curve, Late, StandIn, conjugate, norm, target_bits, tolerance
 from .hops import Hops, exact_root, separate
 
 # Hankel's terms fall to e^{−2x}. The rest of this share of the bits is a margin.
@@ -36,10 +36,6 @@ def _hankel(order: int, x: Ball) -> tuple[acb_poly, Ball]:
     turns = [front, front * 1j, -front, front * -1j]
     series = acb_poly([turns[j % 4] * term for j, term in enumerate(terms[:-2])])
     return series, size * (abs(terms[-1]) + abs(terms[-2]))
-
-
-def _conjugate(series: acb_poly) -> acb_poly:
-    return acb_poly([c.conjugate() for c in series.coeffs()])
 
 
 def _frequencies(squares: list[Fraction]) -> tuple[list[Fraction], list[Frequency]]:
@@ -88,7 +84,7 @@ class Occupation(Curve):
         for order, square, root in 2 * list(zip(self._orders(), squares, roots, strict=True)):
             series, slip = _hankel(order, ball(square).sqrt() * onset)
             grown: dict[Frequency, acb_poly] = defaultdict(lambda: acb_poly([]))
-            for sign, part in ((1, series), (-1, _conjugate(series))):
+            for sign, part in ((1, series), (-1, conjugate(series))):
                 for key, old in form.items():
                     grown[tuple(a + sign * b for a, b in zip(key, root, strict=True))] += old * part
             error = error * (2 * norm(series) + slip) + size * slip
@@ -101,9 +97,7 @@ class Occupation(Curve):
         for key, series in form.items():
             frequency = sum(ball(q) * ball(b).sqrt() for q, b in zip(key, classes, strict=True))
             if key > zero:
-                waves.append(
-                    (abs(frequency), 2 * (_conjugate(series) if frequency < 0 else series))
-                )
+                waves.append((abs(frequency), 2 * (conjugate(series) if frequency < 0 else series)))
         return Late(len(squares), steady, waves)
 
     def stand_in(self, horizon: Fraction) -> StandIn:

@@ -7,9 +7,9 @@ from collections.abc import Callable
 from functools import partial
 
 from ..._core.balls import DOUBLE_BITS, GUARD_BITS, Ball, ball, bits_for, precision
-from ..._core.errors import UnsupportedError
+from ..._core.errors import UndefinedError, UnsupportedError
 from ..._ingredients.drive import clock_runs
-from ..._ingredients.laws import period_of, poisson_rate_of
+from ..._ingredients.laws import period_of, poisson_rate_of, step_of
 from ..._ingredients.laws.in_balls import BallAtoms, GammaBalls, UniformBalls, in_balls
 from ..chain.problem import ChainProblem
 from ..existence import require_short_tail, require_stationary
@@ -18,7 +18,7 @@ from ..query import TRACE, Query
 from ..route import Balls
 from . import attempts, bromwich, dates, late, stages, totals, uniform
 from .curves import MOST_SECONDS, require_affordable
-from .scene import Scene, evolve, scene_of
+from .scene import Scene, evolve, scenes_of
 
 # A value that is this many bits below its scale is refused; it may be 0 by a symmetry.
 _MOST_EXTRA_BITS = 4000
@@ -72,6 +72,13 @@ def _relaxation(scene: Scene, query: Query) -> Balls | None:
             "a built-in law, or subtract stationary from occupation"
         ) from reason
 
+    if step_of(scene.law):
+        raise UndefinedError(
+            "no relaxation: with events on a periodic grid the state never settles; compare "
+            "occupation with stationary(average=True)"
+        )
+    late.require_followed(scene, query)
+
     def solve() -> list[Ball]:
         limits = late.stationary(scene, query)
         return [x - limits[i % len(limits)] for i, x in enumerate(in_time.solve())]
@@ -124,15 +131,13 @@ def _detection(problem: Problem, scene: Scene, query: Query) -> Balls | None:
     return None
 
 
-def offer(problem: Problem, query: Query) -> Balls | None:
-    if (scene := scene_of(problem)) is None:
-        return None
+def _offer(problem: Problem, scene: Scene, query: Query) -> Balls | None:
     if query.kind == "relaxation":
-        require_stationary(problem, query.average)
+        require_stationary(problem, average=True)
         return _relaxation(scene, query)
     if scene.law is None:
         return _in_time(scene, query) if query.kind == "evolution" else None
-    if clock_runs(problem.system):
+    if clock_runs(problem.system) and not scene.resets:
         return None
     in_balls(scene.law)
     if scene.detects:
@@ -140,6 +145,7 @@ def offer(problem: Problem, query: Query) -> Balls | None:
     if query.kind == "evolution":
         return _in_time(scene, query)
     if query.kind == "stationary":
+        late.require_followed(scene, query)
         return _proven(partial(late.stationary, scene, query))
     if not scene.bonds or (query.kind == "detection-time" and (query.order or 1) > 1):
         return None
@@ -147,3 +153,18 @@ def offer(problem: Problem, query: Query) -> Balls | None:
         return _proven(partial(late.losses, scene, query))
     require_short_tail(scene.law)
     return None if scene.arrival.is_zero else _proven(lambda: [late.decay_rate(scene)])
+
+
+def offer(problem: Problem, query: Query) -> Balls | None:
+    offers = [(weight, _offer(problem, scene, query)) for weight, scene in scenes_of(problem)]
+    parts = [(weight, part) for weight, part in offers if part]
+    if len(parts) < len(offers):
+        return None
+    if len(parts) <= 1:
+        return parts[0][1] if parts else None
+
+    def solve() -> list[Ball]:
+        columns = ([ball(weight) * value for value in part.solve()] for weight, part in parts)
+        return [sum(values) for values in zip(*columns, strict=True)]
+
+    return parts[0][1]._replace(solve=solve, seconds=sum(part.seconds for _, part in parts))

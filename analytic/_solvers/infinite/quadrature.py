@@ -122,10 +122,10 @@ def _steady(tail: Tail, late: Late, onset: Ball, allowed: Ball) -> Ball:
     end = 1
     while not abs(rest(end)) < allowed and end < 4 * working_bits():
         end += 1 + end // 16
-    return _integral(integrand, ball(end), allowed).real + within(rest(end))
+    return integral(integrand, ball(end), allowed).real + within(rest(end))
 
 
-def _integral(integrand: Callable[[Ball, bool], Ball], end: Ball, allowed: Ball) -> Ball:
+def integral(integrand: Callable[[Ball, bool], Ball], end: Ball, allowed: Ball) -> Ball:
     return acb.integral(integrand, 0, end, abs_tol=allowed, rel_tol=tolerance())
 
 
@@ -151,7 +151,12 @@ def _wave(tail: Tail, power: int, wave: tuple[Ball, Ball], onset: Ball, allowed:
     while not rest(end) < allowed and end * frequency < 64 * working_bits():
         end = (end * 1.25).mid()
     turn = 1j * acb(0, frequency * onset).exp()
-    return (turn * _integral(integrand, end, allowed)).real + within(rest(end))
+    return (turn * integral(integrand, end, allowed)).real + within(rest(end))
+
+
+def late_integral(tail: Tail, late: Late, onset: Ball, allowed: Ball) -> Ball:
+    waves = (_wave(tail, late.power, wave, onset, allowed) for wave in late.waves)
+    return _steady(tail, late, onset, allowed) + sum(waves)
 
 
 class Integrals:
@@ -214,15 +219,8 @@ class Integrals:
     def onset(self) -> float:
         return max((curve.onset() for curve in self.curves), default=math.inf)
 
-    def late(self, tail: Tail, onset: Fraction, scale: Ball) -> list[Ball]:
-        """From the `onset` on."""
-        start, allowed = ball(onset), scale * tolerance()
+    def late(self, onset: Fraction, total: Callable[[Late], Ball]) -> list[Ball]:
+        """The `total` of each curve's form from the `onset` on."""
         if onset not in self._forms:
-            self._forms[onset] = [curve.late(start) for curve in self.curves]
-        return self._spread(
-            [
-                _steady(tail, form, start, allowed)
-                + sum(_wave(tail, form.power, wave, start, allowed) for wave in form.waves)
-                for form in self._forms[onset]
-            ]
-        )
+            self._forms[onset] = [curve.late(ball(onset)) for curve in self.curves]
+        return self._spread(list(map(total, self._forms[onset])))

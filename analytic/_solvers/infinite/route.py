@@ -12,7 +12,8 @@ def offer(problem: Problem, query: Query) -> Offer | None:
     if query.digits is None and query.kind != "relaxation":
         return None
     papers = isinstance(problem, ChainProblem) and problem.paper_rate is not None
-    if papers and not query.kind.startswith("detection"):
+    undefined = query.kind == "relaxation" and not problem.keeps_trace
+    if papers and not (undefined or query.kind.startswith("detection")):
         return None
     from .offers import offer
 

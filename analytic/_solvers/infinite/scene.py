@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from fractions import Fraction
@@ -10,6 +11,7 @@ from typing import TypeAlias
 
 from ..._core.balls import Ball, ball
 from ..._core.errors import LimitError
+from ..._ingredients.drive import clock_runs
 from ..._ingredients.entries import Parts
 from ..._ingredients.interactions import Detection, Projection, Reset
 from ..._ingredients.lattice import Lattice
@@ -72,20 +74,29 @@ class Scene:
         assert isinstance(problem.system, Chain | Lattice)
         self.system, self.bonds = problem.system, bonds_of(problem.system)
         self.law = None if poisson_rate_of(problem.law) == 0 else problem.law
-        self.resets, self.detects = problem.keeps_trace, isinstance(problem.interaction, Detection)
+        terms = problem.interaction._terms() if problem.interaction else ()
+        self.resets = problem.keeps_trace
+        self.detects = any(isinstance(term, Detection) for _, term in terms)
         self.origin, self.target = self.point(self.system.start), self.point(site)
         chain = self.system if isinstance(self.system, Chain) else Chain()
         self.field, self.frequency = chain.field_amplitude, chain.field_frequency
+        self.end: Fraction | None = None
         self._free: dict[Point, Occupation] = {}
+
+    def ending(self, time: Fraction) -> Scene:
+        """With the flights that end at this time, for resets in a drive whose phase runs on."""
+        scene = copy.copy(self)
+        scene.end = time
+        return scene
 
     def point(self, site: Site) -> Point:
         return tuple(map(int.__sub__, axes_of(site), axes_of(self.system.start)))
 
     def _in_field(self, free: Curve) -> Curve:
-        if not (self.field and self.bonds):
+        if not self.field:
             return free
         if self.frequency:
-            return Driven(free, self.field, self.frequency)
+            return Driven(free, self.field, self.frequency, self.end)
         return Tilted(free, self.field)
 
     def free(self, source: Point, site: Point) -> Occupation:
@@ -94,6 +105,8 @@ class Scene:
         return self._free[way]
 
     def occupation(self, source: Point, site: Point) -> Curve:
+        if not self.bonds:
+            return Polynomial([Fraction(site == source)])
         return self._in_field(self.free(source, site))
 
     def moment(self, source: Point, order: int, axis: int) -> Curve:
@@ -131,6 +144,9 @@ def evolve(
     scene: Scene, query: Query, added: Callable[[Scene, Query, Sequence[Curve]], Table] | None
 ) -> list[Ball]:
     """F(t) × the free curves, and what histories with events have `added` to them."""
+    if scene.end is None and clock_runs(scene.system):
+        parts = ((scene.ending(time), query._replace(points=(time,))) for time in query.points)
+        return [value for part in parts for value in evolve(*part, added)]
     fresh, renewed = (scene.read(x, query.readout) for x in (scene.origin, scene.target))
     values = []
     for time in query.points:
@@ -145,12 +161,18 @@ def evolve(
     return values
 
 
-def scene_of(problem: Problem) -> Scene | None:
-    """None if the events are of another kind."""
+def scenes_of(problem: Problem) -> list[tuple[Fraction, Scene]]:
+    """With their weights; none if the events are of another kind.
+
+    Only the last reset counts, so the state is linear in a sum of resets.
+    """
     assert isinstance(problem.system, Chain | Lattice)
-    start, interaction = problem.system.start, problem.interaction
-    if interaction is None:
-        return Scene(problem, start)
-    simple = isinstance(interaction, Reset | Projection | Detection)
-    site = interaction._site(start) if simple else None
-    return None if site is None else Scene(problem, site)
+    start = problem.system.start
+    if problem.interaction is None:
+        return [(Fraction(1), Scene(problem, start))]
+    terms = problem.interaction._terms()
+    kinds = Reset if len(terms) > 1 else Reset | Projection | Detection
+    sites = [term._site(start) if isinstance(term, kinds) else None for _, term in terms]
+    if None in sites or sum(weight for weight, _ in terms) != 1:
+        return []
+    return [(weight, Scene(problem, site)) for (weight, _), site in zip(terms, sites, strict=True)]

@@ -97,7 +97,12 @@ def inverted(series: arb_series, unit: Ball) -> arb_poly:
 
 
 def _in_series(
-    law: GammaBalls, order: int | None, curves: Sequence[StandIn], count: int, unit: Ball
+    law: GammaBalls,
+    order: int | None,
+    curves: Sequence[StandIn],
+    short: int,
+    count: int,
+    unit: Ball,
 ) -> list[arb_poly]:
     """e^{rt} times what the events add to each readout. Then p and F are polynomials."""
     k, rate = law.shape.numerator, ball(law.rate)
@@ -106,7 +111,7 @@ def _in_series(
     over_s = arb_series([0, unit], prec=count)
 
     def transform(weight: arb_poly, curve: StandIn) -> arb_series:
-        return transformed((weight * arb_poly(curve.taylor(count))).coeffs(), unit, count)
+        return transformed((weight * arb_poly(curve.taylor(short))).coeffs(), unit, count)
 
     later = transform(density, curves[1]) * over_s
     events = later if curves[0] is curves[1] else transform(density, curves[0]) * over_s
@@ -138,17 +143,22 @@ def after_projections(
     bits = working_bits() + int((swing - damping) / math.log(2)) + 4 * count.bit_length()
     products = _PRODUCTS + max(x.seconds(count) for x in curves) * 3
     require_affordable(series_seconds(count, bits, products), "ask for an earlier time")
-    slip = first.error.max(later.error)
+    # Where events are frequent, the curves need far fewer terms than the result.
+    own_swing = ball(max(x.rate for x in curves)) * ball(end)
+    short = length_for(float(own_swing), target_bits() + count.bit_length())
+    omitted = 2 * (ball(1).exp() * own_swing / short) ** short
+    slip = first.error.max(later.error) + gain * omitted
     with precision(bits):
-        sums = _in_series(law, order, curves, count, 1 / pace)
+        sums = _in_series(law, order, curves, short, count, 1 / pace)
         rows = []
         for time in query.points:
             t, stages, row = ball(time), ball(law.rate * time), []
             ratio = pace * t / count
             cut = (ball(1).exp() * ratio) ** count / (1 - ratio) * (-stages).exp()
             for curve, own, series in zip(renewed, curves[2:], sums, strict=True):
-                size = curve.bound(t, ball(0)) + own.error
-                error = own.size * cut + size * (slip * stages).expm1() + own.error
+                miss = own.error + own.size * omitted
+                size = curve.bound(t, ball(0)) + miss
+                error = own.size * cut + size * (slip * stages).expm1() + miss
                 row.append(series(t) * (-stages).exp() + within(error))
             rows.append(row)
     return rows
