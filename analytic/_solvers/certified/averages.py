@@ -97,7 +97,7 @@ def _difference(law: WaitingLaw, z: Ball, power: int, step: Ball) -> Ball:
 
 
 def average(law: WaitingLaw, z: Ball, power: int = 0) -> Ball:
-    """Of a number z. Under a law that is not elementary, a power j keeps 1/(j + 1) of the bits."""
+    """Of a number z. Under a law that is not elementary, a power j keeps 1/(j + 2) of the bits."""
     if z.is_zero():
         moment: Ball = moment_of(law, power) if power else 1
         return acb(moment)
@@ -106,7 +106,7 @@ def average(law: WaitingLaw, z: Ball, power: int = 0) -> Ball:
     if not power:
         return _transform(law, z)
     bits = min(working_bits(), z.rel_accuracy_bits())
-    step = abs(z).mid() * ball(2) ** -(bits // (power + 1))
+    step = abs(z).mid() * ball(2) ** -(bits // (power + 2))
     if z.real > 0:
         # τ^{j+1} e^{−aτ} is largest at τ = (j + 1)/a.
         error = power * step * ((power + 1) / z.real) ** (power + 1)
@@ -156,7 +156,7 @@ def spectral(law: WaitingLaw, generator: Rational, minimal: Rational, s: Ball, p
     """⟨τ^j e^{(𝓛 − s)τ}⟩ under any law, as a polynomial in 𝓛, which needs no eigenvectors."""
     repeats = max(count for _, count in minimal.factor_squarefree()[1])
     bits = working_bits() + GUARD_BITS + _BITS_PER_ROOT * minimal.degree()
-    with precision(bits * (power + repeats)):
+    with precision(bits * (power + repeats + (power + repeats > 1))):
         factors = _interpolating(law, minimal, acb(s), power).coeffs() or [acb(0)]
     with precision(bits):
         real = isinstance(s, arb)

@@ -7,26 +7,22 @@ from collections.abc import Callable, Sequence
 from fractions import Fraction
 from functools import cache, cached_property
 
-import numpy as np
-from flint import acb_mat, arb, arb_mat, fmpq_mat
+from flint import acb_mat, arb, arb_mat
 
 from ..._core.balls import Ball, ball, within
 from ..._core.errors import UnsupportedError
 from ..._ingredients.ball_algebra import submatrix
 from ..._ingredients.laws import Geometric, moment_of, stages_of
-from ..finite.ball_powers import exponentials, powers, row_norm
+from ..finite.ball_powers import powers, row_norm
 from ..query import Readout
 from .averages import Calculus, elementary, is_elementary, spectral, weights_of
-from .maps import coordinates, from_coordinates, objects
-from .rational import Exact, is_zero, total
+from .maps import from_coordinates, functionals, objects
+from .rational import is_zero, stacked, total
 from .realisation import Realisation
 from .setting import Setting
 from .space import Space, Verdict, all_of, positivity
+from .stages import Stages, column
 from .tails import tail_of
-
-
-def _column(entries: Sequence[Ball]) -> Ball:
-    return arb_mat(len(entries), 1, entries)
 
 
 def _inverse(matrix: Ball) -> Ball:
@@ -51,6 +47,7 @@ class Dense(Space):
         self.generator, self.channel = map(exact.in_balls, (exact.generator, exact.event))
         self.start, self.embed = arb_mat(exact.select * exact.start), arb_mat(exact.embed)
         self.flight = cache(self._flight)  # type: ignore[method-assign]
+        self._unique = False
         self._resolvents: dict[tuple[int, Fraction], tuple[Ball, Ball]] = {}
 
     def _flight(self, time: Fraction) -> Ball:
@@ -137,20 +134,41 @@ class Dense(Space):
         matrix = 1 - type(interval)(self.channel) * interval
         return lambda x: matrix.solve(type(matrix)(x), nonstop=True)
 
-    def settled(self) -> Ball:
+    def drained(self, interval: Ball) -> Callable[[Ball], Ball]:
+        """At a resonance, a part persists that the structure of 𝓛 and T alone does not show."""
+        solve = self.summed(interval)
+        if (
+            solve(self.start)[0, 0].is_finite()
+            or (kept := self.exact.persisting(self.setting)) is None
+        ):
+            return solve
+        matrix = 1 - self.channel * interval + arb_mat(kept)
+        return lambda x: matrix.solve(x - arb_mat(kept) * x, nonstop=True)
+
+    def _fixed(self) -> Ball:
         """ρ(0) = (1 − M) y + σ, where σ is a sum of states at rest, or the only fixed point."""
         zero, exact, count = ball(0), self.exact, self.exact.resting.ncols()
         cycle = self.generator + 1 if self.law is None else self.channel * self.interval(zero)
         trace = exact.trace * exact.embed
-        if count:
-            rest = arb_mat(exact.resting)
-            # With the border R Rᵀ, the part R Rᵀ y is what the range of 1 − M lacks.
-            y = (1 - cycle + rest * rest.transpose()).solve(self.start, nonstop=True)
-            if count == 1 and y[0, 0].is_finite():
-                return arb_mat(exact.resting / (trace * exact.resting)[0, 0])
-            return rest * (rest.transpose() * y)
-        fixed = (1 - cycle + self.start * arb_mat(trace)).solve(self.start, nonstop=True)
-        if self.law is None:
+        # With the border R Rᵀ, the part R Rᵀ y is what the range of 1 − M lacks.
+        rest = arb_mat(exact.resting)
+        border = rest * rest.transpose() if count else self.start * arb_mat(trace)
+        fixed = (1 - cycle + border).solve(self.start, nonstop=True)
+        self._unique = count <= 1 and fixed[0, 0].is_finite()
+        if not fixed[0, 0].is_finite():
+            if (kept := exact.persisting(self.setting)) is not None:
+                fixed = arb_mat(kept * (exact.select * exact.start))
+        elif count:
+            return (
+                arb_mat(exact.resting / (trace * exact.resting)[0, 0])
+                if count == 1
+                else border * fixed
+            )
+        return fixed
+
+    def settled(self) -> Ball:
+        zero, fixed = ball(0), self._fixed()
+        if self.law is None or (self._unique and self.exact.resting.ncols()):
             return fixed
         return self.between(zero) * self.event(self.interval(zero) * fixed) / moment_of(self.law, 1)
 
@@ -180,11 +198,17 @@ class Dense(Space):
         signs = [positivity(submatrix(y, s, s)) for y, s in zip(blocks, supports, strict=True)]
         return Verdict(all_of(signs), (arb_mat(self.exact.trace) * whole)[0, 0])
 
+    @cached_property
+    def _levels_after_events(self) -> list[list[int]]:
+        if self.setting.step is None or self.exact.doubts or not (weights := weights_of(self.law)):
+            return self.exact.levels_after_events
+        return self.exact.levels_after_steps(map(int, weights))
+
     def survives(self, rate: Ball) -> Verdict:
         """Past the law's own tail, a loss between events must make one flight's sum converge."""
         s, law, tail = -rate, self.law, tail_of(self.law)
         y = self.start if law is None else self.summed(self.interval(s))(self.start)
-        after = self._verdict(y, self.exact.levels_after_events) if law else Verdict(True, ball(1))
+        after = self._verdict(y, self._levels_after_events) if law else Verdict(True, ball(1))
         if tail is None or not self.setting.problem.leaks:
             return after
         if isinstance(law, Geometric) or self.setting.step is not None:
@@ -200,45 +224,28 @@ class Dense(Space):
             return Verdict(after.converges, during.trace)
         return Verdict(all_of([after.converges, during.converges]), during.trace)
 
-    def _master_equation(self, order: int | None) -> tuple[Ball, Ball]:
-        """The generator and the start, with a copy of the state for each stage and each order."""
-        stages, rate = stages_of(self.law) or (1, Fraction(0))
-        size, blocks = self.start.nrows(), stages * (1 + (order or 0))
-        matrix = np.full((blocks, size, blocks, size), ball(0), dtype=object)
-        own, one = objects(self.generator - ball(rate)), self.generator**0
-        for j in range(blocks):
-            matrix[j, :, j] = own
-            if j or order is None:
-                matrix[j, :, j - 1] += objects((one if j % stages else self.channel) * ball(rate))
-        start = self.start.entries() + [ball(0)] * (size * (blocks - 1))
-        return arb_mat(matrix.reshape(len(start), -1).tolist()), _column(start)
-
-    def _followed(self, generator: Ball, start: Ball, times: Sequence[Fraction]) -> list[Ball]:
-        """The sum over the stages of the last order."""
-        stages, size = (stages_of(self.law) or (1,))[0], self.start.nrows()
-        last = range(start.nrows() - size * stages, start.nrows(), size)
-        vectors = exponentials(generator, start.entries(), times)
-        return [total(_column(x[i : i + size]) for i in last) for x in vectors]
-
     def staged(self, times: Sequence[Fraction], order: int | None) -> list[Ball]:
-        return self._followed(*self._master_equation(order), times)
+        return self.stages.followed(*self.stages.equation(order), times)
+
+    @cached_property
+    def stages(self) -> Stages:
+        count, rate = stages_of(self.law) or (1, Fraction(0))
+        return Stages(self.generator, self.channel, self.start, count, ball(rate))
 
     def deflated(self, times: Sequence[Fraction]) -> list[Ball]:
         """ρ(t) − ρ(∞) has no trace, so damping the trace changes only the fate of its rounding."""
-        generator, start = self._master_equation(None)
-        stages = start.nrows() // self.start.nrows()
-        border = start * arb_mat([(self.exact.trace * self.exact.embed).entries() * stages])
-        if self.exact.resting.ncols():
-            settled = _column((self.settled() / stages).entries() * stages)
-        else:
-            settled = (border - generator).solve(start, nonstop=True)
-        return self._followed(
-            generator - border * (2 * row_norm(generator)), start - settled, times
-        )
+        generator, start = self.stages.equation(None)
+        trace = (self.exact.trace * self.exact.embed).entries() * self.stages.count
+        border = start * arb_mat([trace])
+        settled = (border - generator).solve(start, nonstop=True)
+        if not settled[0, 0].is_finite():
+            settled = self.stages.spread(self.event(self.interval(ball(0)) * self._fixed()))
+        damped = generator - border * (2 * row_norm(generator))
+        return self.stages.followed(damped, start - settled, times)
 
     def repeated(self, operator: Ball, acting: Fraction, counts: Sequence[int]) -> list[Ball]:
         step = (self.channel * ball(acting) + ball(1 - acting)) * operator
-        return list(map(_column, powers(step, [self.start.entries()] * len(counts), counts)))
+        return list(map(column, powers(step, [self.start.entries()] * len(counts), counts)))
 
     @cached_property
     def _readable(self) -> Ball:
@@ -247,17 +254,16 @@ class Dense(Space):
     def matrix(self, x: Ball) -> Ball:
         return from_coordinates((type(x)(self._readable) * x).entries(), self.exact.size)
 
-    def vanishing(self, readout: Readout) -> set[int]:
-        operators, system = list(map(Exact.of, readout.operators)), self.setting.levels.system
-        for order in readout.indices if readout.kind == "moments" else ():
-            diagonal = np.diag(np.array(system._powers(order), dtype=object))
-            operators.append(Exact.of_real(fmpq_mat(diagonal.tolist())))
-
-        def is_blind(a: Exact) -> bool:
-            parts = a.hermitian, Exact(a.imag, -a.real).hermitian
-            return all(is_zero(coordinates(x).transpose() * self._readable) for x in parts)
-
-        return {i for i, a in enumerate(operators) if is_blind(a)}
+    def sharpened(self, readout: Readout, values: list[Ball], settled: bool) -> list[Ball]:
+        unsure = [i for i, x in enumerate(values) if x.is_finite() and 0 in x and not x.is_zero()]
+        if not unsure or readout.kind == "purity":
+            return values
+        rows = {i: functionals(self.setting.levels.system, readout, i) for i in unsure}
+        zeros = {i for i in unsure if is_zero(rows[i] * self._readable)}
+        unique = settled and self._unique
+        if unique and len(zeros) < len(unsure) and self.exact.spares(stacked(rows.values())):
+            zeros = set(unsure)
+        return [x * 0 if i in zeros else x for i, x in enumerate(values)]
 
     @cached_property
     def _basis_norm(self) -> Ball:
@@ -268,4 +274,4 @@ class Dense(Space):
         return x.mid(), self._basis_norm * sum(y.rad() for y in x.entries())
 
     def widened(self, x: Ball, error: Ball) -> Ball:
-        return x + _column([within(2 * error)] * x.nrows())
+        return x + column([within(2 * error)] * x.nrows())

@@ -55,7 +55,7 @@ class _Part(WaitingLaw):
         self.law, self.index = law, index
 
     def _ball_transform(self, s: Ball) -> list[Delayed]:
-        return self.law._ball_transform(s)[self.index : self.index + 1]
+        return [self.law._ball_transform(s)[self.index]]
 
 
 def _parts(law: WaitingLaw) -> dict[Fraction, WaitingLaw]:

@@ -31,6 +31,7 @@ from ..._ingredients.channels.balance import Balance
 from ..._ingredients.channels.repair import EXACT_BITS
 from ..._ingredients.channels.superoperator import choi_of
 from ..._ingredients.systems import FiniteSystem, System
+from ..query import Readout
 from .rational import (
     Exact,
     Rational,
@@ -41,6 +42,7 @@ from .rational import (
     projector_on,
     rational,
     span_of,
+    stacked,
     total,
     units,
 )
@@ -88,6 +90,23 @@ def coordinates(matrix: Exact) -> Rational:
 def from_coordinates(entries: Sequence[Ball], size: int) -> Ball:
     square = acb_mat(size, size, entries)
     return (square + square.transpose() + (square - square.transpose()) * acb(0, 1)) / 2
+
+
+def functionals(system: FiniteSystem, readout: Readout, column: int) -> Rational:
+    """Rows that are both zero on a state just if that column of the readout is."""
+    size = system.dimension
+    if readout.kind == "matrix":
+        a, b = divmod(column, size)
+        return units([column, b * size + a], size**2).transpose()
+    if readout.kind == "sites":
+        level = system._level(readout.indices[column], "site")
+        return units([level * (size + 1)], size**2).transpose()
+    if readout.kind == "moments":
+        powers = np.array(system._powers(readout.indices[column]), dtype=object)
+        return fmpq_mat([np.diag(powers).ravel().tolist()])
+    operator = Exact.of(readout.operators[column])
+    parts = operator.hermitian, Exact(operator.imag, -operator.real).hermitian
+    return stacked(coordinates(x).transpose() for x in parts)
 
 
 def _of_choi(choi: Exact) -> Rational:

@@ -15,12 +15,11 @@ from ..._ingredients.channels import (
     DephasingChannel,
     Effect,
     KrausChannel,
-    ResetChannel,
     State,
     SubspaceChannel,
     SumChannel,
 )
-from .rational import Exact, density_of, span_of
+from .rational import Exact, density_of, span_of, units
 from .setting import Setting
 from .spectrum import Generated
 
@@ -70,7 +69,7 @@ def _split(channel: Channel, weight: Fraction) -> Iterator[Outcome | Cut | Fract
     if isinstance(channel, SumChannel) and channel.repair is None:
         for share, term in channel.terms:
             yield from _split(term, weight * share) if share else ()
-    elif isinstance(channel, ResetChannel | ConditionalChannel):
+    elif isinstance(channel, ConditionalChannel) or channel.prepared is not None:
         yield from (Outcome(weight, *branch) for branch in channel.branches or ())
     elif isinstance(channel, DephasingChannel):
         yield from (
@@ -110,6 +109,14 @@ def _seen(cut: Cut, vectors: Exact) -> Cut:
     return cut._replace(span=cut.span * inside.span()[0])
 
 
+def _range_of(state: State) -> Exact:
+    """Columns whose span holds it."""
+    if isinstance(state.given, int) or not state.spans:
+        return density_of(state).span()[0]
+    size = len(state.factor)
+    return span_of(state.given, size) or Exact.of_real(units(state.given.occupied_block()[0], size))
+
+
 def visited(setting: Setting) -> Visited:
     parts = setting.once(parts_of)
     assert parts is not None
@@ -125,9 +132,7 @@ def visited(setting: Setting) -> Visited:
         for k, (_, effect, state) in enumerate(parts.outcomes):
             if k not in occurring and np.any(effect.support[occupied]):
                 occurring.add(k)
-                fresh += (
-                    space.add(density_of(state).span()[0]) if vectors.width < vectors.rows else []
-                )
+                fresh += space.add(_range_of(state)) if vectors.width < vectors.rows else []
     outcomes = [parts.outcomes[k] for k in sorted(occurring)]
     return Visited(space, Parts(parts.idle, outcomes, cuts))
 

@@ -71,6 +71,14 @@ def kernel(matrix: Rational) -> Rational:
     return result
 
 
+def null_projector(matrix: Rational) -> Rational:
+    """On the null space and along the range, which must not meet."""
+    if not (right := kernel(matrix)).ncols():
+        return matrix * 0
+    left = kernel(matrix.transpose()).transpose()
+    return right * (left * right).solve(left)
+
+
 def is_zero(matrix: Rational) -> bool:
     return bool(matrix == fmpq_mat(matrix.nrows(), matrix.ncols()))
 
@@ -126,7 +134,7 @@ class Exact:
         if not isinstance(other, Exact):
             return Exact(self.real * other, self.imag * other)
         if is_zero(other.imag):
-            return self * other.real
+            return Exact(self.real * other.real, self.imag * other.real)
         a, b = self * other.real, self * other.imag
         return Exact(a.real - b.imag, a.imag + b.real)
 
@@ -192,13 +200,13 @@ def projector_on(span: Exact) -> Exact:
 
 
 def span_of(given: list[int] | Matrix, size: int) -> Exact | None:
-    """A basis of a subspace. None for a matrix that is only near a projector."""
+    """A basis of a subspace. None for a matrix near a projector that has a higher rank."""
     if isinstance(given, list):
         return Exact.of_real(units(given, size))
     matrix = Exact.of(given)
     if matrix.rows == matrix.width:
-        matrix = matrix.hermitian
-        return None if matrix * matrix - matrix else matrix.span()[0]
+        basis = matrix.hermitian.span()[0]
+        return basis if abs(matrix.trace - basis.width) < fmpq(1, 2) else None
     if matrix.rows > matrix.width:
         return matrix
     return Exact(matrix.real.transpose(), matrix.imag.transpose())

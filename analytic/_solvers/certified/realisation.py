@@ -6,6 +6,7 @@ a conserved quantity is a multiple of the trace and no state is dark, so the sol
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
@@ -14,6 +15,8 @@ from flint import arb_mat, fmpq, fmpq_mat
 
 from ..._core.balls import Ball
 from ..._core.lazy import Array
+from ..._ingredients.laws import Geometric, mean_of, stages_of
+from .averages import weights_of
 from .invariant import invariant_space
 from .maps import Map, combined, coordinates, generator_of, map_of, objects
 from .rational import (
@@ -23,11 +26,16 @@ from .rational import (
     density_of,
     identity,
     kernel,
+    null_projector,
     rational,
     stacked,
+    total,
     units,
 )
 from .setting import Setting
+
+# Past these the fractions in the map of one interval grow too long.
+_MOST_EXACT_ROWS, _MOST_EXACT_STEPS = 100, 1000
 
 
 @dataclass(frozen=True)
@@ -82,10 +90,24 @@ class Realisation:
     def lasting(self) -> Rational:
         """The projector on the null space of the generator, along its range."""
         generator = self.within(self.generator)
-        if self.generator.doubts or not (right := kernel(generator)).ncols():
-            return generator * 0
-        left = kernel(generator.transpose()).transpose()
-        return right * (left * right).solve(left)
+        return generator * 0 if self.generator.doubts else null_projector(generator)
+
+    def persisting(self, setting: Setting) -> Rational | None:
+        """The projector on the fixed points of one interval and its event, if that is rational."""
+        law, generator, one = setting.law, self.within(self.generator), identity(self.embed.ncols())
+        if law is None or self.doubts or self.embed.ncols() > _MOST_EXACT_ROWS:
+            return None
+        if stages := stages_of(law):
+            interval = (one - generator / rational(stages[1])).inv() ** stages[0]
+        elif setting.step is None or mean_of(law).value > _MOST_EXACT_STEPS:
+            return None
+        elif isinstance(law, Geometric):
+            step, q = (one + generator) ** int(law.step), rational(law.probability)
+            interval = step * (one - step * (1 - q)).inv() * q
+        else:
+            weights = (weights_of(law) or {}).items()
+            interval = total((one + generator) ** int(t) * rational(w) for t, w in weights)
+        return null_projector(one - self.within(self.event) * interval)
 
     @cached_property
     def minimal_polynomial(self) -> Rational:
@@ -98,6 +120,23 @@ class Realisation:
     @cached_property
     def levels_after_events(self) -> list[list[int]]:
         return self._supports(beside([self.start, self.event.known * self.embed, self.doubtful(0)]))
+
+    def levels_after_steps(self, counts: Iterable[int]) -> list[list[int]]:
+        """Of a circuit whose events come only after these numbers of steps."""
+        step = self.generator.known + identity(self.start.nrows())
+        cycles = [self.event.known * step**count for count in counts]
+        return self._supports(invariant_space(cycles, self.start)[0])
+
+    def spares(self, rows: Rational) -> bool:
+        """Whether these functionals vanish on an invariant space that has a trace.
+
+        Such a space holds a stationary state.
+        """
+        seeds = stacked([rows * self.summed, self.doubtful(1).transpose()]) * self.embed
+        maps = [self.within(x).transpose() for x in (self.generator, self.event)]
+        seen, select = invariant_space(maps, seeds.transpose())
+        trace = (self.trace * self.embed).transpose()
+        return bool(seen * (select * trace) != trace)
 
     def _supports(self, columns: Rational) -> list[list[int]]:
         """For each copy of ρ, levels whose amplitudes determine a vector in the states' range.

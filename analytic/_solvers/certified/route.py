@@ -90,7 +90,8 @@ class _Solver:
             return None
 
     def _read(self, space: Space, states: list[Ball]) -> list[Ball]:
-        return space.read(self.query.readout, list(map(space.matrix, states)))
+        settled = self.query.kind == "stationary"
+        return space.read(self.query.readout, list(map(space.matrix, states)), settled)
 
     def _totals(self, space: Space | None) -> list[Ball]:
         if space is not None:
@@ -128,7 +129,7 @@ class _Solver:
         if query.kind == "decay-rate":
             bits += goal
         elif query.kind == "detection-time" and not is_elementary(self.setting.law):
-            bits *= self.order + 1
+            bits *= self.order + 2
         with precision(bits):
             return self._values(plan.build(), goal)
 

@@ -81,6 +81,10 @@ class Space:
         """(1 − T Φ)⁻¹."""
         raise NotImplementedError
 
+    def drained(self, interval: Ball) -> Callable[[Ball], Ball]:
+        """`summed` at s = 0, but for a part that is never lost."""
+        return self.summed(interval)
+
     def settled(self) -> Ball:
         """The stationary state. It is not finite unless it is shown to be the only one."""
         raise NotImplementedError
@@ -109,14 +113,13 @@ class Space:
         """In the given basis."""
         raise NotImplementedError
 
-    def vanishing(self, readout: Readout) -> set[int]:
-        """The columns of the readout that are known to be zero in every state."""
-        return set()
+    def sharpened(self, readout: Readout, values: list[Ball], settled: bool) -> list[Ball]:
+        """With an exact 0 for the readings of one state that can be shown to vanish."""
+        return values
 
-    def read(self, readout: Readout, matrices: Sequence[Ball]) -> list[Ball]:
-        zeros = self.vanishing(readout)
+    def read(self, readout: Readout, matrices: Sequence[Ball], settled: bool = False) -> list[Ball]:
         rows = (read_balls(self.setting.levels, readout, x) for x in matrices)
-        return [x * 0 if i in zeros else x for row in rows for i, x in enumerate(row)]
+        return [x for row in rows for x in self.sharpened(readout, row, settled)]
 
     def centred(self, x: Ball) -> tuple[Ball, Ball]:
         """The midpoint, and its distance in the trace norm, which no evolution increases."""

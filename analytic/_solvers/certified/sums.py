@@ -38,7 +38,7 @@ def loss_moments(space: Space, order: int, timed: bool) -> list[Ball]:
     zero, powers, leaks = ball(0), range(order + 1), space.setting.problem.leaks
     intervals = [space.interval(zero, j) for j in (powers if timed else [0])]
     flights = [space.between(zero, j) for j in range(len(intervals) * leaks)]
-    solve, states, moments = space.summed(intervals[0]), list[Ball](), []
+    solve, states, moments = space.drained(intervals[0]), list[Ball](), []
 
     def advanced(operators: list[Ball], j: int) -> Ball:
         if not timed:

@@ -186,6 +186,45 @@ def test_following_the_flight_against_whole_matrices(law, monkeypatch):
     assert agrees(*values)
 
 
+def test_a_coherence_that_dies_out_is_exactly_zero():
+    model = qr.Model(qr.System(X, [0.6, 0.8], jumps=[LOWER]), qr.Dephasing(), qr.Lomax(3))
+    assert model.stationary_expectation(X, digits=DIGITS) == 0
+    assert model.stationary_expectation(np.diag([1, -1]), digits=DIGITS) > 0
+
+
+def test_rounded_projector_stands_for_the_nearest_one():
+    h, state = drawn(5, 4)[0], np.array([0.6, 0.8, 0, 0])
+    rounded, exact = (
+        qr.Model(qr.System(h), qr.Projection(x), qr.Periodic(1)).decay_rate(digits=DIGITS)
+        for x in (np.outer(state, state), state)
+    )
+    assert abs(rounded - exact) < 1e-14
+
+
+def test_decay_in_a_circuit():
+    step = qr.Circuit([[0.6, 0.8, 0], [0, 0, 1], [-0.8, 0.6, 0]])
+    rate = qr.Model(step, qr.Projection({0, 1}), qr.Periodic(1)).decay_rate(digits=DIGITS)
+    assert agrees(rate, -2 * mp.log(mp.mpf(3) / 5))
+
+
+def test_resonant_circuit():
+    gate = qr.Circuit([[0.6, 0.8], [0.8, -0.6]])
+    watched = qr.Model(gate, qr.Projection([0.6, 0.8]), qr.Geometric(0.3, 2))
+    assert agrees(watched.detection_probability(digits=DIGITS), mp.mpf(16) / 25)
+    measured = qr.Model(gate, qr.Dephasing(), qr.Periodic(2))
+    assert agrees(measured.stationary(0, digits=DIGITS, average=True), mp.mpf(17) / 25)
+
+
+def test_two_classes_that_share_the_start():
+    h = np.zeros((6, 6))
+    h[0, 1] = h[2, 3] = h[4, 5] = 0.5
+    cases = qr.ConditionalReset([(0, 2), (1, 4), ({2, 3}, 2), ({4, 5}, 4)])
+    model = qr.Model(qr.System(h + h.T), cases, qr.Exponential(1))
+    assert agrees(model.stationary(2, digits=DIGITS), mp.mpf(9) / 16)
+    near = mp.mpf(model.occupation(2, 3, digits=DIGITS + 10)) - mp.mpf(9) / 16
+    assert agrees(model.relaxation(2, 3, digits=DIGITS), near)
+
+
 def test_double_pole():
     steps = [np.diag([0.5, 0.5]), 0.5 * LOWER]
     model = qr.Model(qr.System(np.diag([0, 1]), 1), qr.Kraus(steps), qr.Exponential(1))

@@ -1,0 +1,58 @@
+"""The master equation of events in exponential stages, as one real matrix of balls."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+from flint import arb_mat
+
+from ..._core.balls import Ball, ball
+from ..finite.ball_powers import exponentials
+from .maps import objects
+from .rational import total
+
+
+def column(entries: Sequence[Ball]) -> Ball:
+    return arb_mat(len(entries), 1, entries)
+
+
+@dataclass(frozen=True)
+class Stages:
+    """An interval is `count` stages of this `rate`."""
+
+    generator: Ball
+    channel: Ball
+    start: Ball
+    count: int
+    rate: Ball
+
+    def equation(self, order: int | None) -> tuple[Ball, Ball]:
+        """The generator and the start, with a copy of the state for each stage and each order."""
+        size, blocks = self.start.nrows(), self.count * (1 + (order or 0))
+        matrix = np.full((blocks, size, blocks, size), ball(0), dtype=object)
+        own, one = objects(self.generator - self.rate), self.generator**0
+        for j in range(blocks):
+            matrix[j, :, j] = own
+            if j or order is None:
+                fed = one if j % self.count else self.channel
+                matrix[j, :, j - 1] += objects(fed * self.rate)
+        start = self.start.entries() + [ball(0)] * (size * (blocks - 1))
+        return arb_mat(matrix.reshape(len(start), -1).tolist()), column(start)
+
+    def followed(self, generator: Ball, start: Ball, times: Sequence[Fraction]) -> list[Ball]:
+        """The sum over the stages of the last order."""
+        size = self.start.nrows()
+        last = range(start.nrows() - size * self.count, start.nrows(), size)
+        vectors = exponentials(generator, start.entries(), times)
+        return [total(column(x[i : i + size]) for i in last) for x in vectors]
+
+    def spread(self, after: Ball) -> Ball:
+        """The stationary copies, from the state just after a late event."""
+        entries, x = [], after / self.count
+        for _ in range(self.count):
+            x = (1 - self.generator / self.rate).solve(x, nonstop=True)
+            entries += x.entries()
+        return column(entries)
