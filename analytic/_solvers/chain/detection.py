@@ -18,7 +18,7 @@ from ..._core.balls import ball, precision
 from ..._core.errors import LimitError
 from ..._core.floats import rounding_of
 from ..._core.lazy import Array
-from ..._ingredients.laws import period_of, poisson_rate_of
+from ..._ingredients.laws import period_of, poisson_rate_of, step_of
 from ..finite.attempts import Probing, never_detected
 from ..query import EPSILON, TINY, Estimate, Query, require_accuracy
 from ..renewal.quadrature import Rule, gauss
@@ -146,7 +146,7 @@ class DetectedChain:
     @cached_property
     def _gap(self) -> float:
         """2Δτ modulo 2π under periodic probing: how far apart the band's two edges then lie."""
-        if (period := period_of(self.law)) is None:
+        if (period := step_of(self.law)) is None:
             return 0.0
         with precision(_RESONANCE_BITS):
             turns = ball(period * self.hopping) / arb.pi()
@@ -169,7 +169,7 @@ class DetectedChain:
         return np.asarray(totals / [1, 1, float(self.hopping)])
 
     def require_within_limits(self, query: Query) -> None:
-        period, rate = period_of(self.law), poisson_rate_of(self.law)
+        period, rate = step_of(self.law), poisson_rate_of(self.law)
         if self.distance > MAX_DISTANCE:
             raise LimitError(
                 f"the distance to the detector is past the limit of {MAX_DISTANCE}, "

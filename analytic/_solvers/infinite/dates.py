@@ -11,6 +11,7 @@ from fractions import Fraction
 from flint import arb_series
 
 from ..._core.balls import Ball, ball
+from ..._ingredients.drive import clock_runs
 from ..._ingredients.laws.in_balls import BallAtoms
 from ..query import Query
 from .curves import Curve, effort, require_affordable
@@ -20,6 +21,8 @@ from .scene import Scene, Table
 _FEW_ATOMS, _DENSE = 8, 30
 # Measured costs: of one interval from one date, and of one date in a product of series.
 _STEP_SECONDS, _SERIES_SECONDS = 2e-6, 3e-5
+# The same of one interval in a drive whose phase runs on.
+_DRIVE_SECONDS = 2e-3
 _REMEDY = "ask for an earlier time"
 
 # The probability of an event that is passed, by its date in steps.
@@ -66,6 +69,27 @@ def _date_by_date(first: Dates, later: Dates, last: int, order: int | None) -> D
     return events
 
 
+def _in_running_drive(scene: Scene, law: BallAtoms, end: Fraction, order: int | None) -> Dates:
+    """Each interval passes a share that depends on its date. States are (date, events so far)."""
+    atoms, reached, pending = law.atoms(end), {(0, 0): ball(1)}, [(0, 0)]
+    events: Dates = {}
+    while pending:
+        date, count = state = heapq.heappop(pending)
+        if date and order in (None, count):
+            events[date] = reached[state]
+            if order:
+                continue
+        for age, mass in atoms:
+            if (time := date * law.step + age) <= end:
+                flight = scene.ending(time).occupation(
+                    scene.target if date else scene.origin, scene.target
+                )
+                if (then := (time // law.step, count + bool(order))) not in reached:
+                    heapq.heappush(pending, then)
+                reached[then] = reached.get(then, 0) + reached[state] * mass * flight.at(ball(age))
+    return events
+
+
 def _is_dense(law: BallAtoms, end: Fraction) -> bool:
     return (count := law.count(end)) > _FEW_ATOMS and end / law.step < _DENSE * count**2
 
@@ -73,12 +97,15 @@ def _is_dense(law: BallAtoms, end: Fraction) -> bool:
 def seconds(scene: Scene, law: BallAtoms, query: Query) -> float:
     end, each = max(query.points), scene.occupation(scene.origin, scene.origin).seconds(0.0)
     values, count = len(query.points) * len(query.readout.indices), law.count(end)
-    if count <= 1:
+    dated = clock_runs(scene.system) and not scene.resets
+    if count <= 1 and not dated:
         return 2 * each * values
     steps = dates = float(min(end / law.step, 10**100))
-    if law.high is not None:
+    if law.high is not None and count:
         most = min(end // law.atoms(end)[0][0], 10**9)
         dates = float(min(end / law.step, math.comb(most + count, count), 10**100))
+    if dated:
+        return dates * count * (query.order or 1) * len(query.points) * _DRIVE_SECONDS
     read = dates * float(min(1, (law.high or end) / end))
     work = steps * _SERIES_SECONDS if _is_dense(law, end) else dates * count * _STEP_SECONDS
     return work + each * (2 * count + read * values)
@@ -89,6 +116,9 @@ def _events(
 ) -> Iterator[Dates]:
     """For each time, at least the events that can be the last before it."""
     end = max(times)
+    if scene.end is not None and not scene.resets:
+        yield from [_in_running_drive(scene, law, end, order)] * len(times)
+        return
     first, later = (_kernel(x, law, end) for x in (scene.arrival, scene.transfer))
     if not first:
         yield from [{}] * len(times)

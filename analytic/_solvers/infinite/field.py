@@ -9,8 +9,8 @@ from flint import acb, acb_poly, arb
 
 from ..._core.balls import Ball, ball, within, working_bits
 from ..chain.bessel import reach
+from .bessel import bessel
 from .curves import Curve, Late, StandIn, require_affordable, target_bits, tolerance
-from .hops import bessel
 
 # Past this many harmonics, the integral of each costs more than following the curve.
 _MOST_HARMONICS = 600

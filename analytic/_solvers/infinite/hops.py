@@ -11,61 +11,19 @@ import math
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from itertools import product
+from operator import mul
 
-from flint import acb, acb_poly, arb, arb_poly, fmpq_mat, fmpz_mat
+from flint import acb, acb_poly, arb_poly, fmpq_mat, fmpz_mat
 
-from ..._core.balls import Ball, ball, precision, within, working_bits
+from ..._core.balls import Ball, ball, within, working_bits
 from ..._ingredients.entries import Parts
 from ..chain.bessel import reach
 from ..lattice.band import Point
+from .bessel import bessel, bessel_row, bessel_series
 from .curves import require_affordable, target_bits
 
 # Measured costs: of Arb's Bessel function, and of one factor of a route or one recurrence step.
 _BESSEL_SECONDS, _FACTOR_SECONDS = 6e-5, 1.5e-6
-# A step of the recurrence below the turning point widens a ball by at most this many bits.
-_STEP_BITS = 1.3
-
-
-def _exactly_at(x: Ball, order: int) -> Ball:
-    """J at an exact x. Arb's series and expansion both cancel, so the precision follows them."""
-    bits = working_bits()
-    extra = int(1.5 * float(x)) + 8 if x < bits else 8
-    while True:
-        with precision(bits + extra):
-            value = x.bessel_j(order)
-        if value.rel_accuracy_bits() >= bits - 8 or extra > 2 * float(x) + bits:
-            return value
-        extra = 2 * extra + bits
-
-
-def bessel(x: Ball, order: int) -> Ball:
-    """J_order(x) for a real ball. Its radius enters through |J′| ≤ 1."""
-    middle, n = x.mid(), abs(order)
-    value = _exactly_at(abs(middle), n) if middle else ball(int(n == 0))
-    return (-value if n % 2 and (middle < 0) != (order < 0) else value) + within(x.rad())
-
-
-def _bessel_row(x: Ball, top: int) -> list[Ball]:
-    """J_m(x) for x ≥ 0 and |m| ≤ top, each at the index m."""
-    middle, slack = x.mid(), within(x.rad())
-    row = [ball(1)] + [ball(0)] * top
-    if middle:
-        with precision(working_bits() + int(_STEP_BITS * min(top, float(x))) + 16):
-            step, row = 2 / middle, [_exactly_at(middle, top + 1), _exactly_at(middle, top)]
-            for m in range(top, 0, -1):
-                row.append(m * step * row[-1] - row[-2])
-        row = row[:0:-1]
-    row = [value + slack for value in row]
-    return row + [-row[m] if m % 2 else row[m] for m in range(top, 0, -1)]
-
-
-def _bessel_series(size: Ball, order: int, count: int) -> arb_poly:
-    n, terms = abs(order), [ball(0)] * count
-    term, square = (size / 2 * (-1 if order < 0 else 1)) ** n / arb.fac_ui(n), -(size**2) / 4
-    for j, power in enumerate(range(n, count, 2), 1):
-        terms[power] = term
-        term = term * square / (j * (j + n))
-    return arb_poly(terms)
 
 
 def _rank(steps: Sequence[Point]) -> int:
@@ -88,7 +46,7 @@ class Hops:
         rows = [list(step) for step in self.steps]
         zero = [0] * len(way)
         self.is_zero = fmpz_mat([*rows, list(way)]).hnf() != fmpz_mat([*rows, zero]).hnf()
-        self._listed: dict[tuple[object, ...], list[tuple[Point, Ball]]] = {}
+        self._listed: dict[tuple[object, ...], list[tuple[Ball, Ball]]] = {}
 
     def sizes(self) -> list[Ball]:
         return [ball(square).sqrt() for square in self.squares]
@@ -145,7 +103,7 @@ class Hops:
             return math.prod(map(bessel, arguments, route), start=phase)
         if age.is_zero():
             return acb(int(not any(self.way)))
-        rows, total = list(map(_bessel_row, arguments, tops)), acb(0)
+        rows, total = list(map(bessel_row, arguments, tops)), acb(0)
         for route, phase in self.routes(tops):
             total += phase * math.prod(map(list.__getitem__, rows, route))
         slack = within(self.omitted(tops, age))
@@ -156,14 +114,77 @@ class Hops:
         for route, phase in self.routes(tops):
             term = arb_poly([1])
             for size, order in zip(sizes, route, strict=True):
-                term = (term * _bessel_series(size, order, count)).truncate(count)
+                term = (term * bessel_series(size, order, count)).truncate(count)
             total += acb_poly(term) * phase
         return total
+
+    def products(self, tops: tuple[int, ...]) -> float:
+        """The cost of `series`, in products of two series."""
+        return len(self.steps) * len(self.routes(tops))
 
     def seconds(self, age: float) -> float:
         lengths = [2 * x * age + 100 for x in self.speeds]
         factors = len(lengths) * math.prod(lengths[self.rank :]) + 2 * sum(lengths)
         return len(lengths) * _BESSEL_SECONDS + bool(self.free) * _FACTOR_SECONDS * factors
+
+
+class Waves(Hops):
+    """With many bonds, a sum over the waves of a torus is shorter than that over the routes.
+
+    No route within `tops` gets round the torus, so it errs by those beyond, there and here.
+    """
+
+    def _waves(self, tops: tuple[int, ...]) -> list[tuple[Ball, Ball]]:
+        """−E(k), and e^{ik·way} over the number of waves."""
+        if (key := (tops, working_bits())) not in self._listed:
+            lengths = [
+                abs(x)
+                + 1
+                + sum(abs(step[axis]) * top for step, top in zip(self.steps, tops, strict=True))
+                for axis, x in enumerate(self.way)
+            ]
+            count = math.prod(lengths)
+            require_affordable(200 * _FACTOR_SECONDS * count, "use fewer hoppings")
+
+            def wave(k: Point, site: Point) -> Ball:
+                turns = sum(map(Fraction, map(int.__mul__, k, site), lengths), Fraction(0))
+                return acb(ball(2 * turns)).exp_pi_i()
+
+            bonds = [
+                (d, acb(ball(x), -ball(y)))
+                for d, (x, y) in zip(self.steps, self.parts, strict=True)
+            ]
+            self._listed[key] = [
+                (sum((x * wave(k, d)).real for d, x in bonds), wave(k, self.way) / count)
+                for k in product(*map(range, lengths))
+            ]
+        return self._listed[key]
+
+    def omitted(self, tops: tuple[int, ...], age: Ball) -> Ball:
+        return 2 * super().omitted(tops, age)
+
+    def at(self, age: Ball) -> Ball:
+        if age.is_zero():
+            return acb(int(not any(self.way)))
+        tops = self.tops(float(age))
+        slack = within(self.omitted(tops, age))
+        return sum((x * acb(0, e * age).exp() for e, x in self._waves(tops)), acb(slack, slack))
+
+    def series(self, tops: tuple[int, ...], count: int) -> acb_poly:
+        energies, terms = map(list, zip(*self._waves(tops), strict=True))
+        coefficients, front = [], acb(1)
+        for j in range(1, count + 1):
+            coefficients.append(front * sum(terms))
+            terms, front = list(map(mul, terms, energies)), front * 1j / j
+        return acb_poly(coefficients)
+
+    def products(self, tops: tuple[int, ...]) -> float:
+        return len(self._waves(tops)) / 8
+
+    def seconds(self, age: float) -> float:
+        pairs = zip(self.steps, self.speeds, strict=True)
+        length = sum(max(map(abs, step)) * (x * age + 50) for step, x in pairs)
+        return 4 * _FACTOR_SECONDS * math.pow(length, self.rank)
 
 
 def separate(bonds: dict[Point, Parts], way: Point) -> list[Hops] | None:
@@ -177,7 +198,8 @@ def separate(bonds: dict[Point, Parts], way: Point) -> list[Hops] | None:
         own = {step: parts for step, parts in bonds.items() if any(step[axis] for axis in group)}
         part = tuple(x if axis in group else 0 for axis, x in enumerate(way))
         if own:
-            factors.append(Hops(own, part))
+            kind = Waves if len(own) > 2 * len(group) else Hops
+            factors.append(kind(own, part))
         elif any(part):
             return None
     return None if any(factor.is_zero for factor in factors) else factors

@@ -124,7 +124,7 @@ class _FewRoutes(StandIn):
         return list(total.coeffs())
 
     def seconds(self, count: int) -> float:
-        return sum(2 + len(x.steps) * len(x.routes(tops)) for x, tops in self.factors)
+        return sum(2 + x.products(tops) for x, tops in self.factors)
 
 
 def squared(amplitude: Ball) -> Ball:

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from fractions import Fraction
 from functools import partial
 
 from ..._core.balls import DOUBLE_BITS, GUARD_BITS, Ball, ball, bits_for, precision
 from ..._core.errors import UndefinedError, UnsupportedError
 from ..._ingredients.drive import clock_runs
-from ..._ingredients.laws import period_of, poisson_rate_of, step_of
+from ..._ingredients.laws import Geometric, period_of, poisson_rate_of, step_of
 from ..._ingredients.laws.in_balls import BallAtoms, GammaBalls, UniformBalls, in_balls
 from ..chain.problem import ChainProblem
 from ..existence import require_short_tail, require_stationary
@@ -90,8 +91,11 @@ def _totals(problem: ChainProblem, query: Query) -> Balls | None:
     from ..chain.detection import DetectedChain
 
     chain, place = DetectedChain(problem), _TOTALS.index(query.kind)
-    period, rate = period_of(chain.law), poisson_rate_of(chain.law)
-    if not (period or rate):
+    law, rate = chain.law, poisson_rate_of(chain.law)
+    step, chance = period_of(law), Fraction(1)
+    if isinstance(law, Geometric):
+        step, chance = law.step, law.probability
+    if not (step or rate):
         return None
     if place and (query.order or 1) > 1:
         # F_n falls as n⁻³.
@@ -99,13 +103,12 @@ def _totals(problem: ChainProblem, query: Query) -> Balls | None:
     chain.require_within_limits(query)
 
     def solve() -> list[Ball]:
-        if period:
-            values = totals.periodic(
-                period * chain.hopping, chain.distance, chain.resonant, place > 0
-            )
+        if step:
+            scaled = step * chain.hopping
+            value = totals.stepwise(scaled, chance, chain.distance, chain.resonant, place)
         else:
-            values = totals.exponential((rate or 0) / chain.hopping, chain.distance)
-        return [values[place] / ball(chain.hopping if query.kind == "detection-time" else 1)]
+            value = totals.exponential((rate or 0) / chain.hopping, chain.distance)[place]
+        return [value / ball(chain.hopping if query.kind == "detection-time" else 1)]
 
     return _proven(solve)
 
@@ -137,7 +140,8 @@ def _offer(problem: Problem, scene: Scene, query: Query) -> Balls | None:
         return _relaxation(scene, query)
     if scene.law is None:
         return _in_time(scene, query) if query.kind == "evolution" else None
-    if clock_runs(problem.system) and not scene.resets:
+    dated = query.kind == "evolution" and step_of(scene.law)
+    if clock_runs(problem.system) and not (scene.resets or dated):
         return None
     in_balls(scene.law)
     if scene.detects:

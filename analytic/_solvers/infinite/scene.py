@@ -7,7 +7,7 @@ from collections import defaultdict
 from collections.abc import Callable, Sequence
 from fractions import Fraction
 from functools import cached_property
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 from ..._core.balls import Ball, ball
 from ..._core.errors import LimitError
@@ -84,7 +84,7 @@ class Scene:
         self._free: dict[Point, Occupation] = {}
 
     def ending(self, time: Fraction) -> Scene:
-        """With the flights that end at this time, for resets in a drive whose phase runs on."""
+        """With the flights that end at this time, in a drive whose phase runs on."""
         scene = copy.copy(self)
         scene.end = time
         return scene
@@ -172,7 +172,7 @@ def scenes_of(problem: Problem) -> list[tuple[Fraction, Scene]]:
         return [(Fraction(1), Scene(problem, start))]
     terms = problem.interaction._terms()
     kinds = Reset if len(terms) > 1 else Reset | Projection | Detection
-    sites = [term._site(start) if isinstance(term, kinds) else None for _, term in terms]
+    sites: list[Any] = [term._site(start) if isinstance(term, kinds) else None for _, term in terms]
     if None in sites or sum(weight for weight, _ in terms) != 1:
         return []
     return [(weight, Scene(problem, site)) for (weight, _), site in zip(terms, sites, strict=True)]

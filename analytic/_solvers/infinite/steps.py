@@ -16,6 +16,8 @@ from .quadrature import Cell, Integrals, Tail, integral, late_integral
 _SUMS = 12
 # The late form takes over no sooner than this many steps, so that it is smooth over one.
 _FEWEST = 8
+# It costs as much as this many times the steps before it.
+_FOLLOWED = 30
 
 
 def tail_rate(law: Geometric) -> Ball:
@@ -44,8 +46,8 @@ def _late_sum(late: Late, rate: Ball, onset: Ball, step: Ball, allowed: Ball) ->
         return sum(sums) * (onset / age) ** late.power
 
     def correction(y: Ball, analytic: bool) -> Ball:
-        rise = 1j * y * step
-        return -1j * (term(onset + rise) - term(onset - rise)) / ((2 * arb.pi() * y).exp() + 1)
+        rise, fall = 1j * y * step, (-2 * arb.pi() * y).exp()
+        return -1j * (term(onset + rise) - term(onset - rise)) * fall / (1 + fall)
 
     tail = Tail(lambda x: (-rate * x).exp(), lambda x: (-rate * x).exp() / rate, Fraction(0))
     # The integrand is below twice the size of the form × e^{−3y}.
@@ -61,7 +63,7 @@ def over_steps(integrals: Integrals, law: Geometric, rate: Ball) -> list[Ball]:
     fall = -(-rate * step).expm1()
     count = float((tolerance() * fall / odds.max(ball(1))).log() / (-rate * step))
     early = max(integrals.onset() / float(law.step), _FEWEST)
-    follows = count < 4 * early
+    follows = count < _FOLLOWED * early
     integrals.require_nodes(_SUMS * (count if follows else early), law.step)
     last = math.ceil(count if follows else early) + 1
     ages = ((n, n * step) for n in range(1, last + 1))

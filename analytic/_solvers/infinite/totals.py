@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from fractions import Fraction
+from functools import cache, partial
 
 from flint import acb, acb_poly, acb_series, arb
 
@@ -86,7 +87,7 @@ class _Far:
 
 
 class _Side:
-    """φ and its mirror image on one side of the branch point, at θ = `edge` + `side` × u².
+    """ψ and its mirror image on one side of the branch point, at θ = `edge` + `side` × u².
 
     `gaps` are E − τ and E + τ at u = 0 for each near pole E = θ − 2πm, and exactly 0 at the band's
     edge. All amplitudes are multiplied by u, which clears their pole there.
@@ -111,7 +112,8 @@ class _Side:
             raise ZeroDivisionError
         return square.sqrt() * (1 if sign > 0 else unit)
 
-    def _amplitude(self, u: acb_series, unit: Ball) -> Ball:
+    def _amplitudes(self, u: acb_series, unit: Ball) -> tuple[Ball, Ball]:
+        """u × the generating functions of the free amplitudes to arrive, and to return."""
         shift, b = self.side * u * u, max(self.far)
         sums = {n: u * far.at(self.edge + shift) for n, far in self.far.items()}
         for below, above in self.gaps:
@@ -125,24 +127,27 @@ class _Side:
                 )
                 x, slope = step[0], step[1]
                 sums[b] += green * acb_series([x**b, b * x ** (b - 1) * slope], prec=2)
-        back = unit * sums[0] + u / 2
-        return (unit * sums[b] if b else back - u) / back
+        back = unit * sums[0] - u / 2
+        return unit * sums[b] if b else back, back
 
-    def integrand(self, x: Ball, weighted: bool) -> Ball:
-        """|φ|² dθ/du, or Im(φ* dφ/dθ) dθ/du."""
+    def integrand(self, part: str, returns: bool, chance: Ball, x: Ball) -> Ball:
+        """dθ/du × |ψ|², or Im(ψ* dψ/dθ), or d|ψ|²/dq: the "area", its "moment" or its "slope"."""
         if not abs(self.edge + self.side * x * x) < _USED:
             return undefined()
+        u = acb_series([x, 1], prec=2)
         try:
-            phi, mirror = (self._amplitude(acb_series([x, 1], prec=2), acb(0, i)) for i in (1, -1))
+            pairs = [self._amplitudes(u, acb(0, i)) for i in (1, -1)]
+            psi, mirror = (pair[returns] / (u + chance * pair[1]) for pair in pairs)
         except (ZeroDivisionError, ValueError):
             return undefined()
-        if weighted:
-            return self.side * (mirror[0] * phi[1] - phi[0] * mirror[1]) / 2j
-        return 2 * x * phi[0] * mirror[0]
+        if part == "moment":
+            return self.side * (mirror[0] * psi[1] - psi[0] * mirror[1]) / 2j
+        area = 2 * x * psi[0] * mirror[0]
+        return area if part == "area" else -area * sum(y[0] / (x + chance * y[0]) for _, y in pairs)
 
 
-def periodic(scaled: Fraction, b: int, resonant: bool, means: bool) -> list[Ball]:
-    """The total, and with `means` the attempts and time. A `resonant` τ is a multiple of π."""
+def _sides(scaled: Fraction, b: int, resonant: bool) -> list[_Side]:
+    """None if this precision cannot tell τ from a multiple of π. If `resonant`, it is one."""
     pi, period = arb.pi(), ball(scaled)
     halves = int((period / pi + (0.5 if resonant else 0)).mid().floor().unique_fmpz())
     period = halves * pi if resonant else period
@@ -160,12 +165,33 @@ def periodic(scaled: Fraction, b: int, resonant: bool, means: bool) -> list[Ball
     gaps = [(gap(m, -1), gap(m, 1)) for m in range(-count, count + 1)]
     far = {n: _Far(period, count, n) for n in {0, b}}
     ways = [1 - 2 * (halves % 2)] if resonant else [-1, 1]
-    sides = [_Side(period, edge, side, gaps, far) for side in ways]
     if any(x.contains(0) and not x.is_zero() for pair in gaps for x in pair):
-        return [within(ball(1))] * 3
+        return []
+    return [_Side(period, edge, side, gaps, far) for side in ways]
 
-    def mean(weighted: bool) -> Ball:
-        return sum(_integral(lambda u, x=x: x.integrand(u, weighted), x.length) for x in sides) / pi  # type: ignore[misc]
 
-    total = mean(False)
-    return [total, attempts := mean(True) / total, period * attempts] if means else [total]
+def stepwise(scaled: Fraction, chance: Fraction, b: int, resonant: bool, place: int) -> Ball:
+    """The total (`place` 0), the mean attempts (1) or time (2), if a step τ is probed by `chance`.
+
+    (1 − q) ρ + q (1 − P)ρ(1 − P) is (1 − qP)ρ(1 − qP) + q (1 − q) PρP, so the amplitude ψ at the
+    detector under 1 − qP renews there. The attempts follow from how the total depends on q.
+    """
+    if not (sides := _sides(scaled, b, resonant)):
+        return within(ball(1))
+    q, renews = ball(chance), ball(chance * (1 - chance))
+
+    @cache
+    def mean(part: str, returns: bool) -> Ball:
+        if returns and chance == 1:
+            return ball(0)
+        areas = (_integral(partial(x.integrand, part, returns, q), x.length) for x in sides)
+        return sum(areas) / arb.pi()
+
+    area, escape = mean("area", False), 1 - renews * mean("area", True)
+    if not place:
+        return q * area / escape
+    steps = mean("moment", False) / area + renews * mean("moment", True) / escape
+    if place == 2 or chance == 1:
+        return steps * sides[0].period if place == 2 else steps
+    gained = (1 - 2 * q) * mean("area", True) + renews * mean("slope", True)
+    return q * steps + renews * (1 / q + mean("slope", False) / area + gained / escape)

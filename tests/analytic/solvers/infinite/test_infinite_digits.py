@@ -134,7 +134,7 @@ def test_drawn_models_agree_with_float64(seed):
             (qr.Chain(scale, 1), 2),
             (qr.Chain(field_amplitude=scale), -1),
             (qr.Lattice({(1, 0): 1, (0, 1): float(scale) * 1j}), (1, 1)),
-            (qr.Lattice({1: 0.5, 2: 0.25j}), 1),
+            (qr.Lattice({1: 0.5, 2: 0.25j, 3: draw.choice([0, 0.1])}), 1),
         ]
     )
     law = draw.choice([qr.Gamma(2, scale), qr.Uniform(0, scale), qr.Geometric(0.4, scale / 4)])
@@ -151,8 +151,8 @@ def test_a_law_known_only_in_float64_is_refused():
 
 
 def test_a_long_geometric_law_is_summed_through_its_late_form():
-    model = qr.Model(CHAIN, qr.Projection(), qr.Geometric("0.04", 5))
-    kept = mp.fsum((mp.mpf(24) / 25) ** n * occupied(0, 5 * n) for n in range(1, 1400)) / 24
+    model = qr.Model(CHAIN, qr.Projection(), qr.Geometric("0.04", 9))
+    kept = mp.fsum((mp.mpf(24) / 25) ** n * occupied(0, 9 * n) for n in range(1, 1400)) / 24
     assert close(model.detection_probability(2, digits=DIGITS), kept * (1 - kept))
 
 
@@ -162,3 +162,16 @@ def test_a_sum_of_resets_in_a_drive_that_runs_on():
     path = abs(gauss(lambda x: mp.expj(mp.sin(2 * x) / 2), [2, 3]))
     right = (occupied(1, path) + 3 * occupied(3, path)) / 4
     assert close(model.occupation(2, 3, digits=DIGITS), right)
+
+
+def test_many_hoppings_are_a_fourier_integral_too():
+    angles = [2 * mp.pi * j / 80 for j in range(80)]
+    waves = (mp.expj(k + mp.cos(k) + mp.sin(2 * k) / 2 + mp.cos(3 * k) / 4) for k in angles)
+    value = qr.Model(qr.Lattice({1: 1, 2: 0.5j, 3: 0.25})).occupation(1, 1, digits=DIGITS)
+    assert close(value, abs(mp.fsum(waves) / 80) ** 2)
+
+
+def test_geometric_probing_agrees_with_float64():
+    model = qr.Model(CHAIN, qr.Detection(1), qr.Geometric(0.4, 1))
+    value, error = model.estimate("detection-probability")
+    assert abs(model.detection_probability(digits=17) - value) <= error
