@@ -40,6 +40,15 @@ def _under_one_root(number: Expr, factors: list[Expr]) -> tuple[Expr, list[Expr]
     return number, [x for x in factors if x not in roots] + joined
 
 
+def _with_sign_in_front(term: Expr) -> Expr:
+    """a (−b − c) as −a (b + c)."""
+    factors = list(sp.Mul.make_args(term))
+    for i, x in enumerate(factors):
+        if len(factors) > 1 and x.is_Add and all(y.could_extract_minus_sign() for y in x.args):
+            return sp.Mul(-1, *factors[:i], -x, *factors[i + 1 :])
+    return term
+
+
 def _kind(factor: Expr) -> str | None:
     base = factor.as_base_exp()[0]
     if factor.has(Green):
@@ -101,6 +110,7 @@ class _Printer(Notation):
             terms.sort(key=lambda term: term is not lead)
         text = ""
         for term in terms:
+            term = _with_sign_in_front(term)
             negative = term.could_extract_minus_sign()
             body = show(-term if negative else term)
             body = bracketed(body) if negative and (-term).is_Add else body
@@ -176,6 +186,10 @@ class _Printer(Notation):
             ):
                 number, below[i] = -number, -factor
         parts = [self._factor(factor) for factor in after + operators]
+        # An integral sign reaches to the end of its term, so one that is followed needs brackets.
+        for i, factor in enumerate((after + operators)[:-1]):
+            if isinstance(factor, sp.Integral | sp.Sum) and averaged(factor) is None:
+                parts[i] = bracketed(parts[i])
         if below:
             top, bottom = (self._row(row, alone=True) or "1" for row in (above, below))
             parts.insert(0, rf"\frac{{{flat(top)}}}{{{flat(bottom)}}}")

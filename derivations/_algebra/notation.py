@@ -118,6 +118,8 @@ class Notation(LatexPrinter):  # type: ignore[misc]
         return f"{' '.join(signs)} {self._factor(x.function)}"
 
     def _print_log(self, x: Expr, exp: str | None = None) -> str:
+        if all(part.is_Atom for part in sp.fraction(x.args[0])):
+            return rf"\ln({self._small(x.args[0])})"
         return self._call(r"\ln", list(x.args), exp)
 
     def _print_gamma(self, x: Expr, exp: str | None = None) -> str:
@@ -209,7 +211,8 @@ class Notation(LatexPrinter):  # type: ignore[misc]
         return r"\begin{cases} " + r" \\[3ex] ".join(rows) + r" \end{cases}"
 
     def _print_MatrixBase(self, x: Expr) -> str:
-        rows = (" & ".join(flat(self._print(entry)) for entry in row) for row in x.tolist())
-        return r"\begin{pmatrix} " + r" \\ ".join(rows) + r" \end{pmatrix}"
+        rows = [" & ".join(flat(self._print(entry)) for entry in row) for row in x.tolist()]
+        gap = r" \\[1.5ex] " if any("\\frac" in row for row in rows) else r" \\ "
+        return r"\begin{pmatrix} " + gap.join(rows) + r" \end{pmatrix}"
 
     _print_ImmutableDenseMatrix = _print_MatrixBase

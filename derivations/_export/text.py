@@ -86,9 +86,11 @@ def _aligned(equations: list[list[tuple[str, str]]], numbered: bool) -> str:
         for parts in equations
         for i, (left, right) in enumerate(parts, 1)
     ]
-    body, name = " \\\\\n".join(equation), "align" if numbered else "align*"
+    name, long = "align" if numbered else "align*", len(equation) > _MOST_UNBROKEN_ROWS
+    # The star keeps the rows on one page.
+    body = (" \\\\*\n" if numbered and not long else " \\\\\n").join(equation)
     text = f"\\begin{{{name}}}\n{body}\n\\end{{{name}}}"
-    return f"{{\\allowdisplaybreaks\n{text}\n}}" if len(equation) > _MOST_UNBROKEN_ROWS else text
+    return f"{{\\allowdisplaybreaks\n{text}\n}}" if long else text
 
 
 def _green_definition(expression: Expr) -> tuple[str, str, Expr] | None:
@@ -103,20 +105,21 @@ def _sentence(step: Step) -> str:
 
 
 def _latex(result: Formula, steps: bool) -> str:
-    """With the steps, the equations are numbered."""
+    """With the steps, the equations are numbered, and one of them defines g_n."""
     parts = []
     for step in result.steps if steps else ():
         parts.append(_sentence(step) + (":" if step.left else "."))
         if step.left:
             parts.append(_aligned([rows(step.left, "=", step.expression)], True))
     equations = [rows(result.left, result.relation, result.expression)]
-    if definition := _green_definition(result.expression):
+    if not steps and (definition := _green_definition(result.expression)):
         equations.append(rows(*definition))
     parts += ["The result is"] * steps + [_aligned(equations, steps)]
     if result.conditions:
         parts.append(f"{'' if steps else '% '}Conditions: {'; '.join(result.conditions)}.")
     if steps and (check := getattr(result, "check", "")):
-        parts.append(escaped(check))
+        sentence = escaped(check).rstrip(".").replace(" = ", "~=~")
+        parts.append(rf"\par\smallskip{{\footnotesize\raggedright {sentence}.\par}}")
     return "\n".join(parts)
 
 

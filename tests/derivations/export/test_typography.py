@@ -18,6 +18,7 @@ n, omega, tau, alpha, scale, b = sp.symbols("n omega tau alpha scale b")
         (sp.sqrt(omega**2), r"\lvert \omega \rvert"),
         (sp.Integral(tau**2 * sp.Function("p")(tau), (tau, 0, sp.oo)), r"\langle \tau^{2} \rangle"),
         (sp.Piecewise((1, alpha < 1), (2, alpha < 3), (3, True)), r"1 \leq \alpha < 3"),
+        (1 + b * (-n - 1), r"1 - b"),
         (scale / b, r"\frac{\mathrm{scale}}{b}"),
     ],
 )
@@ -32,6 +33,6 @@ def test_an_equation_has_one_number_and_no_stranded_bracket():
         result = Derivation("example", "An example", "f", long, (Step("First", "g", n),))
         text = result.export("latex", steps=True)
         assert (
-            text.count(r"\begin{align}") == 2 and text.count(r"\notag") == text.count("\\\\\n") > 0
+            text.count(r"\begin{align}") == 2 and text.count(r"\notag") == text.count("\\\\*\n") > 0
         )
         assert not re.search(r"[(\[]1 \\notag", text)
