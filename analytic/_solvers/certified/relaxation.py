@@ -5,22 +5,29 @@ from __future__ import annotations
 from collections.abc import Sequence
 from contextlib import suppress
 from functools import partial
+from typing import cast
 
 import numpy as np
 
 from ..._core.balls import DOUBLE_BITS, Ball, ball, certify, to_float
 from ..._core.errors import AccuracyError, LimitError, UnsupportedError
+from ..._ingredients.laws import poisson_rate_of
 from .. import table
 from ..existence import require_stationary
+from ..finite.problem import FiniteProblem
 from ..open.evolution import outer_levels
 from ..problem import Problem
-from ..query import EPSILON, Estimate, Query, require_accuracy
+from ..query import EPSILON, Estimate, Query, floats_of, require_accuracy
 from ..route import Balls, Floats, Offer
 from . import route
+from .in_time import forgets
+from .setting import Setting
 
 _DOUBLE_DIGITS = 17
 # A difference below 2^this is 0 in float64, so an exact zero needs no more precision than that.
 _UNDERFLOW = -1030
+# Up to this many levels, an eigenbasis in float64 takes seconds.
+_MOST_LEVELS = 3000
 
 
 def _parts(query: Query) -> tuple[Query, Query]:
@@ -63,13 +70,33 @@ def _rounded(offer: Balls, rows: int) -> Estimate:
     return Estimate(floats, EPSILON * np.abs(floats))
 
 
+def _after_poisson_resets(problem: FiniteProblem, query: Query) -> Estimate:
+    """e^{(𝓛 − λ)t} (ρ(0) − ρ(∞)) in the eigenbasis of float64."""
+    rate, target = float(poisson_rate_of(problem.law) or 0), problem.eigen_channel.prepared
+    assert target is not None
+    exponent, times = -1j * problem.frequencies, np.array(floats_of(query.points))
+    excess = problem.eigen_initial.density - rate * target.density / (rate - exponent)
+    rows = problem.vectors[[problem.system._level(x, "site") for x in query.readout.indices]]
+    values = [((rows @ (excess * np.exp(exponent * t))) * rows.conj()).sum(axis=1) for t in times]
+    errors = 2 * problem.noise(times + 1 / rate)[:, None] + EPSILON * rate * times[
+        :, None
+    ] * np.abs(values)
+    decay = np.exp(-rate * times)[:, None]
+    return Estimate(decay * np.real(values), decay * errors)
+
+
 def _subtracted(problem: Problem, query: Query) -> Estimate:
-    early, late = (table.floats(problem, part) for part in _parts(query))
-    values, errors = early.value - late.value, early.error + late.error
+    setting = Setting.of(problem)
+    small = isinstance(problem, FiniteProblem) and problem.size <= _MOST_LEVELS
+    if small and setting and forgets(setting, None):
+        values, errors = _after_poisson_resets(cast("FiniteProblem", problem), query)
+    else:
+        early, late = (table.floats(problem, part) for part in _parts(query))
+        values, errors = early.value - late.value, early.error + late.error
     require_accuracy(
         errors,
         np.abs(values),
-        "the occupation is too near its limit for float64, and this model has no digits; "
+        "the occupation is too near its limit for float64, and digits are out of reach; "
         "subtract stationary from occupation for an absolute accuracy",
     )
     return Estimate(values, errors)

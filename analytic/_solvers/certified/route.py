@@ -185,14 +185,20 @@ def offer(problem: Problem, query: Query) -> Offer | None:
         in_balls(setting.law)
     if not _takes(setting, query):
         return None
-    if query.digits is None and (setting.rounded or not is_elementary(setting.law)):
-        return None
     if query.kind == "decay-rate" and setting.law is not None and not problem.leaks:
         require_short_tail(setting.law)
     of_state = query.kind in ("evolution", "stationary")
     if of_state and isinstance(problem, FiniteProblem) and (known := exact_moments(problem, query)):
         return Balls(lambda: known, 0.0, True)
-    found = plans(setting, query, (_bits(query) + GUARD_BITS) * (1 + (query.kind == "decay-rate")))
+    bits = (_bits(query) + GUARD_BITS) * (1 + (query.kind == "decay-rate"))
+    try:
+        found = plans(setting, query, bits)
+    except LimitError:
+        if query.digits is None:
+            return None
+        raise
+    if query.digits is None and (setting.rounded or not is_elementary(setting.law)):
+        return None
     stepwise = query.kind in ("evolution", "relaxation", "detection-at")
     most_extra = _MOST_EXTRA_IN_TIME if stepwise else _MOST_EXTRA_BITS
     return Balls(_Solver(setting, query, found).solve, found[0].seconds, True, most_extra)

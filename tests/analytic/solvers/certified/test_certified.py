@@ -225,6 +225,11 @@ def test_two_classes_that_share_the_start():
     assert agrees(model.relaxation(2, 3, digits=DIGITS), near)
 
 
+def test_relaxation_on_a_ring_that_is_too_large_for_digits():
+    ring, chain = (qr.Model(x, qr.Reset(2), qr.Exponential(2)) for x in (qr.Ring(300), qr.Chain()))
+    assert ring.relaxation(1, 40) == pytest.approx(chain.relaxation(1, 40), rel=1e-11, abs=0)
+
+
 def test_double_pole():
     steps = [np.diag([0.5, 0.5]), 0.5 * LOWER]
     model = qr.Model(qr.System(np.diag([0, 1]), 1), qr.Kraus(steps), qr.Exponential(1))
