@@ -3,8 +3,9 @@
 from ._algebra.formula import Step
 from ._algebra.interactions import MatrixElements, identity, projection, reset
 from ._catalogue.document import document
-from ._catalogue.entries import catalogue, derive
+from ._catalogue.entries import catalogue
 from ._catalogue.from_model import derive_for
+from ._catalogue.paper import derive
 from ._catalogue.systems import derive_system
 from ._export.derivation import Derivation
 

@@ -37,3 +37,5 @@ class Formula:
     relation: str = "="
     # The same function in a form that does not cancel in floating point.
     _stable: Expr = None
+    # How the formula was held against the numeric model, in one sentence.
+    check: str = ""

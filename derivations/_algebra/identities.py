@@ -88,3 +88,9 @@ Q_RECURRENCE = Identity(
     LegendreQ(nu + 1, x),
     ((2 * nu + 1) * x * LegendreQ(nu, x) - nu * LegendreQ(nu - 1, x)) / (nu + 1),
 )
+Q_DERIVATIVE = Identity(
+    "The derivative of Legendre's function",
+    "DLMF, section 14.10",
+    sp.Derivative(LegendreQ(nu, x), x),
+    (nu + 1) * (LegendreQ(nu + 1, x) - x * LegendreQ(nu, x)) / (x**2 - 1),
+)

@@ -1,277 +1,225 @@
-"""The paper's Laplace-domain series for the chain, summed for a given interaction.
+"""The paper's series on a lattice, summed for a given band, interaction and law.
 
-With Ũ₀ the free resolvent, the term with p interactions is λ^p (mm|Ũ₀ (T Ũ₀)^p|n₀n₀). Once T is
-contracted to its sites D, this is λ^p Σ_D (mm|Ũ₀|DD) (M^{p−1} v)_D for a small matrix M.
+A history maps each origin of the last flight to the transform of the rate of starting there. It
+leaves out that last flight, so it serves occupations and moments alike.
 """
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TypeAlias
 
 import sympy as sp
 
-from ... import UnsupportedError
-from . import free
+from ... import UndefinedError, UnsupportedError
+from .band import Band, Powers, Site, below, choices, minus, monomials
+from .elimination import laurent
 from .formula import Step
-from .interactions import INDICES, MatrixElements, contract, identity
-from .symbols import (
-    Convolutions,
-    Expr,
-    Green,
-    Ramp,
-    clock,
-    convolution,
-    hopping,
-    p,
-    rate,
-    s,
-    start,
-    t,
-)
+from .interactions import Structure
+from .inversion import no_closed_form
+from .laws import Law
+from .rational import factored
+from .renewal import Clock, Curve, arrivals, mixed, near_zero, on_beats, renewal_steps, weighed
+from .symbols import Expr, s, z
 
-z = sp.Symbol("z")
+History: TypeAlias = list[tuple[Site, Expr]]
+# The moments of a displacement, by their powers.
+Moments: TypeAlias = dict[Powers, Expr]
 
 
-def green(difference: Expr) -> Expr:
-    return Green(difference, z, hopping)
+def age_power(j: int) -> Curve:
+    return Curve(sp.factorial(j) / z ** (j + 1))
 
 
-def _tidy(expression: Expr) -> Expr:
-    """One fraction, with a denominator that starts with 1 where it is a sum that holds a g."""
-    top, bottom = sp.fraction(sp.factor(expression))
-    factors = []
-    for factor in sp.Mul.make_args(bottom):
-        base, power = factor.as_base_exp()
-        if base.is_Add and base.has(Green) and base.as_coeff_Add()[0] < 0:
-            base, top = -base, top * (-1) ** power
-        factors.append(base**-power)
-    return sp.Mul(top, *factors)
+def _convolved(a: Moments, b: Moments, powers: Powers) -> Expr:
+    """A moment of the sum of two independent displacements. One that is not listed is 0."""
+    parts = (x for x in below(powers) if x in a and minus(powers, x) in b)
+    return sp.Add(*(choices(powers, x) * a[x] * b[minus(powers, x)] for x in parts))
 
 
+@dataclass(frozen=True)
 class Series:
-    """`interaction` is None for the free chain."""
+    """`stand_in` replaces the band's curve for a displacement, as by its Taylor polynomial."""
 
-    def __init__(self, interaction: MatrixElements | None) -> None:
-        self.interaction = interaction
-        self.idle, self.weights = contract(interaction or identity())
-        self.sites = list(self.weights)
-        # Events at which nothing happens only lower the rate at which a flight is interrupted.
-        self.loss = sp.factor(rate * (1 - self.idle))
+    band: Band
+    start: Site
+    interaction: Structure
+    law: Law
+    stand_in: Callable[[Site], Curve] | None = None
 
     @property
-    def symbols(self) -> set[Expr]:
-        """The interaction's own parameters."""
-        parts = [
-            self.idle,
-            *self.sites,
-            *(x for row in self.weights.values() for pair in row.items() for x in pair),
-        ]
-        return set(sp.Tuple(*(part for part in parts if part is not None)).free_symbols)
+    def loss(self) -> Expr:
+        """At Poisson times, the rate at which a flight is interrupted."""
+        return factored(self.law.rate * (1 - self.interaction.idle))
 
-    def _feed(self, origin: Expr) -> Expr:
-        """The column (DD|T Ũ₀|origin origin); summed over all sites, Ũ₀ gives 1/z."""
-        rows = (self.weights[site].items() for site in self.sites)
-        entries = [
-            sum(w * (1 / z if c is None else green(c - origin)) for c, w in row) for row in rows
-        ]
-        return sp.Matrix(len(entries), 1, entries)
+    def clock(self, point: Expr = s) -> Clock:
+        return Clock(self.law, self.interaction.idle, point)
+
+    def _resetting(self, point: Expr) -> Clock:
+        """For the trace and for passages, to which dephasing is an idle event."""
+        return Clock(self.law, factored(self.interaction.idle + self.interaction.dephasing), point)
+
+    def require_coherent(self, what: str) -> None:
+        if self.interaction.dephasing != 0:
+            raise UnsupportedError(
+                f"{what} is not derived under dephasing; the moments are, and on a chain at "
+                "Poisson times so are the occupation's Laplace transform and stationary value"
+            )
+
+    def passage(self, shift: Site) -> Curve:
+        """The probability of a displacement by a flight, which dephasing does not end."""
+        if self.stand_in or self.law.rate is None or not self.band.is_chain:
+            self.require_coherent("this result")
+        if self.interaction.dephasing != 0:
+            return self.band.dephased(shift, self.law.rate * self.interaction.dephasing)
+        return (self.stand_in or self.band.passage)(shift)
 
     @cached_property
-    def first(self) -> Expr:
-        return self._feed(start)
+    def feeds(self) -> list[list[Curve]]:
+        states = [{self.start: sp.S.One}, *self.interaction.moves.values()]
+        return [
+            [
+                mixed(
+                    [
+                        (w, age_power(0) if source is None else self.passage(minus(source, site)))
+                        for site, w in state.items()
+                    ]
+                )
+                for state in states
+            ]
+            for source in self.interaction.moves
+        ]
 
     @cached_property
-    def transfer(self) -> Expr:
-        return sp.Matrix.hstack(sp.zeros(len(self.sites), 0), *map(self._feed, self.sites))
+    def kernel(self) -> tuple[Expr, Expr]:
+        """v and M."""
+        return weighed(self.feeds, self._resetting(s).ended)
 
-    def in_s(self, expression: Expr) -> Expr:
-        return expression.subs(z, s + self.loss)
+    def history(self, rates: list[Expr]) -> History:
+        """From the rate at which each effect responds."""
+        total: dict[Site, Expr] = defaultdict(lambda: sp.S.Zero)
+        for rate, row in zip(rates, self.interaction.moves.values(), strict=True):
+            for site, weight in row.items():
+                total[site] += weight * rate
+        return [(site, factored(x)) for site, x in total.items()]
+
+    @cached_property
+    def histories(self) -> History:
+        """The start, and then the sum over all orders."""
+        return [(self.start, sp.S.One), *self.history(arrivals(*self.kernel))]
+
+    @cached_property
+    def shares(self) -> History:
+        """The rates at late times, which are the residues at s = 0."""
+        if not self.interaction.keeps_trace:
+            raise UndefinedError("no stationary state: this interaction does not keep the trace")
+        if not self.interaction.moves:
+            raise UndefinedError(
+                "no stationary state: without resets the particle spreads for ever"
+            )
+        kernel = weighed(self.feeds, near_zero(self._resetting(sp.S.Zero).ended, 1))
+        return self.history([laurent(x, s, -1).get(-1, 0) for x in arrivals(*kernel)])
+
+    def at_site(self, history: History, site: Site, point: Expr = s) -> Expr:
+        """With the last flight, to `site`."""
+        lasting = self._resetting(point).lasting
+        return sp.Add(*(w * lasting(self.passage(minus(site, origin))) for origin, w in history))
 
     @cached_property
     def steps(self) -> tuple[Step, ...]:
-        steps = [
-            *free.probability_steps(),
-            Step(
-                r"Between interactions, the resolvent $\widetilde{U}_0$ acts on a site as the "
-                r"Laplace transform $g_n(z)$ of $J_n^2(\Delta t)$, whose sum over $n$ is $1/z$, at",
-                "z",
-                s + self.loss,
-            ),
-        ]
-        if self.interaction is not None:
-            steps.append(
-                Step(
-                    "The interaction has the matrix elements",
-                    "(n_1 n_1'|T|n_2 n_2')",
-                    self.interaction.element(*INDICES),
-                )
-            )
-        if self.sites:
-            for text, left, matrix in (
-                (
-                    "Summing over its indices, the first interaction leaves on its sites",
-                    "v",
-                    self.first,
-                ),
-                ("and each further one multiplies this by", "M", self.transfer),
-            ):
-                steps.append(
-                    Step(text, left, matrix[0] if len(matrix) == 1 else matrix.applyfunc(sp.factor))
-                )
-        return tuple(steps)
+        if self.interaction.idle == 1:
+            return ()
+        clock = self._resetting(s) if self.interaction.moves else self.clock()
+        return self.interaction.step, *renewal_steps(self.law, clock.idle, *self.kernel)
 
-    # A "history" maps each origin of the last flight to the transform of the weight of starting
-    # there. It leaves out that last flight, so it serves occupations and moments alike.
+    def displacement(self, origin: Site, order: int, axis: int) -> Moments:
+        """A moment about the start, as the weights of the moments about a flight's `origin`."""
+        shift = minus(origin, self.start)
+        total: Moments = defaultdict(lambda: sp.S.Zero)
+        for powers, count in monomials(order, self.band.dimensions, axis).items():
+            for part in below(powers):
+                rest = (x**n for x, n in zip(shift, minus(powers, part), strict=True))
+                total[part] += sp.Mul(count * choices(powers, part), *rest)
+        return {part: weight for part, weight in total.items() if weight != 0}
 
-    def history(self, order: Expr) -> list[tuple[Expr, Expr]]:
-        """The histories with `order` interactions other than idle ones."""
-        if order == 0:
-            return [(start, sp.S.One)]
-        if order is p:
-            base, power = self.ratio.as_base_exp()
-            vector = (self.first * base ** (power * (p - 1))).applyfunc(sp.powsimp)
-        else:
-            vector = self.first
-            for _ in range(order - 1):
-                vector = (self.transfer * vector).applyfunc(sp.factor)
-        return [
-            (site, rate**order * sp.factor(x) if order is not p else rate**p * x)
-            for site, x in zip(self.sites, vector, strict=True)
-        ]
+    def age_powers(self, origin: Site, order: int, axis: int) -> list[tuple[Expr, int]]:
+        """That moment after a free flight of age τ, as the pairs (c, j) of its terms c τ^j."""
+        weights = self.displacement(origin, order, axis).items()
+        return [(w * c, j) for part, w in weights for j, c in self.band.moment(part).items()]
 
-    @cached_property
-    def ratio(self) -> Expr:
-        """The r with M v = r v. This identity is the step from p to p + 1."""
-        following = self.transfer * self.first
-        ratio = (
-            sp.factor(following[0] / self.first[0]) if self.sites and self.first[0] != 0 else None
-        )
-        if (
-            self.idle
-            or ratio is None
-            or not (following - ratio * self.first).applyfunc(sp.cancel).is_zero_matrix
-        ):
-            raise UnsupportedError(
-                "for this interaction the terms do not form one geometric series, so there is no "
-                "formula for a symbolic order; give the order"
-            )
-        return ratio
+    def _free(self, order: int, axis: int, power: Callable[[int], Expr]) -> Moments:
+        """All the free moments that one of this order needs, with power(j) in place of τ^j."""
+        parts = {x for top in monomials(order, self.band.dimensions, axis) for x in below(top)}
+        terms = {x: self.band.moment(x).items() for x in sorted(parts)}
+        return {x: sp.Add(*(c * power(j) for j, c in row)) for x, row in terms.items()}
 
-    @cached_property
-    def all_histories(self) -> list[tuple[Expr, Expr]]:
-        """The sum over all orders, λ (1 − λM)⁻¹ v."""
-        if not self.sites:
-            return self.history(0)
-        total = (sp.eye(len(self.sites)) - rate * self.transfer).LUsolve(rate * self.first)
-        return self.history(0) + [
-            (site, _tidy(x)) for site, x in zip(self.sites, total, strict=True)
-        ]
+    def _dephased(self, order: int, axis: int, clock: Clock) -> Moments:
+        """The moments X of a flight between resets, from X = B + dephasing A ∗ X.
 
-    def whole(self, flight: Callable[[Expr], Expr]) -> Expr:
-        """A quantity's transform, given that of its free value from each origin."""
-        return sp.Add(
-            *(sp.factor_terms(self.in_s(w)) * self.in_s(flight(o)) for o, w in self.all_histories)
-        )
+        A is the displacement up to an event and B that of a flight which is still on.
+        """
+        chance, walk = self.interaction.dephasing, dict[Powers, Expr]()
+        ended = self._free(order, axis, lambda j: clock.ended(age_power(j)))
+        for powers, lasting in self._free(
+            order, axis, lambda j: clock.lasting(age_power(j))
+        ).items():
+            total = lasting + chance * _convolved(ended, walk, powers)
+            walk[powers] = factored(total / (1 - chance * clock.ended(age_power(0))))
+        return walk
 
-    def term_laplace(self, order: Expr, site: Expr) -> Expr:
-        def active(count: Expr) -> Expr:
-            return sp.Add(*(w * green(site - origin) for origin, w in self.history(count)))
+    def moment(self, history: History, order: int, axis: int, point: Expr = s) -> dict[Expr, Expr]:
+        """The moment's transform as Σ factor × function; the factor holds the sites."""
+        clock, groups = self.clock(point), defaultdict[Expr, Expr](lambda: sp.S.Zero)
+        walk = self._dephased(order, axis, clock) if self.interaction.dephasing != 0 else None
+        powers = [clock.lasting(age_power(j)) for j in range(0 if walk else order + 1)]
+        for origin, weight in history:
+            if walk is None:
+                parts = [(c, powers[j]) for c, j in self.age_powers(origin, order, axis)]
+            else:
+                parts = [(c, walk[x]) for x, c in self.displacement(origin, order, axis).items()]
+            for factor, function in parts:
+                number, key = (1, factor) if factor.is_Add else factor.as_coeff_Mul(rational=True)
+                groups[key] += number * weight * function
+        known = {function: factored(function) for function in set(groups.values())}
+        return {key: known[function] for key, function in groups.items()}
 
-        if order is p or not self.idle:
-            return active(order).subs(z, s + rate)
-        # Each idle event brings one more factor Ũ₀, which is −∂/∂z.
-        parts = (
-            (-rate * self.idle) ** j
-            / sp.factorial(j)
-            * sp.Derivative(active(order - j).subs(z, s + rate), (s, j))
-            for j in range(1, order + 1)
-        )
-        return active(order).subs(z, s + rate) + sp.Add(*parts)
+    def on_beats(self, flight: Callable[[Site, Expr, Expr], Expr]) -> Expr:
+        """A value in time, where events fall on the multiples of a step.
 
-    def term_time(self, order: Expr, site: Expr) -> Expr:
-        total = []
-        for idle in range(order + 1 if self.idle and order is not p else 1):
-            chance = (rate * self.idle * t) ** idle / sp.factorial(idle)
-            for origin, weight in self.history(order - idle):
-                product = weight if order is p else sp.expand(weight)
-                for part in sp.Add.make_args(product):
-                    total.append(chance * _convolved(part, site - origin) * sp.exp(-rate * t))
-        return sp.Add(*total)
+        flight(origin, j, u) is that of a flight that has outlasted j beats by the time u.
+        """
+        assert self.law.beat is not None
+        (step, chance), (idle, dephasing, moves) = self.law.beat, self.interaction
+        idle = factored(1 - chance + chance * idle)
+        if len(moves) > 1 or (idle != 0 and (dephasing != 0 or any(moves))):
+            raise no_closed_form("the number of histories grows with each step")
+        states = [{self.start: sp.S.One}, *moves.values()]
 
-    def poles(self, weight: Expr) -> list[tuple[Expr, Expr]]:
-        """The pairs (c, μ) with weight = Σ c/(s + μ), that is Σ c e^{−μt} in time."""
-        rational = sp.cancel(self.in_s(weight)) if not weight.has(Green) else None
-        roots = sp.roots(sp.denom(rational), s) if rational is not None else {}
-        if rational is None or set(roots.values()) - {1}:
-            raise UnsupportedError(
-                "this sum has no closed form in time, only its Laplace transform; "
-                'use domain="laplace" (--domain laplace), or term, or short-time'
-            )
-        return [
-            (sp.factor(sp.cancel(rational * (s - root)).subs(s, root)), -root) for root in roots
-        ]
+        def from_state(index: int, beats: Expr, rest: Expr) -> Expr:
+            return sp.Add(*(w * flight(site, beats, rest) for site, w in states[index].items()))
 
-    def occupation_time(self, site: Expr) -> Expr:
-        u = sp.Symbol("t_prime")
-        total = sp.exp(-self.loss * t) * free.probability(site - start, t)
-        for origin, weight in self.all_histories[1:]:
-            for c, mu in self.poles(weight):
-                body = sp.exp(sp.factor(mu - self.loss) * u) * free.probability(site - origin, u)
-                total += c * sp.exp(-mu * t) * sp.Integral(body, (u, 0, t))
-        return total
+        feeds = [chance * curve.at(step) for row in self.feeds for curve in row]
+        return on_beats(step, idle + chance * dephasing, feeds, from_state)
 
-    def moment_parts(self, order: int) -> list[tuple[Expr, Expr]]:
-        """The moment about the start as Σ factor × f(t), with no hopping or site in f."""
-        parts = [
-            (c * hopping**j, t**j * sp.exp(-self.loss * t))
-            for (_, j), c in free.moment(order, 0).items()
-        ]
-        for origin, weight in self.all_histories[1:]:
-            for size, mu in self.poles(weight):
-                for (i, j), c in free.moment(order, origin - start).items():
-                    ramp = Ramp(j + 1, sp.factor(self.loss - mu), t) * sp.factorial(j)
-                    parts.append(
-                        (c * hopping**j * (origin - start) ** i, size * sp.exp(-mu * t) * ramp)
-                    )
-        return parts
+    def moment_on_beats(self, order: int, axis: int) -> Expr:
+        assert self.law.beat is not None
+        step = self.law.beat[0]
 
+        def flight(origin: Site, beats: Expr, rest: Expr) -> Expr:
+            if self.interaction.dephasing == 0:
+                age = beats * step + rest
+                return sp.Add(*(c * age**j for c, j in self.age_powers(origin, order, axis)))
+            # The j-fold convolution of 1 + G is Σ_i C(j, i) G^i, where G raises the order.
+            hop = {x: c for x, c in self._free(order, axis, lambda j: step**j).items() if any(x)}
+            walk, total = self._free(order, axis, lambda j: rest**j), sp.S.Zero
+            weights = self.displacement(origin, order, axis).items()
+            for i in range(order + 1):
+                ways = sp.Mul(*(beats - n for n in range(i))) / sp.factorial(i)
+                total += ways * sp.Add(*(w * walk[x] for x, w in weights))
+                walk = {x: _convolved(hop, walk, x) for x in walk}
+            return total
 
-def moment_flight(order: int) -> Callable[[Expr], Expr]:
-    """The Laplace transform of the free moment about the start, for a flight from an origin."""
-
-    def flight(origin: Expr) -> Expr:
-        parts = free.moment(order, origin - start).items()
-        return sp.Add(
-            *(
-                c * sp.factorial(j) * hopping**j * (origin - start) ** i / z ** (j + 1)
-                for (i, j), c in parts
-            )
-        )
-
-    return flight
-
-
-def _convolved(product: Expr, last: Expr) -> Expr:
-    """The inverse transform in z of product × g_last, where product holds g's and a power of z."""
-    constant, rest = product.as_independent(z, as_Add=False)
-    powers = dict(sp.powsimp(rest).as_powers_dict()) if rest != 1 else {}
-    steps = -powers.pop(z, 0) + powers.pop(1 / z, 0)
-    orders = sorted(powers.items(), key=lambda item: (not item[0].args[0].has(start), str(item)))
-    if any(not isinstance(g, Green) for g, _ in orders) or (
-        p in rest.free_symbols and steps and orders
-    ):
-        raise UnsupportedError("this term has no closed form for a symbolic order; give the order")
-    if orders and rest.has(p):
-        repeated = next(g for g, power in orders if power.has(p))
-        first = next((g for g, _ in orders if g != repeated), repeated)
-        return constant * Convolutions(p, last, repeated.args[0], first.args[0], hopping, t)
-    indices = [g.args[0] for g, power in orders for _ in range(power)]
-    factors: list[Any] = [lambda u, n=n: free.probability(n, u) for n in [*indices, last]]
-    if steps:
-        factors.append(lambda u: u ** (steps - 1) / sp.factorial(steps - 1))
-    result = convolution(factors, t)
-    return constant * (
-        result.xreplace({clock(1): sp.Symbol("t_prime")}) if steps and len(factors) == 2 else result
-    )
+        return self.on_beats(flight)

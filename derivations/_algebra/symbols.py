@@ -8,6 +8,7 @@ from __future__ import annotations
 from typing import Any, TypeAlias
 
 import sympy as sp
+from mpmath.libmp import prec_to_dps
 
 # SymPy ships no types, so these two names only tell the reader what is meant.
 Expr: TypeAlias = Any
@@ -17,6 +18,8 @@ Matrix: TypeAlias = Any
 t, rate, hopping, m, start, target = sp.symbols("t rate hopping m start target")
 s, p, kappa, period, alpha, scale = sp.symbols("s p kappa period alpha scale")
 amplitude, frequency = sp.symbols("field_amplitude field_frequency")
+# The age of a flight, the variable of its transform, and two wave numbers.
+tau, z, k, k_prime = sp.symbols("tau z k k_prime")
 half = sp.S.Half
 
 # The order of a generated function's arguments; other symbols follow by name.
@@ -37,8 +40,30 @@ def distance(difference: Expr) -> Expr:
     return -difference if difference.could_extract_minus_sign() else difference
 
 
+def parts_of(x: Expr) -> tuple[Expr, Expr]:
+    """The real and the imaginary part, with every symbol and every root taken as real."""
+    if not (x := sp.sympify(x)).has(sp.I):
+        return x, sp.S.Zero
+    real, imaginary = sp.expand(x).as_independent(sp.I, as_Add=True)
+    if (imaginary := sp.expand(imaginary / sp.I)).has(sp.I):
+        roots = {y: sp.Dummy(real=True) for y in x.atoms(sp.Pow) if not y.has(sp.I)}
+        back = {mark: y for y, mark in roots.items()}
+        real, imaginary = (y.xreplace(back) for y in sp.expand(x.xreplace(roots)).as_real_imag())
+    return real, imaginary
+
+
 def bessel_squared(order: Expr, argument: Expr) -> Expr:
     return sp.besselj(distance(order), argument) ** 2
+
+
+class Kept(sp.Integral):  # type: ignore[misc]
+    """An integral for which `doit` seeks no closed form, because the search takes minutes."""
+
+    def doit(self, **hints: Any) -> Expr:
+        return self
+
+    def _eval_evalf(self, prec: int) -> Expr:
+        return None if self.free_symbols else sp.Integral(*self.args).evalf(prec_to_dps(prec))
 
 
 class LegendreQ(sp.Function):  # type: ignore[misc]
@@ -65,6 +90,14 @@ class Green(sp.Function):  # type: ignore[misc]
         if delta == 0:
             return sp.KroneckerDelta(n, 0) / z
         return cls(distance(n), z, delta) if distance(n) != n else None
+
+    def fdiff(self, argindex: int = 2) -> Expr:
+        """In z, by the rule for the derivative of Legendre's function."""
+        if argindex != 2:
+            return super().fdiff(argindex)
+        n, z, delta = self.args
+        step = 2 * delta**2 * Green(sp.Abs(n) + 1, z, delta) - (2 * delta**2 + z**2) * self
+        return (2 * sp.Abs(n) + 1) * step / (z * (z**2 + 4 * delta**2))
 
     def plain(self) -> Expr:
         n, z, delta = self.args

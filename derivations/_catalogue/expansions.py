@@ -1,208 +1,222 @@
-"""Expansions of the summed series: at short times, and for frequent measurements."""
+"""Expansions of the summed series: at short times, and for frequent measurements.
+
+They need only the Taylor series of the free occupations, which the powers of H give.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from dataclasses import replace
+from functools import cache
 
 import sympy as sp
-from sympy.polys.ring_series import rs_exp, rs_log
 
-from ... import LimitError, UnsupportedError
-from .._algebra import free
+from ... import UnsupportedError
+from .._algebra.band import Site, minus
+from .._algebra.elimination import at_infinity, laurent
 from .._algebra.formula import Step
-from .._algebra.series import moment_flight
-from .._algebra.symbols import Expr, Green, hopping, m, period, rate, s, start, t, target
-from .occupations import occupation_transform, summed_steps, survival_transform
-from .task import Found, Task, order_or, transformed
+from .._algebra.latex import latex
+from .._algebra.rational import factored
+from .._algebra.renewal import Curve
+from .._algebra.symbols import Expr, p, period, rate, s, start, t, target, z
+from .checks.claim import SMALL, UNIT, Claim
+from .moments import moment_steps, moment_transform, symbol_of
+from .occupations import OCCUPATION, summed_steps
+from .task import Found, Task, order_or
 
-MAX_DISTANCE = 1000
-
-
-class _Laurent(NamedTuple):
-    """ε^lowest Σ terms[i] ε^i. The powers past those held are unknown."""
-
-    lowest: int
-    terms: list[Any]
-
-    def plus(self, other: _Laurent) -> _Laurent:
-        low = min(self.lowest, other.lowest)
-        end = min(x.lowest + len(x.terms) for x in (self, other))
-        terms = [
-            sum(x.terms[i - x.lowest] for x in (self, other) if i >= x.lowest)
-            for i in range(low, end)
-        ]
-        zeros = next((i for i, term in enumerate(terms) if term), len(terms))
-        return _Laurent(low + zeros, terms[zeros:])
-
-    def times(self, other: _Laurent) -> _Laurent:
-        a, b = self.terms, other.terms
-        count = min(len(a), len(b))
-        terms = [
-            sum((a[j] * b[i - j] for j in range(1, i + 1) if a[j] and b[i - j]), a[0] * b[i])
-            for i in range(count)
-        ]
-        return _Laurent(self.lowest + other.lowest, terms)
-
-    def power(self, exponent: int) -> _Laurent:
-        """J. C. P. Miller's recurrence, which also gives negative powers."""
-        a = self.terms
-        terms = [a[0] ** exponent]
-        for i in range(1, len(a)):
-            parts = (
-                (j * (exponent + 1) - i) * a[j] * terms[i - j] for j in range(1, i + 1) if a[j]
-            )
-            terms.append(sum(parts, a[0] * 0) / (i * a[0]))
-        return _Laurent(self.lowest * exponent, terms)
+_HOME = r"\overline{P}_{n_0}"
 
 
-def _expanded(expression: Expr, large: Expr, count: int) -> list[tuple[int, Expr]]:
-    """The first `count` or so powers of 1/large, for a rational function of it and of g's."""
-    others = sorted(expression.free_symbols - {large}, key=str) or [sp.Dummy()]
-    field = sp.QQ.frac_field(*others)
-    length = count + 4
-
-    def series(x: Expr) -> _Laurent:
-        if not x.has(large) or x == large:
-            lead = field.one if x == large else field.from_sympy(x)
-            return _Laurent(-(x == large), [lead] + [field.zero] * (length - 1))
-        if isinstance(x, Green):
-            n, z, delta = x.args
-            if n > MAX_DISTANCE:
-                raise LimitError(f"the distance is past the limit of {MAX_DISTANCE}, got {n}")
-            inverse = series(z)
-            total = None
-            for i in range(length // 2 + 1):
-                c = (
-                    free.taylor_coefficient(n, i)
-                    * sp.factorial(2 * (n + i))
-                    * delta ** (2 * (n + i))
-                )
-                part = series(c).times(inverse.power(-2 * int(n + i) - 1))
-                total = part if total is None else total.plus(part)
-            assert total is not None
-            return total
-        if x.is_Pow:
-            return series(x.base).power(int(x.exp))
-        result, *rest = map(series, x.args)
-        for part in rest:
-            result = result.plus(part) if x.is_Add else result.times(part)
-        return result
-
-    lowest, terms = series(expression)
-    return [(lowest + i, field.to_sympy(term)) for i, term in enumerate(terms)]
+def _taylor_step(task: Task, order: int) -> Step:
+    home = task.series.band.taylor((0,) * len(task.site), min(order, 4))
+    text = r"The powers of $H$ give the Taylor series of each $P_n(t)$; that of the return begins"
+    return Step(text, r"P_0(t) \simeq", sp.Add(*(c * t**j for j, c in enumerate(home))))
 
 
-def _placed(task: Task, expression: Expr) -> tuple[Expr, tuple[str, ...]]:
-    """With the distances as numbers. A site that is not given is taken to be the start."""
-    sites = {site: task.values[site] for site in (m, target, start) if site in task.values}
-    home = sites.get(start, 0 if sites else start)
-    orders = {symbol for g in expression.atoms(Green) for symbol in g.args[0].free_symbols}
-    assumed = [site for site in (m, target) if site in orders - sites.keys()]
-    names = {m: "$m = n_0$", target: r"$\mathcal{N} = n_0$"}
-    conditions = [names[site] for site in assumed] + ["$n_0 = 0$"] * (
-        bool(sites) and start not in sites
-    )
-    expression = expression.subs(sites | dict.fromkeys(assumed, home) | {start: home})
-    for g in expression.atoms(Green):
-        task.whole(g.args[0], "this expansion")
-    return expression, tuple(conditions)
+def _truncated(task: Task, order: int, places: dict[Expr, Expr]) -> tuple[Task, dict[Expr, Expr]]:
+    """With Taylor polynomials for the free occupations; and the `places` that it comes to use."""
+    used: dict[Expr, Expr] = {}
+
+    @cache
+    def polynomial(shift: Site) -> Curve:
+        used.update({x: places[x] for x in sp.Tuple(*shift).free_symbols & places.keys()})
+        steps = tuple(task.whole(n.xreplace(places), "this expansion") for n in shift)
+        terms = enumerate(task.series.band.taylor(steps, order))
+        return Curve(sp.Add(*(c * sp.factorial(j) / z ** (j + 1) for j, c in terms)))
+
+    return task._replace(series=replace(task.series, stand_in=polynomial)), used
 
 
-def _short_time(task: Task, left: str, transform: Expr) -> Found:
-    order = order_or(task, 4)
-    placed, conditions = _placed(task, transform)
+def _places(task: Task) -> dict[Expr, Expr]:
+    """A site that is not given is the start, which is 0 if only others are given."""
+    given = {x: task.values[x] for x in (*task.site, target, start) if x in task.values}
+    given |= {start: given.get(start, sp.S.Zero)} if given else {}
+    home = [x.xreplace(given) for x in task.series.start]
+    return dict(zip(task.site, home, strict=True)) | {target: home[0]} | given
+
+
+def _occupation(task: Task) -> Expr:
+    return task.series.at_site(task.series.histories, task.site)
+
+
+def _short_time(
+    task: Task, left: str, transform: Callable[[Task], Expr], steps: tuple[Step, ...], claim: Claim
+) -> Found:
+    if not task.series.law.stages:
+        raise UnsupportedError(
+            "series at short times are derived for exponential intervals and gamma laws of "
+            "whole shape"
+        )
+    order, places = order_or(task, 4), _places(task)
+    short, used = _truncated(task, order, places)
     # The distance to the target stays in one piece.
-    shift = sp.Dummy()
-    placed = placed.subs(target, start + shift) if placed.has(start) else placed
-    powers = _expanded(placed, s, order + 1) if placed != 0 else []
-    powers = [(k, c.subs(shift, target - start)) for k, c in powers]
-    terms = (
-        sp.factor_terms(c / sp.factorial(k - 1)) * t ** (k - 1) for k, c in powers if k <= order + 1
-    )
-    steps = (
-        *summed_steps(task),
-        Step("The transform is", transformed(left), transform),
+    whole, shift = transform(short), sp.Dummy()
+    apart = {target: start + shift} if whole.has(start) and target not in used else {}
+    powers = {
+        j: sp.factor_terms(sp.expand(c)).xreplace({shift: target - start})
+        for j, c in at_infinity(whole.xreplace(apart), s, order + 1).items()
+    }
+    if used and places.get(start) is not None:
+        used[start] = places[start]
+    terms = (c.xreplace(used) / sp.factorial(j - 1) * t ** (j - 1) for j, c in powers.items())
+    steps += (
+        *(_taylor_step(task, order),) * bool(used or any(task.series.interaction.moves)),
         Step(
-            r"With the Taylor series of $J_n^2$ it is a series in $1/s$, and $s^{-k-1}$ is "
-            r"the transform of $t^k/k!$"
+            r"The transform is then a series in $1/s$, and $s^{-j-1}$ is the transform of $t^j/j!$"
         ),
     )
-    return Found(
-        f"{left}(t)",
-        sp.Add(*terms),
-        steps,
-        (*conditions, rf"the error is of order $t^{{{order + 1}}}$"),
-        r"\simeq",
+    assumed = (x for x in sorted(used, key=str) if x not in task.values)
+    conditions = (
+        *(f"${latex(x)} = {latex(used[x])}$" for x in assumed),
+        rf"the error is of order $t^{{{order + 1}}}$",
     )
+    pins = used | {t: SMALL * sp.Min(UNIT, task.series.law.typical)}
+    claim = claim._replace(pins=pins, order=order + 1, relative=False)
+    return Found(f"{left}(t)", sp.Add(*terms), steps, (claim,), conditions, r"\simeq")
 
 
-def _recipe(left: str, transform: Callable[[Task], Expr]) -> Callable[[Task], Found]:
-    return lambda task: _short_time(task, left, transform(task))
+def short_occupation(task: Task) -> Found:
+    claim = Claim("occupation", {"site": task.site, "time": t})
+    return _short_time(task, OCCUPATION, _occupation, summed_steps(task.series), claim)
 
 
-short_occupation = _recipe(r"\overline{P}_m", occupation_transform)
-short_survival = _recipe(r"\overline{\mathcal{S}}", survival_transform)
-short_msd = _recipe(r"\overline{S}", lambda task: task.series.whole(moment_flight(2)))
+def short_moment(task: Task, order: int) -> Found:
+    claim = Claim("msd" if order else "survival", {"time": t})
+    steps = moment_steps(task, order)
+    return _short_time(task, symbol_of(order), lambda x: moment_transform(x, order), steps, claim)
+
+
+def _at_home(task: Task, plain: bool) -> dict[Expr, Expr]:
+    """The places for a return to the start. `plain` asks for nothing but a projection there."""
+    series = task.series
+    given = [task.values[x] for x in (start, target, *task.site) if x in task.values]
+    home = (given[0],) if given and series.start == (start,) else series.start
+    places = {start: home[0], target: home[0]} | dict(zip(task.site, home, strict=True))
+    sites = [task.site, series.start, *series.interaction.sites]
+    gaps = (x.xreplace(places | task.values) for site in sites for x in minus(site, home))
+    only = series.interaction == (0, 0, {sites[-1]: {sites[-1]: 1}})
+    if any(gaps) or not series.interaction.moves or (plain and not only):
+        kind = "a projection on" if plain else "interactions at"
+        raise UnsupportedError(
+            f"this Zeno expansion is for {kind} the start, with m = start = target"
+        )
+    return {x: y for x, y in places.items() if x != y}
 
 
 def zeno(task: Task) -> Found:
-    order = order_or(task, 1)
-    sites = {task.values[site] for site in (m, start, target) if site in task.values}
-    if len(sites) > 1 or not task.series.sites:
-        raise UnsupportedError(
-            "the Zeno expansion is for interactions at the start, with m = start = target"
+    task.require_poisson("this Zeno expansion")
+    order, places = order_or(task, 1), _at_home(task, False)
+    transform = _occupation(_truncated(task, order + 1, places)[0])
+    total = sp.Add(
+        *(
+            sp.expand(c) * t ** (-j - 1) / sp.factorial(-j - 1) / rate**power
+            for power, coefficient in at_infinity(transform, rate, order).items()
+            for j, c in laurent(coefficient, s, -1).items()
         )
-    transform = _placed(task._replace(values={}), occupation_transform(task))[0]
-    total = sp.S.Zero
-    # In units of the hopping, the coefficients are functions of s alone.
-    for k, coefficient in _expanded(transform.subs(hopping, 1), rate, order + 1):
-        for part in sp.Add.make_args(sp.expand(coefficient)) if k <= order else ():
-            c, power = part.as_coeff_exponent(s)
-            if power < 0:
-                total += (
-                    c
-                    * (hopping / rate) ** k
-                    * (hopping * t) ** (-power - 1)
-                    / sp.factorial(-power - 1)
-                )
+    )
     steps = (
-        *summed_steps(task),
-        Step("For a return to the measured site", r"\widetilde{\overline{P}}_{n_0}(s)", transform),
+        *summed_steps(task.series),
+        _taylor_step(task, order + 1),
         Step(
-            r"At fixed $s$ this is a series in $\Delta/\lambda$ whose coefficients have poles at "
-            r"$s = 0$ alone; their residues give polynomials in $t$"
+            r"At fixed $s$, the transform of the return is then a series in $1/\lambda$. "
+            r"The poles of "
+            r"its coefficients at $s = 0$ give polynomials in $t$"
         ),
     )
     conditions = (
         r"$m = n_0 = \mathcal{N}$",
-        r"$\lambda \to \infty$ at fixed $\Delta t > 0$, so that $\Delta^2 t \ll \lambda$",
-        rf"the error is of order $(\Delta/\lambda)^{{{order + 1}}}$",
+        r"$\lambda \to \infty$ at fixed $t > 0$",
+        rf"the error is of order $\lambda^{{-{order + 1}}}$",
     )
-    return Found(r"\overline{P}_{n_0}(t)", total, steps, conditions, r"\simeq")
+    pins = places | {rate: 2 / (SMALL * UNIT), t: 2 * UNIT}
+    claim = Claim("occupation", {"site": task.site, "time": t}, pins=pins, order=order + 1)
+    return Found(f"{_HOME}(t)", total, steps, (claim,), conditions, r"\simeq")
+
+
+def _logarithm(series: list[Expr]) -> list[Expr]:
+    """Of a power series that starts with 1."""
+    terms = [sp.S.Zero]
+    for n in range(1, len(series)):
+        terms.append(
+            factored(series[n] - sp.Add(*(j * terms[j] * series[n - j] for j in range(n))) / n)
+        )
+    return terms
+
+
+def _exponential(series: list[Expr]) -> list[Expr]:
+    """Of a power series that starts with 0."""
+    terms = [sp.S.One]
+    for n in range(1, len(series)):
+        terms.append(factored(sp.Add(*(j * series[j] * terms[n - j] for j in range(1, n + 1))) / n))
+    return terms
+
+
+def zeno_term(task: Task) -> Found:
+    task.require_poisson("this Zeno expansion")
+    order, places = order_or(task, 2), _at_home(task, True)
+    back = task.series.band.taylor((0,) * len(task.site), order)
+    logarithm = _logarithm([c * sp.factorial(j) for j, c in enumerate(back)])
+    power = _exponential([(p + 1) * c for c in logarithm])
+    series = sp.Add(*(c * t**j / sp.factorial(p + j) for j, c in enumerate(power)))
+    steps = (
+        task.series.band.energy_step,
+        _taylor_step(task, order),
+        Step(
+            r"With $p$ measurements at the start, the transform is $\lambda^p g_0(z)^{p+1}$ at "
+            r"$z = s + \lambda$, where $g_0$ is that of $P_0$. Term by term",
+            r"[z\, g_0(z)]^{p+1} \simeq",
+            sp.Add(*(c / z**j for j, c in enumerate(power))),
+        ),
+        Step(r"Each $z^{-j-1}$ is the transform of $\mathrm{e}^{-\lambda t}\, t^j/j!$"),
+    )
+    conditions = (
+        r"$m = n_0 = \mathcal{N}$",
+        rf"the relative error is of order $t^{{{order + 1}}}$",
+    )
+    arguments = {"order": p, "site": task.site, "time": t}
+    claim = Claim("term", arguments, pins=places | {t: SMALL * UNIT}, order=order + 1)
+    result = sp.exp(-rate * t) * (rate * t) ** p * series
+    return Found(f"{_HOME}^{{(p)}}(t)", result, steps, (claim,), conditions, r"\simeq")
 
 
 def zeno_regular(task: Task) -> Found:
-    order = order_or(task, 1)
-    ring, tau, time = sp.ring("tau,t", sp.QQ)
-    back = sum(
-        ring(free.taylor_coefficient(sp.S.Zero, i)) * tau ** (2 * i) for i in range(order // 2 + 2)
-    )
-    exponent = rs_log(back, tau, order + 2).quo(tau) * time
-    series = rs_exp(exponent, tau, order + 1) if exponent else ring(1)
+    order, places, band = order_or(task, 1), _at_home(task, True), task.series.band
+    home = (0,) * band.dimensions
+    terms = _exponential([t * c for c in _logarithm(band.taylor(home, order + 1))[1:]])
     steps = (
-        *free.probability_steps(),
+        band.energy_step,
+        _taylor_step(task, order + 1),
         Step(
-            r"Each of the $t/\tau$ measurements is passed with the same probability",
-            "P_{n_0}(t)",
-            free.probability(sp.S.Zero, period) ** (t / period),
+            r"Each of the $t/\tau$ measurements is passed with the probability $P_0(\tau)$. The "
+            r"logarithm of $P_0(\tau)^{t/\tau}$ is a power series in $\tau$, and so is its "
+            r"exponential"
         ),
-        Step(r"Its logarithm is a power series in $\tau$, and so is the exponential of that"),
     )
     conditions = (
         r"$t$ is a multiple of the interval $\tau$",
-        rf"the error is of order $(\Delta\tau)^{{{order + 1}}}$",
+        rf"the error is of order $\tau^{{{order + 1}}}$",
     )
-    return Found(
-        "P_{n_0}(t)", series.as_expr(hopping * period, hopping * t), steps, conditions, r"\simeq"
-    )
+    pins = places | {period: SMALL * UNIT, t: 2 * UNIT}
+    claim = Claim("occupation", {"site": task.site, "time": t}, pins=pins, order=order + 1)
+    result = sp.expand(sp.Add(*(c * period**j for j, c in enumerate(terms))))
+    return Found("P_{n_0}(t)", result, steps, (claim,), conditions, r"\simeq")

@@ -2,10 +2,20 @@
 
 from __future__ import annotations
 
+from functools import reduce
+from typing import Any
+
+import numpy as np
 import sympy as sp
 
+from ... import Exponential, Gamma, Kraus, Model, System
 from .._algebra.formula import Step
+from .._algebra.laws import poisson
+from .._algebra.rational import factored
+from .._algebra.renewal import Clock
+from .._algebra.series import age_power
 from .._algebra.symbols import Expr, rate, s
+from .checks.claim import SMALL, Claim, Measured, Point
 from .task import Found, Task, order_or
 
 T, L, F, P, U0 = sp.symbols("T L F_tilde p_tilde U_0", commutative=False)
@@ -14,6 +24,50 @@ _MEANING = (
     r"$\widetilde{F}$ and $\widetilde{p}$ are the transforms of $F(t)$ and $p(t)$ at $s + "
     r"\mathrm{i}\mathcal{L}$",
 )
+
+
+# The operator formulas are checked on this qubit under amplitude damping.
+_HAMILTONIAN, _STATE = np.array([[0.3, 0.7], [0.7, -0.2]]), np.array([[0.6, 0.2j], [-0.2j, 0.4]])
+_DAMPING = np.array([[[1, 0], [0, 0.6]], [[0, 0.8], [0, 0]]])
+
+
+def _matrix(x: Expr, operators: dict[Expr, Any], point: Point) -> Any:
+    if x.is_commutative:
+        return complex(x.xreplace(point)) * np.eye(4)
+    if x.is_Pow:
+        return np.linalg.matrix_power(_matrix(x.base, operators, point), int(x.exp))
+    parts = [_matrix(y, operators, point) for y in x.args]
+    return reduce(np.add if x.is_Add else np.matmul, parts) if parts else operators[x]
+
+
+def _claims(expression: Expr, stages: int, order: int | None = None) -> tuple[Claim]:
+    """Intervals of so many exponential stages, each at the rate λ."""
+
+    def formula(point: Point) -> Measured:
+        unit, pace = np.eye(4), float(point[rate])
+        commutator = np.kron(_HAMILTONIAN, np.eye(2)) - np.kron(np.eye(2), _HAMILTONIAN.T)
+        shifted = float(point[s]) * unit + 1j * commutator
+        resolvent = np.linalg.inv(shifted + pace * unit)
+        density = np.linalg.matrix_power(pace * resolvent, stages)
+        operators = {
+            T: sum(np.kron(x, x) for x in _DAMPING),
+            L: commutator,
+            U0: resolvent,
+            P: density,
+        }
+        operators[F] = (unit - density) @ np.linalg.inv(shifted)
+        return (_matrix(expression, operators, point) @ _STATE.ravel()).reshape(2, 2), 1e-15
+
+    def laplace(_: Model, point: Point) -> Measured:
+        law = Gamma(stages, stages / point[rate]) if stages > 1 else Exponential(point[rate])
+        qubit = Model(System(_HAMILTONIAN, _STATE), Kraus(_DAMPING), law)
+        result, error = qubit.estimate("laplace", s=point[s])
+        return result, float(np.max(error))
+
+    pins = {s: sp.S.Half, rate: sp.Rational(7, 10) if order is None else SMALL}
+    return (
+        Claim("laplace", pins=pins, order=order, ladder=(16, 32), formula=formula, model=laplace),
+    )
 
 
 def _history(count: int, last: Expr = F, interval: Expr = P) -> Expr:
@@ -25,9 +79,7 @@ def _history(count: int, last: Expr = F, interval: Expr = P) -> Expr:
 
 
 def propagator(task: Task) -> Found:
-    # The sum X of the histories up to an interaction obeys X = 1 + AX, where A is one more round.
     one_round = sp.expand(_history(1, last=sp.S.One))
-    partial = sum(_history(count, last=sp.S.One) for count in range(4))
     steps = (
         Step(
             "A history is a convolution, so its transform is a product; with two interactions",
@@ -35,25 +87,22 @@ def propagator(task: Task) -> Found:
             _history(2),
         ),
         Step(
-            "The partial sums telescope, as for the first four",
-            r"(1 - T\widetilde{p}) \sum_{p=0}^{3} (T\widetilde{p})^p",
-            sp.expand((1 - one_round) * partial),
-        ),
-        Step(
-            r"For $\operatorname{Re} s > 0$ the norm of $T\widetilde{p}$ is below 1, so the "
-            r"remainder vanishes"
+            r"The sum $X$ of the histories up to an interaction obeys $X = 1 + "
+            r"T\widetilde{p}\,X$. For "
+            r"$\operatorname{Re} s > 0$ the norm of $T\widetilde{p}$ is below 1, so",
+            "X",
+            rounds := (1 - one_round) ** -1,
         ),
     )
-    return Found(_LEFT, F * (1 - one_round) ** -1, steps, _MEANING)
+    return Found(_LEFT, F * rounds, steps, _claims(F * rounds, 3), _MEANING)
 
 
 def _exponential_law() -> tuple[Expr, Expr, tuple[Step, ...]]:
     """F̃ and p̃ in terms of Ũ₀. They are functions of L alone, which may stand as a number."""
-    tau, w, lam = sp.symbols("tau w lambda", positive=True)
-    density = lam * sp.exp(-lam * tau)
-    survival = sp.integrate(density, (tau, tau, sp.oo))
-    f, p = (sp.laplace_transform(x, tau, w, noconds=True) for x in (survival, density))
-    f, p = (sp.cancel(x * (w + lam)).subs(lam, rate) * U0 for x in (f, p))
+    clock = Clock(poisson(rate))
+    f, p = (
+        factored(weigh(age_power(0)) * (s + rate)) * U0 for weigh in (clock.lasting, clock.ended)
+    )
     steps = (
         Step("For exponential intervals, define", r"\widetilde{U}_0", (s + rate + sp.I * L) ** -1),
         Step("The transform of the survival function is", r"\widetilde{F}", f),
@@ -76,7 +125,8 @@ def exponential(task: Task) -> Found:
             inverse,
         ),
     )
-    return Found(_LEFT, inverse.subs(U0**-1, s + rate + sp.I * L) ** -1, steps)
+    result = inverse.subs(U0**-1, s + rate + sp.I * L) ** -1
+    return Found(_LEFT, result, steps, _claims(result, 1))
 
 
 def expansion(task: Task) -> Found:
@@ -88,6 +138,7 @@ def expansion(task: Task) -> Found:
         _LEFT,
         total,
         steps,
+        _claims(total, 1, order + 1),
         (rf"the terms with more than {order} interactions are left out",),
         r"\simeq",
     )

@@ -1,4 +1,4 @@
-"""The stationary state on the chain in its several forms, and its limits."""
+"""The stationary state on a lattice, the chain's several forms of it, and their limits."""
 
 from __future__ import annotations
 
@@ -7,60 +7,57 @@ from collections.abc import Callable
 import sympy as sp
 
 from ... import LimitError
-from .._algebra import free
 from .._algebra import identities as table
 from .._algebra.formula import Step
-from .._algebra.symbols import Expr, Green, LegendreQ, half, hopping, m, s, spelled_out
-from .occupations import require_conserved, summed_steps
-from .task import Found, Task, order_or
+from .._algebra.rational import factored
+from .._algebra.symbols import Expr, Green, LegendreQ, half, m, rate, spelled_out
+from .checks.claim import SMALL, UNIT, Claim
+from .moments import RESIDUE_STEP, late_conditions
+from .occupations import summed_steps
+from .task import POSITIVE_RATE, Found, Task, finite_moments, order_or
 
 MAX_ELLIPTIC_DISTANCE = 40
 _LEFT = r"\overline{P}_m^{\,\mathrm{st}}"
-_POSITIVE = (r"$\lambda > 0$", r"$\Delta > 0$")
+_POSITIVE = (*POSITIVE_RATE, r"$\Delta > 0$")
 _x = sp.Symbol("x", positive=True)
 
 
-def _shares(task: Task) -> list[tuple[Expr, Expr]]:
-    """Each site of the interaction with the residue at s = 0 of the rate of arriving there."""
-    require_conserved(task)
+def stationary(task: Task) -> Found:
     series = task.series
-    return [
-        (site, sp.cancel(s * series.in_s(w)).subs(s, 0)) for site, w in series.all_histories[1:]
-    ]
+    result = series.at_site(series.shares, task.site, sp.S.Zero)
+    requires = finite_moments(series.law, result, "the stationary state", least=1)
+    result, steps = series.law.resolved(result), (*summed_steps(series), RESIDUE_STEP)
+    conditions = late_conditions(task)
+    if result.has(Green):
+        steps += (Step("In terms of the free transforms", _LEFT, result),)
+        conditions += _POSITIVE[1:]
+    claim = Claim("stationary", {"site": task.site, "average": True})
+    return Found(_LEFT, spelled_out(result, Green), steps, (claim,), conditions, requires=requires)
 
 
-def _in_green(task: Task) -> Expr:
-    return sp.Add(*(c * Green(m - site, task.series.loss, hopping) for site, c in _shares(task)))
-
-
-def _steps(task: Task) -> tuple[Step, ...]:
-    return (
-        *summed_steps(task),
-        Step(r"The limit $t \to \infty$ is the residue at $s = 0$", _LEFT, _in_green(task)),
-        table.BESSEL_LAPLACE.step(),
-    )
-
-
-def _rewritten(task: Task, form: Callable[[Expr, Expr], Expr]) -> Expr:
+def _rewritten(task: Task, form: Callable[[Expr, Expr], Expr], *steps: Step) -> Found:
     """The stationary state with form(n, x) for Q_{n−1/2}(1 + x²/2), where x = λ/Δ."""
-    x = task.series.loss / hopping
+    task.require_poisson("this form of the stationary state")
+    series, found = task.series, stationary(task)
+    series.require_coherent("this form of the stationary state")
+    delta = series.band.chain_amplitude("this form of the stationary state")
     parts = (
-        c / (sp.pi * hopping) * form(sp.Abs(m - site), _x).subs(_x, x) for site, c in _shares(task)
+        c / (sp.pi * delta) * form(sp.Abs(m - site), _x).subs(_x, series.loss / delta)
+        for (site,), c in series.shares
     )
-    return sp.Add(*parts)
+    return found._replace(expression=sp.Add(*parts), steps=(*found.steps, *steps))
 
 
-def legendre(task: Task) -> Found:
-    return Found(_LEFT, spelled_out(_in_green(task), Green), _steps(task), _POSITIVE)
+def _limit(found: Found, condition: str, order: int, pins: dict[Expr, Expr]) -> Found:
+    claim = found.claims[0]._replace(pins=pins, order=order)
+    return found._replace(claims=(claim,), conditions=(condition,), relation=r"\simeq")
 
 
 def hypergeometric(task: Task) -> Found:
     def form(n: Expr, x: Expr) -> Expr:
         return table.Q_HYPERGEOMETRIC.at(nu=n - half, x=1 + x**2 / 2)
 
-    return Found(
-        _LEFT, _rewritten(task, form), (*_steps(task), table.Q_HYPERGEOMETRIC.step()), _POSITIVE
-    )
+    return _rewritten(task, form, table.Q_HYPERGEOMETRIC.step())
 
 
 def elliptic(task: Task) -> Found:
@@ -93,9 +90,11 @@ def elliptic(task: Task) -> Found:
         return sp.Add(*(sp.Mul(sign, sign * c, kind) for sign, c, kind in parts)) / root
 
     identities = (table.Q_MINUS_HALF, table.Q_PLUS_HALF, table.Q_RECURRENCE)
-    steps = (*_steps(task), *(identity.step() for identity in identities))
+    found = _rewritten(task, form, *(identity.step() for identity in identities))
+    sites = sp.Tuple(m, *task.series.interaction.sites).free_symbols
+    claim = found.claims[0]._replace(pins={x: task.values[x] for x in task.values if x in sites})
     note = "$K$ and $E$ take the parameter, which is the squared modulus"
-    return Found(_LEFT, _rewritten(task, form), steps, (*_POSITIVE, note))
+    return found._replace(claims=(claim,), conditions=(*_POSITIVE, note))
 
 
 def small_rate(task: Task) -> Found:
@@ -103,37 +102,45 @@ def small_rate(task: Task) -> Found:
         right = table.Q_NEAR_ONE.at(nu=n - half, x=1 + x**2 / 2)
         return right.xreplace({y: -2 * sp.log(1 / sp.sqrt(y.args[0])) for y in right.atoms(sp.log)})
 
-    steps = (*_steps(task), table.Q_NEAR_ONE.step())
-    return Found(
-        _LEFT, _rewritten(task, form), steps, (r"$\lambda/\Delta \to 0$ at fixed $m$",), r"\simeq"
-    )
+    found = _rewritten(task, form, table.Q_NEAR_ONE.step())
+    return _limit(found, r"$\lambda/\Delta \to 0$ at fixed $m$", 2, {rate: SMALL / UNIT})
+
+
+def _squared_series(n: Expr, i: int) -> Expr:
+    """The coefficient of x^{2(n + i)} in J_n²(x), by squaring the series of J."""
+
+    def c(j: int) -> Expr:
+        return (-1) ** j / (sp.factorial(j) * sp.rf(n + 1, j))
+
+    total = sp.Add(*(c(j) * c(i - j) for j in range(i + 1)))
+    return factored(total) * (half ** (2 * (n + i))) / sp.factorial(n) ** 2
 
 
 def large_rate(task: Task) -> Found:
     order, n = order_or(task, 2), sp.Symbol("n", positive=True, integer=True)
 
     def transformed(i: int) -> Expr:
-        return free.taylor_coefficient(n, i) * sp.factorial(2 * n) * sp.rf(2 * n + 1, 2 * i)
+        return _squared_series(n, i) * sp.factorial(2 * n) * sp.rf(2 * n + 1, 2 * i)
 
     lead = transformed(0)
-    ratios = [sp.factor(sp.powsimp(transformed(i) / lead)) for i in range(order // 2 + 1)]
+    ratios = [factored(sp.powsimp(transformed(i) / lead)) for i in range(order // 2 + 1)]
 
     def form(distance: Expr, x: Expr) -> Expr:
-        series = sp.Add(*(sp.factor(ratio / x ** (2 * i)) for i, ratio in enumerate(ratios)))
+        series = sp.Add(*(sp.factor_terms(ratio / x ** (2 * i)) for i, ratio in enumerate(ratios)))
         return (sp.pi / x * lead * x ** (-2 * n) * series).subs(n, distance)
 
-    steps = (
-        *_steps(task)[:-1],
-        Step(
-            r"The Taylor series of $J_n^2(\Delta t)$, transformed term by term, is the series "
-            r"of $g_n$ in $\Delta/\lambda$"
-        ),
+    found = _rewritten(
+        task,
+        form,
+        Step(r"$J_n(x)$ is $\sum_j (-1)^j (x/2)^{n+2j}/[j!\,(n+j)!]$", source="DLMF 10.2.2"),
+        Step(r"Its square, transformed term by term, is the series of $g_n$ in $\Delta/\lambda$"),
     )
+    error = order // 2 * 2 + 2
     condition = (
         r"$\lambda/\Delta \to \infty$; the relative error is of order "
-        rf"$(\Delta/\lambda)^{{{order // 2 * 2 + 2}}}$"
+        rf"$(\Delta/\lambda)^{{{error}}}$"
     )
-    return Found(_LEFT, _rewritten(task, form), steps, (condition,), r"\simeq")
+    return _limit(found, condition, error, {rate: 1 / (SMALL * UNIT)})
 
 
 def scaling(task: Task) -> Found:
@@ -141,13 +148,9 @@ def scaling(task: Task) -> Found:
         # cosh ξ = 1 + x²/2, and only the leading order in x survives the limit.
         xi = (2 * sp.asinh(x / 2)).as_leading_term(x)
         front, bessel = table.Q_LARGE_DEGREE.at(nu=n - half, x=xi).as_independent(sp.besselk)
-        return sp.limit(front, x, 0) * bessel
+        return front.as_leading_term(x) * bessel
 
-    condition = r"$\lambda/\Delta \to 0$ at fixed $\lambda |m - \mathcal{N}|/\Delta$"
-    return Found(
-        _LEFT,
-        _rewritten(task, form),
-        (*_steps(task), table.Q_LARGE_DEGREE.step()),
-        (condition,),
-        r"\simeq",
-    )
+    found = _rewritten(task, form, table.Q_LARGE_DEGREE.step())
+    condition = r"$\lambda/\Delta \to 0$ at fixed $\lambda |m - \mathcal{N}|/\Delta > 0$"
+    far = task.series.interaction.sites[0][0] + 4 / SMALL
+    return _limit(found, condition, 2, {rate: SMALL / UNIT / 4, m: far})

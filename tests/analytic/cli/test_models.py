@@ -94,11 +94,9 @@ def test_values(cli, line, expected):
         ("table stationary --model numbered --site 3:5", "node of the graph, got 4"),
         ("value stationary --model driven --site 1", "--set drive_phase=runs"),
         ("figure reset --waiting geometric", "leave out --waiting"),
-        *((f"derive stationary --model {x}", "not for a Graph") for x in ("bond", "open", "lossy")),
-        *(
-            (f"derive msd --model {x}", "not derived")
-            for x in ("line", "nested", "stepwise", "range")
-        ),
+        ("derive stationary --model lossy", "does not keep the trace"),
+        ("derive msd --model nested", "not derived"),
+        ("derive msd --model range", "between two numbers"),
         *(
             (f"figure reset --model {x}", "does not draw")
             for x in ("bond", "line", "nested", "stepwise")

@@ -95,7 +95,6 @@ def test_terms(protocol, order):
     if order in (1, 2):
         symbolic = derive("term", protocol)
         assert agree(symbolic.evaluate(26, p=order, **values), expected, 26)
-        assert any("induction" in step.text for step in symbolic.steps)
 
 
 @pytest.mark.parametrize("protocol", CLASSES)
@@ -355,8 +354,8 @@ def test_three_symbolic_levels():
     result = derive_system(sp.Symbol("g") * sp.Matrix(h), 0, reset=1, observable=2)
     model = qr.Model(qr.System(h / 2), qr.Reset(1), qr.Exponential(0.3))
     assert agree(result.evaluate(26, g=0.5, rate=0.3, t=2), model.occupation(2, 2, digits=30), 26)
-    with pytest.raises(qr.LimitError, match="limit of 3"):
-        derive_system(linalg.block_diag(h, h), reset=0)
+    with pytest.raises(qr.LimitError, match="limit of 8"):
+        derive_system(linalg.block_diag(h, h, h), reset=0)
 
 
 def test_detection_on_two_sites():

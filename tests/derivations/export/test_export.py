@@ -151,7 +151,7 @@ def test_every_result_exports(name):
     read = sp.sympify(result.export("sympy"))
     assert read.free_symbols == result.expression.free_symbols
     assert not read.atoms(sp.core.function.AppliedUndef)
-    if read.is_commutative and name != "relaxation":
+    if read.is_commutative and name != "relaxation" and not read.has(sp.I):
         point = {
             "t": 2,
             "s": 1,

@@ -1,0 +1,1 @@
+"""Each result is held against the numeric `Model` before it is returned."""

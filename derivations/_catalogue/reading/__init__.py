@@ -1,0 +1,1 @@
+"""The ingredients of a `Model`, as the algebra takes them."""

@@ -1,0 +1,93 @@
+"""No wrong formula gets out: private symbols, and the check against the numeric model."""
+
+import math
+
+import pytest
+import sympy as sp
+
+import qrenewal as qr
+from qrenewal.derivations import derive, derive_for, derive_system, identity, reset
+from qrenewal.derivations._catalogue.entries import ENTRIES
+
+t, s, rate, hopping = sp.symbols("t s rate hopping")
+
+
+@pytest.mark.parametrize("name", ["z", "eta", "gamma", "k", "tau", "p", "m", "s", "t_prime"])
+def test_a_symbol_may_have_any_name(name):
+    x = sp.Symbol(name)
+    result = derive("mean", x * reset(2) + (1 - x) * reset(7), start=0)
+    assert sp.expand(result.expression - (7 - 5 * x) * (1 - sp.exp(-rate * t))) == 0
+
+
+def test_a_variable_of_integration_gives_way():
+    tau = sp.Symbol("tau")
+    result = derive_for(qr.Model(qr.Chain(), qr.Reset(), qr.Periodic(tau)), "stationary", site=0)
+    (integral,) = result.expression.atoms(sp.Integral)
+    assert integral.variables != [tau] and result.expression.free_symbols == {tau}
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: derive("mean", t * reset(2) + (1 - t) * reset(7)), "clashes"),
+        (lambda: derive("term", reset(sp.Symbol("p"))), "clashes"),
+        (lambda: derive("mean", reset(sp.Symbol("rate", integer=True))), "clashes"),
+        (lambda: derive_system([[0, s], [s, 0]], reset=0, domain="laplace"), "clashes"),
+        (lambda: derive_system([[0, sp.cos(t)], [sp.cos(t), 0]], reset=0), "function of the time"),
+        (lambda: derive_system([[0, s], [s.conjugate(), 0]], reset=0), "taken as real"),
+        (
+            lambda: derive("mean", reset(sp.Symbol("a")) + reset(sp.Symbol("a", real=True))),
+            "two different",
+        ),
+        (lambda: reset(0.5), "whole number"),
+        (lambda: derive("survival", 2 * reset()), "trace"),
+        (lambda: derive("stationary-scaling", site=0, target=0), "singular"),
+        (lambda: derive("stationary-moment", order=1, rate=0), "singular"),
+        (
+            lambda: derive("stationary-moment", s * reset() + (1 - s) * identity(), s=0),
+            "no stationary",
+        ),
+    ],
+)
+def test_refusals(call, message):
+    with pytest.raises(qr.QrenewalError, match=message):
+        call()
+
+
+def test_a_lossy_reset():
+    result = derive("survival", 0.9 * reset())
+    assert result.expression == sp.exp(-rate * t / 10)
+    assert result.check.startswith("Held against Model.survival at rate = ")
+    assert math.isclose(result.evaluate(rate=2, t=3), math.exp(-0.6))
+
+
+@pytest.mark.parametrize(
+    ("name", "arguments", "spoil", "message"),
+    [
+        ("msd", {}, lambda x: x * (1 + sp.Rational(1, 10**7)), "disagrees"),
+        ("msd", {}, lambda x: x + sp.Dummy(), "stray symbol"),
+        ("stationary", {}, lambda x: x.subs(hopping, 2 * hopping), "disagrees"),
+        (
+            "occupation",
+            {"protocol": "projective"},
+            lambda x: x.subs(s, s + rate / 1000),
+            "disagrees",
+        ),
+        ("term", {"protocol": "projective"}, lambda x: x * rate, "disagrees"),
+        ("decay-rate", {}, lambda x: x + sp.Rational(1, 10**5), "disagrees"),
+        ("zeno", {"order": 3}, lambda x: x + (hopping / rate) ** 3 / 10, "order 3.0, and not 4"),
+        ("zeno-regular", {}, lambda x: 2 * x - 1, "and not 2"),
+        ("short-time", {"order": 12}, lambda x: x + (hopping * t) ** 12 / 10**5, "and not 13"),
+        ("stationary-scaling", {}, lambda x: x * sp.Rational(101, 100), "and not 2"),
+    ],
+)
+def test_a_spoilt_formula_is_withheld(monkeypatch, name, arguments, spoil, message):
+    entry = ENTRIES[name]
+
+    def recipe(task):
+        found = entry.recipe(task)
+        return found._replace(expression=spoil(found.expression))
+
+    monkeypatch.setitem(ENTRIES, name, entry._replace(recipe=recipe))
+    with pytest.raises(qr.AccuracyError, match=message):
+        derive(name, **arguments)
