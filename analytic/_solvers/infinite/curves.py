@@ -33,8 +33,9 @@ def effort() -> float:
 
 def require_affordable(seconds: float, remedy: str) -> None:
     if seconds > MOST_SECONDS:
+        length = f"about {seconds:.1e} s" if seconds < math.inf else "too long"
         raise LimitError(
-            f"these digits would take about {seconds:.1e} s, past the limit of "
+            f"these digits would take {length}, past the limit of "
             f"{MOST_SECONDS:.0f} s; {remedy}, or ask without digits"
         )
 

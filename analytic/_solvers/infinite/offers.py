@@ -8,7 +8,7 @@ from fractions import Fraction
 from functools import partial
 
 from ..._core.balls import DOUBLE_BITS, GUARD_BITS, Ball, ball, bits_for, precision
-from ..._core.errors import UndefinedError, UnsupportedError
+from ..._core.errors import LimitError, UndefinedError, UnsupportedError
 from ..._ingredients.drive import clock_runs
 from ..._ingredients.laws import Geometric, period_of, poisson_rate_of, step_of
 from ..._ingredients.laws.in_balls import BallAtoms, GammaBalls, UniformBalls, in_balls
@@ -27,6 +27,8 @@ _MOST_EXTRA_BITS = 4000
 _SECONDS, _LINE_SECONDS = 0.3, 2.0
 # A series that would take longer than this gives way to the Bromwich line.
 _SERIES = MOST_SECONDS / 2
+# A narrower gamma law has too many stages to follow.
+_MOST_STAGES = 1000
 _TOTALS = ("detection-probability", "detection-attempts", "detection-time")
 
 
@@ -65,20 +67,13 @@ def _relaxation(scene: Scene, query: Query) -> Balls | None:
     """The working precision rises until the difference has its digits."""
     if scene.law is None:
         return None
-    try:
-        in_time = _in_time(scene, query)
-    except UnsupportedError as reason:
-        raise UnsupportedError(
-            f"relaxation needs more than float64, and {scene.law!r} is known only in float64; use "
-            "a built-in law, or subtract stationary from occupation"
-        ) from reason
-
     if step_of(scene.law):
         raise UndefinedError(
             "no relaxation: with events on a periodic grid the state never settles; compare "
             "occupation with stationary(average=True)"
         )
     late.require_followed(scene, query)
+    in_time = _in_time(scene, query)
 
     def solve() -> list[Ball]:
         limits = late.stationary(scene, query)
@@ -134,16 +129,36 @@ def _detection(problem: Problem, scene: Scene, query: Query) -> Balls | None:
     return None
 
 
+def _require_known(scene: Scene, query: Query) -> None:
+    if scene.law is None:
+        return
+    try:
+        law = in_balls(scene.law)
+    except UnsupportedError as reason:
+        if query.kind != "relaxation":
+            raise
+        raise UnsupportedError(
+            f"relaxation needs more than float64, and {scene.law!r} is known only in float64; use "
+            "a built-in law, or subtract stationary from occupation"
+        ) from reason
+    if isinstance(law, GammaBalls) and law.shape > _MOST_STAGES and not scene.detects:
+        raise LimitError(
+            f"digits and relaxation are past the limit of {_MOST_STAGES} for the shape of "
+            f"{scene.law!r}; ask without digits, or use Periodic"
+        )
+
+
 def _offer(problem: Problem, scene: Scene, query: Query) -> Balls | None:
     if query.kind == "relaxation":
         require_stationary(problem, average=True)
+    _require_known(scene, query)
+    if query.kind == "relaxation":
         return _relaxation(scene, query)
     if scene.law is None:
         return _in_time(scene, query) if query.kind == "evolution" else None
     dated = query.kind == "evolution" and step_of(scene.law)
     if clock_runs(problem.system) and not (scene.resets or dated):
         return None
-    in_balls(scene.law)
     if scene.detects:
         return _detection(problem, scene, query)
     if query.kind == "evolution":

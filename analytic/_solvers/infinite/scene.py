@@ -30,6 +30,8 @@ from .occupation import Occupation
 
 # The most products of two exact amplitudes that a moment on a lattice may take.
 _MOST_PRODUCTS = 3 * 10**7
+# A static field has about four times hopping/field harmonics. Up to this ratio they are listed.
+_WEAKEST = 2000
 
 # A row for each time, with a value for each curve.
 Table: TypeAlias = list[list[Ball]]
@@ -82,6 +84,13 @@ class Scene:
         self.field, self.frequency = chain.field_amplitude, chain.field_frequency
         self.end: Fraction | None = None
         self._free: dict[Point, Occupation] = {}
+
+    @property
+    def has_series(self) -> bool:
+        """In a drive the power series is too long, and in a weak field the list of harmonics."""
+        if not (self.field and self.bonds):
+            return True
+        return not self.frequency and self.bonds[1,][0] < _WEAKEST * abs(self.field)
 
     def ending(self, time: Fraction) -> Scene:
         """With the flights that end at this time, in a drive whose phase runs on."""

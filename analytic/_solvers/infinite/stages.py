@@ -67,8 +67,8 @@ def series_seconds(count: int, bits: int, products: float) -> float:
 
 
 def seconds(scene: Scene, law: GammaBalls, end: Fraction) -> float:
-    """The rough cost of `after_projections`. In a drive the series would not end in time."""
-    if scene.field and scene.frequency:
+    """The rough cost of `after_projections`."""
+    if not scene.has_series:
         return math.inf
     span, nats = max(float(end), 1e-100), target_bits() * math.log(2)
     swing = bandwidth(scene.transfer, nats, span, span) * span

@@ -60,8 +60,8 @@ def _extra_bits(law: UniformBalls, rate: float, end: Fraction) -> int:
 
 
 def seconds(scene: Scene, law: UniformBalls, end: Fraction) -> float:
-    """In a drive the series would not end in time."""
-    if not end or (scene.field and scene.frequency):
+    """The rough cost of `added`."""
+    if not end or not scene.has_series:
         return math.inf if end else 0.0
     flight, nats = scene.occupation(scene.target, scene.target), target_bits() * math.log(2)
     rate = bandwidth(flight, nats, float(end), float(end))
