@@ -178,17 +178,20 @@ def test_projections_in_a_static_field_against_a_matrix():
             lambda: qr.Model(
                 qr.Chain(1, 0, 1, 1, "runs"), qr.Projection(), qr.Gamma(2, 1)
             ).relaxation(0, 1),
-            "Poisson times",
+            "no stationary state",
         ),
         (
             lambda: qr.Model(qr.Chain(1, 0, 1), qr.Detection(), qr.Periodic(1)).detection_time(),
             "without a field",
         ),
         (
-            lambda: qr.Model(qr.Chain(), qr.Reset(), qr.Lomax(2)).msd(1, digits=20),
+            lambda: qr.Model(qr.Chain(), qr.Reset(), stats.lognorm(1)).msd(1, digits=20),
             "digits are not available",
         ),
-        (lambda: qr.Model(qr.Chain(), qr.Reset(), qr.Lomax(2)).relaxation(0, 1), "Poisson times"),
+        (
+            lambda: qr.Model(qr.Chain(), qr.Reset(), qr.Periodic(2)).relaxation(0, 1),
+            "never settles",
+        ),
         (
             lambda: qr.Model(qr.Chain(), qr.Projection([0.6, 0.8]), qr.Lomax(2)).survival(1),
             "use a Ring",
