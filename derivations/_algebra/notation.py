@@ -175,7 +175,7 @@ class Notation(LatexPrinter):  # type: ignore[misc]
             rf"\mathrm{{d}}{self._print(symbol)}"
             for symbol, low, high in reversed(x.limits)
         )
-        return f"{PRODUCT} ".join(signs) + f"{PRODUCT}\\, " + self._factor(x.function)
+        return f"{PRODUCT} ".join(signs) + f"{PRODUCT}\\, " + str(self._factor(x.function))
 
     def _print_Convolutions(self, x: Expr, exp: str | None = None) -> str:
         count, last, middle, first, delta, time = x.args

@@ -117,8 +117,8 @@ def _latex(result: Formula, steps: bool) -> str:
     parts += ["The result is"] * steps + [_aligned(equations, steps)]
     if result.conditions:
         parts.append(f"{'' if steps else '% '}Conditions: {'; '.join(result.conditions)}.")
-    if steps and (check := getattr(result, "check", "")):
-        sentence = escaped(check).rstrip(".").replace(" = ", "~=~")
+    if steps and result.check:
+        sentence = escaped(result.check).rstrip(".").replace(" = ", "~=~")
         parts.append(rf"\par\smallskip{{\footnotesize\raggedright {sentence}.\par}}")
     return "\n".join(parts)
 
@@ -153,7 +153,7 @@ def _remarks(result: Formula, steps: bool) -> Iterator[str]:
     if result.conditions:
         yield from textwrap.wrap(f"Conditions: {plain('; '.join(result.conditions))}.", 88)
     if steps:
-        yield from textwrap.wrap(getattr(result, "check", ""), 88)
+        yield from textwrap.wrap(result.check, 88)
 
 
 class _SympyPrinter(StrPrinter):  # type: ignore[misc]

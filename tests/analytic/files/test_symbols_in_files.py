@@ -123,3 +123,16 @@ def test_the_commands_take_values(cli, tmp_path):
     for command in (f"value {line}", f"table {line}", "figure reset --model model.toml"):
         assert "holds the symbol w" in cli(command).err
     assert "one value at a time" in cli(f"table {line} --set w=1,2").err
+
+
+@pytest.mark.parametrize(
+    ("line", "right"),
+    [
+        ("stationary-moment --order 2 --model model.toml --set rate=2", "w**2"),
+        ("stationary-moment --order 2 --dimensions 2 --rate 1", "2*hopping**2"),
+        ("stationary-moment --order 2 --waiting uniform --set low=0 --hopping 1", "high**2/12"),
+    ],
+)
+def test_derive_takes_any_model(cli, tmp_path, line, right):
+    load(tmp_path, 'symbols = ["w"]\nsystem = {kind = "chain", hopping = "2*w"}' + RESETS)
+    assert sp.sympify(cli(f"derive {line} --format sympy").out) == sp.sympify(right)

@@ -2,6 +2,7 @@
 
 import math
 import random
+from functools import cache
 
 import mpmath
 import numpy as np
@@ -46,6 +47,7 @@ def run(result, language, points, folder):
     return list(map(float, compile_and_run(language, files, folder)))
 
 
+@cache
 def dephased(time, rate, drive):
     """The upper level of a driven qubit that is measured at this rate, by its Bloch equations."""
     if drive * time < 1e-3 and rate * time < 1e-6:
