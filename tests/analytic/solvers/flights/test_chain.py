@@ -178,7 +178,7 @@ def test_projections_in_a_static_field_against_a_matrix():
             lambda: qr.Model(
                 qr.Chain(1, 0, 1, 1, "runs"), qr.Projection(), qr.Gamma(2, 1)
             ).relaxation(0, 1),
-            "no stationary state",
+            "keeps oscillating",
         ),
         (
             lambda: qr.Model(qr.Chain(1, 0, 1), qr.Detection(), qr.Periodic(1)).detection_time(),
