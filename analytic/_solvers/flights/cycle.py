@@ -98,7 +98,7 @@ def range_of(
 
 
 class Cycles(Generic[S]):
-    """Runs that differ by their errors: a fine rule, a coarse one, and the fine one shaken twice."""
+    """Runs that differ by their errors: a fine rule, that shaken twice, and a coarse rule."""
 
     def __init__(self, flight: Flight[S], law: WaitingLaw, reach: Range) -> None:
         self.flight, self.law, self.reach = flight, law, reach

@@ -14,6 +14,7 @@ from flint import nmod_mat
 
 from ..._core.lazy import Array
 from ..._ingredients.entries import Parts, printed
+from ..._ingredients.laws import step_of
 from ..._ingredients.matrix import Matrix
 from ..._ingredients.systems import System
 from .evolution import Evolution
@@ -39,6 +40,11 @@ def _with_conjugate(parts: Sequence[Parts], size: int) -> Array:
 
 def _adjoint(pair: Array) -> Array:
     return np.swapaxes(pair[::-1], 1, 2)
+
+
+def _power(pair: Array, exponent: int) -> Array:
+    powers = ((nmod_mat(x.tolist(), _PRIME) ** exponent).tolist() for x in pair)
+    return np.array([[list(map(int, row)) for row in x] for x in powers], dtype=object)
 
 
 def bright_levels(evolution: Evolution) -> int:
@@ -82,6 +88,13 @@ def conserved(evolution: Evolution) -> int | None:
             drift = drift - (exact(system.loss) + _adjoint(exact(system.loss))) * _HALF**2
     for channel in evolution.channels:
         own = [as_printed(k.toarray()) for k in evolution.kraus(channel, shaken=False) if k.nnz]
+        if channel is evolution.step and len(own) == 1:
+            # Events see the gate only as often as their law's step allows.
+            own = [
+                _power(
+                    own[0], int(step_of(evolution.outer.law) or 1) if not evolution.layers else 1
+                )
+            ]
         # Where the trace is kept, Σ K†K stands for 1, so that its rounding changes nothing.
         jumps += own * channel.keeps_trace
         operators += own * (not channel.keeps_trace)

@@ -62,6 +62,13 @@ def test_an_orbit_has_only_an_average():
         qr.Model(qr.Circuit(GATE), qr.Reset(), qr.Periodic(2)).stationary(0)
 
 
+def test_events_that_see_only_the_square_of_a_gate():
+    model = qr.Model(
+        qr.Circuit(np.array([[1, 1], [1, -1]]) / 2**0.5), qr.Dephasing(), qr.Periodic(2)
+    )
+    assert close(model.estimate("stationary", site=0, average=True), 0.75)
+
+
 def test_a_step_that_leaks():
     leaking = [P0 @ GATE + 0.5 * P1 @ GATE]
     model = qr.Model(qr.Circuit(qr.Kraus(leaking)), qr.Reset(), qr.Discrete({2: 0.5, 5: 0.5}))
