@@ -123,6 +123,15 @@ def _value(a: list[Expr], x: Expr) -> Expr:
     return sp.Add(*(c * x**i for i, c in enumerate(a)))
 
 
+def _reads_positive(x: Expr) -> bool:
+    """As a sum of squares does, or 1 − q. Either form of the modes holds for either sign."""
+    sums = (sp.Add.make_args(factor) for factor in sp.Mul.make_args(factored(x)))
+    return all(
+        (len(terms) == 2 and 1 in terms) or not any(y.could_extract_minus_sign() for y in terms)
+        for terms in sums
+    )
+
+
 def _pairs(power: int, centre: Expr, top: list[Expr], even: list[Expr]) -> Iterator[Mode]:
     """The modes of top(x)/even(x²), where x = s − centre and `even` is monic of degree 1 or 2."""
     if len(even) == 2:
@@ -132,7 +141,7 @@ def _pairs(power: int, centre: Expr, top: list[Expr], even: list[Expr]) -> Itera
         roots = [((sign * gap - even[1]) / 2, sign * gap) for sign in (1, -1)]
     for square, slope in roots:
         a, b = (factored(_value(top[i::2], square) / slope) for i in (1, 0))
-        if all(not x.could_extract_minus_sign() for x in sp.Add.make_args(sp.expand(square))):
+        if _reads_positive(square):
             gap = root(square)
             for sign in (1, -1):
                 yield Mode(power, centre + sign * gap, (a + sign * b / gap) / 2)
@@ -203,6 +212,10 @@ def in_time(found: list[Mode], time: Expr) -> Expr:
     """With a constant term, the sum reads as limit × (1 − transient)."""
     constants = (x.cosine for x in found if not (x.power or x.growth != 0 or x.frequency != 0))
     limit = next(constants, sp.S.One)
+    # A sum in the limit stays inside, unless it is a factor of every term.
+    sizes = [sp.Mul.make_args(factored(y)) for x in found for y in (x.cosine, x.sine) if y != 0]
+    factors = sp.Mul.make_args(limit)
+    limit = sp.Mul(*(x for x in factors if not x.is_Add or all(x in size for size in sizes)))
     limit = -limit if limit.could_extract_minus_sign() else limit
     groups: dict[Expr, list[Expr]] = defaultdict(list)
     for power, growth, cosine, frequency, sine in sorted(found, key=lambda x: x.power):

@@ -15,7 +15,7 @@ from .symbols import Expr, Kept, tau
 
 # Above this, a whole shape is treated like any other, because its poles fill pages.
 MOST_STAGES = 24
-# A formula of more operations than this gains nothing from being factored.
+# A formula of more operations gains nothing from being factored, unless by cos² + sin² = 1.
 _LONG = 80
 DENSITY, SURVIVAL = sp.Function("p"), sp.Function("F")
 _decay, _frequency = sp.symbols("decay frequency", cls=sp.Dummy)
@@ -99,9 +99,9 @@ class Law:
     def tidied(self, expression: Expr) -> Expr:
         """Resolved, and factored if that makes it shorter."""
         plain = self.resolved(expression)
-        return (
-            plain if sp.count_ops(plain) > _LONG else min(factored(plain), plain, key=sp.count_ops)
-        )
+        if sp.count_ops(plain) > _LONG and not plain.has(sp.sin):
+            return plain
+        return min(factored(plain), plain, key=sp.count_ops)
 
     def _wave(self, power: Expr, w: Expr, b: Expr, sine: Expr) -> Expr:
         if w == b == 0:

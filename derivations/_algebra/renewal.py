@@ -21,6 +21,9 @@ from .laws import Average, Law, no_stages
 from .rational import factored
 from .symbols import Expr, Kept, s, t, tau, z
 
+# More derivatives of a special function are longer than the integral that they stand for.
+_MOST_DERIVATIVES = 3
+
 
 class Curve(NamedTuple):
     """A function of the age τ: its transform in z and, if that does not give them, its values."""
@@ -115,7 +118,8 @@ class Clock:
 
     def _by_stages(self, curve: Curve, lasting: bool) -> Expr:
         weight = self.weight(lasting)
-        if any(x.frequency != 0 for x in weight):
+        long = curve.values is not None and max(x.power for x in weight) > _MOST_DERIVATIVES
+        if long or any(x.frequency != 0 for x in weight):
             body = in_time(weight, tau) * sp.exp(-self.point * tau) * curve.at(tau)
             return Kept(body, (tau, 0, sp.oo))
         curves = [curve]

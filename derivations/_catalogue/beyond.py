@@ -150,7 +150,7 @@ def power_law(task: Task) -> Found:
     # At the borderlines the error falls as 1/ln t, and elsewhere faster.
     late = {t: scale * 10 ** (1 / SMALL)}
     claims = tuple(
-        Claim("msd", {"time": t}, pins=late | {alpha: sp.Rational(x)}, order=1, ladder=(4, 8))
+        Claim("msd", {"time": t}, pins=late | {alpha: sp.Rational(x)}, order=1, ladder=(2, 4))
         for x in ("1/2", "1", "2", "3", "9/2")
     )
     return Found(r"\overline{S}(t)", sp.Piecewise(*cases), steps, claims, conditions, r"\simeq")

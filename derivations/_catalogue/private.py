@@ -43,12 +43,11 @@ class Private:
         """Each root notes that what stands under it must not be negative."""
         if x.atoms(AppliedUndef) or x.has(sp.Derivative, sp.Integral, sp.Sum):
             raise UnsupportedError(f"a model's numbers must be explicit expressions, got {x}")
-        for part in x.atoms(sp.Function):
+        for part in {*x.atoms(sp.Function), *[x] * x.is_Matrix}:
             if any(y.name == "t" for y in part.free_symbols):
                 raise UnsupportedError(
-                    f"{part} reads as a function of the time, and formulas are derived for "
-                    "constant "
-                    "models; if t is a constant, give it another name"
+                    "the symbol t makes this model read as a function of the time, and formulas "
+                    "are derived for constant ones; if t is a constant, give it another name"
                 )
             if isinstance(part, sp.conjugate | sp.re | sp.im | sp.arg):
                 raise InputError(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from numbers import Integral
 from typing import Any
 
 import sympy as sp
@@ -109,6 +110,7 @@ def derive_system(
     if domain not in levels.DOMAINS:
         raise InputError(f"domain must be one of {', '.join(levels.DOMAINS)}, got {domain!r}")
     states = {"initial": initial, "reset": reset, "observable": observable}
+    states = {n: int(x) if isinstance(x, Integral) else x for n, x in states.items()}
     given = {n: _matrix(x, n, size) for n, x in states.items() if not isinstance(x, int | None)}
     operators = [_matrix(x, "kraus", size) for x in (() if kraus is None else kraus)]
     squares = [*operators, *(x for n, x in given.items() if n == "observable")]

@@ -67,7 +67,10 @@ class _Quadrature:
             symbol, low, high = x.limits[-1]
             return self._over(inner, symbol, low, high, at, isinstance(x, sp.Sum))
         name = type(x).__name__
-        return (_FUNCTIONS.get(name) or getattr(np, name))(*(self(y, at) for y in x.args))
+        function = _FUNCTIONS.get(name) or getattr(np, name, None) or getattr(special, name, None)
+        if function is None:
+            raise AccuracyError(f"an integrand holds the function {name}")
+        return function(*(self(y, at) for y in x.args))
 
     def _over(
         self, body: Expr, symbol: Expr, low: Expr, high: Expr, at: dict[Expr, Any], whole: bool

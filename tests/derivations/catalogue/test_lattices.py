@@ -55,12 +55,16 @@ def test_an_unspecified_law():
     assert occupation.has(sp.Function("F")(tau), sp.besselj(1, d * tau))
 
 
-@pytest.mark.parametrize("shape", [2, 5])
-def test_the_stationary_state_under_a_whole_shape(shape):
-    result = formula(qr.Chain(d), qr.Reset(), qr.Gamma(shape, mu), "stationary", site=2)
-    survival = stats.gamma(shape, scale=1.5 / shape).sf
-    expected = integrate.quad(lambda u: survival(u) * special.jv(2, 2 * u) ** 2, 0, 40, limit=200)
-    assert close(at(result, d=2, mu=1.5), expected[0] / 1.5)
+@pytest.mark.parametrize("shape", [0.5, 2, 4])
+def test_the_stationary_state_under_gamma_laws(shape):
+    result = derive_for(
+        qr.Model(qr.Chain(d), qr.Reset(), qr.Gamma(shape, mu)), "stationary", site=2
+    )
+    survival = stats.gamma(shape, scale=0.5 / shape).sf
+    expected = integrate.quad(
+        lambda u: survival(u) * special.jv(2, u) ** 2, 0, 40, epsabs=0, epsrel=1e-12
+    )
+    assert close(result.evaluate(12, d=1, mu=0.5), expected[0] / 0.5)
 
 
 def on_a_ring(hoppings, weights, stages, pace, time, size=41):
