@@ -71,9 +71,9 @@ class Series:
 
     def passage(self, shift: Site) -> Curve:
         """The probability of a displacement by a flight, which dephasing does not end."""
-        if self.stand_in or self.law.rate is None or not self.band.is_chain:
+        if self.law.rate is None or not (self.stand_in or self.band.is_chain):
             self.require_coherent("this result")
-        if self.interaction.dephasing != 0:
+        if self.interaction.dephasing != 0 and not self.stand_in:
             return self.band.dephased(shift, self.law.rate * self.interaction.dephasing)
         return (self.stand_in or self.band.passage)(shift)
 

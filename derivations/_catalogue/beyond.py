@@ -54,7 +54,7 @@ def front(task: Task) -> Found:
             r"\sinh\eta",
             sinh,
         ),
-        Step("A site has relaxed once $t$ is past that age, that is for $n < vt$"),
+        Step("A site has relaxed once $t$ is past that age, that is for $n < ut$"),
     )
 
     def arrived(model: Model, point: Point) -> Measured:
@@ -74,8 +74,8 @@ def front(task: Task) -> Found:
         formula=lambda _: (0.5, 0.0),
         model=arrived,
     )
-    condition = r"the relaxed core is $|m - \mathcal{N}| < vt$, as $t \to \infty$"
-    return Found("v", speed, steps, (claim,), (condition,))
+    condition = r"the relaxed core is $|m - \mathcal{N}| < ut$, as $t \to \infty$"
+    return Found("u", speed, steps, (claim,), (condition,))
 
 
 def _require_resets_home(task: Task, name: str) -> None:
@@ -145,7 +145,6 @@ def power_law(task: Task) -> Found:
     conditions = (
         r"Lomax intervals and resets to the start",
         r"$t \to \infty$",
-        "the first case that holds applies",
     )
     # At the borderlines the error falls as 1/ln t, and elsewhere faster.
     late = {t: scale * 10 ** (1 / SMALL)}

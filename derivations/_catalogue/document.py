@@ -114,7 +114,7 @@ def _sections() -> Iterator[tuple[str, str, list[Request]]]:
     )
     yield (
         "Beyond the paper",
-        r"The first two results are for resets at Poisson times; the front moves at the speed $v$. "
+        r"The first two results are for resets at Poisson times; the front moves at the speed $u$. "
         r"A power law has the exponent $\alpha$ and the scale $b$. A field adds $f(t) \sum_n n "
         r"|n\rangle\langle n|$ to $H$, with the amplitude $F_0$ and the frequency $\omega$. The "
         r"qubit has the drive $\Omega$ and the detuning $\delta$.",
@@ -137,8 +137,8 @@ displacement $\overline{S}$. A tilde marks a Laplace transform, in $s$ or $z$, a
 Bessel function.
 
 Every result was computed from these definitions, except for the steps marked as an identity or
-an ansatz, and was then held against the numeric model. A step is shown where it is first
-needed."""
+an ansatz, and was then held against the numeric model. A step is shown once, and holds
+from there on."""
 
 _PREAMBLE = r"""\documentclass[a4paper]{article}
 \usepackage[margin=28mm]{geometry}
@@ -159,9 +159,8 @@ MODEL
 def _with_fresh_steps(result: Derivation, seen: set[Step]) -> Derivation:
     """The last step is the result's own, so it stays even if it has been shown before."""
     fresh = [step for step in result.steps[:-1] if step not in seen]
-    earlier = [Step("The steps above apply")] * (not fresh and len(result.steps) > 1)
     seen.update(result.steps)
-    return replace(result, steps=(*earlier, *fresh, result.steps[-1]))
+    return replace(result, steps=(*fresh, result.steps[-1]))
 
 
 def _paragraph(text: str) -> str:
@@ -195,7 +194,7 @@ def document(format: str = "latex") -> str:
             result = (derive_for if "model" in arguments else derive)(name=name, **arguments)
             title, order = result.title, arguments.get("order")
             if name == "term":
-                title = f"The term of order {'p' if order is None else order}"
+                title = f"The term of {'any order' if order is None else f'order {order}'}"
             heading = f"\\subsection*{{{title}}}" if as_latex else f"{title}\n{'-' * len(title)}"
             parts.append(f"{heading}\n{_with_fresh_steps(result, seen).export(format, steps=True)}")
     return "\n\n".join([*parts, "\\end{document}"] if as_latex else parts) + "\n"

@@ -5,9 +5,11 @@ They need only the Taylor series of the free occupations, which the powers of H 
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
+from typing import Any
 
 import sympy as sp
 
@@ -16,32 +18,59 @@ from .._algebra.band import Site, minus
 from .._algebra.elimination import at_infinity, laurent
 from .._algebra.formula import Step
 from .._algebra.latex import latex
-from .._algebra.rational import factored
+from .._algebra.rational import factored, too_large
 from .._algebra.renewal import Curve
+from .._algebra.series import Series
 from .._algebra.symbols import Expr, p, period, rate, s, start, t, target, z
 from .checks.claim import SMALL, UNIT, Claim
 from .moments import moment_steps, moment_transform, symbol_of
 from .occupations import OCCUPATION, summed_steps
 from .task import Found, Task, order_or
 
+# Elements of ρ times steps of H in one power of a generator; SymPy expands these in a second.
+_MOST_ELEMENTS = 600
 _HOME = r"\overline{P}_{n_0}"
 
 
 def _taylor_step(task: Task, order: int) -> Step:
+    if task.series.interaction.dephasing != 0:
+        return Step("The powers of the dephased flight's generator give its Taylor series")
     home = task.series.band.taylor((0,) * len(task.site), min(order, 4))
     text = r"The powers of $H$ give the Taylor series of each $P_n(t)$; that of the return begins"
     return Step(text, r"P_0(t) \simeq", sp.Add(*(c * t**j for j, c in enumerate(home))))
 
 
+def _dephased_taylor(series: Series, order: int) -> list[dict[Any, Expr]]:
+    """ρ(t) of a flight under dephasing at Poisson times: each power's elements, by their sites."""
+    pace, home = series.law.rate * series.interaction.dephasing, (0,) * series.band.dimensions
+    terms = [{(home, home): sp.S.One}]
+    for j in range(1, order + 1):
+        if len(terms[-1]) * len(series.band.elements) > _MOST_ELEMENTS:
+            raise too_large()
+        slope: dict[Any, Expr] = defaultdict(lambda: sp.S.Zero)
+        for (a, b), x in terms[-1].items():
+            slope[a, b] -= pace * x * int(a != b)
+            for step, element in series.band.elements.items():
+                back = minus(home, step)
+                slope[minus(a, back), b] -= sp.I * element * x
+                slope[a, minus(b, step)] += sp.I * element * x
+        terms.append({pair: y for pair, x in slope.items() if (y := sp.expand(x / j)) != 0})
+    return terms
+
+
 def _truncated(task: Task, order: int, places: dict[Expr, Expr]) -> tuple[Task, dict[Expr, Expr]]:
     """With Taylor polynomials for the free occupations; and the `places` that it comes to use."""
     used: dict[Expr, Expr] = {}
+    dephased = cache(lambda: _dephased_taylor(task.series, order))
 
     @cache
     def polynomial(shift: Site) -> Curve:
         used.update({x: places[x] for x in sp.Tuple(*shift).free_symbols & places.keys()})
         steps = tuple(task.whole(n.xreplace(places), "this expansion") for n in shift)
-        terms = enumerate(task.series.band.taylor(steps, order))
+        if task.series.interaction.dephasing == 0:
+            terms = enumerate(task.series.band.taylor(steps, order))
+        else:
+            terms = enumerate(rho.get((steps, steps), 0) for rho in dephased())
         return Curve(sp.Add(*(c * sp.factorial(j) / z ** (j + 1) for j, c in terms)))
 
     return task._replace(series=replace(task.series, stand_in=polynomial)), used
@@ -97,7 +126,8 @@ def _short_time(
 
 def short_occupation(task: Task) -> Found:
     claim = Claim("occupation", {"site": task.site, "time": t})
-    return _short_time(task, OCCUPATION, _occupation, summed_steps(task.series), claim)
+    steps = summed_steps(task.series, task.series.interaction.dephasing == 0)
+    return _short_time(task, OCCUPATION, _occupation, steps, claim)
 
 
 def short_moment(task: Task, order: int) -> Found:
@@ -109,6 +139,7 @@ def short_moment(task: Task, order: int) -> Found:
 def _at_home(task: Task, plain: bool) -> dict[Expr, Expr]:
     """The places for a return to the start. `plain` asks for nothing but a projection there."""
     series = task.series
+    series.require_coherent("a Zeno expansion")
     given = [task.values[x] for x in (start, target, *task.site) if x in task.values]
     home = (given[0],) if given and series.start == (start,) else series.start
     places = {start: home[0], target: home[0]} | dict(zip(task.site, home, strict=True))

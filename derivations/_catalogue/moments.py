@@ -59,7 +59,7 @@ def free_steps(task: Task, order: int) -> tuple[Step, ...]:
         r"conserved, so a "
         r"free flight has the position $x + Vt$. On a single site, its powers give"
     )
-    left = rf"\langle (x + Vt)^{{{order}}} \rangle"
+    left = rf"\langle (x + Vt)^{{{order}}} \rangle" if order != 1 else r"\langle x + Vt \rangle"
     return task.series.band.energy_step, Step(text, left, free_moment(task, order))
 
 
@@ -126,7 +126,11 @@ def moment_of(task: Task, order: int) -> Found:
         known = {x: inverse(x, s, t, law.stages) for x in set(parts.values())}
         steps = (
             *moment_steps(task, order),
-            Step("In the Laplace domain this is", left, sp.Add(*(c * x for c, x in parts.items()))),
+            Step(
+                "Summed over the histories and the sites, the moment has the transform",
+                left,
+                sp.Add(*(c * x for c, x in parts.items())),
+            ),
             Step("Partial fractions give the time dependence"),
         )
         poisson = law.rate is not None

@@ -141,7 +141,7 @@ def _term(task: Task, passage: Any = None) -> Found:
     elif order is p:
         steps += (ratio_of(*series.kernel)[1],)
     else:
-        count = "no event" if not order else f"$M^{{{order - 1}}} v$" if order > 1 else "$v$"
+        count = {0: "no event", 1: "$v$", 2: "$M v$"}.get(order, f"$M^{{{order - 1}}} v$")
         steps += (Step(rf"This term has {count}, and then a last flight, to the site $m$"),)
     claim = Claim("term", {"order": order, "site": task.site}, laplace=True)
     left = rf"\widetilde{{\overline{{P}}}}_m^{{({order})}}(s)"
@@ -164,7 +164,11 @@ def term(task: Task) -> Found:
             )
         steps = (
             *laplace.steps,
-            Step("With the last flight, the transform is", laplace.left, laplace.expression),
+            Step(
+                "The term's transform is the product of the flights' transforms",
+                laplace.left,
+                laplace.expression,
+            ),
             Step("A product of transforms is a convolution in time"),
         )
         claim = Claim("term", {"order": order, "site": task.site, "time": t})

@@ -57,7 +57,8 @@ class Quadrature:
             return self._over(curve, low, high) if smooth else self._graded(curve, low, high)
         waves = self._speeds(body.atoms(sp.sin, sp.cos, sp.besselj), symbol, point)
         decays = self._speeds(body.atoms(sp.exp), symbol, point)
-        if len(waves) == 1 and not any(f.has(symbol) for f in body.atoms(sp.exp, sp.uppergamma)):
+        fading = body.atoms(sp.exp, sp.uppergamma, sp.erfc)
+        if len(waves) == 1 and not any(f.has(symbol) for f in fading):
             return self._by_periods(curve, low, 2 * self.mp.pi / min(waves))
         speed = 2 * sum(waves) + sum(decays)
         return self._by_panels(curve, low, self.nodes / speed / 2 if speed else None, smooth)

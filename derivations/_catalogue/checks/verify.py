@@ -97,7 +97,7 @@ def _asymptotic(gap: Callable[[Expr, int], _Gap], claim: Claim, precise: bool) -
     observed = math.log2(errors[-2] / errors[-1])
     if observed < claim.order - _ORDER_SLACK:
         raise MismatchError(f"its error has the order {observed:.1f}, and not {claim.order}")
-    return f"its error falls with the order {observed:.1f}, where {claim.order} is stated"
+    return f"its error falls with the order {observed:.1f}, and {claim.order} is needed"
 
 
 def _held(forms: list[Expr], claim: Claim, subject: Subject, point: Point) -> str:

@@ -87,7 +87,7 @@ class Matrices:
         if isinstance(system, Graph):
             require_few(len(system.graph.nodes))
             graph: Any = system.graph
-            return read.matrix(graph.adjacency if isinstance(graph, tuple) else graph)
+            return read.matrix(graph if hasattr(graph, "edges") else graph.adjacency)
         return read.hamiltonian(system._arguments()["hamiltonian"])
 
     def _whole(self, value: Any) -> int:

@@ -112,6 +112,12 @@ def test_the_stationary_state_under_dephasing_and_resets():
     )
 
 
+def test_short_times_under_dephasing():
+    """To this order, each step Δ takes Δ²(t²/2 − λt³/6) from the start."""
+    result = formula(qr.Lattice({1: d, 2: g}), qr.Dephasing(), POISSON, "short-time", order=3)
+    assert sp.expand(result - 1 + (d**2 + g**2) * (t**2 / 2 - lam * t**3 / 6)) == 0
+
+
 def test_regular_intervals():
     rest = t - mu * sp.floor(t / mu)
     assert formula(qr.Chain(d), qr.Reset(), qr.Periodic(mu), "msd") == d**2 * rest**2 / 2
