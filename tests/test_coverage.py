@@ -1,7 +1,8 @@
-"""The table in docs/coverage.md is what the table of routes gives. Run this file to print it."""
+"""The tables in docs/coverage.md are what the routes offer. Run this file to print them."""
 
 import math
 
+import pytest
 from scipy import stats
 
 import qrenewal as qr
@@ -17,6 +18,7 @@ SYSTEMS = {
     "Chain in a running drive": [qr.Chain(**FIELD, field_phase="runs")],
     "Lattice": [qr.Lattice.cubic(2)],
     "Finite": [qr.Ring(3), qr.System(H)],
+    "Open": [qr.System(H, jumps=[LOWER])],
     "Open, or a drive that restarts": [
         qr.System(H, jumps=[LOWER]),
         qr.System(DRIVEN, drive_phase="restarts"),
@@ -44,13 +46,14 @@ INTERACTIONS = {
     ],
 }
 LAWS = {
-    "Exponential": [qr.Exponential(1)],
-    "Periodic": [qr.Periodic(1)],
-    "Discrete": [qr.Discrete({1: 0.5, 2: 0.5})],
-    "Whole gamma": [qr.Gamma(3, 1)],
-    "Other gamma, uniform": [qr.Gamma(0.5, 1), qr.Uniform(0.5, 1.5)],
-    "Lomax, Pareto": [qr.Lomax(2.5), qr.Pareto(2.5)],
-    "Weibull, SciPy, your own": [qr.Weibull(2), stats.beta(2, 2)],
+    "Exponential": qr.Exponential(1),
+    "Periodic": qr.Periodic(1),
+    "Discrete": qr.Discrete({1: 0.5, 2: 0.5}),
+    "Whole gamma": qr.Gamma(3, 1),
+    "Uniform": qr.Uniform(0.5, 1.5),
+    "Other gamma, Weibull": qr.Weibull(2),
+    "Lomax, Pareto": qr.Lomax(2.5),
+    "SciPy, your own": stats.beta(2, 2),
 }
 COLUMNS = {
     "In time": [("occupation", {"site": 0, "time": 2})],
@@ -73,57 +76,63 @@ ROWS = {
     "A model": ON_LEVELS,
     "A search, probed regularly": ["`Reset`"],
 }
+WITH_DIGITS = {
+    "Chain": ON_CHAIN,
+    "Chain in a field": ON_CHAIN[:2],
+    "Lattice": ON_CHAIN,
+    "Finite": ON_LEVELS,
+    "Open": ON_LEVELS,
+    "Circuit": ON_LEVELS,
+}
+# From the weakest to the strongest.
+ANSWERS = ["–", "Sampled", "Estimated", "Proven", ""]
 
 
-def accuracy(model, quantity, arguments):
+def accuracy(model, quantity, arguments, digits):
     if "site" in arguments and isinstance(model.system, qr.Lattice):
         arguments = arguments | {"site": (0, 0)}
-    plain = model.explain(quantity, **arguments)
-    if not plain:
-        exists = not plain.reason.startswith(("no ", "first detection needs"))
-        return "Sampled" if plain.accuracy else "–" * exists
-    if plain.accuracy == "proven":
-        return "Proven"
-    digits = model.explain(quantity, digits=20, **arguments)
-    return {"proven": "Estimated + proven", "estimated": "Estimated + digits", None: "Estimated"}[
-        digits.accuracy
-    ]
+    explanation = model.explain(quantity, digits=digits, **arguments)
+    if not explanation and explanation.reason.startswith(("no ", "first detection needs")):
+        return "–" * explanation.reason.startswith("no route")
+    return (explanation.accuracy or "–").capitalize()
 
 
-def cells(system, interaction, law):
-    """Every model that a row stands for must give the same cell."""
-    models = [
-        qr.Model(s, i, w)
-        for s in SYSTEMS[system]
-        for i in INTERACTIONS[interaction]
-        for w in LAWS[law]
-    ]
-    found = [{accuracy(m, *call) for m in models for call in calls} for calls in COLUMNS.values()]
-    return tuple(" or ".join(sorted(cell)) for cell in found)
+def cells(system, interaction, law, digits):
+    """The weakest answer among the models that a row stands for."""
+    models = [qr.Model(s, i, LAWS[law]) for s in SYSTEMS[system] for i in INTERACTIONS[interaction]]
+    return tuple(
+        min((accuracy(m, *call, digits) for m in models for call in calls), key=ANSWERS.index)
+        for calls in COLUMNS.values()
+    )
 
 
-def table():
+def table(rows, digits):
     lines = [
         f"| System | Interaction | Law | {' | '.join(COLUMNS)} |",
         "|---" * (3 + len(COLUMNS)) + "|",
     ]
-    for system, interactions in ROWS.items():
+    for system, interactions in rows.items():
         for interaction in interactions:
             laws = {}
             for law in ("Periodic", "Discrete") if system == "Circuit" else LAWS:
-                laws.setdefault(cells(system, interaction, law), []).append(law)
-            for row, names in sorted(laws.items(), key=lambda x: 2 * len(x[1]) > len(LAWS)):
-                name = "; ".join(names)
-                if 2 * len(names) > len(LAWS):
-                    name = "Any" if len(laws) == 1 else "Any other"
+                # Such a law gives no digits, as the page says in words.
+                if not (digits and law == "SciPy, your own"):
+                    laws.setdefault(cells(system, interaction, law, digits), []).append(law)
+            *fewer, most = sorted(laws, key=lambda row: len(laws[row]))
+            names = {row: "; ".join(laws[row]) for row in fewer}
+            for row, name in (names | {most: "Any other" if fewer else "Any"}).items():
                 parts = (system, interaction, name, *row)
                 lines.append("|" + "".join(f" {part} |" if part else " |" for part in parts))
     return "\n".join(lines)
 
 
-def test_the_coverage_page_is_what_the_routes_offer():
-    assert table() + "\n\n" in (ROOT / "docs" / "coverage.md").read_text("utf-8")
+TABLES = {"float64": (ROWS, None), "digits": (WITH_DIGITS, 20)}
+
+
+@pytest.mark.parametrize("name", TABLES)
+def test_the_coverage_page_is_what_the_routes_offer(name):
+    assert table(*TABLES[name]) + "\n\n" in (ROOT / "docs" / "coverage.md").read_text("utf-8")
 
 
 if __name__ == "__main__":
-    print(table())
+    print("\n\n".join(table(*arguments) for arguments in TABLES.values()))

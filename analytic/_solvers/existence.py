@@ -37,7 +37,7 @@ def require_stationary(problem: Problem, average: bool) -> None:
     law = problem.law
     if problem.leaks:
         reason = "the system loses trace between events, and all but a dark part drains away"
-    elif clock_runs(problem.system):
+    elif clock_runs(problem.system) and problem.keeps_trace:
         if average or isinstance(innermost(problem.system), FiniteSystem):
             raise UnsupportedError(
                 "the late limit is not solved in a drive whose phase runs on, under which the "
