@@ -11,7 +11,7 @@ from .._core.errors import InputError, LimitError, UnsupportedError
 from .._files.disk import atomic, prepare_folder
 from .._files.model_file import load_model, to_data
 from .._files.tables.axis import Axis
-from .._model.request import given_only
+from .._model.quantities import given_only
 from . import options as shared
 from .plot import picture_format, save
 

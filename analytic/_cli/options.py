@@ -11,7 +11,8 @@ from typing import Any, NoReturn
 from .._core.errors import InputError
 from .._core.exact import quoted
 from .._core.spelling import suggestion
-from .._model.request import QUANTITIES, Request, check_digits, given_only, quantity_named
+from .._model.quantities import QUANTITIES, check_digits, given_only, quantity_named
+from .._model.request import Request
 from .._solvers.table import METHODS
 
 PARAMETERS = {

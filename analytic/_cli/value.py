@@ -11,7 +11,8 @@ from .._core.errors import AccuracyError, LimitError
 from .._core.printing import DEFAULT_DIGITS, trusted_digits, trusted_text
 from .._core.progress import progress
 from .._model.event_times import as_text
-from .._model.request import Request, check_digits
+from .._model.quantities import check_digits
+from .._model.request import Request
 from . import models
 from . import options as shared
 

@@ -18,7 +18,8 @@ from .in_time import InTime
 from .of_detection import OfDetection
 from .of_the_state import OfTheState
 from .parameters import vary
-from .request import Enclosure, Request, check_digits, quantity_named
+from .quantities import check_digits, quantity_named
+from .request import Enclosure, Request
 from .results import Axis, Places
 
 if TYPE_CHECKING:

@@ -15,7 +15,7 @@ from ..._core.limits import MAX_DIGITS
 from ..._ingredients.systems import Chain
 from ..._model.model import Model
 from ..._model.parameters import vary
-from ..._model.request import COORDINATES, check_arguments, given_only
+from ..._model.quantities import COORDINATES, check_arguments, given_only
 from ..labels import Naming, spelled
 from ..tables.plan import take_options, take_phases
 from .mistakes import explain

@@ -16,7 +16,8 @@ from ..._ingredients.systems import Chain
 from ..._model.event_times import as_text
 from ..._model.model import Model
 from ..._model.parameters import vary
-from ..._model.request import COORDINATES, Request
+from ..._model.quantities import COORDINATES
+from ..._model.request import Request
 from ..labels import site_order
 from ..tables.rows import Row
 

@@ -11,7 +11,7 @@ from ..._core.errors import InputError
 from ..._core.lazy import mpmath, np
 from ..._model.model import Model
 from ..._model.parameters import parameters
-from ..._model.request import COORDINATES, QUANTITIES, quantity_named
+from ..._model.quantities import COORDINATES, QUANTITIES, quantity_named
 from ..disk import PathLike, decode, read_bytes
 from ..labels import Coordinate, Naming
 from ..model_file import from_data

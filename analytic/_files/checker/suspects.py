@@ -17,7 +17,7 @@ from ..._ingredients.matrix import Matrix
 from ..._ingredients.systems import Chain, System
 from ..._model.model import Model
 from ..._model.parameters import parameters, vary
-from ..._model.request import QUANTITIES
+from ..._model.quantities import QUANTITIES
 from ..labels import Naming
 from ..tables.rows import Row
 from .reference import Task

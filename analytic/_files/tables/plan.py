@@ -15,14 +15,14 @@ from ..._core.printing import DEFAULT_DIGITS, trusted_text
 from ..._model.event_times import as_text
 from ..._model.model import Model
 from ..._model.parameters import vary
-from ..._model.request import (
+from ..._model.quantities import (
     COORDINATES,
-    Request,
     check_arguments,
     check_digits,
     given_only,
     quantity_named,
 )
+from ..._model.request import Request
 from ..labels import Naming
 from .axis import MAX_ROWS
 from .layout import Layout, grid

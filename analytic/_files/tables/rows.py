@@ -10,7 +10,7 @@ from typing import NamedTuple
 from ..._core.errors import InputError
 from ..._core.exact import exact, quoted
 from ..._core.spelling import suggestion
-from ..._model.request import COORDINATES
+from ..._model.quantities import COORDINATES
 from ..disk import PathLike
 from ..labels import AXES, Coordinate, Naming
 from ..text import (
