@@ -39,3 +39,5 @@ class Formula:
     _stable: Expr = None
     # How the formula was held against the numeric model, in one sentence.
     check: str = ""
+    # Those conditions that are relations, for `evaluate` and generated code to enforce.
+    _requires: tuple[Expr, ...] = ()

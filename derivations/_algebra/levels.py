@@ -49,7 +49,8 @@ def density(state: int | Expr, size: int, name: str) -> Expr:
     if (trace := sp.expand(matrix.trace())).is_number and abs(trace - 1) < _REPAIRED:
         return matrix / trace
     if not is_negligible(parts_of(trace)[0] - 1):
-        raise InputError(f"{name} must be a state of trace 1, got trace {trace}")
+        got = f"trace {trace}" if trace.is_number else "a trace that depends on its symbols"
+        raise InputError(f"{name} must be a state of trace 1, got {got}")
     return matrix
 
 

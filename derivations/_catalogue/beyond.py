@@ -19,7 +19,8 @@ from .._algebra.symbols import (
     scale,
     t,
 )
-from .checks.claim import SMALL, UNIT, Claim, Measured, Point
+from .._export.floats import Measured, Point
+from .checks.claim import SMALL, UNIT, Claim
 from .moments import free_moment, free_steps
 from .task import Found, Task
 

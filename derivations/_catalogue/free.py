@@ -10,7 +10,8 @@ from .._algebra import identities as table
 from .._algebra.band import minus
 from .._algebra.formula import Step
 from .._algebra.symbols import Kept, k, k_prime, m, t
-from .checks.claim import SMALL, UNIT, Claim, Measured, Point
+from .._export.floats import Measured, Point
+from .checks.claim import SMALL, UNIT, Claim
 from .task import Found, Task
 
 # The sites on each side that a sum over all of them takes, two time units after the start.

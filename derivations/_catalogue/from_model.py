@@ -24,8 +24,9 @@ from .._algebra.levels import Levels
 from .._algebra.parameters import number
 from .._algebra.symbols import Expr, amplitude, frequency, kappa, p, rate, s, t
 from .._export.derivation import Derivation
+from .._export.floats import Point
 from . import levels
-from .checks.claim import Point, Subject
+from .checks.claim import Subject
 from .checks.verify import TRIAL_MEAN, TRIAL_SHAPE
 from .entries import FOR_LEVELS, Entry, checked_options, entry_named
 from .moments import symbol_of

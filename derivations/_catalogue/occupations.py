@@ -16,7 +16,8 @@ from .._algebra.renewal import SUM_STEP
 from .._algebra.series import History, Series
 from .._algebra.symbols import Expr, Green, Kept, Poisson, kappa, p, s, t, z
 from .._algebra.terms import PoissonTerms, history, ratio_of
-from .checks.claim import Claim, Measured, Point
+from .._export.floats import Measured, Point
+from .checks.claim import Claim
 from .checks.reference import ask
 from .task import IN_LAPLACE, Found, Task, by_domain, transformed
 

@@ -13,7 +13,8 @@ from .._algebra.band import Band, Site
 from .._algebra.interactions import Structure
 from .._algebra.series import Series
 from .._algebra.symbols import Expr, alpha, period, rate, scale
-from .checks.claim import Point, Subject
+from .._export.floats import Point
+from .checks.claim import Subject
 from .entries import Entry
 from .result import found_by
 from .task import Found, Task

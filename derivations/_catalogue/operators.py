@@ -15,7 +15,8 @@ from .._algebra.rational import factored
 from .._algebra.renewal import Clock
 from .._algebra.series import age_power
 from .._algebra.symbols import Expr, rate, s
-from .checks.claim import SMALL, Claim, Measured, Point
+from .._export.floats import Measured, Point
+from .checks.claim import SMALL, Claim
 from .task import Found, Task, order_or
 
 T, L, F, P, U0 = sp.symbols("T L F_tilde p_tilde U_0", commutative=False)

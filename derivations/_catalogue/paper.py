@@ -31,8 +31,8 @@ from .._algebra.latex import latex
 from .._algebra.parameters import Value, exact_values
 from .._algebra.symbols import Expr, hopping, m, rate, start, t, target
 from .._export.derivation import Derivation
+from .._export.floats import Point
 from . import systems
-from .checks.claim import Point
 from .entries import Entry, checked_options, entry_named
 from .on_lattice import Setting, on_lattice
 from .private import Private

@@ -9,7 +9,19 @@ import sympy as sp
 from ... import UndefinedError, UnsupportedError
 from .._algebra.latex import latex
 from .._algebra.rational import limited
-from .._algebra.symbols import Convolutions, Expr, Poisson, Ramp, rate, s, spelled_out, t
+from .._algebra.symbols import (
+    Convolutions,
+    Expr,
+    Poisson,
+    Ramp,
+    alpha,
+    period,
+    rate,
+    s,
+    scale,
+    spelled_out,
+    t,
+)
 from .._export.derivation import Derivation
 from .checks.claim import Subject
 from .checks.verify import verify
@@ -67,6 +79,11 @@ def finished(
     general = (r"$t \geq 0$",) if "(t)" in found.left else IN_LAPLACE * ("(s)" in found.left)
     relations = [x.xreplace(private.names) for x in requires if x != sp.true]
     settings = [(x, y.xreplace(private.names)) for x, y in used.items()]
+    signs = [
+        y >= 0
+        for x, y in settings
+        if x in (rate, period, alpha, scale) and y.is_real is not False and not y.is_nonnegative
+    ]
     conditions = (
         *(conditions or general),
         *(f"${latex(x)}$" for x in relations),
@@ -83,4 +100,5 @@ def finished(
         found.relation,
         None if stable is None else private.revealed(stable),
         check,
+        (*relations, *signs),
     )

@@ -18,7 +18,6 @@ from .task import POSITIVE_RATE, Found, Task, finite_moments, order_or
 
 MAX_ELLIPTIC_DISTANCE = 40
 _LEFT = r"\overline{P}_m^{\,\mathrm{st}}"
-_POSITIVE = (*POSITIVE_RATE, r"$\Delta > 0$")
 _x = sp.Symbol("x", positive=True)
 
 
@@ -30,7 +29,7 @@ def stationary(task: Task) -> Found:
     conditions = late_conditions(task)
     if result.has(Green):
         steps += (Step("In terms of the free transforms", _LEFT, result),)
-        conditions += _POSITIVE[1:]
+        requires += (series.band.chain_amplitude("Legendre's function") > 0,)
     claim = Claim("stationary", {"site": task.site, "average": True})
     return Found(_LEFT, spelled_out(result, Green), steps, (claim,), conditions, requires=requires)
 
@@ -94,7 +93,7 @@ def elliptic(task: Task) -> Found:
     sites = sp.Tuple(m, *task.series.interaction.sites).free_symbols
     claim = found.claims[0]._replace(pins={x: task.values[x] for x in task.values if x in sites})
     note = "$K$ and $E$ take the parameter, which is the squared modulus"
-    return found._replace(claims=(claim,), conditions=(*_POSITIVE, note))
+    return found._replace(claims=(claim,), conditions=(*POSITIVE_RATE, note))
 
 
 def small_rate(task: Task) -> Found:

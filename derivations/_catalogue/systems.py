@@ -16,8 +16,9 @@ from .._algebra.levels import Levels, by_kraus, density, lindblad, require_few
 from .._algebra.rational import factored
 from .._algebra.symbols import Expr, Matrix, hopping, rate
 from .._export.derivation import Derivation
+from .._export.floats import Point
 from . import levels
-from .checks.claim import Point, Subject
+from .checks.claim import Subject
 from .checks.reference import numbers
 from .private import Private
 from .result import finished, found_by

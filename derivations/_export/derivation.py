@@ -71,12 +71,12 @@ class Derivation(Formula):
 
         The result is a float or a complex number, or with `digits` an mpmath number; a matrix comes
         as a list of rows. The precision rises until two evaluations agree, so the digits are
-        estimated, not proven.
+        estimated, not proven. Values outside the `conditions` are refused.
 
         >>> derive("msd", "none").evaluate(hopping=2, t="1/2")
         0.5
         """
-        return evaluate(stable_form(self), values, digits)
+        return evaluate(stable_form(self), values, digits, self._requires)
 
     def __str__(self) -> str:
         return self.export("text")

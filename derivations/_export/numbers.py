@@ -17,6 +17,7 @@ from ... import AccuracyError, InputError, LimitError, UndefinedError, Unsupport
 from .._algebra.formula import Formula
 from .._algebra.parameters import exact_values, number, users_symbols, whole_symbols
 from .._algebra.symbols import Convolutions, Expr, Green, LegendreQ, Poisson, Ramp, spelled_out
+from .floats import over_waves
 from .integrals import Point, Quadrature
 
 MAX_DIGITS = 200
@@ -211,13 +212,20 @@ def _divides_by_zero(expression: Expr, values: Point) -> bool:
     return any(base.xreplace(values) == 0 for base in bases)
 
 
-def evaluate(expression: Expr, given: Mapping[str, Any], digits: int | None) -> Any:
+def evaluate(
+    expression: Expr, given: Mapping[str, Any], digits: int | None, requires: tuple[Expr, ...] = ()
+) -> Any:
     wanted = 17 if digits is None else int(number(digits, "digits"))
     if wanted > MAX_DIGITS:
         raise LimitError(f"digits is past the limit of {MAX_DIGITS} for a formula, got {digits}")
     require_known_law(expression, "number")
     values, operators = _values(expression, given)
+    for relation in requires:
+        if relation.xreplace(values) in (False, sp.false):
+            raise UndefinedError(f"the formula holds only for {relation}")
     expression = _shaped(expression, values)
+    if digits is None and (quick := over_waves(expression, values)) is not None:
+        return quick
     for nudged in (False, True)[_divides_by_zero(expression, values) :]:
         try:
             value, mp = _settled(expression, values, operators, wanted, nudged)

@@ -56,7 +56,9 @@ class InMpmath(Statements):
             return f"_sum([{', '.join(map(self.expression, x.as_ordered_terms()))}])", ATOM
         if isinstance(x, sp.Sum):
             term, index, *ends = map(self.expression, _summed(x))
-            return f"_sum([{term} for {index} in mp.arange({ends[0]}, {ends[1]} + 1)])", ATOM
+            # An end that is itself a sum carries a rounding error.
+            indices = f"mp.arange(mp.nint({ends[0]}), mp.nint({ends[1]}) + 1)"
+            return f"_sum([{term} for {index} in {indices}])", ATOM
         return super()._spelled(x)
 
 

@@ -95,5 +95,9 @@ def signature_of(result: Formula, expression: Expr, format: str) -> Signature:
         arguments[x] = sp.Symbol(taken[-1], **facts)
     least = {arguments[x]: 0 for x in arguments if x.is_nonnegative}
     least |= {arguments[p]: 1} if p in symbols - users_symbols(expression) else {}
+    for relation in result._requires:
+        if relation.gts in arguments and relation.lts.is_Integer:
+            x = arguments[relation.gts]
+            least[x] = max(least.get(x, 0), int(relation.lts))
     title = harmless(f"{result.title}, {plain(result.left)}.")
     return Signature(taken[0], title, arguments, least)

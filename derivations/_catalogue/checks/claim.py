@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from types import MappingProxyType
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
 import sympy as sp
 
@@ -12,10 +12,7 @@ from .... import Model
 from ..._algebra.band import Site
 from ..._algebra.laws import Law
 from ..._algebra.symbols import Expr
-
-Point: TypeAlias = dict[Expr, Expr]
-# A number or an array, and an estimate of its error.
-Measured: TypeAlias = tuple[Any, float]
+from ..._export.floats import Measured, Point
 
 # The small parameter of an asymptotic form, and the time in which the free state changes.
 SMALL, UNIT = sp.symbols("small unit", cls=sp.Dummy)

@@ -9,7 +9,8 @@ import sympy as sp
 
 from .... import InputError
 from ..._algebra.symbols import Expr, k, kappa, p, rate, s, t
-from .claim import SMALL, UNIT, Claim, Point, Subject
+from ..._export.floats import Point
+from .claim import SMALL, UNIT, Claim, Subject
 
 # The ranges, in thousandths, from which symbols are drawn: for a weight or a coupling, for one of
 # many weights, for a rate or a shape, and for an exponent that must be large.

@@ -11,8 +11,8 @@ from scipy import special
 
 from .... import AccuracyError, Chain, Exponential, Model, Projection, QrenewalError, Reset
 from ..._algebra.symbols import Expr, s
-from .claim import Claim, Measured, Point, Subject
-from .values import panels
+from ..._export.floats import Measured, Point, panels
+from .claim import Claim, Subject
 
 # Gauss–Laguerre with these nodes is exact to rounding where s is twice the curve's frequencies.
 _LAGUERRE_NODES = 40

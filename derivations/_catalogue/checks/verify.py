@@ -14,10 +14,10 @@ import sympy as sp
 from .... import AccuracyError, LimitError, QrenewalWarning, UnsupportedError
 from ..._algebra.laws import DENSITY, SURVIVAL
 from ..._algebra.symbols import Expr, s, tau
-from .claim import UNIT, Claim, Point, Subject
+from ..._export.floats import Point, value
+from .claim import UNIT, Claim, Subject
 from .points import COORDINATES, pinned, points
 from .reference import is_proven, reference
-from .values import value
 
 # The two sides may differ by this much of their size, beside this many error estimates.
 _TOLERANCE, _ESTIMATES = 1e-9, 10

@@ -38,7 +38,7 @@ def site_of(read: Reader, value: Any) -> Site:
 def band_of(read: Reader, system: Any) -> tuple[Band, Site]:
     """With the start."""
     if isinstance(system, Chain):
-        return Band({(1,): read.number(system.hopping)}), site_of(read, system.start)
+        return Band({(1,): read.number(system.hopping)}, signed=True), site_of(read, system.start)
     steps = {tuple(map(int, site_of(read, d))): read.number(x) for d, x in system.hoppings.items()}
     band = Band(steps, signed=True)
     return band, site_of(read, (0,) * band.dimensions if system.start is None else system.start)

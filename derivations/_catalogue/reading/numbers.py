@@ -80,6 +80,7 @@ class Reader:
         if kind is Gamma:
             return laws.GammaLaw(read(law.shape), read(law.shape) / read(law.mean))
         if kind is Uniform:
+            self.private.requires.append(read(law.high) > read(law.low))
             return laws.UniformLaw(read(law.low), read(law.high))
         if kind in (Lomax, Pareto):
             return laws.PowerLaw(
@@ -93,6 +94,7 @@ class Reader:
         if kind is Discrete:
             return laws.AtomicLaw({read(x): read(w) for x, w in law.intervals.items()})
         if kind is Geometric:
+            self.private.requires.append(read(law.probability) <= 1)
             return laws.GeometricLaw(read(law.probability), read(law.step))
         raise UnsupportedError(
             f"{law!r} is known only by its numbers; use a built-in law, or WaitingLaw() "

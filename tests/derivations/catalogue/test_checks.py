@@ -91,3 +91,34 @@ def test_a_spoilt_formula_is_withheld(monkeypatch, name, arguments, spoil, messa
     monkeypatch.setitem(ENTRIES, name, entry._replace(recipe=recipe))
     with pytest.raises(qr.AccuracyError, match=message):
         derive(name, **arguments)
+
+
+def test_values_outside_the_conditions_give_no_number():
+    a = sp.Symbol("a", real=True)
+    result = derive_for(qr.Model(qr.Chain(), qr.Reset(), qr.Lomax(a)), "stationary-moment")
+    assert result.evaluate(a=4) == 0.5
+    with pytest.raises(qr.UndefinedError, match="only for a > 3"):
+        result.evaluate(a=2.5)
+    names = {}
+    exec(result.export("python"), names)
+    with pytest.raises(ValueError, match="a must"):
+        names["stationary_moment"](2.5)
+    late = derive_for(qr.Model(qr.Chain(a), qr.Reset(), qr.Exponential(1)), "stationary", site=1)
+    assert late.evaluate(a=-1) == late.evaluate(a=1) > 0
+
+
+def test_integrals_over_wave_numbers_evaluate():
+    model = qr.Model(qr.Lattice({1: hopping, 2: 0.5}), qr.Reset(), qr.Exponential(0.5))
+    value = derive_for(model, "stationary", site=1).evaluate(hopping=1)
+    assert math.isclose(value, model.replace(hopping=1).stationary(1), rel_tol=1e-11)
+
+
+def test_a_sum_over_beats_as_python():
+    q = sp.Symbol("q", positive=True)
+    result = derive_for(qr.Model(qr.Chain(), qr.Reset(), qr.Geometric(q)), "msd")
+    names = {}
+    exec(result.export("python"), names)
+    ages = {0.5: 1 / 2, 1.5: 1 / 4, 2.5: 1 / 8, 3.5: 1 / 8}
+    assert math.isclose(names["msd"](3.5, 0.5), sum(w * age**2 / 2 for age, w in ages.items()))
+    with pytest.raises(qr.UndefinedError, match="q <= 1"):
+        result.evaluate(t=1, q=1.5)

@@ -3,29 +3,39 @@
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 from functools import cache, reduce
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import sympy as sp
 from scipy import special
 from scipy.interpolate import BarycentricInterpolator
 
-from .... import AccuracyError
-from ..._algebra.symbols import Convolutions, Expr, Poisson, Ramp, spelled_out
-from .claim import Measured, Point
+from ... import AccuracyError
+from .._algebra.symbols import Convolutions, Expr, Poisson, Ramp, spelled_out
+
+Point: TypeAlias = dict[Expr, Expr]
+# A number or an array, and an estimate of its error.
+Measured: TypeAlias = tuple[Any, float]
 
 # The nodes on a panel of two time units, in two rules whose difference is the error estimate.
 _RULES = (10, 13)
 # An infinite range has this many even panels. Beyond them, and towards its start, widths go by 4.
 _EVEN_PANELS, _GRADED_PANELS = 500, 50
-# The nodes for a wave number, or for one level of a convolution, in units of those of a panel.
+# The nodes for one level of a convolution, in units of those of a panel.
 _FINER = 5
+# Likewise for a wave number: alone, and as one of several.
+_WAVE_NODES = (50, 9)
 _MOST_VALUES = 3e7
 # A node of a long range is dropped if the plain factors there are this far below their largest.
 _NEGLIGIBLE = 1e-18
 # Differences for a derivative have the relative error of the square of this.
 _STEP = sp.Rational(1, 10**8)
+# Where the time scale is not known, these are tried until the two rules agree this well.
+_UNITS, _AGREEMENT = (1, 2**-4, 2**4, 2**-8, 2**8), 1e-13
+# The largest relative error that a float64 result may have.
+_WORST = 1e-10
 _FUNCTIONS: dict[str, Any] = {
     "besselj": special.jv,
     "uppergamma": lambda a, x: special.gammaincc(a, x) * special.gamma(a),
@@ -51,8 +61,10 @@ def panels(edges: Any, nodes: int) -> tuple[Any, Any]:
 class _Quadrature:
     """Each variable of an integral or a sum adds a last axis to the arrays of those outside it."""
 
-    def __init__(self, nodes: int, unit: float) -> None:
+    def __init__(self, nodes: int, unit: float, whole: Expr) -> None:
         self.nodes, self.unit = nodes, unit
+        zones = (sum(x[2] is sp.pi for x in y.limits) for y in whole.atoms(sp.Integral))
+        self.waves = nodes * _WAVE_NODES[max(zones, default=0) > 1]
 
     def __call__(self, x: Expr, at: dict[Expr, Any]) -> Any:
         if x in at:
@@ -86,8 +98,12 @@ class _Quadrature:
         else:
             width = np.asarray(self(high, at))[..., None] - start
             count = min(math.ceil(width.max() / self.unit / 2), _EVEN_PANELS)
-            plan = (1, _FINER * self.nodes * 2) if high is sp.pi else (max(count, 1), self.nodes)
-            x, weights = (width * y for y in panels(np.linspace(0, 1, plan[0] + 1), plan[1]))
+            x, weights = panels(np.linspace(0, 1, max(count, 1) + 1), self.nodes)
+            if high is sp.pi:
+                # The midpoint rule is the best one for a periodic function.
+                x = (np.arange(self.waves) + 0.5) / self.waves
+                weights = np.full_like(x, 1 / self.waves)
+            x, weights = width * x, width * weights
         if high is sp.oo and not at:
             plain = body.as_independent(sp.Integral, as_Add=False)[0]
             size = np.abs(np.nan_to_num(weights * self(plain, {symbol: start + x})))
@@ -146,8 +162,38 @@ def value(expression: Expr, point: Point, unit: float, digits: int = 20) -> Meas
     parts, results = _outermost(number), []
     for nodes in _RULES if parts else _RULES[:1]:
         with np.errstate(all="ignore"):
-            done = {x: sp.sympify(complex(_Quadrature(nodes, unit)(x, {}))) for x in parts}
+            done = {x: sp.sympify(complex(_Quadrature(nodes, unit, x)(x, {}))) for x in parts}
         results.append(number.xreplace(done).evalf(digits, maxn=50 * digits, chop=False))
     if not all(x.is_number and x.is_finite for x in results):
         raise AccuracyError("it has no finite value at the point")
     return results[-1], float(abs(results[-1] - results[0]))
+
+
+def _settled(part: Expr) -> Expr:
+    for unit in _UNITS:
+        with suppress(AccuracyError):
+            result, error = value(part, {}, unit)
+            if error < _AGREEMENT * abs(result):
+                return result
+    raise AccuracyError("an integral over wave numbers did not settle; Model gives the same number")
+
+
+def over_waves(expression: Expr, point: Point) -> complex | None:
+    """A formula with nested integrals over wave numbers, too many for mpmath; or else None."""
+    integrals = expression.atoms(sp.Integral)
+    nested = [x for x in integrals if len(x.limits) > 1 or x.function.has(sp.Integral)]
+    if not any(map(_has_waves, nested)) or expression.has(sp.Derivative):
+        return None
+    number = expression.xreplace(point)
+    done = {x: _settled(x) for x in _outermost(number)}
+    result = complex(value(number.xreplace(done), {}, 1)[0])
+    # Each integral in turn is moved by its error, to show any cancellation between them.
+    moved = (done | {x: y * (1 + _AGREEMENT)} for x, y in done.items())
+    error = sum(abs(complex(value(number.xreplace(x), {}, 1)[0]) - result) for x in moved)
+    if error > _WORST * abs(result):
+        raise AccuracyError("the formula's integrals cancel here; Model gives the same number")
+    return result if abs(result.imag) > error else result.real
+
+
+def _has_waves(x: Expr) -> bool:
+    return any(limit[2] is sp.pi for y in x.atoms(sp.Integral) for limit in y.limits)
