@@ -17,6 +17,8 @@ from .symbols import Expr, Kept, tau
 MOST_STAGES = 24
 # A formula of more operations gains nothing from being factored, unless by cos² + sin² = 1.
 _LONG = 80
+# The sine of a higher multiple of an angle stays whole.
+_MULTIPLES = 8
 DENSITY, SURVIVAL = sp.Function("p"), sp.Function("F")
 _decay, _frequency = sp.symbols("decay frequency", cls=sp.Dummy)
 _count = sp.Symbol("j")
@@ -95,6 +97,18 @@ class Law:
     def resolved(self, expression: Expr) -> Expr:
         """With each `Average` taken under this law."""
         return expression.xreplace({x: self._wave(*x.args) for x in expression.atoms(Average)})
+
+    def for_algebra(self, expression: Expr) -> Expr:
+        """With one interval, the averages are polynomials in a few sines, which is less work."""
+        if not self.beat or self.beat[1] != 1:
+            return expression
+        plain = self.resolved(expression)
+        waves = (
+            x for x in plain.atoms(sp.sin, sp.cos) if abs(x.args[0].as_coeff_Mul()[0]) <= _MULTIPLES
+        )
+        return plain.xreplace(
+            {x: sp.expand_trig(x, deep=False) for x in waves if not x.args[0].is_Add}
+        )
 
     def tidied(self, expression: Expr) -> Expr:
         """Resolved, and factored if that makes it shorter."""

@@ -108,13 +108,14 @@ class Clock:
                 "the free evolution has no closed form in time, which this waiting law needs; "
                 "exponential intervals and gamma laws of whole shape do not need one"
             ) from None
-        return sp.Add(
+        total = sp.Add(
             *(
                 size * Average(x.power, factored(-x.growth), x.frequency, i)
                 for x in found
                 for i, size in enumerate((x.cosine, x.sine))
             )
         )
+        return self.law.for_algebra(total)
 
     def _by_stages(self, curve: Curve, lasting: bool) -> Expr:
         weight = self.weight(lasting)
@@ -140,7 +141,7 @@ class Clock:
             earlier = j * self._plain(j - 1, True) if j else 1
             return factored((earlier - self._plain(j, False)) / self.point)
         if self.law.stages is None:
-            return Average(j, self.point, 0, 0)
+            return self.law.for_algebra(Average(j, self.point, 0, 0))
         rate, count = self.law.stages
         return sp.rf(count, j) * rate**count / (self.point + rate) ** (count + j)
 

@@ -78,6 +78,19 @@ def test_a_dark_state_halves_the_probability_of_detection():
     assert derive_for(star, "detection-probability").expression == sp.S.Half
 
 
+def test_regular_probing_across_a_ring():
+    step, state, mean = (
+        linalg.expm(0.5j * (np.roll(np.eye(4), 1, 0) + np.roll(np.eye(4), 1, 1))),
+        np.eye(4)[0],
+        0,
+    )
+    for attempt in range(1, 400):
+        state = step @ state
+        mean, state[2] = mean + attempt * abs(state[2]) ** 2, 0
+    model = qr.Model(qr.Ring(4, w), qr.Detection(2), qr.Periodic(mu))
+    assert np.isclose(derive_for(model, "detection-time").evaluate(w=1, mu=1), mean, rtol=1e-12)
+
+
 def test_moments_on_a_ring():
     model = qr.Model(qr.Ring(5, w, 3), qr.Reset(4), POISSON)
     value = derive_for(model, "stationary-moment", order=1).evaluate(w=1, lam=2)
