@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from importlib import import_module
 from itertools import groupby
 from typing import NamedTuple
@@ -10,6 +11,7 @@ from typing import NamedTuple
 from .._core.balls import DOUBLE_BITS, certify, to_float
 from .._core.errors import AccuracyError, LimitError, QrenewalError, UnsupportedError
 from .._core.lazy import np
+from .._core.printing import DEFAULT_DIGITS
 from .._ingredients.laws import is_irregular
 from .existence import require_defined
 from .problem import Problem
@@ -247,4 +249,10 @@ def floats(problem: Problem, query: Query) -> Estimate:
             return Estimate(values, error + TINY)
         except (AccuracyError, LimitError) as failure:
             failures.append(failure)
+    if query.kind == "decay-rate":
+        # Where float64 has not resolved it, a route for digits often does so quickly.
+        with suppress(QrenewalError):
+            offer = best(problem, query._replace(digits=DEFAULT_DIGITS)).offer
+            if isinstance(offer, Balls) and offer.seconds <= QUICK_SECONDS:
+                return rounded(offer, len(query.points))
     raise _most_useful(failures)

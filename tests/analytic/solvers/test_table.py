@@ -3,6 +3,7 @@
 import sys
 from types import SimpleNamespace
 
+import mpmath
 import numpy as np
 import pytest
 
@@ -54,3 +55,11 @@ def test_a_shared_limit_yields_to_a_reason_of_a_route(rows):
     with pytest.raises(qr.LimitError, match="memory") as refusal:
         table.best(PROBLEM, QUERY)
     assert refusal.type is qr.LimitError
+
+
+def test_a_decay_rate_that_float64_does_not_resolve_comes_from_digits():
+    period = "2.404825557695773"
+    with mpmath.workdps(50):
+        exact = -mpmath.log(mpmath.besselj(0, mpmath.mpf(period)) ** 2) / mpmath.mpf(period)
+    model = qr.Model(qr.Chain(), qr.Projection(), qr.Periodic(period))
+    assert model.decay_rate() == pytest.approx(float(exact), rel=1e-15)
