@@ -56,6 +56,9 @@ class MatrixElements:
 
     __rmul__ = __mul__
 
+    def __truediv__(self, divisor: Expr) -> MatrixElements:
+        return self * (1 / as_expression(divisor, "an interaction's divisor"))
+
 
 def _site(value: object) -> Expr:
     site = as_expression(value, "site")

@@ -18,6 +18,9 @@ Polynomial: TypeAlias = list[Ratio]
 # The radius r and the count n of a ring of poles, where (1 + s/r)^n is a positive constant.
 Ring: TypeAlias = tuple[Expr, int]
 
+# The residues on a ring of more poles take minutes, if other poles have symbols of their own.
+_MOST_WITH_OTHERS = 4
+
 
 class Mode(NamedTuple):
     """t^power e^{growth t} [cosine cos(frequency t) + sine sin(frequency t)]."""
@@ -83,13 +86,20 @@ def _shifted(a: Polynomial, centre: Ratio) -> Polynomial:
     return total
 
 
-def _simple_poles(top: Polynomial, rest: Polynomial, f: Polynomial, count: int) -> list[Polynomial]:
+def _simple_poles(
+    top: Polynomial, others: list[Polynomial], f: Polynomial, count: int
+) -> list[Polynomial]:
     """The a_j that give the part of top/(rest f^count) at the roots of f as Σ t^j 𝓛⁻¹[a_j/f].
 
+    `rest` is the product of the `others`, which are inverted singly to keep Euclid's steps small.
     The powers of f are lowered by Hermite's rule; a derivative in s is a factor −t in time.
     """
     field, slope = f[-1].field, _slope(f)
-    over_rest, over_slope = _reciprocal(rest, f), _reciprocal(slope, f) if count > 1 else []
+    rest = over_rest = [field.one]
+    for other in others:
+        rest = _times(rest, other)
+        over_rest = _divide(_times(over_rest, _reciprocal(other, f)), f)[1]
+    over_slope = _reciprocal(slope, f) if count > 1 else []
     parts: list[Polynomial] = [[]]
     for power in range(count, 0, -1):
         fraction = _divide(_times(_divide(top, f)[1], over_rest), f)[1]
@@ -184,17 +194,24 @@ def modes(transform: Expr, variable: Expr, ring: Ring | None = None) -> list[Mod
         return [field.whole(c) for c in field.powers(polynomial, variable)]
 
     found: list[Mode] = []
-    for factor, count in ratio.bottom.factor()[1]:
+    content, factors = ratio.bottom.factor()
+    poles = [x for x, _ in factors if len(listed(x)) > 1]
+    parameters = {i for x in poles for i, n in enumerate(x.degrees()) if n}
+    for x in (x for x in poles if len(listed(x)) - 1 > _MOST_WITH_OTHERS):
+        if any(not x.degrees()[i] for i in parameters):
+            raise _unsolved(listed(x))
+    for factor, count in factors:
         if (degree := len(f := listed(factor)) - 1) < 1:
             continue
-        top = [x / f[-1] ** int(count) for x in listed(ratio.top)]
+        top = [x / f[-1] ** int(count) for x in listed(ratio.top / content)]
         f = [x / f[-1] for x in f]
         centre = -f[-2] / (field.one * degree)
         centred = _shifted(f, centre)
         paired = degree in (2, 4) and not any(centred[1::2])
         if not (degree == 1 or paired or ring):
             raise _unsolved(f)
-        parts = _simple_poles(top, listed(ratio.bottom / factor**count), f, int(count))
+        others = [listed(x) for x, power in factors if x != factor for _ in range(power)]
+        parts = _simple_poles(top, others, f, int(count))
         for power, part in ((j, part) for j, part in enumerate(parts) if part):
             if degree == 1:
                 found.append(Mode(power, field.write(centre), field.write(part[0])))

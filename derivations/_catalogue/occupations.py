@@ -209,7 +209,13 @@ def decay_equation(task: Task) -> Found:
     )
     claim = Claim("decay-rate", root=kappa)
     steps = (*summed_steps(series, False), Step(text))
-    return Found("0", equation, steps, (claim,), (r"$\kappa$ is the least positive root",))
+    return Found(
+        "0",
+        equation,
+        steps,
+        (claim,),
+        (r"$\kappa$ is the least positive root; without one, the decay has no pole to set it",),
+    )
 
 
 def relaxation(task: Task) -> Found:

@@ -13,8 +13,9 @@ from ..._export.floats import Point
 from .claim import SMALL, UNIT, Claim, Subject
 
 # The ranges, in thousandths, from which symbols are drawn: for a weight or a coupling, for one of
-# many weights, for a rate or a shape, and for an exponent that must be large.
-_RANGES = ((310, 890), (60, 190), (1100, 2900), (4100, 8900), (32100, 39000))
+# many weights, for a rate or a shape, for an exponent that must be large, and for an
+# upper bound.
+_RANGES = ((310, 890), (60, 190), (1100, 2900), (4100, 8900), (32100, 39000), (10**9, 10**10))
 # Draws beyond one for each range mix them, and then the signs too.
 _DRAWS = 120
 COORDINATES = frozenset({t, s, p, k, kappa})
