@@ -57,7 +57,7 @@ class MatrixElements:
     __rmul__ = __mul__
 
     def __truediv__(self, divisor: Expr) -> MatrixElements:
-        return self * (1 / as_expression(divisor, "an interaction's divisor"))
+        return self.__mul__(1 / as_expression(divisor, "an interaction's divisor"))
 
 
 def _site(value: object) -> Expr:
