@@ -84,6 +84,11 @@ def finished(
         for x, y in settings
         if x in (rate, period, alpha, scale) and y.is_real is not False and not y.is_nonnegative
     ]
+    if rate in used and latex(rate) in map(latex, private.names.values()):
+        # The user's λ need not be the rate, so the conditions do not call it that.
+        positive = f"${latex(used[rate].xreplace(private.names))} > 0$"
+        conditions = tuple(positive if c in POSITIVE_RATE else c for c in conditions)
+        settings = [(x, y) for x, y in settings if x != rate]
     conditions = (
         *(conditions or general),
         *(f"${latex(x)}$" for x in relations),
