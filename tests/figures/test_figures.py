@@ -119,6 +119,8 @@ def test_a_failed_check_gives_status_1(cli, monkeypatch, tmp_path):
     right = qr.Model.stationary_moment
     monkeypatch.setattr(qr.Model, "stationary_moment", lambda *a, **k: right(*a, **k) * np.nan)
     monkeypatch.setattr(figures, "PAPER", ("stationary",))
+    # The document is held against the same method, and would be withheld.
+    monkeypatch.setattr("qrenewal.derivations.document", lambda: "")
     for line in ("figure stationary", "reproduce --jobs 1"):
         status, _, err = cli(line)
         assert status == 1 and "FAILED: stationary: the MSD" in err

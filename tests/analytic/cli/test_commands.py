@@ -134,8 +134,14 @@ def test_progress_shows_on_a_terminal_only(tmp_path):
 
 
 def test_an_underflow_says_so(cli):
-    status, out, err = cli("value survival --protocol projective --period 1 --time 5000")
+    model = "--protocol projective --waiting uniform --set low=1 --set high=2"
+    status, out, err = cli(f"value survival {model} --time 5000")
     assert (status, out) == (0, "0\n") and "zero to within" in err
+
+
+def test_a_value_below_float64_is_printed_where_it_has_digits(cli):
+    status, out, _ = cli("value survival --protocol projective --period 1 --time 5000")
+    assert status == 0 and abs(mpmath.mpf(out) / mpmath.besselj(0, 1) ** 10000 - 1) < 1e-11
 
 
 def test_a_drive_from_the_command_line(cli):

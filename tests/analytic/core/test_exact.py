@@ -44,7 +44,6 @@ def test_expressions_that_are_zero_or_real_in_disguise():
 @pytest.mark.parametrize(
     ("value", "message"),
     [
-        (sympy.Symbol("g") / 2, "free symbol g"),
         (sympy.oo, "finite"),
         (sympy.zoo, "finite"),
         (sympy.nan, "finite"),
@@ -56,6 +55,11 @@ def test_expressions_that_are_zero_or_real_in_disguise():
 def test_expressions_that_are_refused(value, message):
     with pytest.raises(qr.InputError, match=message):
         qr.Chain(hopping=value)
+
+
+def test_a_free_symbol_gives_no_number():
+    with pytest.raises(qr.InputError, match="holds the symbol g"):
+        qr.Model(qr.Chain(hopping=sympy.Symbol("g") / 2)).occupation(0, 1)
 
 
 def test_constants_survive_repr_and_tables(tmp_path):

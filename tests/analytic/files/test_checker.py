@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import scipy.stats
 
 import qrenewal as qr
 from support import DAMPING, QUBIT, chain
@@ -165,7 +166,7 @@ def test_one_wrong_digit_in_our_own_table(tmp_path):
 
 
 def test_a_tolerance_finer_than_the_reference_is_refused():
-    model = qr.Model(QUBIT, DAMPING, qr.Weibull(2))
+    model = qr.Model(QUBIT, DAMPING, scipy.stats.weibull_min(2))
     with pytest.raises(qr.AccuracyError, match="not accurate enough"):
         qr.compare(model.occupation(0, [1]), model, "occupation", site=0, time=[1], rtol=1e-25)
 

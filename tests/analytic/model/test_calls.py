@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pytest
 import qutip
+import scipy.stats
 from scipy import sparse
 
 import qrenewal as qr
@@ -23,10 +24,10 @@ def test_an_explanation_names_the_route_and_its_accuracy():
 
 
 def test_an_explanation_gives_the_reason_that_the_call_would_raise():
-    running = qr.Chain(1, 0, 1, 2, "runs")
+    running, in_float64 = qr.Chain(1, 0, 1, 2, "runs"), scipy.stats.weibull_min(2)
     for model, quantity, arguments, accuracy in (
         (qr.Model(qr.Chain(), qr.Reset(), qr.Lomax(0.5)), "stationary", {"site": 0}, None),
-        (qr.Model(qr.Chain(), qr.Reset(), qr.Weibull(2)), "msd", {"time": 1, "digits": 20}, None),
+        (qr.Model(qr.Chain(), qr.Reset(), in_float64), "msd", {"time": 1, "digits": 20}, None),
         (qr.Model(running, qr.Projection(), qr.Weibull(2)), "survival", {"time": 1}, "sampled"),
     ):
         explanation = model.explain(quantity, **arguments)
