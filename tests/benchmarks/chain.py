@@ -224,10 +224,11 @@ def start_up():
         "50",
     ]
     imports = [sys.executable, "-c", "import numpy, mpmath"]
-    ours, peer = (
-        timed(lambda x=x: subprocess.run(x, check=True, capture_output=True), 21)[1]
-        for x in (value, imports)
-    )
+    # Both start from compiled modules, as after an install.
+    with tempfile.TemporaryDirectory() as cache:
+        settings = os.environ | {"PYTHONPYCACHEPREFIX": cache, "PYTHONDONTWRITEBYTECODE": ""}
+        start = partial(subprocess.run, check=True, capture_output=True, env=settings)
+        ours, peer = (timed(partial(start, x), 21)[1] for x in (value, imports))
     measured = f"{ours:.3g} s against {peer:.3g} s"
     yield Outcome(
         "qrenewal value; import numpy, mpmath", measured, "at most 1.3x", ours < 1.3 * peer

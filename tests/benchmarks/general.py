@@ -69,17 +69,18 @@ def channel():
             model = qr.Model(qr.System(h, 0), qr.Kraus(operators), qr.Exponential(RATE))
             return model.occupation(range(size), TIMES)
 
+        repeats = 3 if size > 50 else 21
         # At 100 levels the superoperator form takes minutes.
         forms = [{"matrix_form": True}, {}][: 1 if size > 50 else 2]
         peers = [
             timed(
                 lambda f=form, h=h, j=jumps: mesolve(qutip.Qobj(h), j, atol=1e-12, rtol=1e-10, **f),
-                3,
+                repeats,
             )
             for form in forms
         ]
         work = f"3 Kraus operators, {size} levels; mesolve's faster form"
-        yield race(work, timed(ours, 5), min(peers, key=lambda peer: peer[1]), 1, largest, 1e-9)
+        yield race(work, timed(ours, repeats), min(peers, key=lambda peer: peer[1]), 1, largest, 1e-9)
 
 
 def memory():
