@@ -41,3 +41,5 @@ class Formula:
     check: str = ""
     # Those conditions that are relations, for `evaluate` and generated code to enforce.
     _requires: tuple[Expr, ...] = ()
+    # The digits to which an irrational number of the model was rounded, if one was.
+    _rounded_to: int | None = None

@@ -238,4 +238,5 @@ def on_beats(
     last = flight(1, 0, rest)
     if first == transfer and last == flight(0, 0, rest):
         return transfer**count * last
-    return sp.Piecewise((flight(0, 0, t), t < step), (first * transfer ** (count - 1) * last, True))
+    later = first * transfer ** (count - 1) * last
+    return sp.Piecewise((flight(0, 0, t), count < 1), (later, True))

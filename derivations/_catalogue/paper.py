@@ -17,6 +17,7 @@ from ... import (
     Reset,
     UnsupportedError,
 )
+from ..._core.errors import warn
 from .._algebra.band import Band, Site
 from .._algebra.interactions import (
     INDICES,
@@ -123,6 +124,16 @@ def _require_same_model(name: str, entry: Entry, found: Found, values: dict[Expr
         )
 
 
+def _warn_of_unused(name: str, found: Found, values: dict[Expr, Expr]) -> None:
+    """A site or a time that the quantity does not depend on is taken, but not in silence."""
+    pinned = {x for claim in found.claims for x in claim.pins}
+    arguments = {x for claim in found.claims for x in claim.arguments}
+    for symbol, word in ((m, "site"), (t, "time")):
+        used = found.expression.has(symbol) or symbol in pinned or word in arguments
+        if symbol in values and not used:
+            warn(f"{name} takes no {word}, so that is ignored")
+
+
 def derive(
     name: str,
     protocol: str | MatrixElements | None = None,
@@ -168,4 +179,5 @@ def derive(
         settings = (f"${latex(x)} = {latex(y)}$" for x, y in given.items())
         found = found._replace(conditions=(*found.conditions, *settings))
     _require_same_model(name, entry, found, values)
+    _warn_of_unused(name, found, values)
     return finished(name, entry.title, found, subject, private, values)

@@ -24,6 +24,7 @@ class Private:
     def __init__(self, symbols: Iterable[Expr], shared: Collection[Expr] = ()) -> None:
         self._marks: dict[Expr, Expr] = {}
         self.requires: list[Expr] = []
+        self.rounded_to: int | None = None
         taken = set()
         for symbol in sorted(set(symbols) - set(shared), key=sp.default_sort_key):
             if symbol.name in taken:
@@ -102,11 +103,15 @@ class Private:
         return (*notes, *shown)
 
     def conditions(self, expression: Expr) -> tuple[str, ...]:
-        """What was assumed of the symbols in the result, and that they do not say themselves."""
+        """What was assumed of the model in the result, and that its symbols do not say."""
         unsure = [x for x in self._marks if x in expression.free_symbols and not x.is_real]
         names = ", ".join(f"${latex(x)}$" for x in unsure)
         real = f"{names} {'is' if len(unsure) == 1 else 'are'} real"
         constant = any(x.name == "t" and x in expression.free_symbols for x in self._marks)
-        return (real,) * bool(unsure) + (
-            "$t$ is a constant of the model, and not the time",
-        ) * constant
+        rounded = f"the model's irrational numbers are rounded to {self.rounded_to} digits"
+        notes = {
+            real: unsure,
+            "$t$ is a constant of the model, and not the time": constant,
+            rounded: self.rounded_to,
+        }
+        return tuple(note for note, applies in notes.items() if applies)

@@ -106,4 +106,5 @@ def finished(
         None if stable is None else private.revealed(stable),
         check,
         (*relations, *signs),
+        private.rounded_to,
     )

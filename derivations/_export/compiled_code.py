@@ -39,7 +39,10 @@ def _program(expression: Expr, format: str) -> _Program:
     dialect, in_complex = (WIDE_C, C_COMPLEX) if format == "c" else (WIDE_FORTRAN, FORTRAN_COMPLEX)
     language = dialect.language
     if expression.has(sp.I):
-        raise UnsupportedError(f"{format} is generated for real formulas only; use python")
+        raise UnsupportedError(
+            f"{format} is generated only for formulas that are written without the imaginary "
+            "unit; use python"
+        )
     if needs_loops(expression) or is_benign(expression) or expression.has(sp.besselj):
         plain = Statements(language, format)
         plain.add_up("outcome", plain.terms(expression))

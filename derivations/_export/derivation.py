@@ -19,6 +19,8 @@ FORMATS = ("latex", "text", "sympy", "python", "c", "fortran", "mathematica")
 # Python refuses to print an integer of much more.
 MAX_FIGURES = 4000
 _LONGEST = 10**MAX_FIGURES
+# What a formula may lose of the digits of a rounded number in it.
+_GUARD_DIGITS = 10
 
 
 @dataclass(frozen=True, repr=False)
@@ -76,7 +78,14 @@ class Derivation(Formula):
         >>> derive("msd", "none").evaluate(hopping=2, t="1/2")
         0.5
         """
-        return evaluate(stable_form(self), values, digits, self._requires)
+        value = evaluate(stable_form(self), values, digits, self._requires)
+        if self._rounded_to and digits and digits > self._rounded_to - _GUARD_DIGITS:
+            raise LimitError(
+                f"this formula holds the model's irrational numbers to {self._rounded_to} digits, "
+                f"so it gives at most {self._rounded_to - _GUARD_DIGITS}; write them as symbols, "
+                "and give their values to evaluate"
+            )
+        return value
 
     def __str__(self) -> str:
         return self.export("text")

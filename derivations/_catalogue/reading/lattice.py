@@ -63,7 +63,7 @@ def structure_of(read: Reader, interaction: Any, start: Site) -> Structure:
     idle = dephasing = sp.S.Zero
     transfers: list[Transfer] = []
     for given, term in interaction._terms():
-        weight = read.number(given)
+        weight = read.weight(given)
         if type(term) is Identity:
             idle += weight
         elif type(term) is Dephasing:

@@ -144,7 +144,7 @@ class Matrices:
         return solved(span, (adjoint(span) * span).expand(), adjoint(span))
 
     def event(self, interaction: Any) -> Map:
-        terms = [(self.read.number(weight), term) for weight, term in interaction._terms()]
+        terms = [(self.read.weight(weight), term) for weight, term in interaction._terms()]
         parts = []
         for weight, term in terms:
             if weight != 1:

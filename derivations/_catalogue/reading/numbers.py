@@ -31,6 +31,8 @@ from ..private import Private
 _LONG = 10**400
 # Such a number is taken for the root of a fraction, or for a multiple of π, below this denominator.
 _SHORT = 10**12
+# Any other is rounded to so many digits, which keeps the formula readable.
+_DIGITS = 30
 
 
 def _short(x: Expr) -> Expr:
@@ -39,25 +41,32 @@ def _short(x: Expr) -> Expr:
     return short if abs(short - x) < abs(x) / _SHORT**10 else None
 
 
-def _irrational(x: Expr) -> Expr:
-    """The root or the multiple of π that `x` stands for, or else its first 30 digits."""
-    if square := _short(x**2):
-        return sp.sign(x) * sp.sqrt(square)
-    if multiple := _short(x / sp.Rational(str(sp.pi.evalf(200)))):
-        return multiple * sp.pi
-    return sp.Rational(str(x.evalf(30)))
-
-
 class Reader:
     def __init__(self, private: Private) -> None:
         self.private = private
 
+    def _irrational(self, x: Expr) -> Expr:
+        """The root or the multiple of π that `x` stands for, or else its first digits."""
+        if square := _short(x**2):
+            return sp.sign(x) * sp.sqrt(square)
+        if multiple := _short(x / sp.Rational(str(sp.pi.evalf(200)))):
+            return multiple * sp.pi
+        self.private.rounded_to = _DIGITS
+        return sp.Rational(str(x.evalf(_DIGITS)))
+
     def _exact(self, x: Expr) -> Expr:
-        long = {y: _irrational(y) for y in x.atoms(sp.Rational) if y.q > _LONG}
+        long = {y: self._irrational(y) for y in x.atoms(sp.Rational) if y.q > _LONG}
         return self.private.hidden(x.xreplace(long))
 
     def number(self, value: Any) -> Expr:
         return self._exact(expression(value))
+
+    def weight(self, value: Any) -> Expr:
+        """A term's share of an interaction."""
+        weight = self.number(value)
+        if not weight.is_nonnegative:
+            self.private.requires.append(weight >= 0)
+        return weight
 
     def matrix(self, value: Any) -> Expr:
         return self._exact(matrix_of(value))

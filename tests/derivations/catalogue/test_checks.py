@@ -122,3 +122,29 @@ def test_a_sum_over_beats_as_python():
     assert math.isclose(names["msd"](3.5, 0.5), sum(w * age**2 / 2 for age, w in ages.items()))
     with pytest.raises(qr.UndefinedError, match="q <= 1"):
         result.evaluate(t=1, q=1.5)
+
+
+def test_a_rounded_number_is_named_and_limits_the_digits():
+    w, state = sp.Symbol("w", positive=True), [sp.cos(sp.pi / 5), sp.sin(sp.pi / 5)]
+    model = qr.Model(qr.System([[0, w], [w, 0]]), qr.Reset(state), qr.Exponential(1))
+    result = derive_for(model, "stationary", site=0)
+    assert "rounded to 30 digits" in result.conditions[-1]
+    assert abs(result.evaluate(w=1, digits=20) - (state[0].evalf(30) ** 2 + 2) / 5) < 1e-19
+    with pytest.raises(qr.LimitError, match="at most 20"):
+        result.evaluate(w=1, digits=40)
+
+
+@pytest.mark.parametrize("system", [qr.Chain(), qr.Ring(3)])
+def test_a_weight_must_not_be_negative(system):
+    q = sp.Symbol("q", positive=True)
+    model = qr.Model(system, q * qr.Reset() + (1 - q) * qr.Identity(), qr.Exponential(1))
+    result = derive_for(model, "stationary-moment")
+    assert result.evaluate(q=0.5) == pytest.approx(model.replace(q=0.5).stationary_moment(2))
+    with pytest.raises(qr.InputError, match="q"):
+        result.evaluate(q=1.5)
+
+
+@pytest.mark.parametrize(("name", "word"), [("msd", "site"), ("stationary", "time")])
+def test_an_unused_coordinate_gets_a_warning(name, word):
+    with pytest.warns(qr.QrenewalWarning, match=f"takes no {word}"):
+        assert derive(name, **{word: 3}).expression == derive(name).expression

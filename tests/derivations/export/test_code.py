@@ -10,7 +10,8 @@ import pytest
 import sympy as sp
 from scipy import special
 
-from qrenewal.derivations import Derivation, derive
+import qrenewal as qr
+from qrenewal.derivations import Derivation, derive, derive_for
 from support import article, compile_and_run, typeset
 
 LANGUAGES = ["python", "c", "fortran"]
@@ -144,3 +145,10 @@ def test_any_name_is_typeset(tmp_path):
     result = formula(sp.Mul(*(sp.Symbol(name) ** 2 for name in names)) + sp.Dummy("y"))
     typeset(article(result.latex), tmp_path)
     assert r"\omega_{0}" in result.latex and r"\input" not in result.latex
+
+
+@pytest.mark.parametrize("language", LANGUAGES)
+def test_a_time_that_misses_the_first_event_by_rounding(tmp_path, language):
+    model = qr.Model(qr.Chain(), qr.Projection(1), qr.Periodic(sp.Symbol("mu", positive=True)))
+    values = run(derive_for(model, "survival"), language, [(0.3, 3 * 0.1), (0.29, 0.3)], tmp_path)
+    assert values == pytest.approx([special.jv(1, 0.3) ** 2, 1])
