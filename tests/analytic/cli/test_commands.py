@@ -134,7 +134,7 @@ def test_progress_shows_on_a_terminal_only(tmp_path):
 
 
 def test_an_underflow_says_so(cli):
-    model = "--protocol projective --waiting uniform --set low=1 --set high=2"
+    model = "--protocol projective --ring 300 --period 1"
     status, out, err = cli(f"value survival {model} --time 5000")
     assert (status, out) == (0, "0\n") and "zero to within" in err
 
