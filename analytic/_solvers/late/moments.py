@@ -159,6 +159,9 @@ def plain_mean(sector: Sector, bright: Bright, clock: Clock, judge: Judge) -> Es
     each += 4 * float(events.basis.noise.max()) + 8 * EPSILON + noise_of(sector.law)
     each += transform_error(sector.law) * np.abs(deficit).max()
     share = longest * size**0.5 * (each + (each + residual) / abs(total.trace()))
+    if size < sector.size:
+        # Close levels blur the border between bright and dark, and so what is taken for the start.
+        share += longest * size * float(events.start.noise.max() / start.trace().real)
     if not (share < _PLAIN_ERROR and attempts > 0):
         return None
     value = attempts * float(clock.moment(1))

@@ -139,3 +139,13 @@ def test_geometric_events_have_digits():
     assert float(value) == pytest.approx(
         0.5 + math.cos(2) ** 2 / 8 + 3 * math.cos(4) / 8, rel=1e-15
     )
+
+
+@pytest.mark.parametrize("impurity", [5.6e-6, 1e-4, 3e-7])
+def test_a_dark_level_beside_a_bright_one_enters_the_error(impurity):
+    # The impurity splits the ring's pairs of levels, and the odd one of each stays dark.
+    ring = -(np.eye(5, k=1) + np.eye(5, k=4)) / 2
+    hamiltonian = ring + ring.T + np.diag([0, impurity, 0, 0, 0])
+    model = qr.Model(qr.System(hamiltonian, 3), qr.Detection(1), qr.Gamma(0.5, 1.7))
+    value, error = model.estimate("detection-attempts")
+    assert abs(value - model.detection_attempts(digits=20)) <= error
