@@ -80,7 +80,9 @@ def channel():
             for form in forms
         ]
         work = f"3 Kraus operators, {size} levels; mesolve's faster form"
-        yield race(work, timed(ours, repeats), min(peers, key=lambda peer: peer[1]), 1, largest, 1e-9)
+        yield race(
+            work, timed(ours, repeats), min(peers, key=lambda peer: peer[1]), 1, largest, 1e-9
+        )
 
 
 def memory():

@@ -89,7 +89,7 @@ def _proven(problem: FiniteProblem, query: Query, way: Way) -> list[Ball]:
 def _rounded(way: Way, problem: FiniteProblem, reader: Reader, query: Query) -> Estimate:
     """An exact zero has no relative accuracy, so each value is judged together with its scale."""
     rows: list[list[Ball]] = []
-    power, gains = 2 if reader.kind == "purity" else 1, np.minimum(reader.gains, 1).tolist()
+    power, gains = reader.power, np.minimum(reader.gains, 1).tolist()
 
     def with_scales() -> list[Ball]:
         rows[:] = _enclosed(problem, query, way)

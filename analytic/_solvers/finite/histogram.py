@@ -106,7 +106,7 @@ class Series:
         # The trace norm of an error is at most √N times its Frobenius norm.
         errors = size**0.5 * errors + problem.noise(times) * np.abs(totals)
         errors += problem.keeps_trace * np.abs(totals - 1)
-        errors *= 2 if reader.kind == "purity" else 1
+        errors *= reader.power
         require_accuracy(errors, np.abs(totals), "ask for another time, or use simulate")
         given = problem.vectors @ states.reshape(-1, size, size) @ dagger(problem.vectors)
         shares = errors / np.maximum(totals, TINY)

@@ -131,7 +131,7 @@ def _on_line(
         errors += np.abs(totals - 1)
     require_accuracy(errors, np.abs(totals), "ask for another time, or use simulate")
     values = reader.finish(reader.of_state(vectors @ states @ dagger(vectors)))
-    shares = errors / np.maximum(totals, TINY) * (2 if reader.kind == "purity" else 1)
+    shares = errors / np.maximum(totals, TINY) * reader.power
     return Estimate(values, shares[:, None] * reader.scales(totals))
 
 

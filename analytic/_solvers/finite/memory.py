@@ -97,7 +97,7 @@ def by_memory(problem: FiniteProblem, reader: Reader, query: Query) -> Estimate:
             passage = Passage(PreciseModel(problem), law, horizon, problem.vectors)
         noise = noise + passage.noise
     # The purity is quadratic in the state.
-    noise = noise * (2 if reader.kind == "purity" else 1)
+    noise = noise * reader.power
     equation = MatrixEquation(problem, query.order or 0, passage)
 
     def solve(settings: Settings) -> Pass:

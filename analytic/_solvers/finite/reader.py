@@ -99,6 +99,11 @@ class Reader:
             return np.asarray((np.abs(body) ** 2).sum(axis=-1, keepdims=True))
         return body.real if self.real else body
 
+    @property
+    def power(self) -> int:
+        """The values are of this degree in ρ, which multiplies its relative error."""
+        return 2 if self.kind == "purity" else 1
+
     def scales(self, totals: Array) -> Array:
         """The largest size that each value can have, given the trace."""
-        return np.outer(np.abs(totals) ** (2 if self.kind == "purity" else 1), self.gains)
+        return np.outer(np.abs(totals) ** self.power, self.gains)

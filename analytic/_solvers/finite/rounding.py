@@ -124,7 +124,7 @@ def judged(method: Method, reader: Reader) -> Estimate:
     remedy = "ask for an earlier time, or for digits"
     plain = method.run(reader, Variant(0))
     # The purity is quadratic in the state.
-    share = plain.share[:, None] * (2 if reader.kind == "purity" else 1)
+    share = plain.share[:, None] * reader.power
     promised = _norm_shares(reader)
     require_accuracy(share, promised, remedy)
     scales, bound = reader.scales(plain.totals), share * reader.scales(np.ones(len(share)))

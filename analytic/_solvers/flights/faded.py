@@ -126,6 +126,10 @@ class Faded(Flight[S]):
     def error(self, ages: Array) -> Array:
         return self.flight.error(np.minimum(ages, self.end))
 
+    @property
+    def power(self) -> int:
+        return self.flight.power
+
     def scales(self, values: Array, totals: Array) -> Array:
         return self.flight.scales(values, totals)
 

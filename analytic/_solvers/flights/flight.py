@@ -93,6 +93,11 @@ class Flight(Protocol[S]):
     def scales(self, values: Array, totals: Array) -> Array:
         """The sizes that the errors of the finished `values` are measured against."""
 
+    @property
+    def power(self) -> int:
+        """The degree of the finished values in the linear readouts."""
+        return 1
+
     def finish(self, linear: Array) -> Array:
         """The values that were asked for, from rows of linear readouts."""
         return linear

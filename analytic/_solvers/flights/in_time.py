@@ -114,7 +114,7 @@ class _Renewal(Generic[S]):
         share = (first.error + doubt) / np.maximum(np.abs(totals), TINY) + 2 * negligible
         # Two passes may agree by chance more closely than the rounding of X′ and of the march.
         share += EPSILON * (settings.degree**2 + len(solution.edges))
-        self.reading_error = share[:, None] * self.scales
+        self.reading_error = flight.power * share[:, None] * self.scales
         return Pass(values, self.scales, totals, solution.peak())
 
     def _later(self, solution: Solution, cells: Array, block: slice) -> tuple[Array, Array, Array]:

@@ -69,6 +69,10 @@ class SpectralFlight(Flight[State]):
         """The error of the amplitude at each probe, a row for each age."""
         return self.error(ages)[:, None]
 
+    @property
+    def power(self) -> int:
+        return self.reader.power
+
     def scales(self, values: Array, totals: Array) -> Array:
         return self.reader.scales(totals)
 

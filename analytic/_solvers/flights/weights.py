@@ -18,7 +18,7 @@ def finished(flight: Flight[S], linear: Estimate, totals: Array, remedy: str) ->
     values = flight.finish(linear.value)
     scales = flight.scales(values, totals)
     with np.errstate(over="ignore", invalid="ignore"):
-        error = (linear.error / np.maximum(totals, TINY))[:, None] * scales
+        error = flight.power * (linear.error / np.maximum(totals, TINY))[:, None] * scales
     require_accuracy(error, scales, remedy)
     return Estimate(values, error)
 

@@ -141,6 +141,10 @@ class NestedFlight(TrackedFlight):
     def sizes(self, linear: Array) -> Array:
         return self.inner.sizes(linear)
 
+    @property
+    def power(self) -> int:
+        return self.inner.power
+
     def scales(self, values: Array, totals: Array) -> Array:
         return self.inner.scales(values, totals)
 

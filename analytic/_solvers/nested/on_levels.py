@@ -97,5 +97,9 @@ class OnLevels:
     def sizes(self, linear: Array) -> Array:
         return self.gains
 
+    @property
+    def power(self) -> int:
+        return self.reader.power
+
     def scales(self, values: Array, totals: Array) -> Array:
         return self.reader.scales(totals)

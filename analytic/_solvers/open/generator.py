@@ -31,7 +31,7 @@ def _solve(follower: Follower, _: Problem, reader: Reader, query: Query) -> Esti
     followed = cells(follower, state, rows, gains, real, follower.end or 1.0, trace)
     linear, errors = Track.of(followed).at(times, slice(0, -1))
     totals = np.abs(linear[:, -1]) if query.order is None else np.ones(len(times))
-    shares = (errors / np.where(gains, gains, 1)).max(axis=1)
+    shares = reader.power * (errors / np.where(gains, gains, 1)).max(axis=1)
     require_accuracy(shares, totals, "the rates lie too far apart, or the time is too late")
     with np.errstate(invalid="ignore", divide="ignore"):
         error = np.nan_to_num(shares / totals)[:, None] * reader.scales(totals)

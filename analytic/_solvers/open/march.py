@@ -152,7 +152,7 @@ def _solve(marches: Callable[[bool], _March], _: Problem, reader: Reader, query:
     times = np.array([float(time) for time in query.points])
     phases = 0.0 if first.stepper is None else EPSILON * first.follower.rounding_rate * times
     errors = MARGIN * np.abs(reader.finish(other[:, :-1]) - values)
-    errors += (shares + MARGIN * moved + phases)[:, None] * scales
+    errors += reader.power * (shares + MARGIN * moved + phases)[:, None] * scales
     require_accuracy(errors, scales, "ask for an earlier time, or use simulate")
     return Estimate(values, errors)
 

@@ -84,6 +84,10 @@ class OpenFlight(TrackedFlight):
     def sizes(self, linear: Array) -> Array:
         return self._gains
 
+    @property
+    def power(self) -> int:
+        return self.reader.power
+
     def scales(self, values: Array, totals: Array) -> Array:
         return self.reader.scales(totals)
 

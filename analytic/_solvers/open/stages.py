@@ -163,7 +163,7 @@ def _solve(
     # Two runs may agree by chance in one value, but not in the whole state.
     scales = reader.scales(totals)
     moved = _MARGIN * np.abs(states[1] - states[0]).max(axis=0) / totals
-    errors = errors + (_ROUNDING + moved[:, None]) * scales
+    errors = errors + reader.power * (_ROUNDING + moved[:, None]) * scales
     require_accuracy(errors, scales, markov.SLOW)
     return Estimate(values, errors)
 

@@ -101,3 +101,10 @@ def test_a_moment_lost_in_rounding_is_refused():
         qr.Model(model.system, model.interaction, qr.Uniform(0.5, 2)).moment(30, 1)
     # Before the first attempt the chain is free, and the balls give what float64 cannot.
     assert math.isclose(model.moment(30, 1), qr.Model(qr.Chain()).moment(30, 1), rel_tol=1e-12)
+
+
+def test_the_purity_has_twice_the_relative_error_of_the_state():
+    rows = [[0.68, 0.041 + 0.25j, -0.33 - 0.86j], [0, -0.54, 0.191 - 0.08j], [0, 0, 0]]
+    system = qr.System(rows + np.triu(rows, 1).conj().T, 2)
+    value, error = qr.Model(system, qr.Reset(), qr.Periodic(0.27)).estimate("purity", time=0.113)
+    assert abs(value - 1) <= error
