@@ -246,7 +246,7 @@ def floats(problem: Problem, query: Query) -> Estimate:
             if isinstance(offer, Balls):
                 return rounded(offer, len(query.points))
             values, error = offer.solve()
-            return Estimate(values, error + TINY)
+            return Estimate(values, np.maximum(error, TINY))
         except (AccuracyError, LimitError) as failure:
             failures.append(failure)
     if query.kind == "decay-rate":

@@ -34,8 +34,9 @@ _UNDERFLOWING = 1e-100
 _BEYOND = 100.0
 # Of a loss and an event at one instant, the loss comes first.
 _JUST_BEFORE = 1 - 16 * EPSILON
-# The errors of the shaken run are bounds already, and those of the coarser rule nearly so.
-MARGIN = 2.0
+# The errors of the shaken run are bounds already, and those of the coarser rule nearly so. Yet
+# the errors of several entries may partly cancel in each run.
+MARGIN = 3.0
 
 
 def intervals(law: WaitingLaw, edges: Array, rule: Rule) -> tuple[Array, Array]:

@@ -152,9 +152,13 @@ class TrackedFlight(Flight[int]):
         return self.edges(end)
 
     def settled(self, origin: int, law: WaitingLaw) -> Estimate:
+        found = self._windowed(origin, law) if has_long_tail(law) else super().settled(origin, law)
+        # The trace is known to be 1, so its drift shows what a long flight has gathered.
+        drift = 0.0 if self.leaks else np.abs(found.value[:, -1] - 1)
+        return Estimate(found.value, np.maximum(found.error, drift))
+
+    def _windowed(self, origin: int, law: WaitingLaw) -> Estimate:
         track, end = self.track(origin), longest_age(law, LATEST, self.negligible)
-        if not has_long_tail(law):
-            return super().settled(origin, law)
         begin = max([float(law.inverse_survival(np.array([_TAIL]))[0]), *law.breakpoints])
         track.reach(min(end, _WINDOW_ROOM * begin))
         for most in _WINDOWED_CELLS:

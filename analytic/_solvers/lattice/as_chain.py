@@ -5,11 +5,12 @@ from __future__ import annotations
 import math
 from fractions import Fraction
 
+from ..._core.lazy import np
 from ..._ingredients.interactions import Detection, Interaction, Projection, Reset
 from ..._ingredients.systems import Chain
 from .. import table
 from ..chain.problem import ChainProblem
-from ..query import Estimate, Query
+from ..query import EPSILON, Estimate, Query
 from ..route import Floats, Offer, Reduction
 from .band import bonds_of
 from .problem import LatticeProblem
@@ -48,7 +49,11 @@ def offer(problem: LatticeProblem, query: Query) -> Offer | None:
     seconds = sum(table.best(part, query).offer.seconds for _, part in parts)
 
     def solve() -> Estimate:
-        results = [(weight, table.floats(part, query)) for weight, part in parts]
-        return Estimate(*(sum(weight * x[i] for weight, x in results) for i in (0, 1)))
+        results = [(float(weight), table.floats(part, query)) for weight, part in parts]
+        rounding = EPSILON * (1 + len(parts))
+        return Estimate(
+            sum(weight * x.value for weight, x in results),
+            sum(weight * (x.error + rounding * np.abs(x.value)) for weight, x in results),
+        )
 
     return Floats(solve, seconds)

@@ -158,6 +158,11 @@ def _reduced(
                 )
         # The finite system has the rounding of its own entries.
         share = EPSILON * (FADING + problem.band.width * horizon) * isinstance(space, Krylov)
+        if query.kind in ("detection-attempts", "detection-time"):
+            # A moment goes as one more power of the rates than its order, and they are squares.
+            # The amplitudes of a short flight are small, while their rounding is not.
+            share *= 2 * (1 + (query.order or 1)) / min(1, problem.band.width * horizon or 1)
+            require_accuracy(error + share * sizes, sizes, "take longer intervals, or use simulate")
         return Estimate(
             values,
             error + share * np.maximum(sizes, np.sqrt(sizes) * (query.kind == "detection-at")),

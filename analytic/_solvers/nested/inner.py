@@ -41,6 +41,9 @@ class Inner(Protocol):
 
     def sizes(self, linear: Array) -> Array: ...
 
+    @property
+    def power(self) -> int: ...
+
     def scales(self, values: Array, totals: Array) -> Array: ...
 
 

@@ -87,6 +87,10 @@ class OnSites:
     def sizes(self, linear: Array) -> Array:
         return np.asarray(np.maximum(np.abs(linear) * bool(self.degree), 1))
 
+    @property
+    def power(self) -> int:
+        return 1
+
     def scales(self, values: Array, totals: Array) -> Array:
         return np.asarray(np.maximum(np.abs(values) * bool(self.degree), np.abs(totals)[:, None]))
 
