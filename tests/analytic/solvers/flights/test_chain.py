@@ -175,9 +175,9 @@ def test_projections_in_a_static_field_against_a_matrix():
             "field_phase must say",
         ),
         (
-            lambda: qr.Model(
-                qr.Chain(1, 0, 1, 1, "runs"), qr.Projection(), qr.Gamma(2, 1)
-            ).relaxation(0, 1),
+            lambda: qr.Model(qr.Chain(1, 0, 1, 1, "runs"), qr.Reset(), qr.Gamma(2, 1)).relaxation(
+                0, 1
+            ),
             "keeps oscillating",
         ),
         (
