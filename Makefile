@@ -3,6 +3,7 @@ VENV ?= .venv
 OUT ?= output
 CASES ?= 5000
 SEED ?= 0
+FURTHER ?= 0.4
 BIN := $(VENV)/bin
 
 # A strict editable install, which mypy and import-linter need to follow the folder mapping,
@@ -19,7 +20,7 @@ test: $(VENV)/.dev
 	$(BIN)/python -m pytest -n auto
 
 soak: $(VENV)/.dev
-	PYTHONPATH=tests $(BIN)/python -m differential --cases $(CASES) --seed $(SEED) $(if $(ONLY),--only $(ONLY))
+	PYTHONPATH=tests $(BIN)/python -m differential --cases $(CASES) --seed $(SEED) --further $(FURTHER) $(if $(ONLY),--only $(ONLY))
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
