@@ -68,13 +68,18 @@ class ChainProblem(Problem):
         if query.readout.kind == "sites":
             sites += min(query.readout.indices), max(query.readout.indices)
         distance = max(abs(site - end) for site in sites for end in sites[:2])
-        if distance > MAX_DISTANCE:
-            raise LimitError(
-                f"the distance between site, start and target is {quoted(distance)}, "
-                f"past the limit of {MAX_DISTANCE}"
-            )
-        if query.kind == "stationary" and clock_runs(self.system):
-            raise UndefinedError(
-                "no stationary state: the occupation keeps oscillating with a drive whose phase "
-                "runs on; use occupation at a given time"
-            )
+        check_on_sites(self, query, distance)
+
+
+def check_on_sites(problem: Problem, query: Query, distance: int) -> None:
+    """What the chain and the lattices both refuse. The named sites span that `distance`."""
+    if distance > MAX_DISTANCE:
+        raise LimitError(
+            f"the distance between site, start and target is {quoted(distance)}, "
+            f"past the limit of {MAX_DISTANCE}"
+        )
+    if query.kind == "stationary" and clock_runs(problem.system):
+        raise UndefinedError(
+            "no stationary state: the occupation keeps oscillating with a drive whose phase "
+            "runs on; use occupation at a given time"
+        )

@@ -6,16 +6,14 @@ from collections.abc import Iterable
 from functools import cached_property
 from typing import Any
 
-from ..._core.errors import LimitError, UndefinedError, UnsupportedError
-from ..._core.exact import quoted
-from ..._core.limits import MAX_DISTANCE
-from ..._ingredients.drive import clock_runs
+from ..._core.errors import UnsupportedError
 from ..._ingredients.interactions import Interaction
 from ..._ingredients.lattice import Lattice
 from ..._ingredients.laws import WaitingLaw, poisson_rate_of
 from ..._ingredients.matrix import Matrix
 from ..._ingredients.sites import Sites
 from ..._ingredients.systems import Chain
+from ..chain.problem import check_on_sites
 from ..problem import Problem
 from ..query import Query
 from .band import Band, Point, band_of
@@ -111,13 +109,4 @@ class LatticeProblem(Problem):
                 "an infinite lattice works with interactions that are given by sites; "
                 f"for {self.interaction!r} use a Ring or a System"
             )
-        if (distance := max(self.span(query))) > MAX_DISTANCE:
-            raise LimitError(
-                f"the distance between site, start and target is {quoted(distance)}, "
-                f"past the limit of {MAX_DISTANCE}"
-            )
-        if query.kind == "stationary" and clock_runs(self.system):
-            raise UndefinedError(
-                "no stationary state: the occupation keeps oscillating with a drive whose phase "
-                "runs on; use occupation at a given time"
-            )
+        check_on_sites(self, query, max(self.span(query)))
