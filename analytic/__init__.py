@@ -56,7 +56,8 @@ if _TYPE_CHECKING:
     from ._files.checker.check import assert_matches, compare
     from ._files.checker.report import Comparison
     from ._files.model_file import load_model
-    from ._files.tables.read import Table, read_table
+    from ._files.tables.read import read_table
+    from ._files.tables.table import Table
     from ._files.tables.write import write_table
     from ._model.curves import under_resets
     from ._model.explanation import Explanation
@@ -120,7 +121,7 @@ _DEFERRED = {
     "Comparison": "_files.checker.report",
     "Explanation": "_model.explanation",
     "Simulation": "_model.simulation",
-    "Table": "_files.tables.read",
+    "Table": "_files.tables.table",
     "assert_matches": "_files.checker.check",
     "compare": "_files.checker.check",
     "load_model": "_files.model_file",
