@@ -2,7 +2,8 @@
 
 from ._base import Check, Result
 from ._catalogue import EXTRAS, PAPER, build, parameters
-from ._plots import plot_errors, plot_values
+from ._errors import plot_errors
+from ._plots import plot_values
 from ._style import render
 
 __all__ = [

@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from .. import InputError
+from .._core.notation import SYMBOLS
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
 BLUE, RED, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
@@ -20,26 +21,7 @@ PURPLE, SKY, BLACK, GREY = "#CC79A7", "#56B4E9", "#000000", "#777777"
 COLOURS = (BLUE, RED, GREEN, ORANGE, PURPLE, SKY, BLACK, GREY)
 MARKERS = "osD^v<>p"
 
-LABELS = {
-    "time": "$t$",
-    "site": "$m$",
-    "site_x": "$m_x$",
-    "site_y": "$m_y$",
-    "site_z": "$m_z$",
-    "rate": r"$\lambda$",
-    "hopping": r"$\Delta$",
-    "start": "$n_0$",
-    "target": r"$\mathcal{N}$",
-    "attempt": "$n$",
-    "ring": "$N$",
-    "alpha": r"$\alpha$",
-    "occupation": r"$\overline{P}_m(t)$",
-    "term": r"$\overline{P}_m^{\,(p)}(t)$",
-    "stationary": r"$\overline{P}_m^{\,\mathrm{st}}$",
-    "relaxation": r"$\overline{P}_m(t) - \overline{P}_m^{\,\mathrm{st}}$",
-    "survival": r"$\overline{\mathcal{S}}(t)$",
-    "msd": r"$\overline{S}(t)$",
-}
+LABELS = {name: f"${symbol}$" for name, symbol in SYMBOLS.items()}
 
 _SETTINGS: Any = {
     "font.family": "STIXGeneral",

@@ -3,38 +3,20 @@
 from __future__ import annotations
 
 import json
-import math
 import sys
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from itertools import islice
-from typing import IO, Any, NamedTuple, TypeVar
+from typing import IO, NamedTuple, TypeVar
 
-from ..._core.errors import InputError
 from ..._core.lazy import np
-from ..labels import AXES, csv_cell, spelled
-from .journal import Journal
-from .layout import Layout
-from .literals import c_string, fortran_string, fortran_text, latex_text
+from ..labels import csv_cell, spelled
+from . import columns, latex
+from .contents import Contents
+from .literals import c_string, fortran_string, fortran_text
 from .metadata import comment_lines
 
 T = TypeVar("T")
 
-LATEX_DIGITS = 60
-_LATEX_ROWS = 40
-_SYMBOLS = {
-    "time": "$t$",
-    "site": "$m$",
-    "rate": r"$\lambda$",
-    "hopping": r"$\Delta$",
-    "start": "$n_0$",
-    "target": r"$\mathcal{N}$",
-    "occupation": r"$\overline{P}_m(t)$",
-    "term": r"$\overline{P}_m^{(p)}(t)$",
-    "stationary": r"$\overline{P}_m^{\,\mathrm{st}}$",
-    "survival": r"$\overline{\mathcal{S}}(t)$",
-    "mean": r"$\overline{\mu}(t)$",
-    "msd": r"$\overline{S}(t)$",
-} | {f"site_{axis}": f"$m_{axis}$" for axis in AXES}
 _C_TYPES = {"whole": "long long", "real": "double", "label": "char *const"}
 
 
@@ -47,43 +29,6 @@ def _batches(items: Iterable[T], size: int) -> Iterator[list[T]]:
     iterator = iter(items)
     while batch := list(islice(iterator, size)):
         yield batch
-
-
-class Contents(NamedTuple):
-    """`name` prefixes the identifiers in C and Fortran."""
-
-    metadata: dict[str, Any]
-    layout: Layout
-    journal: Journal
-    name: str
-
-    @property
-    def columns(self) -> list[str]:
-        return [*self.layout.kinds, "value"]
-
-    def rows(self) -> Iterator[tuple[Sequence[Any], str]]:
-        """The cells that say where each value lies, and its text."""
-        texts = (text for chunk in self.journal for text in chunk.texts)
-        return zip(self.layout.rows(), texts, strict=True)
-
-    def doubles(self) -> Iterator[tuple[str, float]]:
-        for chunk in self.journal:
-            yield from zip(chunk.texts, chunk.doubles, strict=True)
-
-    def column(self, name: str) -> Iterator[Any]:
-        if name == "value":
-            return (double for _, double in self.doubles())
-        index, kind = self.columns.index(name), self.layout.kinds[name]
-        convert: Any = {"whole": int, "real": float, "label": self.layout.naming.text}[kind]
-        return (convert(cells[index]) for cells in self.layout.rows())
-
-    def labels(self, name: str) -> Iterator[str]:
-        """Those that the column takes."""
-        return map(self.layout.naming.text, self.layout.values(name))
-
-    def require_plain_numbers(self) -> None:
-        if not all(math.isfinite(double) for _, double in self.doubles()):
-            raise InputError("a value is infinite, which this format cannot hold; use csv or json")
 
 
 def _text(table: Contents) -> Iterator[str]:
@@ -113,49 +58,6 @@ def _json(table: Contents) -> Iterator[str]:
         cells = {name: int(x) if kind == "whole" else text(x) for (name, kind), x in pairs}
         yield f"{',' if i else ''}\n  {json.dumps(cells | {'value': value})}"
     yield "\n ]\n}\n"
-
-
-def _latex_number(text: str) -> str:
-    mantissa, _, exponent = text.partition("e")
-    if "/" not in text and exponent:
-        return rf"${mantissa} \times 10^{{{exponent}}}$"
-    return r"$\infty$" if text == "inf" else f"${text}$"
-
-
-def _latex_lines(table: Contents) -> Iterator[str]:
-    kinds, text = table.layout.kinds.values(), table.layout.naming.text
-    for point, value in table.rows():
-        mantissa, mark, exponent = value.partition("e")
-        # The first line has room for a sign and leading zeros besides its digits.
-        cuts = [0, *range(LATEX_DIGITS + 2, len(mantissa) - 6, LATEX_DIGITS)]
-        pieces = [mantissa[a:b] for a, b in zip(cuts, [*cuts[1:], None], strict=True)]
-        pieces[-1] += mark + exponent
-        cells = [
-            (latex_text if kind == "label" else _latex_number)(text(x))
-            for kind, x in zip(kinds, point, strict=True)
-        ]
-        for piece in pieces[:-1]:
-            yield " & ".join([*cells, f"${piece}\\ldots$"]) + " \\\\\n"
-            cells = [""] * len(cells)
-        yield " & ".join([*cells, _latex_number(pieces[-1])]) + " \\\\\n"
-
-
-def _latex(table: Contents) -> Iterator[str]:
-    yield from comment_lines(table.metadata, "%")
-    yield "% Needs \\usepackage{booktabs}. A long table comes as one tabular for each page.\n"
-    columns = list(table.layout.kinds)
-    names = [*columns, table.metadata["quantity"]]
-    symbols = [_SYMBOLS.get(name) for name in names]
-    symbols[:-1] = [
-        None if name == "mean" else s for name, s in zip(columns, symbols, strict=False)
-    ]
-    heads = (symbol or name.replace("_", " ") for name, symbol in zip(names, symbols, strict=True))
-    head = " & ".join(heads)
-    for i, lines in enumerate(_batches(_latex_lines(table), _LATEX_ROWS)):
-        yield "\\par\\medskip\n" * bool(i)
-        yield f"\\begin{{tabular}}{{{'r' * len(columns)}l}}\n\\toprule\n{head} \\\\\n\\midrule\n"
-        yield from lines
-        yield "\\bottomrule\n\\end{tabular}\n"
 
 
 def _values(table: Contents, line: Callable[[int, float], str], mark: str) -> Iterator[str]:
@@ -242,9 +144,10 @@ class Format(NamedTuple):
 
 FORMATS = {
     "terminal": Format(_lines(_text), (".txt", ".dat")),
+    "columns": Format(_lines(columns.lines), ()),
     "csv": Format(_lines(_csv), (".csv",)),
     "json": Format(_lines(_json), (".json",)),
-    "latex": Format(_lines(_latex), (".tex",)),
+    "latex": Format(_lines(latex.lines), (".tex",)),
     "c": Format(_lines(_c), (".h",), doubles=True),
     "fortran": Format(_lines(_fortran), (".f90",), doubles=True),
     "npz": Format(_npz, (".npz",), doubles=True),

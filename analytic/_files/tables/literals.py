@@ -33,9 +33,13 @@ def inert_json(value: Any) -> str:
     return _JSON_STRING.sub(escaped, json.dumps(value))
 
 
+def latex_letters(label: str) -> str:
+    """The letters that LaTeX will show."""
+    return "".join(x if _TYPESET.match(x) else _ascii(x) for x in label)
+
+
 def latex_text(label: str) -> str:
-    text = "".join(x if _TYPESET.match(x) else _ascii(x) for x in label)
-    text = re.sub(r"[#$%&\\^_`{}~]", lambda match: f"{{\\char{ord(match[0])}}}", text)
+    text = re.sub(r"[#$%&\\^_`{}~]", lambda x: f"{{\\char{ord(x[0])}}}", latex_letters(label))
     return f"\\texttt{{{text}}}"
 
 

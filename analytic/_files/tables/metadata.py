@@ -59,7 +59,7 @@ def describe(plan: Plan, doubles: bool) -> dict[str, Any]:
 def comment_lines(metadata: dict[str, Any], mark: str) -> Iterator[str]:
     """`key: JSON`, in ASCII. A line that goes on ends in & and continues after `+: `."""
     for key, value in metadata.items():
-        text = inert_json(value) if key == "model" else json.dumps(value)
+        text = inert_json(value) if key in ("model", "labels") else json.dumps(value)
         while len(text) > _WIDTH:
             cut = text.rfind(" ", _WIDTH // 2, _WIDTH) + 1 or _WIDTH
             yield f"{mark} {key}: {text[:cut]}&\n"

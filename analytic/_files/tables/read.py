@@ -14,6 +14,7 @@ from ..._model.model import Model
 from ..disk import PathLike, decode, read_bytes
 from ..labels import Naming
 from ..model_file import from_data
+from .columns import is_columns, read_values
 from .layout import Layout
 from .metadata import FORMAT, checked, damaged, from_comments
 from .rows import parse_rows
@@ -81,6 +82,8 @@ def structured(data: bytes, path: PathLike) -> Table | None:
             _require_count(metadata, len(rows), path)
             return _table(metadata, model, layout, rows)
         found = from_comments(text, path)
+        if found is not None and is_columns(found):
+            return _from_values(found, read_values(text, _subject(found)[1], path), path)
         if found is None or (cells := _source_values(text)) is None:
             return None
         return _from_values(found, cells, path)

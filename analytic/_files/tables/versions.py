@@ -7,7 +7,7 @@ from typing import Any
 from ..._ingredients.laws import ScipyCounts
 from .plan import Plan
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 # Readers of format 1 would fail on these, or overlook them.
 _KINDS_SINCE_2 = {

@@ -17,7 +17,9 @@ from ..._core.parallel import in_order
 from ..._core.spelling import suggestion
 from ..._model.model import Model
 from ..disk import PathLike, atomic, prepare_file
-from .formats import FORMATS, Contents, underflows
+from . import columns
+from .contents import Contents
+from .formats import FORMATS, underflows
 from .journal import journal_for
 from .metadata import describe
 from .plan import Plan, compute
@@ -58,6 +60,8 @@ def write_plan(
         if writer.doubles and kind == "whole" and max(map(abs, extremes)) >= 2**63:
             raise LimitError(f"{column} is past the limit of this format's 64-bit integers")
     metadata = describe(plan, writer.doubles)
+    if format == columns.NAME:
+        metadata |= columns.record(plan.layout)
     target = prepare_file(destination) if isinstance(destination, str | Path) else None
     plan.probe()
     with journal_for(target, json.dumps(metadata)) as journal:

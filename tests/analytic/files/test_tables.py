@@ -75,7 +75,7 @@ def test_a_later_format_asks_for_an_upgrade(tmp_path):
     (path := tmp_path / "t.csv").write_text(
         (DATA / "tables-v1" / "table.csv")
         .read_text()
-        .replace("format_version: 1", "format_version: 3")
+        .replace("format_version: 1", "format_version: 99")
     )
     with pytest.raises(qr.InputError, match="upgrade"):
         qr.read_table(path)
