@@ -57,6 +57,7 @@ if _TYPE_CHECKING:
     from ._files.checker.report import Comparison
     from ._files.model_file import load_model
     from ._files.tables.read import read_table
+    from ._files.tables.sweep import sweep
     from ._files.tables.table import Table
     from ._files.tables.write import write_table
     from ._model.curves import under_resets
@@ -112,6 +113,7 @@ __all__ = [
     "load_model",
     "progress",
     "read_table",
+    "sweep",
     "under_resets",
     "write_table",
 ]
@@ -126,6 +128,7 @@ _DEFERRED = {
     "compare": "_files.checker.check",
     "load_model": "_files.model_file",
     "read_table": "_files.tables.read",
+    "sweep": "_files.tables.sweep",
     "under_resets": "_model.curves",
     "write_table": "_files.tables.write",
 }

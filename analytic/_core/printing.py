@@ -29,3 +29,8 @@ def trusted_text(value: float, error: float) -> str:
         return "0"
     mantissa, exponent = f"{abs(value):.{digits - 1}e}".split("e")
     return decimal_text(value < 0, mantissa.replace(".", ""), int(exponent), pad=False)
+
+
+def power_above(error: float) -> str:
+    """The least power of ten that bounds an error."""
+    return f"1e{math.ceil(math.log10(max(error, 1e-300)))}"

@@ -24,6 +24,12 @@ def grid(axes: Sequence[AnyAxis]) -> Iterator[tuple[Any, ...]]:
             yield (*head, value)
 
 
+def kind_of(name: str, naming: Naming) -> Kind:
+    if naming.covers(name) and not naming.axes:
+        return "label"
+    return "whole" if _WHOLE.fullmatch(name) else "real"
+
+
 class Layout:
     """`kinds` says what each column holds. A site on a lattice fills a column for each axis."""
 
@@ -31,10 +37,7 @@ class Layout:
         self.axes, self.naming = axes, naming
         self.kinds: dict[str, Kind] = {}
         for name in axes:
-            kind: Kind = "whole" if _WHOLE.fullmatch(name) else "real"
-            if naming.covers(name) and not naming.axes:
-                kind = "label"
-            self.kinds |= dict.fromkeys(naming.columns(name), kind)
+            self.kinds |= dict.fromkeys(naming.columns(name), kind_of(name, naming))
 
     def cells(self, point: Sequence[Any]) -> Sequence[Any]:
         """From a value for each axis."""

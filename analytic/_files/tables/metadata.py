@@ -29,17 +29,17 @@ _WIDTH = 96
 _ENTRY = re.compile(r"(?:#|%|!|//) ?([a-z_]+|\+): (.*)")
 
 
+def accuracy_note(digits: int | None, proven: bool, doubles: bool) -> str:
+    if digits is None:
+        cut = "" if doubles else "; only the digits above a value's error are written"
+        return f"estimated: the absolute error is below largest_error{cut}"
+    promise = "the nearest float64" if doubles else "the error is below one unit of the last digit"
+    return f"{'proven' if proven else 'estimated'}: {promise}"
+
+
 def describe(plan: Plan, doubles: bool) -> dict[str, Any]:
     model = to_data(plan.model)
     version = earliest_version(plan, model)
-    if plan.digits is None:
-        accuracy = "estimated: the absolute error is below largest_error"
-        accuracy += "" if doubles else "; only the digits above a value's error are written"
-    else:
-        accuracy = "proven: " if plan.proven else "estimated: "
-        accuracy += (
-            "the nearest float64" if doubles else "the error is below one unit of the last digit"
-        )
     return {
         "format": FORMAT,
         "format_version": version,
@@ -50,7 +50,7 @@ def describe(plan: Plan, doubles: bool) -> dict[str, Any]:
         "conventions": _CONVENTIONS + _LATER_CONVENTIONS * (version > 1),
         "method": plan.method,
         "digits": "float64" if doubles or plan.digits is None else plan.digits,
-        "accuracy": accuracy,
+        "accuracy": accuracy_note(plan.digits, plan.proven, doubles),
         "axes": {name: str(axis) for name, axis in plan.axes.items()},
         "row_count": plan.rows,
     }

@@ -14,6 +14,7 @@ from typing import IO, TYPE_CHECKING, Any
 from ..._core.errors import InputError, LimitError
 from ..._core.exact import quoted
 from ..._core.parallel import in_order
+from ..._core.printing import power_above
 from ..._core.spelling import suggestion
 from ..._model.model import Model
 from ..disk import PathLike, atomic, prepare_file
@@ -75,7 +76,7 @@ def write_plan(
         table = Contents(metadata, plan.layout, journal, name)
         if plan.digits is None:
             largest = max(values.error for values in journal)
-            metadata["largest_error"] = f"1e{math.ceil(math.log10(max(largest, 1e-300)))}"
+            metadata["largest_error"] = power_above(largest)
         if writer.doubles:
             if any(math.isinf(double) and text != "inf" for text, double in table.doubles()):
                 raise LimitError("a value overflows float64; use csv or json, which keep it")
