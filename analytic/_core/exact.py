@@ -77,7 +77,7 @@ def unbounded(value: object, name: str) -> Fraction:
     if isinstance(value, bool) or value is None:
         raise InputError(f"{name} must be a number, got {value}")
     try:
-        return _by_kind(value, name)
+        return _by_kind(unlabelled(value), name)
     except InputError:
         raise
     except OverflowError:
@@ -88,6 +88,8 @@ def unbounded(value: object, name: str) -> Fraction:
 
 
 def _by_kind(value: Any, name: str) -> Fraction:
+    if getattr(getattr(value, "dtype", None), "kind", None) == "m":
+        raise InputError(f"{name} must be a number without a unit, got {quoted(value)}")
     if isinstance(value, numbers.Rational):
         return Fraction(int(value.numerator), int(value.denominator))
     if isinstance(value, str | float | Decimal):
@@ -173,6 +175,13 @@ def whole(value: Number, name: str, least: int | None = None, most: int | None =
     return result.numerator
 
 
+def unlabelled(value: Any) -> Any:
+    """The NumPy array inside one of pandas or xarray; anything else as it is."""
+    if hasattr(value, "to_numpy") and hasattr(value, "ndim"):
+        return value.to_numpy()[()]
+    return value
+
+
 def is_many(value: object) -> bool:
     """Whether `value` is a collection of numbers and not one number."""
     return (
@@ -184,7 +193,7 @@ def is_many(value: object) -> bool:
 
 def each(value: Any, name: str, read: Callable[[Number, str], T]) -> tuple[T, ...]:
     """One number or a flat collection of them, each passed through `read`."""
-    if not is_many(value):
+    if not is_many(value := unlabelled(value)):
         return (read(value, name),)
     if isinstance(value, range):
         value = value[: MAX_POINTS + 1]

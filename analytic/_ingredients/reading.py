@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from typing import Any, Protocol, SupportsComplex, TypeAlias
 
 from .._core.errors import InputError, QrenewalError, QrenewalWarning, warn
-from .._core.exact import Number, quoted
+from .._core.exact import Number, quoted, unlabelled
 from .._core.lazy import Array, Sparse, np
 from .._core.limits import require_memory
 from .entries import Entries, as_float64, fits_float64, from_numbers, from_triplets, tidy_rows
@@ -151,6 +151,8 @@ def _nested(value: Any, name: str, spaces: list[Any], depth: int = 0) -> Any:
     """Nested lists, or an array. The dims of the QuTiP objects inside are added to `spaces`."""
     if isinstance(value, str | numbers.Number | np.generic):
         return value
+    _require_one_order(value, name)
+    value = unlabelled(value)
     if depth > 3:
         raise InputError(f"{name} must be a vector or a matrix, but it is nested more deeply")
     if isinstance(value, range):
@@ -181,6 +183,19 @@ def _nested(value: Any, name: str, spaces: list[Any], depth: int = 0) -> Any:
     if set(map(type, value)) <= {int, float, complex}:
         return value
     return [_nested(item, name, spaces, depth + 1) for item in value]
+
+
+def _require_one_order(value: Any, name: str) -> None:
+    """A matrix of pandas or xarray must not list the same levels in two orders."""
+    if not hasattr(value, "to_numpy") or getattr(value, "ndim", 0) != 2:
+        return
+    axes = value.axes if hasattr(value, "axes") else map(value.get_index, value.dims)
+    rows, columns = ([str(label) for label in axis] for axis in axes)
+    if rows != columns and sorted(rows) == sorted(columns):
+        raise InputError(
+            f"{name} has its rows in the order {quoted(rows)} and its columns in the order "
+            f"{quoted(columns)}; sort both alike"
+        )
 
 
 def _from_dense(value: Any, name: str) -> Entries:

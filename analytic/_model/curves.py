@@ -59,10 +59,11 @@ def under_resets(
     must be linear in the state, as an occupation, an expectation value or a density matrix is.
 
     Args:
-        curve: A function of time, or a pair (times, values) with times that rise from 0. A value
-            may be a number or an array. Samples are joined by splines; if that, or a function's
-            noise, leaves a doubt above 1e-6 of the curve's size, a warning says so. Samples at
-            each multiple of a discrete law's step are a curve in discrete time, as of a `Circuit`.
+        curve: A function of time, or a pair (times, values) with times that rise from 0, or an
+            array of pandas or xarray that is labelled by such times. A value may be a number
+            or an array. Samples are joined by splines; if that, or a function's noise, leaves a
+            doubt above 1e-6 of the curve's size, a warning says so. Samples at each multiple of a
+            discrete law's step are a curve in discrete time, as of a `Circuit`.
         waiting: The law of the intervals between resets.
         time: A number or a list. A list is the result's first axis, before those of a value.
         average: Under a discrete law, take the average over a period for the stationary value.
@@ -177,7 +178,23 @@ def _function_flight(
     return of_function(rows, first), expected.shape[1:]
 
 
+def _by_its_labels(curve: Any) -> tuple[Any, Any]:
+    """The times and the values in an array of pandas or xarray."""
+    if hasattr(curve, "dims"):
+        name = next((x for x in ("time", "t", *curve.dims) if x in curve.dims), None)
+        if name in curve.coords:
+            return curve[name], curve.transpose(name, ...)
+    elif hasattr(curve, "index") and not hasattr(curve.index, "step"):
+        # An index with a step is the row numbers that pandas supplies by itself.
+        return curve.index, curve
+    raise InputError(
+        "curve must have its times as its index or its coordinate; or give a pair (times, values)"
+    )
+
+
 def _samples(curve: Any) -> tuple[Array, Array]:
+    if hasattr(curve, "to_numpy"):
+        curve = _by_its_labels(curve)
     if not isinstance(curve, tuple | list | np.ndarray) or len(curve) != 2:
         raise InputError(f"curve must be a function or a pair (times, values), got {quoted(curve)}")
     times, values = _numbers(curve[0], "the times of curve"), _numbers(curve[1], "its values")

@@ -95,6 +95,11 @@ class Model(InTime, OfTheState, AtLateTimes, OfDetection):
         self.waiting = waiting if isinstance(waiting, WaitingLaw | None) else law_from(waiting)
         require_consistent(self)
 
+    def _repr_html_(self) -> str:
+        from .display import html
+
+        return html(self)
+
     def replace(self, /, **parameters: Number) -> Self:
         """A copy with some numbers changed. The names are those that `--set` takes.
 

@@ -7,7 +7,7 @@ from fractions import Fraction
 from typing import Any, NamedTuple
 
 from .._core.errors import InputError
-from .._core.exact import Number, each, is_many, nonnegative, quoted, show, whole
+from .._core.exact import Number, each, is_many, nonnegative, quoted, show, unlabelled, whole
 from .._core.lazy import np
 from .._core.limits import MAX_DETECTION_ORDER, MAX_DIGITS, MAX_ORDER
 from .._core.spelling import nearest, suggestion
@@ -103,6 +103,7 @@ def check_arguments(name: str, given: Mapping[str, Any]) -> None:
 
 def is_list_of_matrices(value: Any) -> bool:
     """As against one matrix, which may be a list of rows."""
+    value = unlabelled(value)
     if not isinstance(value, list | tuple | np.ndarray) or not getattr(value, "shape", value):
         return False
     if isinstance(value, np.ndarray) and value.dtype != object:
@@ -118,8 +119,11 @@ def check_digits(digits: Number) -> int:
 
 
 def given_only(arguments: Mapping[str, Any]) -> dict[str, Any]:
+    """Without the arguments that were left out, and with coordinates as plain arrays."""
     return {
-        key: value for key, value in arguments.items() if value is not None and value is not False
+        key: unlabelled(value) if key in COORDINATES else value
+        for key, value in arguments.items()
+        if value is not None and value is not False
     }
 
 

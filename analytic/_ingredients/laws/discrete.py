@@ -137,7 +137,7 @@ class Discrete(FinitelyMany):
     """
 
     def __init__(self, intervals: Mapping[Any, Number]) -> None:
-        if not isinstance(intervals, Mapping) or not intervals:
+        if not callable(getattr(intervals, "items", None)) or not len(intervals):
             raise InputError(
                 "intervals must map each interval to its probability, such as {2: 0.5, 5: 0.5}, "
                 f"got {quoted(intervals)}"
