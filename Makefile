@@ -11,13 +11,17 @@ BIN := $(VENV)/bin
 FOLDERS := $(shell find analytic derivations figures -type d -not -name __pycache__)
 INSTALL := $(BIN)/python -m pip install --quiet --config-settings editable_mode=strict
 
-.PHONY: reproduce test soak lint format bench gallery install clean
+.PHONY: reproduce test docs soak lint format bench gallery install clean
 
 reproduce: install
 	$(BIN)/qrenewal reproduce --out "$(OUT)"
 
 test: $(VENV)/.dev
 	$(BIN)/python -m pytest -n auto
+
+docs: $(VENV)/.docs
+	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning --doctree-dir build/doctrees docs "$(OUT)/manual"
+	@echo "open $(OUT)/manual/index.html"
 
 soak: $(VENV)/.dev
 	PYTHONPATH=tests $(BIN)/python -m differential --cases $(CASES) --seed $(SEED) --further $(FURTHER) $(if $(ONLY),--only $(ONLY))
@@ -49,6 +53,10 @@ $(VENV)/.installed: pyproject.toml $(FOLDERS) | $(BIN)/python
 
 $(VENV)/.dev: pyproject.toml $(FOLDERS) | $(BIN)/python
 	$(INSTALL) --editable ".[dev]"
+	touch $@ $(VENV)/.installed
+
+$(VENV)/.docs: pyproject.toml $(FOLDERS) | $(BIN)/python
+	$(INSTALL) --editable ".[docs]"
 	touch $@ $(VENV)/.installed
 
 clean:

@@ -6,6 +6,7 @@ import shlex
 
 import pytest
 
+import qrenewal
 from qrenewal import derivations
 from support import ROOT
 
@@ -46,3 +47,15 @@ def test_links_and_named_tests_exist():
 def test_every_derivation_is_in_the_manual():
     text = (ROOT / "docs" / "derivations.md").read_text("utf-8")
     assert [name for name in derivations.catalogue() if f"`{name}`" not in text] == []
+
+
+def test_every_public_name_is_in_the_reference():
+    text = "".join(page.read_text("utf-8") for page in (ROOT / "docs" / "api").glob("*.rst"))
+    listed = set(re.findall(r"auto(?:class|function|exception|method):: (\S+)", text))
+    methods = {f"Model.{name}" for name in dir(qrenewal.Model) if not name.startswith("_")}
+    assert listed == {*qrenewal.__all__, *methods} - {"__version__"}
+
+
+def test_the_readme_leads_to_every_page():
+    linked = set(re.findall(r"\]\(docs/([\w-]+\.md)", PAGES[0].read_text("utf-8")))
+    assert linked == {page.name for page in PAGES[1:]} - {"index.md"}
