@@ -7,18 +7,18 @@ from argparse import Namespace
 from contextlib import nullcontext, suppress
 
 from .._core.balls import to_text
-from .._core.errors import AccuracyError, LimitError
+from .._core.errors import AccuracyError, LimitError, UnsupportedError
 from .._core.printing import DEFAULT_DIGITS, trusted_digits, trusted_text
 from .._core.progress import progress
 from .._model.event_times import as_text
 from .._model.quantities import check_digits
 from .._model.request import Request
+from .._solvers.table import quick_digits
 from . import models
 from . import options as shared
 
-# A float64 value with fewer good digits than this is computed again in balls, if that is quick.
+# A float64 value with fewer good digits than this falls short of what is printed.
 _ENOUGH_DIGITS = 11
-_SMALL_SYSTEM = 40
 
 
 def declare(parser: shared.Parser) -> None:
@@ -33,10 +33,10 @@ def _text(request: Request, digits: str | None) -> str:
         count = DEFAULT_DIGITS if digits is None else check_digits(digits)
         return to_text(request.balls(count)[0], count)
     value, error = (float(part[0]) for part in request.floats())
-    small = getattr(request.problem.system, "dimension", 0) <= _SMALL_SYSTEM
-    if trusted_digits(value, error) < _ENOUGH_DIGITS and request.proven and small:
-        with suppress(AccuracyError, LimitError):
-            return to_text(request.balls(DEFAULT_DIGITS, most_extra=500)[0], DEFAULT_DIGITS)
+    short = trusted_digits(value, error) < _ENOUGH_DIGITS
+    if short and (offer := quick_digits(request.problem, request.queries[0])):
+        with suppress(AccuracyError, LimitError, UnsupportedError):
+            return to_text(request.balls(DEFAULT_DIGITS, offer.most_extra_bits)[0], DEFAULT_DIGITS)
     if error and not trusted_digits(value, error):
         shared.note(f"the value is zero to within {20 * error:.0e}")
     return trusted_text(value, error)

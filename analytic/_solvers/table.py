@@ -8,11 +8,15 @@ from importlib import import_module
 from itertools import groupby
 from typing import NamedTuple
 
-from .._core.balls import DOUBLE_BITS, certify, to_float
+from flint import acb
+
+from .._core.balls import DOUBLE_BITS, Ball, ball, certify, to_float
 from .._core.errors import AccuracyError, LimitError, QrenewalError, UnsupportedError
 from .._core.lazy import np
 from .._core.printing import DEFAULT_DIGITS
+from .._ingredients.interrupted import innermost
 from .._ingredients.laws import is_irregular
+from .._ingredients.systems import FiniteSystem
 from .existence import require_defined
 from .problem import Problem
 from .query import EPSILON, TINY, Estimate, Kind, Query
@@ -22,6 +26,10 @@ from .route import Balls, Floats, Offer, Reduction, SharedLimit
 QUICK_SECONDS = 3.0
 # One that is quicker than this is taken even without asking its rivals, which would take as long.
 INSTANT_SECONDS = 0.01
+# Digits that only stand in for float64 may raise their precision by this many bits.
+SPARE_BITS = 500
+# A value below 2^this is 0 in float64, so it needs no relative accuracy.
+_UNDERFLOW = -1080
 
 
 class Route(NamedTuple):
@@ -53,7 +61,7 @@ _LATE: tuple[Kind, ...] = ("stationary", "decay-rate", *_DETECTION)
 _RENEWAL: tuple[Kind, ...] = ("evolution", *_LATE)
 _CHAIN: tuple[Kind, ...] = ("evolution", "stationary", "decay-rate", "relaxation")
 
-# The classes of problems, by name so that none has to be imported.
+# The classes of problems, by name so that none has to be imported. A test holds the names.
 _ANY, _ON_CHAIN, _LATTICE, _SITES = "Problem", "ChainProblem", "LatticeProblem", "SiteProblem"
 _CLOSED, _OPEN, _NESTED = "FiniteProblem", "OpenProblem", "NestedProblem"
 _FOLLOWED, _FINITE = f"{_OPEN} {_NESTED}", f"{_CLOSED} {_OPEN} {_NESTED}"
@@ -107,8 +115,8 @@ ROUTES = (
     Route("open.march", "density matrices from date to date", _FINITE, (*_IN_TIME, "detection-at"), rival=True),
     Route("open.counting", "a copy of the state for each count of attempts", _NESTED, ("detection-at", "detection-attempts")),
     Route("nested.renewal", "renewal equation on the inner model's curves", _NESTED, (*_RENEWAL, "laplace")),
-    Route("certified.route", "exact invariant spaces and ball arithmetic", _FINITE, (*_RENEWAL, "laplace")),
-    Route("certified.inversion", "Laplace transform at high precision", _FINITE, _IN_TIME, irregular=False),
+    Route("certified.route", "exact invariant spaces and ball arithmetic", _FINITE, (*_RENEWAL, "laplace", "detection-density")),
+    Route("certified.inversion", "Laplace transform at high precision", _FINITE, (*_IN_TIME, "detection-density"), irregular=False),
     Route("certified.relaxation", "the difference from the stationary state", _FINITE, ("relaxation",)),
 )
 # fmt: on
@@ -127,6 +135,9 @@ def _choice(route: Route, problem: Problem, query: Query) -> Choice | None:
     if offer is None or (query.digits is not None and not isinstance(offer, Balls)):
         return None
     assert not isinstance(offer, Reduction)
+    if query.digits is not None and isinstance(innermost(problem.system), FiniteSystem):
+        zeros = import_module(".certified.zeros", __package__)
+        offer = offer._replace(solve=zeros.WithZeros(problem, query, offer.solve))
     return Choice(route.name, offer)
 
 
@@ -229,13 +240,34 @@ def best(problem: Problem, query: Query) -> Choice:
     return next(choices(problem, query))
 
 
+def _nearest(value: Ball) -> float | complex:
+    if isinstance(value, acb):
+        return complex(_nearest(value.real), _nearest(value.imag))
+    return 0.0 if 0 in value else to_float(value)
+
+
 def rounded(offer: Balls, rows: int) -> Estimate:
     """The doubles that are nearest to the true values."""
-    balls = certify(offer.solve, DOUBLE_BITS, offer.most_extra_bits)
-    values = np.array([to_float(x) for x in balls]).reshape(rows, -1)
+    balls: list[Ball] = []
+
+    def above_underflow() -> list[Ball]:
+        balls[:] = offer.solve()
+        return [x for x in balls if not abs(x) < ball(2) ** _UNDERFLOW]
+
+    certify(above_underflow, DOUBLE_BITS, offer.most_extra_bits)
+    values = np.array(list(map(_nearest, balls))).reshape(rows, -1)
     if np.isinf(values).any():
         raise LimitError("the value is past the limit of float64, about 1e308; ask for digits")
     return Estimate(values, np.abs(values) * EPSILON / 2 + 5e-324)
+
+
+def quick_digits(problem: Problem, query: Query) -> Balls | None:
+    """What stands in where float64 falls short: the route for digits, if that is quick."""
+    with suppress(QrenewalError):
+        offer = best(problem, query._replace(digits=DEFAULT_DIGITS)).offer
+        if isinstance(offer, Balls) and offer.seconds <= QUICK_SECONDS:
+            return offer._replace(most_extra_bits=min(offer.most_extra_bits, SPARE_BITS))
+    return None
 
 
 def floats(problem: Problem, query: Query) -> Estimate:
@@ -249,10 +281,12 @@ def floats(problem: Problem, query: Query) -> Estimate:
             return Estimate(values, np.maximum(error, TINY))
         except (AccuracyError, LimitError) as failure:
             failures.append(failure)
-    if query.kind == "decay-rate":
-        # Where float64 has not resolved it, a route for digits often does so quickly.
-        with suppress(QrenewalError):
-            offer = best(problem, query._replace(digits=DEFAULT_DIGITS)).offer
-            if isinstance(offer, Balls) and offer.seconds <= QUICK_SECONDS:
-                return rounded(offer, len(query.points))
+    # A route for digits may ask for the float64 answer in turn, which has just failed.
+    if not problem.shared.get(key := (quick_digits, query.kind)):
+        problem.shared[key] = True
+        with suppress(AccuracyError, LimitError, UnsupportedError):
+            if (digits := quick_digits(problem, query)) is not None:
+                estimate = rounded(digits, len(query.points))
+                problem.shared[key] = False
+                return estimate
     raise _most_useful(failures)

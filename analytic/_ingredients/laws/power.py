@@ -10,6 +10,7 @@ from ..._core.balls import Ball, ball
 from ..._core.exact import Number, positive
 from ..._core.lazy import Array, np
 from .base import WaitingLaw
+from .power_transform import power_transform
 from .structure import Delayed
 
 
@@ -63,8 +64,7 @@ class _PowerLaw(WaitingLaw):
         return value
 
     def _ball_transform(self, s: Ball) -> list[Delayed]:
-        x, alpha = s * ball(self.scale), ball(self.alpha)
-        return [Delayed(self._delay, alpha * x.hypgeom_u(1, 1 - alpha))]
+        return [Delayed(self._delay, power_transform(self.alpha, s * ball(self.scale)))]
 
     def _scaled(self, factor: Fraction) -> Self:
         return self._replace(scale=self.scale * factor)

@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable, Mapping
 from fractions import Fraction
 from functools import lru_cache
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 from flint import acb, acb_mat, acb_poly, arb, arb_mat, fmpq_poly
 
@@ -19,11 +19,11 @@ from ..._ingredients.laws import (
     Periodic,
     WaitingLaw,
     Weibull,
-    ball_transform_of,
     moment_of,
     period_of,
     stages_of,
 )
+from ..._ingredients.laws.structure import HasBallTransform
 from .rational import Rational, total
 from .weibull import weibull_transform
 
@@ -87,7 +87,9 @@ def _transform(law: WaitingLaw, z: Ball) -> Ball:
         return acb(1)
     if isinstance(law, Weibull):
         return weibull_transform(law, z)
-    return total(x * (-z * ball(delay)).exp() for delay, x in ball_transform_of(law, z) or ())
+    # Every other built-in law has it, and asking that each time would take as long as the answer.
+    parts = cast("HasBallTransform", law)._ball_transform(z)
+    return total(x * (-z * ball(delay)).exp() if delay else x for delay, x in parts)
 
 
 def _difference(law: WaitingLaw, z: Ball, power: int, step: Ball) -> Ball:

@@ -17,10 +17,10 @@ from ..finite.ball_powers import powers, row_norm
 from ..query import Readout
 from .averages import Calculus, elementary, is_elementary, spectral, weights_of
 from .maps import from_coordinates, functionals, objects
-from .rational import is_zero, stacked, total
+from .rational import stacked, total
 from .realisation import Realisation
 from .setting import Setting
-from .space import Space, Verdict, all_of, positivity
+from .space import Snapshot, Space, Verdict, all_of, may_be_zero, positivity
 from .stages import Stages, column
 from .tails import tail_of
 
@@ -49,6 +49,9 @@ class Dense(Space):
         self.flight = cache(self._flight)  # type: ignore[method-assign]
         self._unique = False
         self._resolvents: dict[tuple[int, Fraction], tuple[Ball, Ball]] = {}
+
+    def generate(self, x: Ball) -> Ball:
+        return self.generator * x
 
     def _flight(self, time: Fraction) -> Ball:
         if self.setting.step is not None:
@@ -224,7 +227,7 @@ class Dense(Space):
             return Verdict(after.converges, during.trace)
         return Verdict(all_of([after.converges, during.converges]), during.trace)
 
-    def staged(self, times: Sequence[Fraction], order: int | None) -> list[Ball]:
+    def staged(self, times: Sequence[Fraction], order: int | None) -> list[Snapshot]:
         return self.stages.followed(*self.stages.equation(order), times)
 
     @cached_property
@@ -241,7 +244,7 @@ class Dense(Space):
         if not settled[0, 0].is_finite():
             settled = self.stages.spread(self.event(self.interval(ball(0)) * self._fixed()))
         damped = generator - border * (2 * row_norm(generator))
-        return self.stages.followed(damped, start - settled, times)
+        return [x.state for x in self.stages.followed(damped, start - settled, times)]
 
     def repeated(self, operator: Ball, acting: Fraction, counts: Sequence[int]) -> list[Ball]:
         step = (self.channel * ball(acting) + ball(1 - acting)) * operator
@@ -254,16 +257,13 @@ class Dense(Space):
     def matrix(self, x: Ball) -> Ball:
         return from_coordinates((type(x)(self._readable) * x).entries(), self.exact.size)
 
-    def sharpened(self, readout: Readout, values: list[Ball], settled: bool) -> list[Ball]:
-        unsure = [i for i, x in enumerate(values) if x.is_finite() and 0 in x and not x.is_zero()]
-        if not unsure or readout.kind == "purity":
+    def sharpened(self, readout: Readout, values: list[Ball]) -> list[Ball]:
+        unsure = [i for i, x in enumerate(values) if x.is_finite() and may_be_zero(x)]
+        if not (unsure and self._unique) or readout.kind == "purity":
             return values
-        rows = {i: functionals(self.setting.levels.system, readout, i) for i in unsure}
-        zeros = {i for i in unsure if is_zero(rows[i] * self._readable)}
-        unique = settled and self._unique
-        if unique and len(zeros) < len(unsure) and self.exact.spares(stacked(rows.values())):
-            zeros = set(unsure)
-        return [x * 0 if i in zeros else x for i, x in enumerate(values)]
+        rows = stacked(functionals(self.setting.levels.system, readout, i) for i in unsure)
+        spared = self.exact.spares(rows)
+        return [x * 0 if spared and i in unsure else x for i, x in enumerate(values)]
 
     @cached_property
     def _basis_norm(self) -> Ball:

@@ -1,4 +1,4 @@
-"""The state at given times, under exponential stages or on the dates of a discrete law."""
+"""The state at given times, under exponential stages, a uniform law or a discrete one."""
 
 from __future__ import annotations
 
@@ -10,11 +10,19 @@ from ..._core.balls import Ball, ball
 from ..._core.errors import LimitError
 from ..._core.progress import tracked
 from ..._ingredients.channels import ResetChannel
-from ..._ingredients.laws import Geometric, WaitingLaw, period_of, poisson_rate_of, step_of
-from .averages import weights_of
+from ..._ingredients.laws import (
+    Geometric,
+    WaitingLaw,
+    period_of,
+    poisson_rate_of,
+    stages_of,
+    step_of,
+)
+from . import uniform
+from .averages import is_elementary, weights_of
 from .rational import total
 from .setting import Setting
-from .space import FEW_STEPS, Space
+from .space import FEW_STEPS, Snapshot, Space
 
 MOST_DATES = 10**5
 
@@ -123,4 +131,23 @@ def states(space: Space, times: Sequence[Fraction], order: int | None) -> list[B
             space.repeated(space.flight(grid[0]), grid[1], counts), counts, ages, strict=True
         )
         return [_flown(space, age, x) * int(order in (None, n)) for x, n, age in found]
-    return _on_dates(space, times, order) if step_of(law) else space.staged(times, order)
+    if step_of(law):
+        return _on_dates(space, times, order)
+    return [x.state for x in _snapshots(space, times, order)]
+
+
+def _snapshots(space: Space, times: Sequence[Fraction], order: int | None) -> list[Snapshot]:
+    if stages_of(space.law):
+        return space.staged(times, order)
+    return uniform.snapshots(space, times, order)
+
+
+def densities(space: Space, times: Sequence[Fraction]) -> list[Ball]:
+    if space.law is None or space.setting.levels.keeps_trace:
+        return [space.density(Snapshot(x, x * 0)) for x in states(space, times, None)]
+    return list(map(space.density, _snapshots(space, times, None)))
+
+
+def is_followed(setting: Setting, times: Sequence[Fraction]) -> bool:
+    """Whether `states` takes this law at these times."""
+    return is_elementary(setting.law) or uniform.is_quickest(setting, max(times))

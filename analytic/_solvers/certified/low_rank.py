@@ -16,7 +16,7 @@ from ..._ingredients.laws import stages_of
 from .parts import Cut, Parts
 from .rational import total
 from .setting import Setting
-from .space import Space, Verdict, all_of, positivity
+from .space import Snapshot, Space, Verdict, all_of, positivity
 from .spectrum import orthonormal
 
 _midpoints: Ball = np.frompyfunc(acb.mid, 1, 1)
@@ -98,10 +98,6 @@ class LowRank(Space):
         square, basis = self.square(x), self.basis
         return square if basis is None else basis * square * ball_dagger(basis)
 
-    def generate(self, x: Array) -> Array:
-        """𝓛 x."""
-        raise NotImplementedError
-
     def combination(self, terms: Sequence[Term], factors: Sequence[Ball]) -> Array:
         x = np.full(self.size**2, acb(0), dtype=object)
         for (state, _), factor in zip(terms, factors, strict=True):
@@ -110,7 +106,11 @@ class LowRank(Space):
 
     def event(self, x: Array) -> Array:
         image = self.combination(self.terms, [effect.dot(x) for _, effect in self.terms])
-        return np.asarray(image + x * ball(self.idle)) if self.idle else image
+        return (
+            np.asarray(image + (x if self.idle == 1 else x * ball(self.idle)))
+            if self.idle
+            else image
+        )
 
     def lost(self, x: Array) -> Ball:
         if self.setting.levels.keeps_trace:
@@ -138,7 +138,7 @@ class LowRank(Space):
             matrix = self.square(y - self.start) + (inside if cuts[0].complement else 1 - inside)
         return Verdict(positivity(matrix), trace)
 
-    def staged(self, times: Sequence[Fraction], order: int | None) -> list[Ball]:
+    def staged(self, times: Sequence[Fraction], order: int | None) -> list[Snapshot]:
         stages, rate = stages_of(self.law) or (1, Fraction(0))
 
         def flow(x: list[Array]) -> list[Array]:
@@ -148,7 +148,7 @@ class LowRank(Space):
 
         start = [self.start] + [self.start * 0] * (stages * (1 + (order or 0)) - 1)
         states = self.flowed(flow, self.norm + 2 * float(rate), start, times)
-        return [total(x[-stages:]) for x in states]
+        return [Snapshot(total(x[-stages:]), x[-1] * ball(rate)) for x in states]
 
     def centred(self, x: Array) -> tuple[Array, Ball]:
         return _midpoints(x), 2 * sum(y.rad() for y in x.tolist())

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._core.errors import LimitError
-from ..._ingredients.laws import stages_of, step_of
+from ..._ingredients.laws import mean_of, stages_of, step_of
 from ..._ingredients.systems import System
 from ..query import Query
 from .averages import is_elementary, weights_of
@@ -21,8 +21,9 @@ from .in_time import atoms_until, dates_until, forgets, grid_of
 from .parts import Parts, bright, parts_of, visited
 from .realisation import observed, reached
 from .refined import Refined
-from .setting import Setting
-from .space import STEP_BITS, Space, flow_terms
+from .setting import ENDLESS, Setting
+from .space import SPAN, STEP_BITS, Space, flow_terms
+from .uniform import Grid
 
 MAX_SECONDS = 900
 # The most rows of a whole matrix, and the most levels in an eigenbasis or of an open system.
@@ -41,27 +42,30 @@ _MEASURED_BITS, _COST_EXPONENT = 256, 1.3
 _SOLVE, _EXPONENTIAL, _SECANTS = 4, 20, 8
 # A round of refinement gains about this many bits.
 _ROUND_BITS = 40
-_ENDLESS, _FLOAT_OCTAVES = 10**30, 1000
+_FLOAT_OCTAVES = 1000
 
 
 class Plan(NamedTuple):
     """`build` gives None where nothing can be lost. It needs `lost_bits` more than the answer.
 
-    Of the `seconds`, a solve at one more value of s takes `each`.
+    Of the `seconds`, a solve at one more value of s takes `each`, and an operator with an event on
+    one more state takes `step`.
     """
 
     build: Callable[[], Space | None]
     seconds: float
     each: float
+    step: float
     lost_bits: int = 0
 
     def at(self, bits: int) -> Plan:
         factor = max(1, (bits + self.lost_bits) / _MEASURED_BITS) ** _COST_EXPONENT
-        return self._replace(seconds=self.seconds * factor, each=self.each * factor)
+        costs = (x * factor for x in (self.seconds, self.each, self.step))
+        return Plan(self.build, *costs, self.lost_bits)
 
 
 def _capped(value: Fraction | int) -> float:
-    return float(min(value, _ENDLESS))
+    return float(min(value, ENDLESS))
 
 
 def _solves(query: Query) -> int:
@@ -84,18 +88,6 @@ def _steps(setting: Setting, query: Query) -> float:
     return len(dates_until(law, end)) * (1 + len(atoms_until(law, end))) * (1 + (query.order or 0))
 
 
-def generator_norm(setting: Setting) -> float:
-    """About that of 𝓛."""
-    system = setting.levels.system
-    rates = [2 * system._sparse_hamiltonian()]
-    if isinstance(system, System):
-        rates += [] if system.loss is None else [system.loss.sparse]
-        squares = [abs(x.sparse.conj().T @ x.sparse) for x in system.jumps]
-        rates += [2 * sum(squares[1:], squares[0])] if squares else []
-    own = sum(float(abs(x).sum(axis=0).max()) for x in rates)
-    return own + sum(2 * _capped(layer.rate) for layer in setting.layers)
-
-
 def _copies(setting: Setting, query: Query) -> float:
     """Of the state, where the master equation of the stages is followed in time; else 0."""
     stages = stages_of(setting.law)
@@ -108,11 +100,27 @@ def _staged_terms(setting: Setting, query: Query, bits: int) -> float:
     """Of Taylor's series in time, for all copies of the state."""
     if not (copies := _copies(setting, query)) or not (stages := stages_of(setting.law)):
         return 0
-    span = (generator_norm(setting) + 2 * _capped(stages[1])) * _capped(max(query.points))
+    span = (setting.norm + 2 * _capped(stages[1])) * _capped(max(query.points))
     return copies * len(query.points) * flow_terms(span / len(query.points), bits)
 
 
-def _dense(setting: Setting, query: Query) -> Plan | None:
+def _cell_terms(setting: Setting, query: Query, bits: int) -> float:
+    """Of Taylor's series on all cells of a uniform law, each counted as two steps."""
+    if query.kind != "evolution" or not (grid := Grid.of(setting)):
+        return 0
+    cells, passes = _capped(max(query.points) // grid.width + 1), 1 + _capped(query.order or 0)
+    if query.order is not None:
+        cells = passes * min(cells, passes * (grid.high - grid.low))
+    return 2 * cells * grid.terms(bits)
+
+
+def _cancelled(setting: Setting, query: Query) -> int:
+    """The bits that a cell of a uniform law cancels."""
+    grid = Grid.of(setting) if query.kind == "evolution" else None
+    return math.ceil(STEP_BITS * grid.norm * grid.width / SPAN) if grid else 0
+
+
+def _dense(setting: Setting, query: Query, bits: int) -> Plan | None:
     rows, law = setting.blocks * setting.levels.size**2, setting.law
     if rows > MOST_ROWS:
         return None
@@ -126,14 +134,15 @@ def _dense(setting: Setting, query: Query) -> Plan | None:
         seconds = (
             product * squarings * (_copies(setting, query) ** 3 or flights + len(query.points))
         )
+    step, terms = 3 * _BALL * rows + 8 * _PRODUCT * rows**2, _cell_terms(setting, query, bits)
     if query.kind == "evolution" and not grid_of(law, query.order):
-        seconds += _steps(setting, query) * (10 * _BALL * rows + 4 * _PRODUCT * rows**2)
+        seconds += (_steps(setting, query) + terms) * step
 
     def build() -> Space | None:
         exact = setting.once(observed if query.kind in TOTALS else reached)
         return Dense(setting, exact) if exact.embed.ncols() else None
 
-    return Plan(build, seconds + 30 * _BALL * rows**2, each)
+    return Plan(build, seconds + 30 * _BALL * rows**2, each, step, _cancelled(setting, query))
 
 
 def _eigen(setting: Setting, parts: Parts, query: Query, bits: int) -> Plan:
@@ -143,7 +152,7 @@ def _eigen(setting: Setting, parts: Parts, query: Query, bits: int) -> Plan:
     each = size**2 * (10 * _BALL if is_elementary(setting.law) else _TRANSFORM)
     seconds = (_EIGENBASIS + 16 * _PRODUCT * (count + len(query.points))) * size**3
     if _is_stepwise(query):
-        seconds += event * (_steps(setting, query) + terms)
+        seconds += event * (_steps(setting, query) + terms + _cell_terms(setting, query, bits))
     else:
         each += 4 * _PRODUCT * (_SOLVE * parts.rank(size) ** 3 + (count * size) ** 2) + 4 * event
 
@@ -151,7 +160,8 @@ def _eigen(setting: Setting, parts: Parts, query: Query, bits: int) -> Plan:
         found = setting.once(bright if query.kind in (*TOTALS, "detection-at") else visited)
         return Eigen(setting, found) if any(found.space.pieces) else None
 
-    return Plan(build, seconds + each * _solves(query), each, STEP_BITS * bool(terms))
+    lost_bits = STEP_BITS if terms else _cancelled(setting, query)
+    return Plan(build, seconds + each * _solves(query), each, event, lost_bits)
 
 
 def _can_be_refined(setting: Setting, parts: Parts, query: Query) -> bool:
@@ -170,14 +180,14 @@ def _refined(setting: Setting, parts: Parts, query: Query, bits: int) -> Plan | 
     if not _can_be_refined(setting, parts, query):
         return None
     size, law, system = setting.levels.size, setting.law, setting.levels.system
-    stages, weights, norm = stages_of(law), weights_of(law), generator_norm(setting)
+    stages, weights, norm = stages_of(law), weights_of(law), setting.norm
     assert isinstance(system, System)
     filled = sum(x.sparse.nnz > 2 * size for x in system.jumps)
     term = 8 * _PRODUCT * size**3 * (1 + filled) + 10 * _BALL * size**2
     interval = flow_terms(norm * _capped(max(weights) if weights else step_of(law) or 0), bits)
     if law is not None and not (stages or weights or query.kind == "evolution"):
         longest = law.inverse_survival(np.array([2.0 ** -min(bits, _FLOAT_OCTAVES)])).item()
-        interval = flow_terms(min(norm * longest * max(1, bits / _FLOAT_OCTAVES), _ENDLESS), bits)
+        interval = flow_terms(min(norm * longest * max(1, bits / _FLOAT_OCTAVES), ENDLESS), bits)
     interval += _capped(stages[0]) * bits / _ROUND_BITS if stages else 0
     each = term * interval * (parts.rank(size) + 2) + _FACTORISATION * size**6 * bool(
         stages or law is None
@@ -187,8 +197,16 @@ def _refined(setting: Setting, parts: Parts, query: Query, bits: int) -> Plan | 
         terms = _staged_terms(setting, query, bits) + (1 + _steps(setting, query)) * interval
         if in_time and not step_of(law) and not _copies(setting, query):
             terms += sum(flow_terms(norm * _capped(t), bits) for t in query.points)
+        if law and (cell_terms := _cell_terms(setting, query, bits)):
+            terms = cell_terms * flow_terms(2 * norm * mean_of(law).value, bits)
         seconds = term * terms
-    return Plan(lambda: Refined(setting, parts), seconds, each, STEP_BITS * (in_time or not stages))
+    return Plan(
+        lambda: Refined(setting, parts),
+        seconds,
+        each,
+        term * interval,
+        STEP_BITS * (in_time or not stages),
+    )
 
 
 def deflates(setting: Setting, query: Query) -> bool:
@@ -200,7 +218,7 @@ def deflates(setting: Setting, query: Query) -> bool:
 
 def plans(setting: Setting, query: Query, bits: int) -> list[Plan]:
     """The best first, or `LimitError`."""
-    size, found = setting.levels.size, [_dense(setting, query)]
+    size, found = setting.levels.size, [_dense(setting, query, bits)]
     simple = setting.step is None and not setting.layers
     fits = size <= (MOST_CLOSED if setting.closed else MOST_OPEN)
     if (

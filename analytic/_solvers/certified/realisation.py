@@ -79,6 +79,15 @@ class Realisation:
         """Unit columns for the rows, or the columns, that have an entry in doubt."""
         return units(sorted({place[axis] for place in self.doubts}), self.start.nrows())
 
+    def losses(self, setting: Setting) -> Rational:
+        """Rows that are all zero on a state that loses no trace."""
+        rows = [self.doubtful(1).transpose()]
+        if not setting.levels.keeps_trace:
+            rows.append(self.trace - self.trace * self.event.known)
+        if setting.problem.leaks:
+            rows.append(self.trace * self.generator.known)
+        return stacked(rows)
+
     @cached_property
     def resting(self) -> Rational:
         """The states that neither a flight nor an event changes."""
@@ -198,13 +207,8 @@ def reached(setting: Setting) -> Realisation:
 def observed(setting: Setting) -> Realisation:
     """Only the rates of loss can be read from it, and not the trace."""
     whole = setting.once(reached)
-    rows = [whole.doubtful(1).transpose()]
-    if not setting.levels.keeps_trace:
-        rows.append(whole.trace - whole.trace * whole.event.known)
-    if setting.problem.leaks:
-        rows.append(whole.trace * whole.generator.known)
     maps = [whole.within(x).transpose() for x in (whole.generator, whole.event)]
-    seen, lift = invariant_space(maps, (stacked(rows) * whole.embed).transpose())
+    seen, lift = invariant_space(maps, (whole.losses(setting) * whole.embed).transpose())
     return replace(
         whole, embed=whole.embed * lift.transpose(), select=seen.transpose() * whole.select
     )

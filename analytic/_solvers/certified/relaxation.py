@@ -9,7 +9,7 @@ from typing import cast
 
 import numpy as np
 
-from ..._core.balls import DOUBLE_BITS, Ball, ball, certify, to_float
+from ..._core.balls import Ball
 from ..._core.errors import AccuracyError, LimitError, UnsupportedError
 from ..._ingredients.laws import poisson_rate_of
 from .. import table
@@ -24,8 +24,6 @@ from .in_time import forgets
 from .setting import Setting
 
 _DOUBLE_DIGITS = 17
-# A difference below 2^this is 0 in float64, so an exact zero needs no more precision than that.
-_UNDERFLOW = -1030
 # Up to this many levels, an eigenbasis in float64 takes seconds.
 _MOST_LEVELS = 3000
 
@@ -56,18 +54,6 @@ def _in_balls(problem: Problem, query: Query) -> Balls:
 
     proven = early.proven and late.proven
     return Balls(solve, early.seconds + late.seconds, proven, early.most_extra_bits)
-
-
-def _rounded(offer: Balls, rows: int) -> Estimate:
-    values: list[Ball] = []
-
-    def with_floor() -> list[Ball]:
-        values[:] = offer.solve()
-        return [abs(x) + ball(2) ** _UNDERFLOW for x in values]
-
-    certify(with_floor, DOUBLE_BITS, offer.most_extra_bits)
-    floats = np.array([0.0 if 0 in x else to_float(x) for x in values]).reshape(rows, -1)
-    return Estimate(floats, EPSILON * np.abs(floats))
 
 
 def _after_poisson_resets(problem: FiniteProblem, query: Query) -> Estimate:
@@ -109,7 +95,7 @@ def _in_float64(problem: Problem, query: Query, balls: Balls | None) -> Estimate
     if balls.seconds > table.QUICK_SECONDS:
         with suppress(AccuracyError, LimitError):
             return _subtracted(problem, query)
-    return _rounded(balls, len(query.points))
+    return table.rounded(balls, len(query.points))
 
 
 def offer(problem: Problem, query: Query) -> Offer | None:

@@ -35,8 +35,9 @@ from .decay import decay_rate
 from .dense import Dense
 from .plans import TOTALS, Plan, deflates, plans
 from .setting import Setting
-from .space import Space
+from .space import Space, may_be_zero
 
+_IN_TIME = ("evolution", "detection-density")
 # The precision may rise by this many bits; by more in time, where values can be very small.
 _MOST_EXTRA_BITS, _MOST_EXTRA_IN_TIME = 1200, 12_000
 # Another space is tried, for the sake of an exact zero or a singular system, if it is this quick.
@@ -60,7 +61,7 @@ _LITERAL = (
 def _undecided(values: list[Ball]) -> float:
     if not all(x.is_finite() for x in values):
         return math.inf
-    return sum(0 in x and not x.is_zero() for x in values)
+    return sum(map(may_be_zero, values))
 
 
 class _Solver:
@@ -90,8 +91,7 @@ class _Solver:
             return None
 
     def _read(self, space: Space, states: list[Ball]) -> list[Ball]:
-        settled = self.query.kind == "stationary"
-        return space.read(self.query.readout, list(map(space.matrix, states)), settled)
+        return space.read(self.query.readout, map(space.matrix, states))
 
     def _totals(self, space: Space | None) -> list[Ball]:
         if space is not None:
@@ -111,6 +111,8 @@ class _Solver:
             return [decay_rate(space, self.rough and self.rough.value.item(), bits)]
         if kind == "detection-at":
             return sums.at_attempts(space, query.points)
+        if kind == "detection-density":
+            return in_time.densities(space, query.points)
         if kind == "laplace":
             states = (sums.transform(space, *s) for s in query.points)
             return [x for state in states for x in space.matrix(state).entries()]
@@ -121,7 +123,7 @@ class _Solver:
         settled = space.settled()
         if kind == "relaxation":
             return self._read(space, in_time.relaxing(space, query.points, settled))
-        return self._read(space, [settled])
+        return space.sharpened(query.readout, self._read(space, [settled]))
 
     def _by(self, plan: Plan) -> list[Ball]:
         query, bits = self.query, working_bits() + plan.lost_bits
@@ -164,7 +166,7 @@ def _bits(query: Query) -> int:
 def _takes(setting: Setting, query: Query) -> bool:
     if query.kind == "relaxation":
         return in_time.forgets(setting, None) or deflates(setting, query)
-    if query.kind == "evolution" and not is_elementary(setting.law):
+    if query.kind in _IN_TIME and not in_time.is_followed(setting, query.points):
         return False
     if setting.law is None and query.kind in ("detection-at", "detection-attempts"):
         return False
@@ -190,15 +192,17 @@ def offer(problem: Problem, query: Query) -> Offer | None:
     of_state = query.kind in ("evolution", "stationary")
     if of_state and isinstance(problem, FiniteProblem) and (known := exact_moments(problem, query)):
         return Balls(lambda: known, 0.0, True)
+    in_steps = query.kind in (*_IN_TIME, "relaxation", "detection-at")
     bits = (_bits(query) + GUARD_BITS) * (1 + (query.kind == "decay-rate"))
     try:
-        found = plans(setting, query, bits)
+        found = plans(
+            setting, query._replace(kind="evolution") if query.kind in _IN_TIME else query, bits
+        )
     except LimitError:
         if query.digits is None:
             return None
         raise
     if query.digits is None and (setting.rounded or not is_elementary(setting.law)):
         return None
-    stepwise = query.kind in ("evolution", "relaxation", "detection-at")
-    most_extra = _MOST_EXTRA_IN_TIME if stepwise else _MOST_EXTRA_BITS
+    most_extra = _MOST_EXTRA_IN_TIME if in_steps else _MOST_EXTRA_BITS
     return Balls(_Solver(setting, query, found).solve, found[0].seconds, True, most_extra)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TypeVar, cast
 
 import numpy as np
@@ -20,6 +21,9 @@ from ..open.evolution import Layer, layer_of, outer_levels
 from ..problem import NestedProblem, Problem
 
 T = TypeVar("T")
+
+# In a cost, any larger number counts as this one, so that float64 does not overflow.
+ENDLESS = 10**30
 
 
 @dataclass(frozen=True)
@@ -66,6 +70,18 @@ class Setting:
     def blocks(self) -> int:
         """The copies of ρ, one for each stage of the inner clocks."""
         return int(np.prod([layer.stages for layer in self.layers], dtype=object))
+
+    @cached_property
+    def norm(self) -> float:
+        """About that of 𝓛."""
+        system = self.levels.system
+        rates = [2 * system._sparse_hamiltonian()]
+        if isinstance(system, System):
+            rates += [] if system.loss is None else [system.loss.sparse]
+            squares = [abs(x.sparse.conj().T @ x.sparse) for x in system.jumps]
+            rates += [2 * sum(squares[1:], squares[0])] if squares else []
+        own = sum(float(abs(x).sum(axis=0).max()) for x in rates)
+        return own + sum(2 * float(min(layer.rate, ENDLESS)) for layer in self.layers)
 
     @property
     def rounded(self) -> bool:

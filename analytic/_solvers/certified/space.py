@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -31,6 +31,13 @@ class Verdict(NamedTuple):
     trace: Ball
 
 
+class Snapshot(NamedTuple):
+    """ρ(t), and the state that events meet in unit time."""
+
+    state: Ball
+    arriving: Ball
+
+
 def positivity(matrix: Ball) -> bool | None:
     """True if a Hermitian matrix is positive definite, and False if it has a negative part."""
     rows = matrix.tolist()
@@ -51,6 +58,10 @@ def positivity(matrix: Ball) -> bool | None:
     return True
 
 
+def may_be_zero(value: Ball) -> bool:
+    return 0 in value and not value.is_zero()
+
+
 def all_of(verdicts: Sequence[bool | None]) -> bool | None:
     return False if False in verdicts else None if None in verdicts else True
 
@@ -61,6 +72,10 @@ class Space:
     setting: Setting
     law: WaitingLaw | None
     start: Ball
+
+    def generate(self, x: Ball) -> Ball:
+        """𝓛 x."""
+        raise NotImplementedError
 
     def flight(self, time: Fraction) -> Ball:
         """e^{t𝓛}."""
@@ -97,6 +112,11 @@ class Space:
         """The rate at which a flight loses trace."""
         raise NotImplementedError
 
+    def density(self, snapshot: Snapshot) -> Ball:
+        """−dS/dt."""
+        leak = self.leak(snapshot.state) if self.setting.problem.leaks else 0
+        return (self.lost(snapshot.arriving) + leak).real
+
     def survives(self, rate: Ball) -> Verdict:
         """Whether ∫ e^{κt} S(t) dt converges.
 
@@ -105,7 +125,7 @@ class Space:
         """
         raise NotImplementedError
 
-    def staged(self, times: Sequence[Fraction], order: int | None) -> list[Ball]:
+    def staged(self, times: Sequence[Fraction], order: int | None) -> list[Snapshot]:
         """The states under events in exponential stages."""
         raise NotImplementedError
 
@@ -113,13 +133,12 @@ class Space:
         """In the given basis."""
         raise NotImplementedError
 
-    def sharpened(self, readout: Readout, values: list[Ball], settled: bool) -> list[Ball]:
-        """With an exact 0 for the readings of one state that can be shown to vanish."""
+    def sharpened(self, readout: Readout, values: list[Ball]) -> list[Ball]:
+        """With an exact 0 for the readings of the stationary state that can be shown to vanish."""
         return values
 
-    def read(self, readout: Readout, matrices: Sequence[Ball], settled: bool = False) -> list[Ball]:
-        rows = (read_balls(self.setting.levels, readout, x) for x in matrices)
-        return [x for row in rows for x in self.sharpened(readout, row, settled)]
+    def read(self, readout: Readout, matrices: Iterable[Ball]) -> list[Ball]:
+        return [x for rho in matrices for x in read_balls(self.setting.levels, readout, rho)]
 
     def centred(self, x: Ball) -> tuple[Ball, Ball]:
         """The midpoint, and its distance in the trace norm, which no evolution increases."""

@@ -13,6 +13,7 @@ from ..._core.balls import Ball, ball
 from ..finite.ball_powers import exponentials
 from .maps import objects
 from .rational import total
+from .space import Snapshot
 
 
 def column(entries: Sequence[Ball]) -> Ball:
@@ -42,12 +43,13 @@ class Stages:
         start = self.start.entries() + [ball(0)] * (size * (blocks - 1))
         return arb_mat(matrix.reshape(len(start), -1).tolist()), column(start)
 
-    def followed(self, generator: Ball, start: Ball, times: Sequence[Fraction]) -> list[Ball]:
-        """The sum over the stages of the last order."""
+    def followed(self, generator: Ball, start: Ball, times: Sequence[Fraction]) -> list[Snapshot]:
+        """From the stages of the last order."""
         size = self.start.nrows()
         last = range(start.nrows() - size * self.count, start.nrows(), size)
         vectors = exponentials(generator, start.entries(), times)
-        return [total(column(x[i : i + size]) for i in last) for x in vectors]
+        copies = ([column(x[i : i + size]) for i in last] for x in vectors)
+        return [Snapshot(total(x), x[-1] * self.rate) for x in copies]
 
     def spread(self, after: Ball) -> Ball:
         """The stationary copies, from the state just after a late event."""
