@@ -14,17 +14,29 @@ from . import options as shared
 def declare(parser: shared.Parser) -> None:
     parser.epilog = (
         "Columns are named for parameters (time or t, site or m, rate or lambda, ...) and value; "
-        "on a lattice, x, y and z. "
-        "The exit status is 1 if a row is off by more than atol + rtol × |reference|."
+        "on a lattice, x, y and z. A list or a range, as in --time 0:10:0.5 --site -5:5, states "
+        "the grid that the file must cover. The exit status is 1 if a row is off by more "
+        "than atol + rtol × |reference|, or if one is missing."
     )
-    parser.add_argument("file", metavar="FILE")
+    parser.add_argument(
+        "file",
+        metavar="FILE",
+        help="text, .npy, .npz, .mat, .xlsx or HDF5, compressed or not; FILE:NAME for one array or "
+        "sheet; - for standard input",
+    )
     parser.add_argument("--quantity", metavar="Q", help="what the values are")
     shared.declare_model(parser)
     shared.declare_point(parser)
     parser.add_argument("--rtol", metavar="R", help="relative tolerance (default 1e-9)")
     parser.add_argument("--atol", metavar="A", help="absolute tolerance (default 0)")
-    parser.add_argument("--columns", metavar="NAMES", help="such as time,_,value; _ skips one")
-    parser.add_argument("--plot", metavar="FILE", help="draw the errors (.png, .pdf or .svg)")
+    parser.add_argument(
+        "--columns",
+        metavar="NAMES",
+        help="such as time,_,value (_ skips one), or time,-5:5 for a column a site",
+    )
+    parser.add_argument(
+        "--plot", metavar="FILE", help="draw the errors and the tolerance (.png, .pdf or .svg)"
+    )
 
 
 def run(options: Namespace) -> int:

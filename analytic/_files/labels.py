@@ -17,7 +17,7 @@ from .._ingredients.interrupted import innermost
 from .._ingredients.lattice import MAX_DIMENSIONS
 from .._ingredients.sites import Site
 from .._ingredients.systems import BaseSystem
-from .text import is_number, normalised
+from .reader.numbers import is_number, normalised
 
 # The value of a coordinate or a parameter.
 Coordinate: TypeAlias = Fraction | Site

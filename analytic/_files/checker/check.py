@@ -2,66 +2,35 @@
 
 from __future__ import annotations
 
-import math
-import os
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from typing import Any
 
 from ..._core.balls import to_float, to_text
 from ..._core.errors import AccuracyError, InputError
-from ..._core.exact import Number, exact, quoted, unbounded
-from ..._core.limits import MAX_DIGITS
-from ..._ingredients.systems import Chain
+from ..._core.exact import Number
 from ..._model.model import Model
 from ..._model.parameters import vary
 from ..._model.quantities import COORDINATES, check_arguments, given_only
-from ..labels import Naming, spelled
+from ..labels import Coordinate, Naming, spelled
+from ..results.rows import Row
 from ..tables.plan import take_options, take_phases
+from . import grid, sources
 from .mistakes import explain
 from .reference import Task, judge, references
-from .report import Comparison, RowResult
-from .sources import Source, from_array, from_file, require_subject
-
-DEFAULT_RTOL = Fraction(1, 10**9)
+from .report import Comparison, RowResult, spelled_point
+from .tolerance import DEFAULT_RTOL, is_estimated, own_atols, task_for
 
 
-def _tolerance(value: Number, name: str) -> Fraction:
-    if (tolerance := unbounded(value, name)) < 0:
-        raise InputError(f"{name} must be positive or zero, got {quoted(value)}")
-    return tolerance
-
-
-def _task(
-    source: Source,
-    model: Model,
-    options: Mapping[str, Any],
-    rtol: Number | None,
-    atol: Number | None,
-) -> Task:
-    recorded = source.metadata.get("digits")
-    own_rtol, own_atol = DEFAULT_RTOL, Fraction(0)
-    if isinstance(recorded, int):
-        own_rtol = Fraction(10) ** (1 - min(max(recorded, 1), MAX_DIGITS))
-    elif "largest_error" in source.metadata:
-        # Text is cut at the error's decade, which adds up to ten times that error.
-        own_rtol, own_atol = (
-            Fraction(1, 10**14),
-            12 * exact(source.metadata["largest_error"], "largest_error"),
-        )
-    elif recorded:
-        own_rtol, own_atol = Fraction("2.3e-16"), Fraction("5e-324")
-    rtol = _tolerance(rtol, "rtol") if rtol is not None else own_rtol
-    atol = _tolerance(atol, "atol") if atol is not None else own_atol
-    printed = max(len(row.value.partition("e")[0].lstrip("-+0.")) for row in source.rows)
-    wanted = math.ceil(math.log10(rtol.denominator) - math.log10(rtol.numerator)) if rtol else 0
-    fine = isinstance(recorded, int) or (wanted > 11 and not atol)
-    digits = min(
-        max(printed if isinstance(model.system, Chain) else 0, wanted, 16) + 3, MAX_DIGITS + 3
-    )
-    if fine and isinstance(recorded, int) and not isinstance(model.system, Chain):
-        digits = min(max(wanted + 1, 1), MAX_DIGITS)
-    return Task(model, source.quantity, options, digits, fine, rtol, atol)
+def _require_agreement(
+    rows: Sequence[Row], fixed: Mapping[str, Coordinate], required: Sequence[str]
+) -> None:
+    for name in required:
+        if name not in rows[0].point:
+            raise InputError(f"{name} is missing: give --{name}, or a column of that name")
+    for name, value in fixed.items():
+        if any(row.point.get(name, value) != value for row in rows):
+            raise InputError(f"{name} is given as {spelled(value)}, but the rows have other values")
 
 
 def run(
@@ -82,37 +51,60 @@ def run(
     """
     given = given_only(arguments)
     options, phases = take_options(given), take_phases(given)
-    if isinstance(values, str | os.PathLike):
-        names = columns.split(",") if isinstance(columns, str) else columns
-        source = from_file(values, model, quantity, names, fallback)
-    else:
-        model, quantity = require_subject(model, quantity, "the values are not a file")
-        order = [*(name for name in given if name not in COORDINATES), *COORDINATES]
-        several = Naming(model).several
-        axes = {k: x for k in order if (x := several(given.get(k), k)) is not None}
-        given = {name: value for name, value in given.items() if name not in axes}
-        source = Source(from_array(values, axes), [], model, quantity, {})
-    if not source.rows:
-        return Comparison(source.quantity, (), DEFAULT_RTOL, Fraction(0), None, ())
-    for name in required:
-        if name not in source.rows[0].point:
-            raise InputError(f"{name} is missing: give --{name}, or a column of that name")
-    naming = Naming(source.model)
-    fixed = {name: naming.read(value, name) for name, value in given.items()}
-    for name, value in fixed.items():
-        if any(row.point.get(name, value) != value for row in source.rows):
-            raise InputError(f"{name} is given as {spelled(value)}, but the rows have other values")
+    empty = Comparison(quantity or "", (), DEFAULT_RTOL, Fraction(0), None, ())
+    if (source := sources.opened(values, model, quantity, fallback)) is None:
+        return empty
+    fixed, axes = grid.stated(given, Naming(source.model))
+    rows, notes, on_grid = sources.parsed(source, columns, fixed, axes, required)
+    if not rows:
+        return empty
+    rows = grid.placed(rows, axes)
+    _require_agreement(rows, fixed, required)
+    coverage = grid.Coverage() if on_grid else grid.coverage(rows, axes)
+
     coordinates = {name: fixed.pop(name) for name in COORDINATES if name in fixed}
-    rows = [row._replace(point=row.point | coordinates) for row in source.rows]
+    rows = [row._replace(point=row.point | coordinates) for row in rows]
     options = take_options(given_only(source.metadata.get("options", {}))) | options
     check_arguments(
         source.quantity, {k: v for k, v in rows[0].point.items() if k in COORDINATES} | options
     )
-    task = _task(source, vary(source.model, fixed | phases), options, rtol, atol)
+    task = task_for(source, rows, vary(source.model, fixed | phases), options, rtol, atol)
+    estimated = source.metadata if atol is None and is_estimated(source.metadata) else None
+    results, explanation, remarks = _judged(task, rows, estimated)
+    described = _described(task, [x for x in rows[0].point if x not in (*COORDINATES, *fixed)])
+    return Comparison(
+        task.quantity,
+        results,
+        task.rtol,
+        task.atol,
+        explanation,
+        (*_about(coverage), *notes, *remarks),
+        described,
+        coverage.missing,
+    )
 
-    found = references(task, rows)
-    verdicts = [judge(task, row.value, x) for row, x in zip(rows, found, strict=True)]
-    notes = source.notes
+
+def _about(coverage: grid.Coverage) -> list[str]:
+    first = "; ".join(map(spelled_point, coverage.first))
+    more = "; …" * (coverage.missing > len(coverage.first))
+    notes = [f"no row has {first}{more}"] * bool(coverage.missing)
+    return notes + [f"{coverage.outside} rows lie off the stated grid"] * bool(coverage.outside)
+
+
+def _described(task: Task, varied: Sequence[str]) -> str:
+    options = "".join(f", {name}={value}" for name, value in task.options.items())
+    return f"{task.model!r}{options}" + f", with each row's own {', '.join(varied)}" * bool(varied)
+
+
+def _judged(
+    task: Task, rows: Sequence[Row], estimated: Mapping[str, Any] | None
+) -> tuple[tuple[RowResult, ...], str | None, list[str]]:
+    """The rows, worst first, the likely mistake, and notes. `estimated` is a table's record."""
+    found, tasks, notes = references(task, rows), [task] * len(rows), []
+    if estimated:
+        tasks = [task._replace(atol=x) for x in own_atols(task, estimated, rows, found)]
+        notes.append("atol is that of the table's worst row; each row is held to its own error")
+    verdicts = list(map(judge, tasks, (row.value for row in rows), found))
     if undecided := sum(not verdict.decided for verdict in verdicts):
         if undecided == len(rows):
             raise AccuracyError(
@@ -124,15 +116,11 @@ def run(
         zip(rows, found, verdicts, strict=True), key=lambda x: (-x[2].missed, -x[2].excess)
     )
     results = tuple(
-        RowResult(
-            *row, _shown(x, verdict.digits), to_float(verdict.error), verdict.digits, verdict.missed
-        )
-        for row, x, verdict in ranked
+        RowResult(*row, _shown(x, v.digits), to_float(v.error), v.digits, v.missed, v.needed)
+        for row, x, v in ranked
     )
     missed, others = ([row for row, _, v in ranked if v.missed is flag] for flag in (True, False))
-    return Comparison(
-        source.quantity, results, task.rtol, task.atol, explain(task, missed, others), tuple(notes)
-    )
+    return results, explain(min(tasks, key=lambda x: x.atol), missed, others), notes
 
 
 def _shown(reference: Any, agreeing: float) -> str:
@@ -157,10 +145,19 @@ def compare(
 ) -> Comparison:
     """Check numbers against the reference: right means |error| ≤ atol + rtol × |reference|.
 
-    `values` is the path of a file, or an array shaped like the model's own result for the
-    coordinates in `arguments`. `columns` names the columns of a file that has no header. `rtol` is
-    1e-9 and `atol` 0, except for qrenewal's own tables, which say what they hold and how well.
-    The result is true if every value is right, and prints as a report.
+    The result is true if every value is right and none is missing, and prints as a report.
+
+    Args:
+        values: A file's path, "-" for standard input, or an open file; a `Table`; an object of
+            pandas or xarray, or a dictionary of arrays, whose names say where each value lies; or
+            an array shaped like the model's own result for the coordinates in `arguments`.
+        model: The reference. qrenewal's own tables record theirs, and their quantity.
+        quantity: The name of a method of `Model`.
+        rtol: 1e-9 by default, except for qrenewal's own tables, which say how well they hold it.
+        atol: Likewise, 0 by default.
+        columns: Names in place of a header, such as "time,_,value" or "time,-5:5".
+        arguments: Coordinates and parameters. One value holds for every row. A list, or text such
+            as "0:30:0.1", states the grid, and each of its points must have a row.
 
     >>> bool(compare([0.5, 2.0], Model(Chain()), "msd", time=[1, 2]))
     True

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from fractions import Fraction
 
 from ..._core.errors import QrenewalError, already_warned
-from ..tables.rows import Row
+from ..results.rows import Row
 from .reference import Task, judge, references
 from .suspects import suspects
 

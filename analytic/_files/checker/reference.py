@@ -19,11 +19,14 @@ from ..._model.parameters import vary
 from ..._model.quantities import COORDINATES
 from ..._model.request import Request
 from ..labels import site_order
-from ..tables.rows import Row
+from ..results.rows import Row
 
 
 class Task(NamedTuple):
-    """`digits` is the accuracy wanted of the reference; `fine` asks it of finite systems too."""
+    """`digits` is the accuracy wanted of the reference; `fine` asks it of finite systems too.
+
+    With `floats`, it is that of float64 even where digits could be proven.
+    """
 
     model: Model
     quantity: str
@@ -32,13 +35,14 @@ class Task(NamedTuple):
     fine: bool
     rtol: Fraction
     atol: Fraction
+    floats: bool = False
 
 
 def _grid(task: Task, model: Model, arguments: dict[str, Any]) -> list[Ball]:
     request = Request(model, task.quantity, **as_text(arguments), **task.options)
-    if request.proven and isinstance(model.system, Chain):
+    if request.proven and isinstance(model.system, Chain) and not task.floats:
         return request.balls(task.digits)
-    if task.fine:
+    if task.fine and not task.floats:
         try:
             return request.balls(task.digits)
         except (AccuracyError, LimitError, UnsupportedError):
@@ -77,13 +81,17 @@ def references(task: Task, rows: Sequence[Row]) -> list[Ball]:
 
 
 class Verdict(NamedTuple):
-    """`excess` is log10(error/tolerance). `decided` is False if the reference is too coarse."""
+    """`excess` is log10(error/tolerance). `decided` is False if the reference is too coarse.
+
+    The value has so many right `digits`, and the tolerance asks for those that are `needed`.
+    """
 
     missed: bool
     decided: bool
     excess: float
     digits: float
     error: Ball
+    needed: float = math.nan
 
 
 def _log10(value: Ball) -> float:
@@ -103,8 +111,8 @@ def judge(task: Task, text: str, reference: Ball) -> Verdict:
         missed = bool(error > tolerance + doubt)
         digits = _log10(size) - _log10(error.max(doubt)) if error or doubt else task.digits
         excess = _log10(error) - _log10(tolerance + doubt) if error > 0 else -math.inf
+        needed = _log10(size) - _log10(tolerance + doubt)
         if size.is_zero():
-            digits = 0 if missed else task.digits
-        return Verdict(
-            missed, missed or not doubt > tolerance, excess, min(max(digits, 0), task.digits), error
-        )
+            digits, needed = 0 if missed else task.digits, math.nan
+        digits, needed = (min(max(x, 0), task.digits) for x in (digits, needed))
+        return Verdict(missed, missed or not doubt > tolerance, excess, digits, error, needed)

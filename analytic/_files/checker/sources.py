@@ -1,103 +1,100 @@
-"""The rows to compare, from a file or from an array."""
+"""What is compared: the model, the quantity, and the rows from a file or from memory."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from fractions import Fraction
-from itertools import product
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from ..._core.errors import InputError
-from ..._core.lazy import mpmath, np
+from ..._core.exact import quoted
 from ..._model.model import Model
 from ..._model.parameters import parameters
 from ..._model.quantities import COORDINATES, QUANTITIES, quantity_named
-from ..disk import PathLike, decode, read_bytes
-from ..labels import Coordinate, Naming
-from ..model_file import from_data
-from ..tables.metadata import from_comments
-from ..tables.read import structured
-from ..tables.rows import Row, parse_rows, row_of, value_text
+from ..labels import Coordinate, Naming, spelled
+from ..reader.content import Content, is_readable, load
+from ..reader.numbers import is_number
+from ..results.header import header_cells
+from ..results.names import Names
+from ..results.rows import Parsed
+from ..results.sources import from_content, from_memory
+from ..tables.axis import Axis
+from ..tables.read import recorded, rows_in_memory
+from ..tables.table import Table
+from .grid import Axes, listed
 
 
 class Source(NamedTuple):
-    rows: list[Row]
-    notes: list[str]
+    """`own` is one of our tables with its rows; otherwise the `values` are still to be read."""
+
     model: Model
     quantity: str
-    metadata: dict[str, Any]
+    values: Any
+    own: tuple[Table, Parsed] | None
+
+    @property
+    def metadata(self) -> dict[str, Any]:
+        return self.own[0].metadata if self.own else {}
 
 
-def require_subject(model: Model | None, quantity: str | None, why: str) -> tuple[Model, str]:
+def opened(
+    values: Any, model: Model | None, quantity: str | None, fallback: Model | None
+) -> Source | None:
+    """None for an empty file. `fallback` is the model if neither the user nor the file has one."""
+    name = "the data"
+    own: tuple[Table, Parsed] | None = None
+    if isinstance(values, Table):
+        name, own = "the table", (values, Parsed(rows_in_memory(values), []))
+    elif is_readable(values):
+        values = load(values)
+        name, own = values.name, recorded(values)
+        if values.variables is None and not values.text.strip():
+            return None
+    model = model or (own[0].model if own else fallback)
+    quantity = quantity or (own[0].quantity if own else None)
     if quantity is None or model is None:
-        wanted = (
-            "the quantity (--quantity)" if quantity is None else "the model (--protocol or --model)"
-        )
-        raise InputError(f"{why}, so give {wanted}")
-    name, definition = quantity_named(quantity)
+        wanted = "quantity (--quantity)" if quantity is None else "model (--protocol or --model)"
+        raise InputError(f"{name} does not say what it holds, so give the {wanted}")
+    if not isinstance(model, Model):
+        raise InputError(f"model must be a Model, got {quoted(model)}")
+    quantity, definition = quantity_named(quantity)
     if not definition.is_number:
-        raise InputError(f"{name} is not one real number, so it cannot be compared row by row")
-    return model, name
+        raise InputError(f"{quantity} is not one real number, so it cannot be compared row by row")
+    if own and own[0].quantity != quantity:
+        raise InputError(f"{name} says that it holds {own[0].quantity}, not {quantity}")
+    return Source(model, quantity, values, own)
 
 
-def from_file(
-    path: PathLike,
-    model: Model | None,
-    quantity: str | None,
-    columns: Sequence[str] | None,
-    fallback: Model | None,
-) -> Source:
-    data = read_bytes(path)
-    table = structured(data, path)
-    text = "" if table else decode(data, path)
-    metadata = table.metadata if table else from_comments(text, path) or {}
-    model = model or (from_data(metadata["model"]) if metadata else fallback)
-    quantity = quantity or metadata.get("quantity")
-    if not table and not text.strip():
-        return Source([], [], model, quantity or "", metadata)  # type: ignore[arg-type]
-    model, quantity = require_subject(model, quantity, f"{path} does not say what it holds")
-    if metadata.get("quantity", quantity) != quantity:
-        raise InputError(f"{path} says that it holds {metadata['quantity']}, not {quantity}")
-    naming = Naming(model)
-    if table:
-        rows = [
-            row_of(dict(zip(table.columns, row, strict=True)), f"row {i}", path, naming)
-            for i, row in enumerate(table.rows, 1)
-        ]
-        return Source(rows, [], model, quantity, metadata)
-    definition = QUANTITIES[quantity]
-    known = [name for name in definition.needs + definition.allows if name in COORDINATES]
-    rows, notes = parse_rows(text, path, quantity, [*known, *parameters(model)], columns, naming)
-    if rows and len(rows) != metadata.get("row_count", len(rows)):
-        raise InputError(
-            f"{path} holds {len(rows)} rows, but says that it has {metadata['row_count']}; it may "
-            "be cut. To compare a part, remove its comment lines and give the model"
-        )
-    return Source(rows, notes, model, quantity, metadata)
+def _expanded(cell: str) -> list[str]:
+    """Among the columns, -2:2 or site=-2:2 stands for five."""
+    name, equals, text = cell.rpartition("=")
+    if ":" not in text or not all(is_number(part.strip()) for part in text.split(":")):
+        return [cell]
+    return [f"{name}{equals}{spelled(value)}" for value in listed(Axis(text, "columns"))]
 
 
-def _text_of(value: Any, place: str) -> str:
-    if hasattr(value, "_mpf_"):
-        return value_text(mpmath.nstr(value, max(20, value._mpf_[3] // 3)), place)
-    if isinstance(value, Fraction):
-        return f"{value.numerator * 10**1400 // value.denominator}e-1400"
-    return value_text(str(value).strip(), place)
+def _column_names(columns: str | Sequence[Any] | None) -> list[str] | None:
+    if columns is None:
+        return None
+    cells = header_cells(f"{columns},_", ",")[:-1] if isinstance(columns, str) else columns
+    texts = (cell.strip() if isinstance(cell, str) else spelled(cell) for cell in cells)
+    return [name for text in texts for name in _expanded(text)]
 
 
-def from_array(values: Any, axes: dict[str, tuple[Coordinate, ...]]) -> list[Row]:
-    """Values on the grid of the axes, or one for each entry of axes that are equally long."""
-    array = np.asarray(values, dtype=object)
-    shape = tuple(map(len, axes.values()))
-    if array.shape == shape:
-        points = list(product(*axes.values()))
-    elif array.ndim == 1 and set(shape) == {len(array)}:
-        points = list(zip(*axes.values(), strict=True))
-    else:
-        raise InputError(
-            f"values has shape {array.shape}, but the grid of ({', '.join(axes)}) has shape {shape}"
-        )
-    places = [f"index {list(index)}" for index in np.ndindex(array.shape)]
-    return [
-        Row(place, dict(zip(axes, point, strict=True)), _text_of(value, place))
-        for place, point, value in zip(places, points, array.ravel(), strict=True)
+def parsed(
+    source: Source,
+    columns: str | Sequence[Any] | None,
+    fixed: Mapping[str, Coordinate],
+    axes: Axes,
+    required: Sequence[str],
+) -> Parsed:
+    if source.own:
+        return source.own[1]
+    definition = QUANTITIES[source.quantity]
+    coordinates = [name for name in COORDINATES if name in definition.needs + definition.allows]
+    needed = [
+        x for x in coordinates if (x in definition.needs or x == "attempt") and x not in fixed
     ]
+    known = [*coordinates, *parameters(source.model)]
+    names = Names(source.quantity, Naming(source.model), known, [*required, *needed], axes)
+    read = from_content if isinstance(source.values, Content) else from_memory
+    return read(source.values, names, _column_names(columns))

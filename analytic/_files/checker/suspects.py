@@ -19,7 +19,7 @@ from ..._model.model import Model
 from ..._model.parameters import parameters, vary
 from ..._model.quantities import QUANTITIES
 from ..labels import Naming
-from ..tables.rows import Row
+from ..results.rows import Row
 from .reference import Task
 
 

@@ -2,20 +2,20 @@
 
 from __future__ import annotations
 
-import io
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 from ..._core.errors import InputError, LimitError
 from ..._core.exact import quoted, whole
-from ..._core.lazy import Array, Sparse, np
+from ..._core.lazy import np
 from ..._core.limits import require_memory
 from ..._ingredients.entries import complex_parts, from_triplets
 from ..._ingredients.matrix import Matrix
 from ..._ingredients.symbolic import expression, has_symbols
-from ..disk import read_bytes, read_text
 
 if TYPE_CHECKING:
-    from pathlib import Path
+    from ..reader.content import Content
+    from ..reader.entries import Entries
 
 # A matrix with more entries than this, of which under this share are not zero, is written sparse.
 _LARGEST_LISTED, _SPARSE_SHARE = 64**2, 1 / 8
@@ -23,6 +23,9 @@ _LARGEST_LISTED, _SPARSE_SHARE = 64**2, 1 / 8
 _MOST_SYMBOLIC_ROWS = 128
 # The arguments that list several matrices.
 LISTS = ("operators", "jumps")
+# The arguments that are Hermitian, so that an edge list can give them, and all that are square.
+_COUPLINGS = ("hamiltonian", "adjacency", "operator")
+_SQUARE = (*_COUPLINGS, *LISTS, "loss", "matrix", "step")
 
 
 def to_plain(matrix: Matrix) -> Any:
@@ -69,58 +72,44 @@ def filled(entries: Any, shape: Any, name: str) -> Any:
     return matrix.as_immutable()
 
 
-def from_file(path: Path, name: str) -> Any:
-    """Text, NumPy's .npy or SciPy's sparse .npz; for one of `LISTS`, a list of matrices."""
-    data, many = read_bytes(path), name in LISTS
-    if data.startswith(b"\x93NUMPY") or path.suffix.lower() == ".npy":
-        array = _numpy_array(data, path, name)
-        return array[None] if many and array.ndim == 2 else array
-    if path.suffix.lower() == ".npz":
-        matrix = _sparse_matrix(data, path, name)
-        return [matrix] if many else matrix
-    rows = _text_matrix(path)
-    return [rows] if many else rows[0] if len(rows) == 1 < len(rows[0]) else rows
+def from_content(content: Content, name: str) -> Entries:
+    """The argument `name` from any file; for one of `LISTS`, a list of matrices."""
+    from ..reader import edges
+    from ..reader.entries import Entries
+    from ..reader.matrices import read_matrix
+
+    key = name.partition("[")[0]
+    if key in _COUPLINGS and edges.is_edge_list(content):
+        return Entries(_between_levels(edges.read_edges(content), content.name, name))
+    if name in LISTS:
+        return read_matrix(content, key, "squares")
+    return read_matrix(content, key, "square" if key in _SQUARE else "any")
 
 
-def _numpy_array(data: bytes, path: Path, name: str) -> Array:
-    try:
-        return np.lib.format.read_array(io.BytesIO(data), allow_pickle=False)
-    except Exception as error:
-        # A damaged header fails in NumPy's parser in many ways.
+def edge_entries(edges: Iterable[tuple[int, int, Any, Any]]) -> list[tuple[int, int, Any]]:
+    """An edge (a, b, w, its nodes) sets ⟨a|H|b⟩ = w and ⟨b|H|a⟩ = w*."""
+    entries: dict[tuple[int, int], Any] = {}
+    for a, b, weight, nodes in edges:
+        if (a, b) in entries:
+            raise InputError(f"edges lists {quoted(nodes)} twice; an edge goes both ways")
+        entries[b, a], entries[a, b] = _both_ways(weight, nodes)
+    return [(*place, weight) for place, weight in entries.items()]
+
+
+def _both_ways(weight: Any, nodes: Any) -> tuple[Any, Any]:
+    if has_symbols(weight):
+        return weight.conjugate(), weight
+    x, y = complex_parts(weight, f"the weight of {quoted(nodes)}")
+    return f"{x}{'+' * (y <= 0)}{-y}j", f"{x}{'+' * (y >= 0)}{y}j"
+
+
+def _between_levels(edges: list[list[Any]], file: str, name: str) -> Any:
+    """The nodes of an edge list as the rows of a matrix."""
+    nodes = [node for edge in edges for node in edge[:2]]
+    if not all(type(node) is int for node in nodes) or min(nodes, default=1) != 0:
         raise InputError(
-            f"{name}: {path} is not a .npy file of numbers, and pickles are never loaded ({error})"
-        ) from None
-
-
-def _sparse_matrix(data: bytes, path: Path, name: str) -> Sparse:
-    from scipy import sparse
-
-    try:
-        matrix = sparse.load_npz(io.BytesIO(data))
-        if hasattr(matrix, "check_format"):
-            matrix.check_format(full_check=True)
-    except Exception as error:
-        # So does a damaged archive.
-        raise InputError(
-            f"{name}: {path} is not a matrix from scipy.sparse.save_npz ({error})"
-        ) from None
-    return matrix
-
-
-def _text_matrix(path: Path) -> list[list[str]]:
-    from ..text import normalised, split_rows
-
-    rows: list[list[str]] = []
-    for number, cells, decimal_comma in split_rows(read_text(path), path):
-        row = [normalised(cell, decimal_comma) for cell in cells]
-        for cell in row:
-            complex_parts(cell, f"line {number} of {path}: each entry")
-        if rows and len(row) != len(rows[0]):
-            raise InputError(
-                f"line {number} of {path} has {len(row)} entries, but the first row has "
-                f"{len(rows[0])}"
-            )
-        rows.append(row)
-    if not rows:
-        raise InputError(f"{path} holds no numbers")
-    return rows
+            f"the nodes in {file} are not counted from 0, so they do not say which rows of {name} "
+            'they are; give the file as the edges of a system of kind = "graph"'
+        )
+    require_memory(16.0 * (size := max(nodes) + 1), f"{name} of {size} rows")
+    return filled(edge_entries((a, b, w, [a, b]) for a, b, w in edges), (size, size), name)

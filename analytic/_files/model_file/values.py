@@ -4,13 +4,11 @@ from __future__ import annotations
 
 import os
 from collections.abc import Collection, Mapping
-from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
 from ..._core.errors import InputError
 from ..._core.exact import is_symbolic, quoted
 from ..._core.spelling import suggestion
-from ..._ingredients.entries import complex_parts
 from ..._ingredients.graph import Graph, Network
 from ..._ingredients.lattice import Lattice
 from ..._ingredients.matrix import square
@@ -46,7 +44,13 @@ def array(value: Any, name: str, folder: Path | None) -> Any:
         return [array(item, f"{name}[{i}]", folder) for i, item in enumerate(value)]
     if type(value) is not str or folder is None or value.strip().lstrip("+-").isdigit():
         return value
-    return matrices.from_file(folder / value.replace("\\", "/"), name)
+    from ..reader.content import load
+
+    return matrices.from_content(load(_path(value, folder)), name).rows
+
+
+def _path(text: str, folder: Path) -> Path:
+    return folder / text.replace("\\", "/")
 
 
 def square_matrix(value: Any, name: str) -> Any:
@@ -105,7 +109,9 @@ def _is_site(value: Any, folder: Path, system: BaseSystem | None) -> bool:
     if not isinstance(system, Graph):
         return isinstance(system, Lattice) and isinstance(value, list)
     if type(value) is str:
-        return system._row(value) is not None or not os.path.exists(folder / value)
+        from ..reader.content import located
+
+        return system._row(value) is not None or not os.path.exists(located(folder / value)[0])
     try:
         site = label(value, "site")
     except InputError:
@@ -162,18 +168,31 @@ def network(table: Mapping[str, Any], folder: Path | None) -> Network:
         if node in rows:
             raise InputError(f"nodes lists {quoted(node)} twice")
         rows[node] = len(rows)
-    if "edges" in table:
-        return _from_edges(table["edges"], rows)
-    adjacency = square_matrix(array(table["adjacency"], "adjacency", folder), "adjacency")
+    key = "edges" if "edges" in table else "adjacency"
+    given, labels = table[key], None
+    if folder is not None and type(given) is str:
+        from ..reader import edges
+        from ..reader.content import load
+
+        if edges.is_edge_list(content := load(_path(given, folder))) or key == "edges":
+            return _from_edges(edges.read_edges(content), rows)
+        given, names = matrices.from_content(content, key)
+        labels = [label(edges.node_of(x), "each label") for x in names or ()]
+    elif key == "edges":
+        return _from_edges(given, rows)
+    adjacency = square_matrix(array(given, key, folder), key)
     if rows and len(rows) != adjacency.shape[0]:
         raise InputError(f"nodes has {len(rows)} labels, but adjacency has shape {adjacency.shape}")
-    return Network(tuple(rows or range(adjacency.shape[0])), adjacency)
+    if labels and len(set(labels)) < len(labels):
+        raise InputError(f"adjacency gives two rows one label, in {quoted(labels)}")
+    # The file's own labels say which row is which node, unless `nodes` renames them.
+    own = labels if labels and (not rows or set(labels) == set(rows)) else rows
+    return Network(tuple(own or range(adjacency.shape[0])), adjacency)
 
 
 def _from_edges(edges: Any, rows: dict[Site, int]) -> Network:
-    """[a, b, w] sets ⟨a|H|b⟩ = w and ⟨b|H|a⟩ = w*. Without `rows`, nodes come as they appear."""
-    declared = bool(rows)
-    entries: dict[tuple[int, int], Any] = {}
+    """From a list of [a, b, weight]. Without `rows`, nodes come as they appear."""
+    declared, numbered = bool(rows), []
     for edge in edges if isinstance(edges, list) else [edges]:
         if not (isinstance(edge, list) and len(edge) in (2, 3)):
             raise InputError(f"edges must list [node, node, weight] or pairs, got {quoted(edge)}")
@@ -181,18 +200,8 @@ def _from_edges(edges: Any, rows: dict[Site, int]) -> Network:
         if declared and not all(end in rows for end in ends):
             raise InputError(f"the edge {quoted(edge)} has an end that is not in nodes")
         a, b = (rows.setdefault(end, len(rows)) for end in ends)
-        if (a, b) in entries:
-            raise InputError(f"edges lists {quoted(edge[:2])} twice; an edge goes both ways")
-        if has_symbols(weight := edge[2] if edge[2:] else 1):
-            entries[b, a], entries[a, b] = weight.conjugate(), weight
-            continue
-        x, y = complex_parts(weight, f"the weight of {quoted(edge[:2])}")
-        entries[b, a], entries[a, b] = _complex_text(x, -y), _complex_text(x, y)
+        numbered.append((a, b, edge[2] if edge[2:] else 1, edge[:2]))
     if not rows:
         raise InputError("a graph must have at least one node")
-    triplets = [(*place, weight) for place, weight in entries.items()]
+    triplets = matrices.edge_entries(numbered)
     return Network(tuple(rows), matrices.filled(triplets, (len(rows),) * 2, "edges"))
-
-
-def _complex_text(x: Fraction, y: Fraction) -> str:
-    return f"{x}{'+' * (y >= 0)}{y}j"

@@ -1,123 +1,156 @@
-"""Read any of our table formats back."""
+"""Read any of our table formats back, and hold its rows against the axes that it records."""
 
 from __future__ import annotations
 
-import io
-import json
+import math
 import re
-import zipfile
-from typing import Any
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 from ..._core.errors import InputError
-from ..._core.lazy import np
 from ..._model.model import Model
-from ..disk import PathLike, decode, read_bytes
-from ..labels import Naming
+from ..._model.parameters import parameters
+from ..labels import Naming, spelled
 from ..model_file import from_data
+from ..reader.content import Content, Readable, load, parse_json
+from ..results.names import Names
+from ..results.rows import Parsed, Row, RowMaker
+from ..results.text import parse_text
+from . import printed
 from .columns import is_columns, read_values
-from .layout import Layout
+from .layout import Layout, grid
 from .metadata import FORMAT, checked, damaged, from_comments
-from .rows import parse_rows
 from .site_axis import axis_for
 from .table import Table
 
 
-def _latex_values(text: str) -> list[str]:
-    cells = re.findall(
-        r"\$([^$]*)\$ *\\\\ *$", "".join(re.findall(r"(?s)\\midrule(.*?)\\bottomrule", text)), re.M
-    )
-    joined = "\n".join(cells).replace("\\ldots\n", "").replace(r"\infty", "inf")
-    return re.sub(r" \\times 10\^\{(.*?)\}", r"e\1", joined).split()
+class Recorded(NamedTuple):
+    """One of our tables, and its rows as the checker takes them."""
+
+    table: Table
+    parsed: Parsed
 
 
-def _source_values(text: str) -> list[str] | None:
-    """The values of a LaTeX, Fortran or C table; None for the formats that have plain rows."""
-    if "\\begin{tabular}" in text:
-        return _latex_values(text)
-    if re.search(r"^module \w+_table *$", text, re.M):
-        return re.findall(r"^ *data \w+_value\(\d+\) / (\S+)_real64 /", text, re.M)
-    if "#ifndef" in text:
-        return re.findall(r"^\s+(\S+),", text.partition("_value[")[2], re.M)
-    return None
-
-
-def _subject(metadata: dict[str, Any]) -> tuple[Model, Layout]:
-    model = from_data(metadata["model"])
+def _layout(metadata: dict[str, Any], model: Model) -> Layout:
     naming = Naming(model)
-    axes = {name: axis_for(text, name, naming) for name, text in metadata["axes"].items()}
-    return model, Layout(axes, naming)
+    return Layout({x: axis_for(text, x, naming) for x, text in metadata["axes"].items()}, naming)
 
 
-def _from_values(metadata: dict[str, Any], values: list[str], path: PathLike) -> Table:
-    _require_count(metadata, len(values), path)
-    model, layout = _subject(metadata)
-    pairs = zip(layout.rows(), values, strict=True)
-    return _table(metadata, model, layout, [[*map(layout.naming.text, x), y] for x, y in pairs])
-
-
-def _require_count(metadata: dict[str, Any], count: int, path: PathLike) -> None:
+def _require_count(metadata: dict[str, Any], count: int, name: str) -> None:
     if count != metadata["row_count"]:
         raise InputError(
-            f"{path} holds {count} rows, but says that it has {metadata['row_count']}; it "
-            "may be cut"
+            f"{name} holds {count} rows, but says that it has {metadata['row_count']}; it may be "
+            "cut. To compare a part, remove its comment lines and give the model"
         )
 
 
-def structured(data: bytes, path: PathLike) -> Table | None:
-    """The table in a JSON, NPZ, LaTeX, C or Fortran file of ours, else None."""
+def _require_grid(rows: Sequence[Row], layout: Layout, name: str) -> None:
+    """The rows may have been sorted, but each point of the axes comes as often as it is listed."""
+    if (size := math.prod(map(len, layout.axes.values()))) != len(rows):
+        raise InputError(f"{name} holds {len(rows)} rows, but its axes have {size} points")
+    if lost := layout.axes.keys() - rows[0].point.keys():
+        raise InputError(f"{name} has lost its column {min(lost)}")
+    expected = Counter(grid(list(layout.axes.values())))
+    for row in rows:
+        point = tuple(row.point[axis] for axis in layout.axes)
+        if expected[point] < 1:
+            where = ", ".join(f"{axis}={spelled(row.point[axis])}" for axis in layout.axes)
+            fault = "comes once too often" if point in expected else "is not on the table's axes"
+            raise InputError(f"{row.place} of {name}: {where} {fault}, so another row is lost")
+        expected[point] -= 1
+
+
+def _require_whole_end(text: str, last: Row, digits: object, name: str) -> None:
+    """Without its line end a number may be cut, unless it shows every digit and has no exponent."""
+    if text.rstrip(" \t").endswith("\n") or last.place != f"line {text.count(chr(10)) + 1}":
+        return
+    if not (isinstance(digits, int) and re.fullmatch(rf"-?0\.0*+\d{{{digits}}}", last.value)):
+        raise InputError(
+            f"{name} ends inside its last line, so the value {last.value} may be cut; if it is "
+            "whole, add a line end"
+        )
+
+
+def _rows_of(cells: Sequence[Sequence[str]], columns: Sequence[str], make: RowMaker) -> list[Row]:
+    return [
+        make(f"row {number}", dict(zip(columns[:-1], point, strict=True)), value)
+        for number, (*point, value) in enumerate(cells, 1)
+    ]
+
+
+def rows_in_memory(table: Table) -> list[Row]:
+    name, model = "the table", table.model
+    rows = _rows_of(table.rows, table.columns, RowMaker(Naming(model), name))
+    if "axes" in table.metadata:
+        _require_grid(rows, _layout(table.metadata, model), name)
+    return rows
+
+
+def _record(content: Content) -> dict[str, Any] | None:
+    name, variables = content.name, content.variables
+    if variables is None:
+        return from_comments(content.text, name)
+    if isinstance(variables.get("format"), str) and variables["format"] == FORMAT:
+        return checked({key: x for key, x in variables.items() if key != "rows"}, name)
+    text = str(variables.get("metadata"))
+    return checked(parse_json(text, name), name) if f'"{FORMAT}"' in text else None
+
+
+def _parsed(content: Content, metadata: dict[str, Any], model: Model, layout: Layout) -> Parsed:
+    name, text, variables = content.name, content.text, content.variables
+    columns, make = [*layout.kinds, "value"], RowMaker(layout.naming, name)
+    if variables is not None and "rows" in variables:
+        cells = [[str(row[column]) for column in columns] for row in variables["rows"]]
+        return Parsed(_rows_of(cells, columns, make), [])
+    if is_columns(metadata):
+        values = read_values(text, layout, name)
+    elif found := printed.cells_in(content, layout):
+        _require_count(metadata, len(found.values), name)
+        values = printed.held(found, layout, name)
+    else:
+        names = Names(metadata["quantity"], layout.naming, [*layout.axes, *parameters(model)])
+        parsed = parse_text(text, name, names, None)
+        if parsed.rows:
+            _require_whole_end(text, parsed.rows[-1], metadata["digits"], name)
+        return parsed
+    pairs = zip(layout.rows(), values, strict=True)
+    return Parsed(_rows_of([[*map(layout.naming.text, x), y] for x, y in pairs], columns, make), [])
+
+
+def recorded(content: Content) -> Recorded | None:
+    """None if this is not one of our tables."""
+    if (metadata := _record(content)) is None:
+        return None
     try:
-        if data.startswith(b"PK\x03\x04"):
-            with np.load(io.BytesIO(data), allow_pickle=False) as archive:
-                if "metadata" not in archive:
-                    raise InputError(f"{path} is not a qrenewal table; save it as CSV text")
-                metadata = checked(json.loads(str(archive["metadata"])), path)
-                values = list(map(repr, archive["value"].tolist()))
-            return _from_values(metadata, values, path)
-        text = decode(data, path)
-        if text.lstrip().startswith("{") and f'"{FORMAT}"' in text:
-            metadata = checked(json.loads(text, parse_float=str), path)
-            model, layout = _subject(metadata)
-            names = [*layout.kinds, "value"]
-            rows = [[str(row[name]) for name in names] for row in metadata.pop("rows")]
-            _require_count(metadata, len(rows), path)
-            return _table(metadata, model, layout, rows)
-        found = from_comments(text, path)
-        if found is not None and is_columns(found):
-            return _from_values(found, read_values(text, _subject(found)[1], path), path)
-        if found is None or (cells := _source_values(text)) is None:
-            return None
-        return _from_values(found, cells, path)
+        model = from_data(metadata["model"])
+        layout = _layout(metadata, model)
+        parsed = _parsed(content, metadata, model, layout)
     except InputError:
         raise
-    except (ValueError, KeyError, TypeError, EOFError, RecursionError, zipfile.BadZipFile):
-        raise damaged(path) from None
+    except (ValueError, KeyError, TypeError, RecursionError):
+        raise damaged(content.name) from None
+    _require_count(metadata, len(parsed.rows), content.name)
+    _require_grid(parsed.rows, layout, content.name)
+    points = (layout.cells([row.point[axis] for axis in layout.axes]) for row in parsed.rows)
+    pairs = zip(points, parsed.rows, strict=True)
+    cells = tuple((*map(layout.naming.text, point), row.value) for point, row in pairs)
+    table = Table(metadata["quantity"], model, (*layout.kinds, "value"), cells, metadata)
+    return Recorded(table, parsed)
 
 
-def _table(metadata: dict[str, Any], model: Model, layout: Layout, rows: list[list[str]]) -> Table:
-    columns = (*layout.kinds, "value")
-    return Table(metadata["quantity"], model, columns, tuple(map(tuple, rows)), metadata)
-
-
-def read_table(path: PathLike) -> Table:
-    """Read a file that `write_table` or `qrenewal table` wrote, in any format.
+def read_table(path: Readable) -> Table:
+    """Read a file that `write_table` or `qrenewal table` wrote, in any format, compressed or not.
 
     The `Table` holds the model, the quantity and every cell of the file at `path`, as exact text.
+    A file that is cut, or whose rows are not those of its recorded axes, is refused.
 
     >>> about = write_table("msd.csv", Model(Chain()), "msd", time="0:2", digits=5)
     >>> read_table("msd.csv").column("value")
     ['0', '0.50000', '2.0000']
     """
-    data = read_bytes(path)
-    if table := structured(data, path):
-        return table
-    text = decode(data, path)
-    if (metadata := from_comments(text, path)) is None:
-        raise InputError(f"{path} is not a qrenewal table; compare reads other codes' files")
-    model, layout = _subject(metadata)
-    rows = parse_rows(text, path, metadata["quantity"], layout.axes, None, layout.naming).rows
-    _require_count(metadata, len(rows), path)
-    if missing := layout.axes.keys() - rows[0].point.keys():
-        raise InputError(f"{path} has lost its column {min(missing)}")
-    points = (layout.cells([row.point[name] for name in layout.axes]) for row in rows)
-    cells = [[*map(layout.naming.text, x), r.value] for x, r in zip(points, rows, strict=True)]
-    return _table(metadata, model, layout, cells)
+    if (found := recorded(content := load(path))) is None:
+        raise InputError(
+            f"{content.name} is not a qrenewal table; compare reads other codes' files"
+        )
+    return found.table

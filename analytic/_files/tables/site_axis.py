@@ -11,7 +11,8 @@ from typing import Any, TypeAlias
 from ..._core.errors import InputError, LimitError
 from ..._core.exact import quoted, whole
 from ..labels import Naming, site_order, spelled
-from ..text import cells_of, is_number
+from ..reader.numbers import is_number
+from ..reader.text import cells_of
 from .axis import MAX_ROWS, Axis
 
 

@@ -97,7 +97,7 @@ def test_an_empty_file_is_a_miss(cli, tmp_path, content):
     ("content", "message"),
     [
         (text() + "1,2\n", "line 6 of f: found 2 fields"),
-        (text() + "the end\n", "line 6 of f"),
+        (text() + "the end\n1,2,0.5\n", "line 6 of f"),
         (text() + "1,2,0,5\n", "line 6 of f: found 4 fields"),
         (text() + "1,2,0.5x\n", "line 6 of f: the value '0.5x'"),
         (text() + "1,2.5,0.5\n", "line 6 of f: site must be a whole number"),
@@ -105,9 +105,9 @@ def test_an_empty_file_is_a_miss(cli, tmp_path, content):
         (text().replace("0.5,5,", "x,y,"), "line 2 of f"),
         (text(";") + "1,000;2;0.5\n", "line 6 of f: '1,000' has a comma"),
         ("\n".join(lines()[1:]), "line 1 of f: the numbers have no header"),
-        (text(header="time,site,p_m"), "no column is named value"),
+        (text(header="time,a,b"), "no column is named value"),
         (text(header="time,t,value"), "two columns both mean time"),
-        (text(header="time,x,value"), "needs a value for site"),
+        (text(header="time,q,value"), "needs a value for site"),
     ],
 )
 def test_a_broken_file_names_the_line_and_the_cause(cli, tmp_path, content, message):

@@ -1,0 +1,1 @@
+"""Other programs' files as text or as arrays. Results and matrices are both read from those."""

@@ -1,0 +1,1 @@
+"""Another code's results as rows: where each value lies, and its text."""

@@ -1,0 +1,126 @@
+"""Find the columns of a text file: in its header, in the labels of its rows, or from the grid."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections import Counter
+from typing import NamedTuple, TypeAlias
+
+from ..._core.errors import InputError
+from ..labels import spelled
+from ..reader.numbers import is_value
+from ..reader.text import Labels, Line
+from .header import Columns, checked, from_names, header_cells
+from .names import Names
+from .prose import assignments, numbers_in
+
+# Each line with its cells; a comment has none.
+Split: TypeAlias = list[tuple[Line, list[str]]]
+
+# The header is looked for in so many lines at the top, and in as many just above the rows.
+_SEARCHED = 50
+# A line with a name for each column outranks a sentence that mentions one more coordinate.
+_GUESSED, _FITTING = 0.25, 1.5
+
+
+class Header(NamedTuple):
+    line: Line
+    columns: Columns
+
+
+def is_whole_row(cells: list[str], labels: Labels) -> bool:
+    """Whether there is nothing but values and sites."""
+
+    def is_site(cell: str) -> bool:
+        return labels is not None and (labels(cell) or bool(re.match(r"[(\[][-+ ]*+\d", cell)))
+
+    fitting = all(not cell or is_value(cell) or is_site(cell) for cell in cells)
+    return fitting and any(map(is_value, cells)) and bool(cells[0])
+
+
+def _width(cells: list[str]) -> int:
+    return max((i + 1 for i, cell in enumerate(cells) if cell), default=0)
+
+
+def usual_width(lines: Split, labels: Labels) -> int | None:
+    sample = [cells for _, cells in lines if cells]
+    sample = sample[:: len(sample) // (4 * _SEARCHED) + 1]
+    widths = Counter(_width(cells) for cells in sample[::-1] if is_whole_row(cells, labels))
+    return widths.most_common(1)[0][0] if widths else None
+
+
+def as_header(line: Line, delimiter: str | None, names: Names, width: int | None) -> Header | None:
+    """The line, if it names columns, split in the way that makes the most sense of it."""
+    separators = dict.fromkeys((delimiter, None, ",", ";"))
+    ways = [from_names(header_cells(line.text, x) or [""], names) for x in separators]
+    best = max(ways, key=lambda columns: _rank(columns, width))
+    return Header(line, best) if _rank(best, width) >= 1 else None
+
+
+def _rank(columns: Columns, width: int | None) -> float:
+    """Each thing that is named counts 1, and a value that is only guessed counts less."""
+    value = 0 if columns.is_wide or not columns.values else _GUESSED if columns.notes else 1
+    fits = bool(columns.values) and len(columns.cells) == width
+    return len(columns.given) + value + _FITTING * fits
+
+
+def find_header(lines: Split, delimiter: str | None, names: Names, labels: Labels) -> Header | None:
+    """The line above the rows that names the most columns; it may be a comment."""
+    width = usual_width(lines, labels)
+    above: list[Line] = []
+    for line, cells in lines:
+        if _width(cells) == width and is_whole_row(cells, labels):
+            break
+        # The description in our own tables may go on over many thousands of lines.
+        above += [line] * (not (line.commented and line.text.startswith("+: ")))
+    # Of a header that each block repeats, the first counts.
+    distinct = sorted({line.text: line for line in above[::-1]}.values())
+    searched = {*distinct[:_SEARCHED], *distinct[-_SEARCHED:]}
+    headers = filter(None, (as_header(line, delimiter, names, width) for line in searched))
+    return max(
+        headers,
+        key=lambda x: (_rank(x.columns, width), not x.line.commented, x.line.number),
+        default=None,
+    )
+
+
+def agrees(header: Header, columns: Columns) -> bool:
+    """Whether the line is certainly a header, although the user has named the columns."""
+    same = columns.is_wide and header.columns.values == columns.values
+    return same or header.line.commented or not any(numbers_in(header.line.text))
+
+
+def labelled(lines: Split, names: Names, name: str) -> tuple[Split, Columns] | None:
+    """Rows such as "t= 1.0 m= 0 P= 0.25", with the numbers as their cells."""
+    columns, keys, result = None, None, []
+    for line, cells in lines:
+        pairs, rest = ([], "") if line.commented else assignments(line.text)
+        if pairs and not rest.strip(" \t,;|"):
+            own = [key for key, _ in pairs]
+            if columns is None and any(map(names.is_result, own)):
+                columns, keys = (
+                    checked(from_names(own, names), f"line {line.number} of {name}"),
+                    own,
+                )
+            cells = [cell for _, cell in pairs] if own == keys else cells
+        result.append((line, cells))
+    return (result, columns) if columns else None
+
+
+def from_grid(width: int | None, names: Names, place: str) -> Columns:
+    """Bare values, in one column or as a block over the stated axes."""
+    lengths = {name: len(axis) for name, axis in names.axes.items()}
+    note = (f"there is no header, so the numbers were read as values over {', '.join(lengths)}",)
+    if lengths and width == 1:
+        return Columns([""], {}, {0: {}}, note)
+    for name in reversed(lengths):
+        if lengths[name] == width:
+            places = {i: {name: spelled(x)} for i, x in enumerate(names.axes[name])}
+            return Columns([""] * lengths[name], {}, places, note)
+    if lengths and width == math.prod(lengths.values()):
+        return Columns([""] * width, {}, {i: {} for i in range(width)}, note)
+    raise InputError(
+        f"{place}: the numbers have no header that names their columns; add one, or give columns "
+        "(--columns time,site,value, or time,-5:5 with a column for each site)"
+    )
