@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from base64 import b64encode
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
+from html import escape
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -12,8 +14,10 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from .. import InputError, LimitError, exact
+from .._core.markup import facts
 from .._core.spelling import suggestion
-from ._style import render
+from ._captions import as_html
+from ._style import render, screen_width
 
 Array: TypeAlias = NDArray[Any]
 # Named columns of equal length.
@@ -45,11 +49,12 @@ class Check(NamedTuple):
         return bool(self.error <= self.tolerance)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Result:
     """A finished figure: the Matplotlib `figure`, its `title` and `caption`, its data and checks.
 
-    `tables` maps a file's stem to its columns, which are named arrays of equal length.
+    `tables` maps a file's stem to its columns, which are named arrays of equal length. The
+    caption's mathematics is LaTeX. A notebook shows the picture, the caption and the checks.
 
     >>> result = build("schematic")
     >>> result.name, result.passed
@@ -67,6 +72,37 @@ class Result:
     def passed(self) -> bool:
         """Whether every check passed."""
         return all(check.passed for check in self.checks)
+
+    @property
+    def _verdict(self) -> str:
+        passed = sum(check.passed for check in self.checks)
+        return f"{passed} of {len(self.checks)} checks passed" if self.checks else "no checks"
+
+    def __repr__(self) -> str:
+        return f"<figure {self.name!r}: {self.title}; {self._verdict}>"
+
+    def _repr_png_(self) -> tuple[bytes, dict[str, int]]:
+        return render(self.figure), {"width": screen_width(self.figure)}
+
+    def _repr_html_(self) -> str:
+        picture = b64encode(render(self.figure)).decode()
+        checks = facts(
+            (
+                "pass" if x.passed else "FAIL",
+                x.name,
+                f"{x.error:.2g} {x.unit}",
+                f"≤ {x.tolerance:g}",
+            )
+            for x in self.checks
+        )
+        details = f"<details{' open' * (not self.passed)}><summary>{self._verdict}</summary>"
+        return (
+            f'<div style="max-width: 50em"><img src="data:image/png;base64,{picture}" '
+            f'alt="{escape(self.title)}" width="{screen_width(self.figure)}">'
+            f"<p><b>{escape(self.title)}.</b> {as_html(self.caption)}</p>"
+            + f"{details}{checks}</details>" * bool(self.checks)
+            + "</div>"
+        )
 
     def files(self) -> dict[str, bytes]:
         """The contents of the PDF, the PNG and each table as CSV, by file name. Nothing is written.
@@ -144,7 +180,3 @@ def long_form(axes: Mapping[str, Any], **values: Any) -> Columns:
     grids = np.meshgrid(*axes.values(), indexing="ij")
     named = dict(zip(axes, grids, strict=True)) | values
     return {name: np.broadcast_to(array, grids[0].shape).ravel() for name, array in named.items()}
-
-
-def listed(values: Iterable[Any]) -> str:
-    return ", ".join(f"{value:g}" for value in values)

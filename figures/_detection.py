@@ -21,6 +21,7 @@ from .. import (
 )
 from . import _checks as checks
 from ._base import Array, Check, Columns, long_form
+from ._captions import number, samples, settings
 from ._style import BLUE, GREY, RED, canvas, key, points
 
 TITLE = "First detection"
@@ -81,12 +82,14 @@ def compute(p: Any) -> Data:
 
 def caption(p: Any, data: Data) -> str:
     return (
-        f"A detector on the site {p.target}, with the start {p.start} and the hopping "
-        f"{p.hopping:g}. Left: the probability of first detection at attempt n on the infinite "
-        f"chain, at the probing rate {p.rate:g}; points are {p.realizations} realizations (seed "
-        f"{p.seed}). Right: the mean time given detection on a ring of {p.ring} sites. It diverges "
-        "next to resonant periods; exponential probing is fastest at the rate "
-        f"{data.best.rate:.4g}."
+        "First detection under exponential and periodic probing, for "
+        f"{settings(p, 'hopping', 'start', 'target')}. Left: probability $F_n$ of first detection "
+        "at attempt $n$ on the infinite chain, at the probing rate "
+        rf"$1/\langle\tau\rangle = {number(p.rate)}$; the dashed line falls as $n^{{-3}}$. "
+        rf"{samples(p, on_ring=False)}. Right: mean time $\langle t \rangle$ to detection, given "
+        f"that it occurs, on a ring of {settings(p, 'ring')} sites. It diverges next to resonant "
+        "periods. Exponential probing is fastest at "
+        rf"$1/\langle\tau\rangle = {number(data.best.rate, 4)}$ (star)."
     )
 
 

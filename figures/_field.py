@@ -12,6 +12,7 @@ from scipy import special
 from .. import Chain, Exponential, InputError, Model, Reset, Simulation
 from . import _checks as checks
 from ._base import Array, Check, Columns, long_form, thinned, times
+from ._captions import samples, settings
 from ._style import BLACK, BLUE, GREY, LABELS, RED, canvas, key, points
 
 TITLE = "The chain in a field"
@@ -84,12 +85,14 @@ def compute(p: Any) -> Data:
 
 def caption(p: Any, data: Data) -> str:
     return (
-        f"The MSD on the infinite chain with the hopping {p.hopping:g}, without resets and with "
-        f"resets to the start at the rate {p.rate:g}. Left: Bloch oscillations in a static tilt of "
-        f"{p.field_amplitude:g}. Middle: a drive of frequency {p.field_frequency:g} at the first "
-        f"zero of J0(F0/omega). Right: after {_PERIODS} periods, against the drive's depth; "
-        "at whole periods the two kinds of phase agree. "
-        f"Dotted lines mark the zeros of J0. Points: {p.realizations} realizations (seed {p.seed})."
+        f"Mean squared displacement {LABELS['msd']} on the infinite chain in a field "
+        rf"$F_0 \cos(\omega t)$, with {settings(p, 'hopping')}, without resets and with resets to "
+        f"the initial site at the rate {settings(p, 'rate')}. Left: Bloch oscillations in a static "
+        f"field, {settings(p, 'field_amplitude')}. Middle: dynamic localisation at "
+        rf"{settings(p, 'field_frequency')}, with $F_0/\omega$ at the first zero of $J_0$. A reset "
+        f"either restarts the phase of the field or lets it run on. Right: {LABELS['msd']} after "
+        rf"{_PERIODS} periods against $F_0/\omega$, where the two cases agree; dotted lines mark "
+        f"the zeros of $J_0$. {samples(p, on_ring=False)}."
     )
 
 

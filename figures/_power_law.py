@@ -8,8 +8,10 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from .. import Chain, Lomax, Model, Reset, Simulation
+from .._core.notation import SYMBOLS
 from . import _checks as checks
-from ._base import Array, Check, Columns, listed, long_form
+from ._base import Array, Check, Columns, long_form
+from ._captions import equals, number, samples, settings
 from ._style import COLOURS, LABELS, canvas, key, points
 
 TITLE = "Power-law intervals"
@@ -70,11 +72,14 @@ def compute(p: Any) -> Data:
 
 def caption(p: Any, data: Data) -> str:
     return (
-        f"Resets to the start on the infinite chain, after Lomax intervals of scale {p.scale:g} "
-        f"and alpha = {listed(p.alpha)}, with the hopping {p.hopping:g}. Left: the MSD grows as "
-        "t^2 for alpha < 1, as t^(3 - alpha) up to alpha = 3, and settles above. Right: the "
-        "occupation of the start has a stationary value only for alpha > 1. Dashed: the late-time "
-        f"laws. Points: {p.realizations} realizations (seed {p.seed})."
+        "Resets to the initial site of the infinite chain after power-law intervals, "
+        r"$p(\tau) \propto (1 + \tau/\tau_0)^{-1-\alpha}$, for "
+        rf"{equals(SYMBOLS['alpha'], p.alpha)}, with $\tau_0 = {number(p.scale)}$ and "
+        f"{settings(p, 'hopping')}. Left: the mean squared displacement {LABELS['msd']} grows as "
+        r"$t^2$ for $\alpha < 1$ and as $t^{3-\alpha}$ for $1 < \alpha < 3$, and saturates for "
+        r"$\alpha > 3$. Right: the occupation $\overline{P}_{n_0}(t)$ tends to a nonzero value "
+        r"only for $\alpha > 1$. Solid lines are exact, and dashed lines are the late-time laws. "
+        f"{samples(p, on_ring=False)}."
     )
 
 

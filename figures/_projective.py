@@ -8,9 +8,11 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from .. import Chain, Exponential, InputError, Model, Projection, Simulation
+from .._core.notation import SYMBOLS
 from . import _checks as checks
-from ._base import Array, Check, Columns, listed, long_form, thinned, times
-from ._style import BLACK, COLOURS, GREY, LABELS, canvas, key, points
+from ._base import Array, Check, Columns, long_form, thinned, times
+from ._captions import equals, samples, settings
+from ._style import BAND, COLOURS, GREY, LABELS, canvas, key, points
 
 TITLE = "Fig. 4. Projective measurements"
 DEFAULTS = {
@@ -43,13 +45,15 @@ def compute(p: Any) -> Data:
 
 def caption(p: Any, data: Data) -> str:
     return (
-        f"Projections at the rate {p.rate:g} on the site {p.target}, from the start {p.start}, "
-        f"with the hopping {p.hopping:g}; the sites are {listed(p.site)}, up to the time "
-        f"{p.time[-1]:g}. Solid: the whole series on the chain. Dashed: its first {p.order} "
-        f"orders, as in the paper. Points: {p.realizations} realizations on a ring of {p.ring} "
-        f"sites (importance sampling, seed {p.seed}), which follow that ring's exact curve "
-        "(dotted, in the inset) and leave the chain's once the particle has gone round. The exact "
-        f"rate of decay on the chain is {data.decay_rate:.5g}."
+        f"Average occupation {LABELS['occupation']} of the tight-binding chain under projective "
+        f"measurements at random times, at {equals('m', p.site)}. The parameters are "
+        f"{settings(p, 'hopping', 'rate', 'start', 'target')}. Solid lines are exact for the "
+        rf"infinite chain, and pale bands are the series up to order $\lambda^{{{p.order}}}$. "
+        f"{samples(p)}. Inset: the same on a logarithmic scale. The samples follow the ring's "
+        "exact result (dotted), which leaves the chain's once the particle has gone round. The "
+        r"chain's decays as $\mathrm{e}^{-\kappa t}$ with "
+        f"{equals(SYMBOLS['decay-rate'], [data.decay_rate], 5)}; "
+        r"the dash-dotted line shows $\mathrm{e}^{-\lambda t}$."
     )
 
 
@@ -88,8 +92,8 @@ def draw(p: Any, data: Data) -> Figure:
     inset = axes.inset_axes((0.47, 0.43, 0.5, 0.54))
     for i, colour in enumerate(COLOURS[: len(p.site)]):
         for panel in (axes, inset):
-            panel.plot(p.time, data.exact[:, i], color=colour)
-            panel.plot(p.time, data.truncated[:, i], "--", color=BLACK, linewidth=0.8)
+            panel.plot(p.time, data.truncated[:, i], color=colour, **BAND)
+            panel.plot(p.time, data.exact[:, i], color=colour, zorder=4)
             points(panel, p.time[index], data.run.mean[:, i], data.run.stderr[:, i], colour, i)
         inset.plot(p.time, data.ring[:, i], ":", color=colour)
     top = 3 * height.max() or 1
@@ -103,7 +107,7 @@ def draw(p: Any, data: Data) -> Figure:
         key(f"$m = {site}$, exact", colour) for site, colour in zip(p.site, COLOURS, strict=False)
     ]
     keys += [
-        key(rf"up to $\lambda^{{{p.order}}}$", linestyle="--", linewidth=0.8),
+        key(rf"up to $\lambda^{{{p.order}}}$", **BAND),
         key(r"$\propto \mathrm{e}^{-\lambda t}$", GREY, linestyle="-."),
         key("ring, exact", linestyle=":"),
         key("ring, sampled", marker="o"),

@@ -10,7 +10,9 @@ from matplotlib.figure import Figure
 
 from .. import Chain, Exponential, InputError, Model, Reset, Simulation
 from . import _checks as checks
+from ._axes import whole_ticks
 from ._base import Array, Check, Columns, long_form, times
+from ._captions import number, settings
 from ._style import BLACK, COLOURS, GREY, LABELS, RED, canvas, key
 
 TITLE = "Relaxation under resets"
@@ -64,10 +66,13 @@ def _profiles(p: Any) -> Array:
 
 def caption(p: Any, data: Data) -> str:
     return (
-        f"Resets to the start at the rate {p.rate:g}, with the hopping {p.hopping:g}. Left: the "
-        "distance from the stationary state, relative to it. The relaxed core grows at the speed "
-        f"sqrt(hopping^2 + rate^2/4) = {_speed(p):.4g}, faster than the light cone. Right: the "
-        "profile follows the stationary one up to that front (ticks) and then falls away."
+        "Relaxation of the infinite chain under resets to the initial site, for "
+        f"{settings(p, 'hopping', 'rate')}. Left: relative distance of {LABELS['occupation']} from "
+        f"the stationary profile {LABELS['stationary']}. The relaxed core grows at the speed "
+        rf"$v = \sqrt{{\Delta^2 + \lambda^2/4}} = {number(_speed(p), 4)}$ (solid line), ahead of "
+        r"the light cone $m - \mathcal{N} = \Delta\,t$ (dashed). Right: the profile follows "
+        rf"{LABELS['stationary']} (pale band) up to the front $m - \mathcal{{N}} = vt$ (ticks), "
+        "and falls away beyond it."
     )
 
 
@@ -154,6 +159,8 @@ def draw(p: Any, data: Data) -> Figure:
         ylim=(max(data.stationary[-1], 1e-290), 2),
         xlim=data.sites[[0, -1]],
     )
+    for panel in (left, right):
+        whole_ticks(panel.xaxis)
     figure.legend(
         handles=keys, loc="outside upper center", ncols=7, columnspacing=1, handlelength=1.8
     )

@@ -8,10 +8,9 @@ from html import escape
 from typing import NamedTuple
 from urllib.parse import quote
 
-from latex2mathml.converter import convert
-
 from .. import __version__
 from ._base import Check
+from ._captions import as_html, mathml
 
 
 class Entry(NamedTuple):
@@ -35,7 +34,8 @@ table { border-collapse: collapse; width: 100%; font-size: .9rem; }
 th, td { text-align: left; padding: .25rem .6rem .25rem 0; border-bottom: 1px solid #e4e4e4; }
 .scroll { overflow-x: auto; } .number { font-variant-numeric: tabular-nums; white-space: nowrap; }
 .pass { color: #00684a; } .fail { color: #b33000; font-weight: bold; }
-math { font-size: 1.15rem; } .formula { padding: .6rem 0; overflow-x: auto; }
+figcaption { margin-top: .6rem; font-size: .95rem; } math { font-size: 1.1em; }
+.formula { padding: .6rem 0; overflow-x: auto; }
 .formula math { justify-self: start; width: max-content; margin: .3rem 0; }
 pre { background: #f4f4f4; padding: .6rem; overflow-x: auto; } summary { font-size: .9rem; }
 """
@@ -60,25 +60,19 @@ def _section(entry: Entry) -> str:
     return (
         f'<h2 id="{escape(entry.name)}">{escape(entry.title)}</h2>\n<figure>'
         f'<img src="{quote(entry.name)}.png" alt="{escape(entry.title)}">'
-        f"<figcaption>{escape(entry.caption)}</figcaption></figure>\n"
+        f"<figcaption>{as_html(entry.caption)}</figcaption></figure>\n"
         f'<p class="files">{" ".join(map(_link, entry.files))}</p>\n'
         + (f'<div class="scroll"><table>{head}\n{rows}</table></div>\n' if rows else "")
     )
 
 
 def _formula(title: str, latex: str) -> str:
-    """An align* environment as MathML, which browsers draw by themselves."""
+    """An align* environment as MathML."""
     body = re.sub(r"(?m)^%.*|\\(begin|end)\{align\*\}|&", "", latex)
     body = re.sub(r"\\[bB]igr", r"\\right", re.sub(r"\\[bB]igl", r"\\left", body))
-    body = re.sub(
-        r"\\[lr]vert", "|", body.replace(r"\mathcal{N}", "𝒩").replace(r"\mathcal{S}", "𝒮")
-    )
-    body = re.sub(r"\\widetilde", r"\\tilde", body.replace(r"\overline", r"\bar"))
     rows = re.split(r"\\\\\n(?!\s*\\q?quad)", body)
     rows = [re.sub(r"\\\\\n|\\q?quad|\\times", " ", row) for row in rows]
-    math = "".join(convert(row.strip(), xmlns="", display="block") for row in rows).replace(
-        ' xmlns=""', ""
-    )
+    math = "".join(mathml(row.strip(), "block") for row in rows)
     return (
         f'<h3>{escape(title)}</h3>\n<div class="formula">{math}</div>\n'
         f"<details><summary>LaTeX</summary><pre>{escape(latex)}</pre></details>\n"

@@ -8,7 +8,8 @@ from matplotlib.figure import Figure
 
 from .. import Chain, Exponential, Model, Reset, Simulation
 from . import _checks as checks
-from ._base import Array, Check, Columns, listed, long_form, thinned, times
+from ._base import Array, Check, Columns, long_form, thinned, times
+from ._captions import equals, samples, settings
 from ._style import BLACK, GREY, LABELS, RED, canvas, key, points
 
 TITLE = "Fig. 2. Resets"
@@ -36,10 +37,11 @@ def compute(p: Any) -> Data:
 
 def caption(p: Any, data: Data) -> str:
     return (
-        f"Resets at the rate {p.rate:g} to the site {p.target}, from the start {p.start}, with the "
-        f"hopping {p.hopping:g}; the sites are {listed(p.site)}, up to the time {p.time[-1]:g}. "
-        "Dashed: the infinite chain. Dash-dotted: its stationary value. Points: "
-        f"{p.realizations} realizations on a ring of {p.ring} sites (seed {p.seed})."
+        f"Average occupation {LABELS['occupation']} of the tight-binding chain under stochastic "
+        f"resets, at {equals('m', p.site)}. The parameters are "
+        f"{settings(p, 'hopping', 'rate', 'start', 'target')}. Dashed lines are exact for the "
+        f"infinite chain, and dash-dotted lines mark the stationary value {LABELS['stationary']}. "
+        f"{samples(p)}."
     )
 
 

@@ -23,8 +23,10 @@ def compute(p: Any) -> Any:
 
 def caption(p: Any, data: Any) -> str:
     return (
-        "Unitary evolution from the initial state, interrupted at random times by the interaction "
-        "T (arrows), and read at the time t (dot). The times of the events are an illustration."
+        r"One history of the protocol. The state $\rho(0)$ evolves unitarily over random intervals "
+        r"$\tau_1, \tau_2, \ldots, \tau_p$, drawn independently from $p(\tau)$. Each ends with the "
+        r"instantaneous interaction $T$ (arrows). A last stretch of unitary evolution, of length "
+        r"$t - t_p$, leads to $\rho(t)$ (dot)."
     )
 
 

@@ -8,8 +8,11 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from .. import Chain, Exponential, InputError, Model, Reset
+from .._core.notation import SYMBOLS
 from . import _checks as checks
-from ._base import Array, Check, Columns, listed, long_form
+from ._axes import whole_ticks
+from ._base import Array, Check, Columns, long_form
+from ._captions import equals, settings
 from ._style import BLACK, BLUE, GREEN, GREY, LABELS, ORANGE, PURPLE, RED, SKY, canvas
 
 TITLE = "Fig. 3. Stationary profiles"
@@ -45,8 +48,10 @@ def compute(p: Any) -> Data:
 
 def caption(p: Any, data: Data) -> str:
     return (
-        f"The stationary state under resets to the site {p.target}, with the hopping "
-        f"{p.hopping:g} and the rates {listed(p.rate)}, on a linear and a logarithmic scale."
+        f"Stationary profile {LABELS['stationary']} of the infinite chain under stochastic resets "
+        f"at the rates {equals(SYMBOLS['rate'], p.rate)}, on a linear (left) and a logarithmic "
+        f"scale (right), for {settings(p, 'hopping', 'target')}. The profile falls exponentially "
+        r"with $|m - \mathcal{N}|$, and narrows as $\lambda$ grows."
     )
 
 
@@ -94,5 +99,6 @@ def draw(p: Any, data: Data) -> Figure:
     for axes in (linear, logarithmic):
         axes.set(xlabel="$m$", ylabel=LABELS["stationary"])
         axes.margins(x=0)
+        whole_ticks(axes.xaxis)
     figure.legend(loc="outside upper center", ncols=5)
     return figure

@@ -9,6 +9,7 @@ from typing import Any
 
 import matplotlib
 from matplotlib.axes import Axes
+from matplotlib.backend_bases import RendererBase
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
@@ -20,6 +21,8 @@ BLUE, RED, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
 PURPLE, SKY, BLACK, GREY = "#CC79A7", "#56B4E9", "#000000", "#777777"
 COLOURS = (BLUE, RED, GREEN, ORANGE, PURPLE, SKY, BLACK, GREY)
 MARKERS = "osD^v<>p"
+# Of two curves that coincide, one is a pale band behind the other, so that neither is hidden.
+BAND: dict[str, Any] = {"linewidth": 4.5, "alpha": 0.3}
 
 LABELS = {name: f"${symbol}$" for name, symbol in SYMBOLS.items()}
 
@@ -40,6 +43,7 @@ _SETTINGS: Any = {
     "text.usetex": False,
     "svg.hashsalt": "qrenewal",
 }
+_DPI = 200
 _UNDATED: dict[str, Any] = {"pdf": {"CreationDate": None}, "svg": {"Date": None}, "png": {}}
 
 
@@ -49,8 +53,24 @@ def styled() -> Iterator[None]:
         yield
 
 
+class _Canvas(Figure):
+    """Keeps our look whoever draws it, and shows itself in a notebook with no backend loaded."""
+
+    def draw(self, renderer: RendererBase) -> None:
+        with styled():
+            super().draw(renderer)
+
+    def _repr_png_(self) -> tuple[bytes, dict[str, int]]:
+        return render(self), {"width": screen_width(self)}
+
+
+def screen_width(figure: Figure) -> int:
+    """In pixels: half of a PNG's, which is then sharp on a fine screen."""
+    return round(figure.get_figwidth() * _DPI / 2)
+
+
 def canvas(width: float, height: float) -> Figure:
-    return Figure(figsize=(width, height), layout="constrained")
+    return _Canvas(figsize=(width, height), layout="constrained")
 
 
 def points(
@@ -80,5 +100,5 @@ def render(figure: Figure, format: str = "png") -> bytes:
         raise InputError(f"format must be png, pdf or svg, got {format!r}")
     buffer = io.BytesIO()
     with styled():
-        figure.savefig(buffer, format=format, dpi=200, metadata=_UNDATED[format])
+        figure.savefig(buffer, format=format, dpi=_DPI, metadata=_UNDATED[format])
     return buffer.getvalue()

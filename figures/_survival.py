@@ -8,10 +8,12 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from .. import Chain, Exponential, Model, Projection
+from .._core.notation import SYMBOLS
 from . import _checks as checks
-from ._base import Check, Columns, listed, thinned, times
+from ._base import Check, Columns, thinned, times
+from ._captions import equals, samples, settings
 from ._rates import Curves, compute_curves, curve_tables, sampled_check
-from ._style import BLUE, COLOURS, GREEN, LABELS, RED, canvas, key, points
+from ._style import BAND, BLUE, COLOURS, GREEN, LABELS, RED, canvas, key, points
 
 TITLE = "Fig. 5. Survival"
 DEFAULTS = {
@@ -36,13 +38,14 @@ def compute(p: Any) -> Curves:
 
 
 def caption(p: Any, data: Curves) -> str:
-    exact = ", ".join(f"{model.decay_rate():.5g}" for model in data.models)
+    exact = equals(SYMBOLS["decay-rate"], [model.decay_rate() for model in data.models], 5)
     return (
-        f"The survival under projections on the site {p.target} at the rates {listed(p.rate)}, "
-        f"from the start {p.start}, with the hopping {p.hopping:g}, up to the time {p.time[-1]:g}. "
-        "Thin lines: the paper's exp(-rate t). Wide bands: the exact chain, which decays at the "
-        f"rates {exact}. Points: {p.realizations} realizations on a ring of {p.ring} sites "
-        f"(importance sampling, seed {p.seed}), with that ring's exact curve dotted."
+        f"Average survival probability {LABELS['survival']} under projective measurements at the "
+        f"rates {equals(SYMBOLS['rate'], p.rate)}, for "
+        f"{settings(p, 'hopping', 'start', 'target')}. Thin lines show "
+        r"$\mathrm{e}^{-\lambda t}$. Pale bands are exact for the infinite chain, and decay as "
+        rf"$\mathrm{{e}}^{{-\kappa t}}$ with {exact}. {samples(p)}; dotted lines are exact for "
+        "that ring."
     )
 
 
@@ -73,7 +76,7 @@ def draw(p: Any, data: Curves) -> Figure:
     for i, (rate, run, (colour, dashes)) in enumerate(
         zip(p.rate, data.runs, _STYLES, strict=False)
     ):
-        axes.plot(p.time, data.exact[i], color=colour, linewidth=4.5, alpha=0.3)
+        axes.plot(p.time, data.exact[i], color=colour, **BAND)
         axes.plot(p.time, data.approximate[i], dashes, color=colour, linewidth=1.1)
         axes.plot(p.time, data.ring[i], ":", color=colour, linewidth=1)
         points(axes, p.time[thinned(p.time, 20)], run.mean, run.stderr, colour, i)
@@ -82,7 +85,7 @@ def draw(p: Any, data: Curves) -> Figure:
         )
     axes.set(xlabel="$t$", ylabel=LABELS["survival"], yscale="log", xlim=p.time[[0, -1]])
     keys += [
-        key("chain, exact", linewidth=4.5, alpha=0.3),
+        key("chain, exact", **BAND),
         key("ring, exact", linestyle=":", linewidth=1),
         key("ring, sampled", marker="o"),
     ]

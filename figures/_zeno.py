@@ -8,8 +8,10 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from .. import Chain, Exponential, InputError, Model, Projection
+from .._core.notation import SYMBOLS
 from . import _checks as checks
-from ._base import Check, Columns, listed, thinned, times
+from ._base import Check, Columns, thinned, times
+from ._captions import equals, samples, settings
 from ._rates import Curves, compute_curves, curve_tables, sampled_check
 from ._style import COLOURS, canvas, key, points
 
@@ -34,11 +36,11 @@ def compute(p: Any) -> Curves:
 
 def caption(p: Any, data: Curves) -> str:
     return (
-        f"The occupation of the start {p.target} under projections on it, with the hopping "
-        f"{p.hopping:g}. The paper gives no rates or times; here the rates are {listed(p.rate)}, "
-        f"up to the time {p.time[-1]:g}. Dashed: the paper's 1 - hopping^2 t/rate. Solid: "
-        "the exact "
-        f"chain. Points: {p.realizations} realizations on a ring of {p.ring} sites (seed {p.seed})."
+        r"The Zeno effect at random times: average occupation $\overline{P}_{n_0}(t)$ of the "
+        rf"initial site under projective measurements on it, for $n_0 = \mathcal{{N}} = {p.target}$"
+        f", {settings(p, 'hopping')} and the rates {equals(SYMBOLS['rate'], p.rate)}. Solid lines "
+        r"are exact for the infinite chain, and dashed lines show the Zeno limit "
+        rf"$1 - \Delta^2 t/\lambda$. {samples(p)}."
     )
 
 

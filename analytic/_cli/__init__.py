@@ -12,6 +12,7 @@ from .._core.errors import InputError, QrenewalError
 from .._core.exact import quoted
 from .._core.spelling import suggestion
 from .._version import __version__
+from . import streams
 from .options import Parser, note
 
 COMMANDS = {
@@ -25,6 +26,8 @@ COMMANDS = {
     "simulate": "sample a quantity, with standard errors",
     "fastest": "find the rate of probing or of restarts that makes first detection fastest",
 }
+# What a shell reports of a program that SIGINT or SIGPIPE has ended.
+_INTERRUPTED, _PIPE_CLOSED = 130, 141
 
 
 def _overview() -> str:
@@ -37,6 +40,31 @@ def _overview() -> str:
     )
 
 
+def _set_environment(name: str) -> None:
+    """For the libraries that this process and its workers have yet to load."""
+    if name in ("table", "simulate", "reproduce") and "numpy" not in sys.modules:
+        # These spread over the cores by processes. One BLAS thread in each also rounds alike for
+        # any number of them.
+        for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
+            os.environ.setdefault(variable, "1")
+    if "matplotlib" not in sys.modules:
+        # Pictures go to files. A notebook passes its own backend on, and Matplotlib cannot even
+        # be imported where that one is missing.
+        os.environ.pop("MPLBACKEND", None)
+
+
+def _parser(name: str) -> Parser:
+    summary = COMMANDS[name]
+    parser = Parser(f"qrenewal {name}", f"{summary[0].upper()}{summary[1:]}.", _commands_with)
+    import_module(f".{name}", __name__).declare(parser)
+    parser.add_argument("-q", "--quiet", action="store_true", help="show no progress")
+    return parser
+
+
+def _commands_with(option: str) -> list[str]:
+    return [name for name in COMMANDS if option in _parser(name).flags]
+
+
 def _run(arguments: list[str]) -> int:
     if not arguments or arguments[0] in ("-h", "--help", "help"):
         print(_overview())
@@ -47,40 +75,29 @@ def _run(arguments: list[str]) -> int:
     name, *rest = arguments
     if name not in COMMANDS:
         raise InputError(f"unknown command {quoted(name)}; {suggestion(name, COMMANDS)}")
-    if name in ("table", "simulate", "reproduce") and "numpy" not in sys.modules:
-        # These spread over the cores by processes. One BLAS thread in each also rounds alike for
-        # any number of them.
-        for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
-            os.environ.setdefault(variable, "1")
-    command = import_module(f".{name}", __name__)
-    parser = Parser(prog=f"qrenewal {name}", description=f"{COMMANDS[name].capitalize()}.")
-    command.declare(parser)
-    status = int(command.run(parser.read(rest)))
-    sys.stdout.flush()
-    return status
+    _set_environment(name)
+    options = _parser(name).read(rest)
+    with streams.messages(options.quiet):
+        return int(import_module(f".{name}", __name__).run(options))
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """The exit status is 0, or 1 for a failed check or comparison, or 2 for a refusal."""
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="backslashreplace")
-    try:
-        with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_: note(f"warning: {message}")
-            return _run(list(sys.argv[1:] if arguments is None else arguments))
-    except QrenewalError as error:
-        message = str(error)
-    except MemoryError:
-        message = "the machine ran out of memory; ask for less at once"
-    except KeyboardInterrupt:
-        print("qrenewal: interrupted", file=sys.stderr)
-        return 130
-    except OSError as error:
-        # Python would otherwise complain again when it flushes at exit.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        if isinstance(error, BrokenPipeError):
-            return 141
-        message = f"{error.filename or 'the output'}: {error.strerror or error}"
-    print(f"qrenewal: error: {' '.join(message.split())}", file=sys.stderr)
-    return 2
+    with streams.messages():
+        try:
+            with streams.results(), warnings.catch_warnings():
+                warnings.showwarning = lambda message, *_: note(f"warning: {message}")
+                return _run(list(sys.argv[1:] if arguments is None else arguments))
+        except QrenewalError as error:
+            message = str(error)
+        except MemoryError:
+            message = "the machine ran out of memory; ask for less at once"
+        except KeyboardInterrupt:
+            note("interrupted")
+            return _INTERRUPTED
+        except BrokenPipeError:
+            return _PIPE_CLOSED
+        except OSError as error:
+            message = f"{error.filename or 'the system'}: {error.strerror or error}"
+        note(f"error: {' '.join(message.split())}")
+        return 2

@@ -5,12 +5,12 @@ from __future__ import annotations
 import argparse
 import re
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NoReturn
 
 from .._core.errors import InputError
 from .._core.exact import quoted
-from .._core.spelling import suggestion
+from .._core.spelling import nearest
 from .._model.quantities import QUANTITIES, check_digits, given_only, quantity_named
 from .._model.request import Request
 from .._solvers.table import METHODS
@@ -31,6 +31,8 @@ COORDINATES = {
     "attempt": "the attempt n of first detection, from 1",
     "site": "m; a tuple such as 1,0 on a lattice, a label on a graph",
 }
+# The options that a reader of the paper might call by their symbols.
+_BY_SYMBOL = {"lambda": "rate", "delta": "hopping", "n0": "start", "m": "site"}
 LISTS = "Each number may be a list (5,10) or an inclusive range (-20:20, 0:30:0.1)."
 
 
@@ -39,8 +41,25 @@ def note(message: str) -> None:
 
 
 class Parser(argparse.ArgumentParser):
-    def __init__(self, prog: str, description: str) -> None:
+    """`commands_with` names the commands that take an option."""
+
+    def __init__(
+        self, prog: str, description: str, commands_with: Callable[[str], list[str]]
+    ) -> None:
         super().__init__(prog=prog, description=description, allow_abbrev=False)
+        self._commands_with = commands_with
+
+    @property
+    def flags(self) -> list[str]:
+        return [flag for flag in self._option_string_actions if flag.startswith("--")]
+
+    def _hint(self, word: str) -> str:
+        if word not in self.flags and (others := self._commands_with(word)):
+            return f"; it is an option of {', '.join(others)}"
+        # The dashes would make any two short options look alike.
+        name = word.lstrip("-").lower()
+        near = nearest(_BY_SYMBOL.get(name, name), [flag[2:] for flag in self.flags])
+        return f"; did you mean --{near}" if near else ""
 
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message}; see {self.prog} --help")
@@ -57,11 +76,7 @@ class Parser(argparse.ArgumentParser):
         options, unknown = self.parse_known_args(joined)
         if unknown:
             word = unknown[0].partition("=")[0]
-            hint = suggestion(word, list(self._option_string_actions))
-            self.error(
-                f"unknown argument {quoted(word)}"
-                + f"; {hint}".rstrip("?") * hint.startswith("did")
-            )
+            self.error(f"unknown argument {quoted(word)}{self._hint(word)}")
         if getattr(options, "out", None) == "-":
             if self.get_default("out") is not None or self.prog.endswith("plot"):
                 self.error("pictures cannot go to standard output")

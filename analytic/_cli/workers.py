@@ -4,23 +4,25 @@ from __future__ import annotations
 
 import multiprocessing
 import os
-import signal
 import sys
 import threading
 import time
 from argparse import Namespace
 from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, Executor, Future, ProcessPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any, TypeVar
 
 from .._core.errors import InputError, QrenewalError, UnsupportedError
 from .._core.exact import whole
+from . import interrupts
 from .options import Parser
 
 T = TypeVar("T")
 
 _CONNECT_SECONDS = 10
+# Windows waits on 64 handles at once, and a pool needs three of its own.
+_MOST_JOBS_ON_WINDOWS = 61
 
 
 def declare(parser: Parser) -> None:
@@ -30,7 +32,7 @@ def declare(parser: Parser) -> None:
 
 @contextmanager
 def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
-    """A function to call with (done, total). It draws only if standard error is a terminal."""
+    """A function to call with (done, total). It draws only on a terminal, and not with --quiet."""
     if not sys.stderr.isatty():
         yield lambda done, total: None
         return
@@ -52,8 +54,7 @@ def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
 
 
 def _serve_parent() -> None:
-    """Leave Ctrl-C to the parent, and do not outlive it if it is killed."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    """Do not outlive the parent if it is killed."""
 
     def watch() -> None:
         if parent := multiprocessing.parent_process():
@@ -78,7 +79,29 @@ class _PoolWhenSlow(Executor):
         if self.pool is None:
             context = multiprocessing.get_context("spawn")
             self.pool = ProcessPoolExecutor(self.jobs, context, initializer=_serve_parent)
-        return self.pool.submit(fn, *args, **kwargs)
+        # This is where the pool starts its processes, one at a time.
+        with interrupts.held():
+            future = self.pool.submit(fn, *args, **kwargs)
+        # Only `abandon` drops work: a pool that loses its workers fails on a cancelled future.
+        future.cancel = lambda: False  # type: ignore[method-assign]
+        return future
+
+    def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
+        if self.pool is not None:
+            with interrupts.held():
+                self.pool.shutdown(wait)
+
+    def abandon(self) -> None:
+        """End the workers at once, whatever they are doing."""
+        if self.pool is None:
+            return
+        with interrupts.held():
+            for child in multiprocessing.active_children():
+                child.kill()
+            # The pool would wait for ever on half of a result, while its own end is open.
+            with suppress(AttributeError):
+                self.pool._result_queue._writer.close()  # type: ignore[attr-defined]
+            self.pool.shutdown()
 
 
 @contextmanager
@@ -108,18 +131,17 @@ def executor_for(options: Namespace, patience: float = 0.5) -> Iterator[Executor
         return
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     jobs = whole(options.jobs or cores or 1, "--jobs", least=1, most=1024)
+    if sys.platform == "win32":
+        jobs = min(jobs, _MOST_JOBS_ON_WINDOWS)
     if jobs == 1:
         yield None
         return
     lazy = _PoolWhenSlow(jobs, patience)
     try:
         yield lazy
-    except BrokenExecutor:
-        raise QrenewalError("a worker process died; run the command again to go on") from None
-    except BaseException:
-        for child in multiprocessing.active_children():
-            child.kill()
+    except BaseException as error:
+        lazy.abandon()
+        if isinstance(error, BrokenExecutor):
+            raise QrenewalError("a worker process died; run the command again to go on") from None
         raise
-    finally:
-        if lazy.pool is not None:
-            lazy.pool.shutdown(cancel_futures=True)
+    lazy.shutdown()

@@ -17,6 +17,7 @@ SYMBOLS = {
     "stationary": r"\overline{P}_m^{\,\mathrm{st}}",
     "relaxation": r"\overline{P}_m(t) - \overline{P}_m^{\,\mathrm{st}}",
     "survival": r"\overline{\mathcal{S}}(t)",
+    "decay-rate": r"\kappa",
     "msd": r"\overline{S}(t)",
 }
 for _axis in "xyz":

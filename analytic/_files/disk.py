@@ -5,9 +5,13 @@ from __future__ import annotations
 import codecs
 import os
 import re
+import stat
+import sys
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from typing import TYPE_CHECKING, BinaryIO, TypeAlias
+from functools import partial
+from typing import TYPE_CHECKING, BinaryIO, TypeAlias, cast
 
 from .._core.errors import InputError
 
@@ -22,6 +26,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# On Windows a virus scanner or an indexer may hold a file for a moment.
+_RETRY_SECONDS = (0.05, 0.2, 0.75)
 
 
 def read_bytes(path: PathLike) -> bytes:
@@ -102,9 +108,57 @@ def prepare_file(path: PathLike) -> Path:
     return target
 
 
+def _status(path: Path) -> os.stat_result | None:
+    try:
+        return path.stat()
+    except FileNotFoundError:
+        return None
+
+
+def open_beside(path: Path, mode: str, target: Path) -> BinaryIO:
+    """Open a file for what will go into `target`. A new one is no more public than that is."""
+    earlier = _status(target)
+    allowed = (earlier.st_mode | 0o600) & 0o666 if earlier else 0o666
+    return cast(BinaryIO, open(path, mode, opener=partial(os.open, mode=allowed)))
+
+
+def _inherit(draft: Path, target: Path) -> None:
+    """Give `draft` the group, the owner and the mode of `target`, as far as the system lets us."""
+    if (earlier := _status(target)) is None:
+        return
+    if sys.platform != "win32":
+        for owners in ((-1, earlier.st_gid), (earlier.st_uid, -1)):
+            with suppress(OSError):
+                os.chown(draft, *owners)
+    # Some file systems have no modes.
+    with suppress(OSError):
+        draft.chmod(stat.S_IMODE(earlier.st_mode))
+
+
+def _replace(draft: Path, target: Path) -> None:
+    """Windows replaces no file that is open or read-only."""
+    if sys.platform != "win32":
+        os.replace(draft, target)
+        return
+    for pause in (0, *_RETRY_SECONDS):
+        time.sleep(pause)
+        with suppress(PermissionError):
+            os.replace(draft, target)
+            return
+    # Nor would it delete a draft that is read-only.
+    draft.chmod(stat.S_IREAD | stat.S_IWRITE)
+    raise InputError(
+        f"cannot write {target}: it is open in another program, or read-only; close it, and run "
+        "this again"
+    )
+
+
 @contextmanager
 def atomic(path: PathLike) -> Iterator[BinaryIO]:
-    """A file that takes the place of `path` only once it is complete."""
+    """A file that takes the place of `path` only once it is complete.
+
+    It keeps the mode of the file that it replaces. A symbolic link stays, and its file is replaced.
+    """
     target = prepare_file(path)
     if is_stream(target):
         with writing(path), target.open("ab") as stream:
@@ -113,11 +167,12 @@ def atomic(path: PathLike) -> Iterator[BinaryIO]:
     draft = target.with_name(f".{target.name[:100]}.{os.urandom(4).hex()}.tmp")
     try:
         with writing(path):
-            with draft.open("xb") as file:
+            with open_beside(draft, "xb", target) as file:
                 yield file
                 file.flush()
                 os.fsync(file.fileno())
-            draft.replace(target)
+            _inherit(draft, target)
+            _replace(draft, target)
     finally:
         with suppress(OSError):
             draft.unlink()

@@ -3,16 +3,15 @@
 from __future__ import annotations
 
 import json
-import sys
 import tempfile
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO
 
-from ..._core.errors import InputError, QrenewalError
-from ..disk import is_stream, writing
+from ..._core.errors import InputError
+from ..disk import is_stream, open_beside, writing
 from .plan import Values
 
 
@@ -46,17 +45,20 @@ class Journal:
         return (Values(*json.loads(line[8:])) for line in self.file)
 
 
-def _lock(file: IO[bytes], target: Path) -> None:
-    if sys.platform != "win32":
-        import fcntl
+@contextmanager
+def _locked(file: IO[bytes], target: Path) -> Iterator[None]:
+    from filelock import lock_descriptor, unlock_descriptor
 
-        try:
-            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise InputError(f"another run is writing {target} now") from None
-        except OSError:
-            # Some network file systems have no locks; the checksums still guard the chunks.
-            pass
+    # Some network file systems have no locks; the checksums still guard the chunks.
+    with suppress(OSError):
+        if not lock_descriptor(file.fileno(), blocking=False):
+            raise InputError(f"another run is writing {target} now")
+    try:
+        yield
+    finally:
+        # Windows takes its time to release the lock of a file that is merely closed.
+        with suppress(OSError):
+            unlock_descriptor(file.fileno())
 
 
 @contextmanager
@@ -67,14 +69,17 @@ def journal_for(target: Path | None, key: str) -> Iterator[Journal]:
             yield Journal(scratch, key)
         return
     path = target.with_name(f"{target.name}.partial")
-    with writing(path):
-        with path.open("a+b") as file:
-            _lock(file, target)
+    spent = False
+    try:
+        with writing(path), open_beside(path, "a+b", target) as file, _locked(file, target):
             journal = Journal(file, key)
             try:
                 yield journal
-            except QrenewalError:
-                if not journal.chunks:
-                    path.unlink()
-                raise
-        path.unlink(missing_ok=True)
+                spent = True
+            finally:
+                spent = spent or not journal.chunks
+    finally:
+        # Windows deletes no open file: ours is closed by now, and another run's is left to it.
+        if spent:
+            with suppress(OSError):
+                path.unlink()
