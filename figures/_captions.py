@@ -9,6 +9,24 @@ from typing import Any
 
 from .._core.notation import SYMBOLS
 
+# Browsers follow MathML Core, which has no script variant and stretches few accents.
+_LETTERS = {
+    r"\mathcal{N}": "𝒩",
+    r"\mathcal{S}": "𝒮",
+    r"\mathrm{e}": r"\text{e}",
+    r"\widetilde": r"\tilde",
+    r"\lvert": "|",
+    r"\rvert": "|",
+}
+# As TeX sets them: a full bar over a letter, an upright Δ, and no room around / and |.
+_MENDS = {
+    r"<mover><mrow>(<mi>[^<]*</mi>)</mrow><mo [^>]*>&#x0(?:00AF|2015);</mo></mover>": (
+        r'<mrow style="border-top: .05em solid; padding-top: .1em">\1</mrow>'
+    ),
+    r"<mi>(?=&#x00394;)": '<mi mathvariant="normal">',
+    r"<mo(?=[^>]*>&#x000(?:2F|7C);)": '<mo lspace="0" rspace="0"',
+}
+
 
 def number(value: float, digits: int = 6) -> str:
     """In LaTeX. A whole number such as a site keeps all its digits."""
@@ -48,11 +66,12 @@ def mathml(latex: str, display: str = "inline") -> str:
     """Browsers draw it by themselves, with nothing fetched."""
     from latex2mathml.converter import convert
 
-    # MathML Core, which browsers follow, has no script variant and no stretching accents.
-    latex = latex.replace(r"\mathcal{N}", "𝒩").replace(r"\mathcal{S}", "𝒮")
-    latex = latex.replace(r"\widetilde", r"\tilde").replace(r"\overline", r"\bar")
-    latex = re.sub(r"\\[lr]vert", "|", latex)
-    return convert(latex, xmlns="", display=display).replace(' xmlns=""', "")
+    for command, letter in _LETTERS.items():
+        latex = latex.replace(command, letter)
+    markup = convert(latex, xmlns="", display=display).replace(' xmlns=""', "")
+    for pattern, mended in _MENDS.items():
+        markup = re.sub(pattern, mended, markup)
+    return markup
 
 
 def as_html(caption: str) -> str:

@@ -12,7 +12,7 @@ from scipy import special
 from .. import Chain, Exponential, InputError, Model, Reset, Simulation
 from . import _checks as checks
 from ._base import Array, Check, Columns, long_form, thinned, times
-from ._captions import samples, settings
+from ._captions import number, samples, settings
 from ._style import BLACK, BLUE, GREY, LABELS, RED, canvas, key, points
 
 TITLE = "The chain in a field"
@@ -86,7 +86,7 @@ def compute(p: Any) -> Data:
 def caption(p: Any, data: Data) -> str:
     return (
         f"Mean squared displacement {LABELS['msd']} on the infinite chain in a field "
-        rf"$F_0 \cos(\omega t)$, with {settings(p, 'hopping')}, without resets and with resets to "
+        rf"$F_0\,\cos(\omega t)$, with {settings(p, 'hopping')}, without resets and with resets to "
         f"the initial site at the rate {settings(p, 'rate')}. Left: Bloch oscillations in a static "
         f"field, {settings(p, 'field_amplitude')}. Middle: dynamic localisation at "
         rf"{settings(p, 'field_frequency')}, with $F_0/\omega$ at the first zero of $J_0$. A reset "
@@ -180,7 +180,7 @@ def draw(p: Any, data: Data) -> Figure:
     for zero in special.jn_zeros(0, 2):
         panels["scan"].axvline(zero, color=GREY, linestyle=":", linewidth=0.9)
     titles = {
-        "tilt": rf"$\omega = 0$, $F_0 = {p.field_amplitude:g}$",
+        "tilt": rf"$\omega = 0$, $F_0 = {number(p.field_amplitude)}$",
         "drive": r"$J_0(F_0/\omega) = 0$",
     }
     for panel, title in titles.items():

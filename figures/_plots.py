@@ -54,7 +54,8 @@ def _draw_map(
     norm = LogNorm(max(finite.min(), finite.max() * _FAINTEST), finite.max()) if log else None
     cells = edges(panel.xaxis, across.points), edges(panel.yaxis, up.points)
     mesh = panel.pcolormesh(*cells, values, norm=norm, cmap="viridis", rasterized=True)
-    panel.figure.colorbar(mesh, ax=panel, label=title)
+    fainter = norm is not None and finite.min() < norm.vmin
+    panel.figure.colorbar(mesh, ax=panel, label=title, extend="min" if fainter else "neither")
 
 
 def _draw_curves(

@@ -12,7 +12,7 @@ from .._core.notation import SYMBOLS
 from . import _checks as checks
 from ._base import Array, Check, Columns, long_form
 from ._captions import equals, number, samples, settings
-from ._style import COLOURS, LABELS, canvas, key, points
+from ._style import BAND, COLOURS, LABELS, canvas, key, points
 
 TITLE = "Power-law intervals"
 DEFAULTS = {
@@ -78,7 +78,7 @@ def caption(p: Any, data: Data) -> str:
         f"{settings(p, 'hopping')}. Left: the mean squared displacement {LABELS['msd']} grows as "
         r"$t^2$ for $\alpha < 1$ and as $t^{3-\alpha}$ for $1 < \alpha < 3$, and saturates for "
         r"$\alpha > 3$. Right: the occupation $\overline{P}_{n_0}(t)$ tends to a nonzero value "
-        r"only for $\alpha > 1$. Solid lines are exact, and dashed lines are the late-time laws. "
+        r"only for $\alpha > 1$. Solid lines are exact, and pale bands are the late-time laws. "
         f"{samples(p, on_ring=False)}."
     )
 
@@ -129,14 +129,14 @@ def draw(p: Any, data: Data) -> Figure:
     late, keys = p.time >= p.time[-1] / 300, []
     for i, (alpha, run, colour) in enumerate(zip(p.alpha, data.runs, COLOURS, strict=False)):
         left.plot(p.time, data.msd[i], color=colour)
-        left.plot(p.time[late], data.late[i, late], "k--", linewidth=0.8)
+        left.plot(p.time[late], data.late[i, late], color=colour, **BAND)
         right.plot(p.time, data.returns[i], color=colour)
-        right.plot(p.time[late], np.full(late.sum(), data.stationary[i]), "k--", linewidth=0.8)
+        right.plot(p.time[late], np.full(late.sum(), data.stationary[i]), color=colour, **BAND)
         points(right, p.time[_sampled(p)], run.mean, run.stderr, colour, i)
-        keys.append(key(rf"$\alpha = {alpha:g}$", colour))
+        keys.append(key(rf"$\alpha = {number(alpha)}$", colour))
     left.set(xscale="log", yscale="log", xlabel="$t$", ylabel=LABELS["msd"])
     right.set(xscale="log", xlabel="$t$", ylabel=r"$\overline{P}_{n_0}(t)$", ylim=(0, 1.04))
-    keys += [key("late times", linestyle="--", linewidth=0.8), key("sampled", marker="o")]
+    keys += [key("late times", **BAND), key("sampled", marker="o")]
     figure.legend(
         handles=keys, loc="outside upper center", ncols=6, columnspacing=1, handlelength=2
     )

@@ -50,8 +50,8 @@ def caption(p: Any, data: Data) -> str:
         f"{settings(p, 'hopping', 'rate', 'start', 'target')}. Solid lines are exact for the "
         rf"infinite chain, and pale bands are the series up to order $\lambda^{{{p.order}}}$. "
         f"{samples(p)}. Inset: the same on a logarithmic scale. The samples follow the ring's "
-        "exact result (dotted), which leaves the chain's once the particle has gone round. The "
-        r"chain's decays as $\mathrm{e}^{-\kappa t}$ with "
+        "exact result (dotted), which departs from the chain once the particle has gone round. On "
+        r"the chain the decay is $\mathrm{e}^{-\kappa t}$ with "
         f"{equals(SYMBOLS['decay-rate'], [data.decay_rate], 5)}; "
         r"the dash-dotted line shows $\mathrm{e}^{-\lambda t}$."
     )
@@ -91,10 +91,13 @@ def draw(p: Any, data: Data) -> Figure:
     axes.set_ylim(-0.02 * height.max(), (3.1 if late else 1.08) * height.max() or 1)
     inset = axes.inset_axes((0.47, 0.43, 0.5, 0.54))
     for i, colour in enumerate(COLOURS[: len(p.site)]):
-        for panel in (axes, inset):
+        # The inset has room for every second sample.
+        for panel, step in ((axes, 1), (inset, 2)):
             panel.plot(p.time, data.truncated[:, i], color=colour, **BAND)
             panel.plot(p.time, data.exact[:, i], color=colour, zorder=4)
-            points(panel, p.time[index], data.run.mean[:, i], data.run.stderr[:, i], colour, i)
+            sampled = p.time[index], data.run.mean[:, i], data.run.stderr[:, i]
+            at, means, errors = (x[::step] for x in sampled)
+            points(panel, at, means, errors, colour, i)
         inset.plot(p.time, data.ring[:, i], ":", color=colour)
     top = 3 * height.max() or 1
     guide = 3 * top * np.exp(-p.rate * np.maximum(p.time - p.time[height.argmax()], 0))

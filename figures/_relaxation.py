@@ -151,7 +151,7 @@ def draw(p: Any, data: Data) -> Figure:
         height = np.exp(np.interp(front, data.sites, np.log(np.maximum(data.stationary, 1e-300))))
         right.plot(data.sites, profile, color=colour)
         right.plot(front, height, "|", color=colour, markersize=12)
-        keys.append(key(f"$t = {time:g}$", colour))
+        keys.append(key(f"$t = {number(time)}$", colour))
     right.set(
         xlabel=r"$m - \mathcal{N}$",
         ylabel=LABELS["occupation"],

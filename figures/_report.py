@@ -34,9 +34,9 @@ table { border-collapse: collapse; width: 100%; font-size: .9rem; }
 th, td { text-align: left; padding: .25rem .6rem .25rem 0; border-bottom: 1px solid #e4e4e4; }
 .scroll { overflow-x: auto; } .number { font-variant-numeric: tabular-nums; white-space: nowrap; }
 .pass { color: #00684a; } .fail { color: #b33000; font-weight: bold; }
-figcaption { margin-top: .6rem; font-size: .95rem; } math { font-size: 1.1em; }
+figcaption { margin-top: .6rem; font: 1.1rem/1.45 Cambria, "Times New Roman", serif; }
 .formula { padding: .6rem 0; overflow-x: auto; }
-.formula math { justify-self: start; width: max-content; margin: .3rem 0; }
+.formula math { font-size: 1.15rem; justify-self: start; width: max-content; margin: .3rem 0; }
 pre { background: #f4f4f4; padding: .6rem; overflow-x: auto; } summary { font-size: .9rem; }
 """
 

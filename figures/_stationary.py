@@ -12,7 +12,7 @@ from .._core.notation import SYMBOLS
 from . import _checks as checks
 from ._axes import whole_ticks
 from ._base import Array, Check, Columns, long_form
-from ._captions import equals, settings
+from ._captions import equals, number, settings
 from ._style import BLACK, BLUE, GREEN, GREY, LABELS, ORANGE, PURPLE, RED, SKY, canvas
 
 TITLE = "Fig. 3. Stationary profiles"
@@ -90,7 +90,11 @@ def draw(p: Any, data: Data) -> Figure:
     linear, logarithmic = figure.subplots(1, 2)
     for rate, profile, (colour, dashes) in zip(p.rate, data.profiles, _STYLES, strict=False):
         linear.plot(
-            data.sites, profile, color=colour, linestyle=dashes, label=rf"$\lambda = {rate:g}$"
+            data.sites,
+            profile,
+            color=colour,
+            linestyle=dashes,
+            label=rf"$\lambda = {number(rate)}$",
         )
         logarithmic.plot(data.sites, profile, color=colour, linestyle=dashes)
     top = data.profiles.max()

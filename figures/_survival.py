@@ -11,7 +11,7 @@ from .. import Chain, Exponential, Model, Projection
 from .._core.notation import SYMBOLS
 from . import _checks as checks
 from ._base import Check, Columns, thinned, times
-from ._captions import equals, samples, settings
+from ._captions import equals, number, samples, settings
 from ._rates import Curves, compute_curves, curve_tables, sampled_check
 from ._style import BAND, BLUE, COLOURS, GREEN, LABELS, RED, canvas, key, points
 
@@ -81,7 +81,11 @@ def draw(p: Any, data: Curves) -> Figure:
         axes.plot(p.time, data.ring[i], ":", color=colour, linewidth=1)
         points(axes, p.time[thinned(p.time, 20)], run.mean, run.stderr, colour, i)
         keys.append(
-            key(rf"$\mathrm{{e}}^{{-\lambda t}}$, $\lambda = {rate:g}$", colour, linestyle=dashes)
+            key(
+                rf"$\mathrm{{e}}^{{-\lambda t}}$, $\lambda = {number(rate)}$",
+                colour,
+                linestyle=dashes,
+            )
         )
     axes.set(xlabel="$t$", ylabel=LABELS["survival"], yscale="log", xlim=p.time[[0, -1]])
     keys += [

@@ -11,7 +11,7 @@ from .. import Chain, Exponential, InputError, Model, Projection
 from .._core.notation import SYMBOLS
 from . import _checks as checks
 from ._base import Check, Columns, thinned, times
-from ._captions import equals, samples, settings
+from ._captions import equals, number, samples, settings
 from ._rates import Curves, compute_curves, curve_tables, sampled_check
 from ._style import COLOURS, canvas, key, points
 
@@ -71,7 +71,7 @@ def draw(p: Any, data: Curves) -> Figure:
         axes.plot(p.time, data.exact[i], color=colour)
         axes.plot(p.time, data.approximate[i], "--", color=colour, linewidth=1)
         points(axes, p.time[thinned(p.time, 20)], run.mean, run.stderr, colour, i)
-        keys.append(key(rf"$\lambda = {rate:g}$", colour))
+        keys.append(key(rf"$\lambda = {number(rate)}$", colour))
     axes.set(xlabel="$t$", ylabel=r"$\overline{P}_{n_0}(t)$", xlim=p.time[[0, -1]])
     bottom = min(data.approximate.min(), data.exact.min())
     axes.set_ylim(max(1 - 1.04 * (1 - bottom), 0), 1 + 0.04 * min(1 - bottom, 1))

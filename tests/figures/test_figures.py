@@ -12,6 +12,7 @@ import qrenewal as qr
 from qrenewal import figures
 from qrenewal.figures import _catalogue, _field
 from qrenewal.figures._base import read_parameters
+from qrenewal.figures._captions import as_html, equals
 from qrenewal.figures._report import Entry, report_page
 
 SMALL = {
@@ -44,6 +45,7 @@ def test_checks_pass(name):
     result = figures.build(name, **SMALL[name])
     assert len(result.checks) >= 3 and result.passed, result.checks
     assert result.files()[f"{name}.pdf"].startswith(b"%PDF")
+    assert "\\Delta = 1$" in result.caption and not re.search(r"[\\$]", as_html(result.caption))
 
 
 def spoiled(value):
@@ -171,3 +173,51 @@ def test_plots_draw_what_they_are_given():
         .collections[0]
     )
     assert (mesh.get_array() == grid).all()
+
+
+@pytest.mark.parametrize(
+    ("rates", "scale"),
+    [
+        (np.geomspace(1e-3, 1e3, 13), "log"),
+        ([0.1, 0.2, 0.5, 1, 2, 5, 10, 20, 50], "log"),
+        ([0, *np.geomspace(1e-3, 10, 9)], "symlog"),
+        (np.linspace(0.01, 30, 40), "linear"),
+        (np.geomspace(1, 2, 10), "linear"),
+    ],
+)
+def test_a_map_follows_its_sweep_and_has_whole_sites(rates, scale):
+    values = np.ones((len(rates), 21))
+    panel = figures.plot_values("stationary", {"rate": rates, "site": range(21)}, values).axes[0]
+    assert (panel.get_yscale(), panel.get_xscale()) == (scale, "linear")
+    assert not (panel.get_xticks() % 1).any()
+    edges = panel.collections[0].get_coordinates()[:, 0, 1]
+    assert (edges[:-1] < rates).all() and (rates < edges[1:]).all()
+    if scale == "log":
+        np.testing.assert_allclose(edges[1:-1] ** 2, np.multiply(rates[1:], rates[:-1]))
+
+
+@pytest.mark.parametrize("name", ["site", "site_y", "inner_target", "attempt"])
+def test_a_curve_over_few_sites_has_whole_ticks(name):
+    panel = figures.plot_values("occupation", {name: [1, 2, 3]}, [3, 2, 1]).axes[0]
+    assert not (panel.get_xticks() % 1).any()
+
+
+def test_nothing_covers_the_exact_curves_of_fig_4():
+    module, p, data = computed("projective")
+    lines = module.draw(p, data).axes[0].lines
+    top = max(line.get_zorder() for line in lines)
+    uppermost = [line.get_ydata() for line in lines if line.get_zorder() == top]
+    np.testing.assert_array_equal(uppermost, data.exact.T)
+
+
+def test_captions_write_numbers_as_a_journal_does():
+    assert equals("m", [12345678]) == "$m = 12345678$"
+    assert equals("a", [1e-7, 2.5e-5, 0.5]) == r"$a = 10^{-7}$, $2.5 \times 10^{-5}$ and $0.5$"
+
+
+def test_a_figure_shows_itself_in_a_notebook():
+    result = replace(figures.build("schematic"), checks=(figures.Check("<i>", 2, 1, "units"),))
+    page = result._repr_html_()
+    assert "data:image/png" in page and "<math" in page and "FAIL" in page and "<i>" not in page
+    assert result.figure._repr_png_()[0].startswith(b"\x89PNG")
+    assert repr(result).endswith("0 of 1 checks passed>")
