@@ -53,7 +53,7 @@ def styled() -> Iterator[None]:
         yield
 
 
-class _Canvas(Figure):
+class StyledFigure(Figure):
     """Keeps our look whoever draws it, and shows itself in a notebook with no backend loaded."""
 
     def draw(self, renderer: RendererBase) -> None:
@@ -70,7 +70,7 @@ def screen_width(figure: Figure) -> int:
 
 
 def canvas(width: float, height: float) -> Figure:
-    return _Canvas(figsize=(width, height), layout="constrained")
+    return StyledFigure(figsize=(width, height), layout="constrained")
 
 
 def points(

@@ -11,14 +11,17 @@ from argparse import Namespace
 from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, Executor, Future, ProcessPoolExecutor
 from contextlib import contextmanager, suppress
-from typing import Any, TypeVar
+from functools import partial
+from typing import Any, TypeAlias, TypeVar
 
 from .._core.errors import InputError, QrenewalError, UnsupportedError
 from .._core.exact import whole
+from .._core.progress import Line
 from . import interrupts
 from .options import Parser
 
 T = TypeVar("T")
+_Draw: TypeAlias = Callable[[int, int], None]
 
 _CONNECT_SECONDS = 10
 # Windows waits on 64 handles at once, and a pool needs three of its own.
@@ -30,27 +33,41 @@ def declare(parser: Parser) -> None:
     parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
 
 
-@contextmanager
-def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
-    """A function to call with (done, total). It draws only on a terminal, and not with --quiet."""
-    if not sys.stderr.isatty():
-        yield lambda done, total: None
-        return
+def _rich_bar(label: str) -> tuple[_Draw, Callable[[], None]]:
     from rich.console import Console
     from rich.progress import MofNCompleteColumn, Progress
 
     columns = (*Progress.get_default_columns(), MofNCompleteColumn())
     bar = Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False)
     task = bar.add_task(label, total=None)
+    bar.start()
+    return lambda done, total: bar.update(task, completed=done, total=total), bar.stop
+
+
+def _plain_bar(label: str) -> tuple[_Draw, Callable[[], None]]:
+    line = Line()
+    return partial(line.draw, label), line.erase
+
+
+@contextmanager
+def progress_bar(label: str) -> Iterator[_Draw]:
+    """A function to call with (done, total). It draws only on a terminal, and not with --quiet."""
+    if not sys.stderr.isatty():
+        yield lambda done, total: None
+        return
+    # A notebook's `!` poses as a terminal, but cannot move the cursor to erase Rich's bar.
+    draw, erase = (_plain_bar if "JPY_PARENT_PID" in os.environ else _rich_bar)(label)
 
     def update(done: int, total: int) -> None:
-        bar.update(task, completed=done, total=total)
+        draw(done, total)
         if done == total:
             # Results may follow on the same terminal.
-            bar.stop()
+            erase()
 
-    with bar:
+    try:
         yield update
+    finally:
+        erase()
 
 
 def _serve_parent() -> None:

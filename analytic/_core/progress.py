@@ -41,7 +41,7 @@ def listening(listener: Callable[[str, float, float], None]) -> Iterator[None]:
         _listener.reset(token)
 
 
-class _Line:
+class Line:
     """One line of standard error, redrawn in place. Terminals and notebooks both show that."""
 
     def __init__(self) -> None:
@@ -70,7 +70,7 @@ def progress() -> Iterator[None]:
     >>> with progress():
     ...     run = Model(Ring(8), Reset(), Exponential(1)).simulate(site=0, time=2, seed=1)
     """
-    line = _Line()
+    line = Line()
     try:
         with listening(line.draw):
             yield

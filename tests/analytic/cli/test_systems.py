@@ -212,6 +212,16 @@ def test_quiet_draws_nothing_on_a_terminal(cli, monkeypatch, line):
         assert not shown.read(10).startswith(b"end")
 
 
+def test_a_notebook_gets_a_bar_without_control_sequences(monkeypatch, capsys):
+    monkeypatch.setenv("JPY_PARENT_PID", "1")
+    monkeypatch.setattr(progress, "_QUIET_SECONDS", 0)
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    with workers.progress_bar("rows") as show:
+        show(1, 2)
+    drawn = capsys.readouterr().err
+    assert "50%" in drawn and "\x1b" not in drawn and drawn.endswith(" \r")
+
+
 @pytest.mark.parametrize("command", COMMANDS)
 def test_every_command_takes_quiet(cli, capsys, command):
     with pytest.raises(SystemExit):
