@@ -79,6 +79,7 @@ ROWS = {
 WITH_DIGITS = {
     "Chain": ON_CHAIN,
     "Chain in a field": ON_CHAIN[:2],
+    "Chain in a running drive": ON_CHAIN[:2],
     "Lattice": ON_CHAIN,
     "Finite": ON_LEVELS,
     "Open": ON_LEVELS,

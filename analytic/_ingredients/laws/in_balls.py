@@ -5,9 +5,9 @@ from __future__ import annotations
 import math
 from fractions import Fraction
 
-from flint import acb
+from flint import acb, arb, fmpq
 
-from ..._core.balls import Ball, ball, within
+from ..._core.balls import DOUBLE_BITS, Ball, ball, within
 from ..._core.errors import UnsupportedError
 from .base import WaitingLaw
 from .discrete import FinitelyMany, Geometric
@@ -23,11 +23,16 @@ def undefined() -> Ball:
     return acb(within(ball(math.inf)), within(ball(math.inf)))
 
 
-def _power(base: Ball, exponent: Fraction) -> Ball:
-    """Not finite on a ball that touches the branch cut."""
-    if exponent.denominator == 1:
-        return base**exponent.numerator
-    return (base.log(analytic=True) * ball(exponent)).exp()
+def _operand(value: Fraction) -> Ball:
+    """A number that enters balls of any precision without a conversion in Python."""
+    return fmpq(value.numerator, value.denominator)
+
+
+def _power(base: Ball, exponent: Ball) -> Ball:
+    """For a rational exponent. Not finite on a ball that touches the branch cut."""
+    if exponent.q == 1:
+        return base**exponent.p
+    return (base.log(analytic=True) * exponent).exp()
 
 
 class BallLaw:
@@ -65,19 +70,24 @@ class BallLaw:
 class GammaBalls(BallLaw):
     def __init__(self, shape: Fraction, rate: Fraction) -> None:
         self.shape, self.rate, self.growth = shape, rate, max(shape - 1, Fraction(0))
+        self._shape, self._rate = _operand(shape), _operand(rate)
 
     def is_smooth(self, length: Fraction) -> bool:
         return self.shape.denominator == 1
 
+    def undamped(self, age: Ball) -> Ball:
+        """The density times e^{rate × age}."""
+        return _power(age * self._rate, self._shape - 1) * self._rate * arb(self._shape).rgamma()
+
     def density(self, age: Ball) -> Ball:
-        rate = ball(self.rate)
-        x = rate * age
-        return rate * _power(x, self.shape - 1) * (-x).exp() * ball(self.shape).rgamma()
+        return self.undamped(age) * (-age * self._rate).exp()
 
     def survival(self, age: Ball) -> Ball:
-        x = ball(self.rate) * age
-        if self.shape == 1:
+        x = age * self._rate
+        if self._shape == 1:
             return (-x).exp()
+        if x.imag.is_zero() and x.rel_accuracy_bits() > DOUBLE_BITS:
+            return acb(x.real.gamma_upper(ball(self.shape), regularized=1))
         # Arb's own bounds are far too wide on a wide ball.
         middle = x.mid() if x.imag.mid() else x.real.mid()
         slack = within(abs(x - middle) * abs(self.density(age)) / ball(self.rate))
@@ -94,19 +104,20 @@ class GammaBalls(BallLaw):
 class WeibullBalls(BallLaw):
     def __init__(self, shape: Fraction, scale: Fraction) -> None:
         self.shape, self.scale = shape, scale
+        self._shape, self._scale = _operand(shape), _operand(scale)
         self.growth = Fraction(0) if shape <= 1 else None
 
     def is_smooth(self, length: Fraction) -> bool:
         return self.shape.denominator == 1
 
     def hazard(self, age: Ball) -> Ball:
-        return ball(self.shape / self.scale) * _power(age / ball(self.scale), self.shape - 1)
+        return _power(age / self._scale, self._shape - 1) * self._shape / self._scale
 
     def density(self, age: Ball) -> Ball:
         return self.hazard(age) * self.survival(age)
 
     def survival(self, age: Ball) -> Ball:
-        power = _power(age / ball(self.scale), self.shape)
+        power = _power(age / self._scale, self._shape)
         return (-power).exp() if power.is_finite() else undefined()
 
     def excess(self, age: Ball) -> Ball:
@@ -119,18 +130,19 @@ class PowerBalls(BallLaw):
 
     def __init__(self, alpha: Fraction, scale: Fraction, low: Fraction) -> None:
         self.alpha, self.scale, self.low = alpha, scale, low
+        self._alpha, self._scale, self._offset = map(_operand, (alpha, scale, scale - low))
 
     def is_smooth(self, length: Fraction) -> bool:
         return length * max(self.alpha / 8, Fraction(1)) <= self.scale
 
     def _base(self, age: Ball) -> Ball:
-        return (age + ball(self.scale - self.low)) / ball(self.scale)
+        return (age + self._offset) / self._scale
 
     def density(self, age: Ball) -> Ball:
-        return ball(self.alpha / self.scale) * _power(self._base(age), -self.alpha - 1)
+        return _power(self._base(age), -self._alpha - 1) * self._alpha / self._scale
 
     def survival(self, age: Ball) -> Ball:
-        return _power(self._base(age), -self.alpha)
+        return _power(self._base(age), -self._alpha)
 
     def excess(self, age: Ball) -> Ball:
         return ball(self.scale / (self.alpha - 1)) * self._base(age) ** ball(1 - self.alpha)

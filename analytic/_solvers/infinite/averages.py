@@ -40,15 +40,19 @@ def _to_infinity(
 ) -> list[Ball]:
     """The `head` up to where the tail is negligible, or the curves have their late form."""
     onset = math.inf if tail.growth is None else integrals.onset()
+    shares = integrals.shares(ball(low + unit))
     for j in range(8 * _OCTAVES):
         end = low + unit * 2 ** (j // 8) * Fraction(8 + j % 8, 8)
-        if (rest := integrals.beyond(ball(end), tail.beyond(ball(end)))) < scale * tolerance():
-            slack = [within(rest) * placed for placed in integrals.places]
-            return _plus(integrals.over(head(end), scale), slack)
+        mass = tail.beyond(ball(end))
+        if any(share < 1 for share in shares):
+            shares = list(map(max, shares, integrals.shares(ball(end), abs(mass) / scale)))
+        if (rest := integrals.beyond(ball(end), mass, shares)) < scale * tolerance():
+            slack = integrals.placed([within(rest * share) for share in shares])
+            return _plus(integrals.over(head(end), scale, shares), slack)
         if end > 4 * onset or (j == 8 * _OCTAVES - 1 and onset < math.inf):
-            end = max(Fraction(onset), 2 * low)
-            rest_of = partial(late_integral, tail, onset=ball(end), allowed=scale * tolerance())
-            return _plus(integrals.over(head(end), scale), integrals.late(end, rest_of))
+            end, allowed = max(Fraction(onset), 2 * low), scale * min(shares) * tolerance()
+            rest_of = partial(late_integral, tail, onset=ball(end), allowed=allowed)
+            return _plus(integrals.over(head(end), scale, shares), integrals.late(end, rest_of))
     raise too_long_a_tail()
 
 
@@ -126,10 +130,7 @@ def _tilted(law: BallLaw, rate: Ball) -> Tail:
 
 
 def density_piece(law: BallLaw, end: Fraction, rate: Ball) -> Piece:
-    def first(age: Fraction) -> Ball:
-        return (1 - law.longer(age)) * (rate * ball(age).union(ball(0))).exp()
-
-    return Piece(law.low, end, _tilted(law, rate).function, first)
+    return Piece(law.low, end, law.density, lambda age: 1 - law.longer(age), rate)
 
 
 def over_density(integrals: Integrals, law: BallLaw | BallAtoms, rate: Ball) -> list[Ball]:
@@ -157,11 +158,15 @@ def over_slower_gamma(integrals: Integrals, law: GammaBalls, rate: Fraction) -> 
     """As `over_density`: p e^{κτ} is (r/z)^k times the gamma density with the `rate` z = r − κ."""
     slower, gain = GammaBalls(law.shape, rate), ball(law.rate / rate) ** ball(law.shape)
 
+    def first(age: Fraction) -> Ball:
+        return law.undamped(acb(ball(age))).real * ball(age / law.shape)
+
     def head(end: Fraction) -> list[Piece]:
-        def first(age: Fraction) -> Ball:
-            return ball(rate * age).gamma_lower(ball(law.shape), regularized=1)
+        return [Piece(Fraction(0), end, law.undamped, first, -ball(rate))]
 
-        return [Piece(Fraction(0), end, slower.density, first)]
-
-    tail = _tilted(slower, ball(0))
-    return [gain * x for x in _to_infinity(integrals, head, tail, law.low, 1 / gain, _unit(law))]
+    tail = Tail(
+        lambda age: law.undamped(age) * (-ball(rate) * age).exp(),
+        lambda age: gain * slower.survival(acb(age)).real,
+        law.growth,
+    )
+    return _to_infinity(integrals, head, tail, law.low, ball(1), _unit(law))

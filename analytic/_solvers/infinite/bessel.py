@@ -2,12 +2,23 @@
 
 from __future__ import annotations
 
+import math
+from collections import Counter
+from collections.abc import Callable
+from fractions import Fraction
+
 from flint import arb, arb_poly
 
 from ..._core.balls import Ball, ball, precision, within, working_bits
+from ..chain.bessel import BIT, first_where
 
 # A step of the recurrence below the turning point widens a ball by at most this many bits.
 _STEP_BITS = 1.3
+# Taylor series are centred at the multiples of this. The first is left out: it is so near to the
+# singular point of Bessel's equation that its recurrence would widen the balls.
+_SPACING = 4
+# A series costs as much as this many values from Arb, so it is made only after as many.
+_VISITS = 4
 
 
 def _exactly_at(x: Ball, order: int) -> Ball:
@@ -23,10 +34,62 @@ def _exactly_at(x: Ball, order: int) -> Ball:
 
 
 def bessel(x: Ball, order: int) -> Ball:
-    """J_order(x) for a real ball. Its radius enters through |J′| ≤ 1."""
+    """J_order(x) for a real ball.
+
+    Its radius enters through |J′| ≤ 1, or below the turning point through 0 < J′/J < order/x.
+    """
     middle, n = x.mid(), abs(order)
     value = _exactly_at(abs(middle), n) if middle else ball(int(n == 0))
-    return (-value if n % 2 and (middle < 0) != (order < 0) else value) + within(x.rad())
+    slack = x.rad()
+    if 0 < abs(x) < n:
+        slack = slack.min(value * (n * slack / x.abs_lower()).expm1())
+    return (-value if n % 2 and (middle < 0) != (order < 0) else value) + within(slack)
+
+
+def _terms(distance: float) -> int:
+    """The power from which distance^k/k! is below the working precision."""
+    size, floor = math.log(distance), -BIT * working_bits()
+    return first_where(lambda k: k * size - math.lgamma(k + 1) < floor, math.ceil(distance))
+
+
+def _about_zero(n: int) -> Callable[[Ball], Ball]:
+    """The terms alternate and fall, so the size of the last one bounds the rest."""
+    terms = [1 / (arb.fac_ui(n) * 2**n)]
+    for k in range(1, _terms(1.5 * _SPACING) // 2 + 2):
+        terms.append(terms[-1] / (-4 * k * (n + k)))
+    series: Ball = arb_poly([*terms[:-1], within(terms[-1])])
+    return lambda x: series(x * x) * (x**n if x > 0 else within(x.abs_upper() ** n) if n else 1)
+
+
+def _about(c: int, n: int) -> Callable[[Ball], Ball]:
+    """From Bessel's equation. No derivative exceeds 1, which bounds Lagrange's remainder."""
+    value, count = _exactly_at(ball(c), n), _terms(_SPACING / 2)
+    a = [ball(0), ball(0), value, value * n / c - _exactly_at(ball(c), n + 1)]
+    for k in range(count - 2):
+        known = c * (k + 1) * (2 * k + 1) * a[-1] + (k * k + c * c - n * n) * a[-2]
+        a.append((known + 2 * c * a[-3] + a[-4]) / (-c * c * (k + 1) * (k + 2)))
+    series: Ball = arb_poly([*a[2:], within(1 / arb.fac_ui(count))])
+    return lambda x: series(x - c)
+
+
+class Bessel:
+    """±J_order(τ √square) at one precision, where many ages τ ≥ 0 share Taylor series."""
+
+    def __init__(self, square: Fraction, order: int) -> None:
+        self.speed, self.order = ball(square).sqrt(), abs(order)
+        self._visits: Counter[int] = Counter()
+        self._series: dict[int, Callable[[Ball], Ball]] = {}
+
+    def __call__(self, age: Ball) -> Ball:
+        x, n = self.speed * age, self.order
+        place = float(x) / _SPACING
+        centre = round(place) * _SPACING if 1.5 < place < 2**40 else 0 if 0 < place <= 1.5 else -1
+        if series := self._series.get(centre):
+            return series(x)
+        self._visits[centre] += 1
+        if self._visits[centre] >= _VISITS and (centre == 0 or centre > n):
+            self._series[centre] = _about(centre, n) if centre else _about_zero(n)
+        return bessel(x, n)
 
 
 def bessel_row(x: Ball, top: int) -> list[Ball]:

@@ -1,138 +1,248 @@
 """Values in time under any law with a density: a Fourier series on a Bromwich line.
 
-Where the law has kinks, the transforms are split by their delays, so that each part is smooth
-except at its own start. The series with the period 2T then converges quickly under a Gaussian
-filter, at ages from T/2 to T. Two sums with different lines, filters and rules give the error.
+A law's kinks recur at all their sums, each time smoother. Early on, the transforms are split by
+those delays, so that each part is smooth except at its own start; later the kinks count as high
+frequencies. Under a whole gamma law the solution is entire, and every error is bounded. Otherwise
+two sums with different lines, filters and rules give the error.
 """
 
 from __future__ import annotations
 
-import heapq
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from fractions import Fraction
-from itertools import repeat
-from operator import mul
+from operator import add, mul
 
 from flint import acb
 
-from ..._core.balls import ball, precision, within
+from ..._core.balls import Ball, ball, precision, within
 from ..._ingredients.laws import moment_of
 from ..._ingredients.laws.in_balls import BallLaw, GammaBalls, WeibullBalls
 from ..query import Query
-from .curves import Curve, bandwidth, effort, require_affordable, target_bits
-from .line import REMEDY, STEP_SECONDS, Parts, Spectra, Transforms, inverter, line_for
+from .curves import SLACK_BITS, Curve, bandwidth, effort, require_affordable, rise, target_bits
+from .delays import Spectra, count_delays, delays_of, events_of, product_of
+from .line import Line, inversion_error, inverter, line_for
 from .scene import Scene, Table
+from .transforms import Transforms, Weight
 
-# The first of the two sums aims at this many fewer nats than the second.
+# The first of two sums aims at this many fewer nats than the second.
 _APART = 9.0
+# The bounds of a proven sum are up to this many nats above what it aims at.
+_LOOSE = 4.0
+# Where the early events leave kinks or peaks, the filter is this much sharper, to hide them.
+_SHARPNESS = 1.6
+# A margin on the nats at which a rhythm or a tail is cut.
+_MARGIN = 1.15
+# Where M vanishes at an interval, its neighbours still pass about this much.
+_LEAST_PASSED = 0.01
+# The measured cost of a step in Python, and the steps at each point for one age or delay.
+_STEP_SECONDS, _STEPS = 8e-7, 6
+_REMEDY = "ask for an earlier time or fewer digits"
+
+# Functions of the age that add up to p or F, and the ages where each starts and stops.
+Parts = dict[tuple[Fraction, Fraction], Weight]
 
 
-def _parts(law: BallLaw) -> tuple[Parts, Parts]:
-    """p and F."""
-    density: Parts = {law.low: law.density}
-    survival: Parts = {law.low: law.survival}
-    if law.low:
-        survival = {Fraction(0): lambda _: acb(1), law.low: lambda age: law.survival(age) - 1}
-    if law.high is not None:
-        density[law.high] = lambda age: -law.density(age)
-        survival[law.high] = lambda age: -law.survival(age)
-    return density, survival
+def _ringing(scene: Scene, law: BallLaw, nats: float, time: Fraction) -> float:
+    """The highest frequency at which the rhythm of a narrow law, or of its kinks, is heard.
 
+    Up to there, the poles of 1/(1 − M̃) have not fallen by e^{−nats} at this time.
+    """
 
-def _ringing(scene: Scene, law: BallLaw, nats: float, time: float) -> float:
-    """The highest frequency at which the rhythm of a narrow law is still heard."""
-    if not (isinstance(law, GammaBalls | WeibullBalls) and law.shape > 1 and scene.law):
+    def gain(interval: Fraction) -> float:
+        passed = float(scene.transfer.at(ball(interval))) + _LEAST_PASSED
+        return _MARGIN * nats * float(min(interval / time, Fraction(1))) + math.log(min(passed, 1))
+
+    if kinks := [x for x in (law.low, law.high) if x is not None] * bool(law.low or law.high):
+        jumps = (law.density(acb(ball(x))).real * ball(gain(x)).exp() for x in kinks)
+        highest, beat = float(sum(jumps)), float(kinks[-1])
+    elif isinstance(law, GammaBalls | WeibullBalls) and law.shape > 1 and scene.law:
+        mean, square = (moment_of(scene.law, k) or ball(1) for k in (1, 2))
+        beat, spread = float(mean), float((square - mean * mean).sqrt())
+        each = max(gain(Fraction(beat)), 0)
+        # The spectrum of a Weibull law has an exponential tail.
+        highest = math.hypot(math.sqrt(2 * each), each * isinstance(law, WeibullBalls)) / spread
+    else:
         return 0.0
-    mean, square = (moment_of(scene.law, k) or ball(1) for k in (1, 2))
-    each, spread = nats * float(mean) / time, float((square - mean * mean).sqrt())
-    highest = 1.2 * (math.sqrt(2 * each) + each * isinstance(law, WeibullBalls)) / spread
-    return highest if highest * float(mean) > math.pi else 0.0
+    return highest if highest * beat > math.pi else 0.0
 
 
-def _times(first: Spectra, second: Spectra, end: Fraction) -> Spectra:
-    product: Spectra = {}
-    for a, left in first.items():
-        for b, right in second.items():
-            if a + b < end:
-                old = product.get(a + b) or repeat(0)
-                product[a + b] = [
-                    (x * y + z).mid() for x, y, z in zip(left, right, old, strict=False)
-                ]
-    return product
+class _Sum:
+    """One line, for the `ages` from T/2 to T of the parts with the delays below `last`."""
+
+    def __init__(
+        self, job: _Job, ages: Sequence[Fraction], last: Fraction, nats: float, split: bool
+    ) -> None:
+        law, half, end = job.law, max(ages), max(job.query.points)
+        self.job, self.last, self.split, self.ages = job, last, split, len(ages)
+        highest = max(bandwidth(x, nats, float(end), float(half)) for x in job.curves)
+        rate = float(law.rate) if job.proven and isinstance(law, GammaBalls) else 0.0
+        ringing = 0.0 if split or job.proven else _ringing(job.scene, law, nats, min(ages))
+        rises = (rise(x, min(ages), 2 * half) for x in (job.renewed, [job.scene.arrival]))
+        growth = sum(rises) / float(2 * half)
+        # The part of a uniform law that starts at once goes on for ever, and grows at this rate.
+        growth += float(1 / law.high) if split and law.high and not law.low else 0.0
+        rough = ringing or (not split and (law.low or law.high))
+        self.line = line_for(
+            ages, nats, highest + rate + ringing, growth, _SHARPNESS if rough else 1.0
+        )
+        self.density, self.survival = self._parts()
+
+        def own(height: float) -> float:
+            size = job.flight.bound(ball(math.inf), ball(height))
+            return float(size.log()) + rate * height if size.is_finite() else math.inf
+
+        self.rules = {
+            span: Transforms(self.line, law, own, span, span[0] * split)
+            for span in {*self.density, *self.survival}
+        }
+
+    def _parts(self) -> tuple[Parts, Parts]:
+        """p and F. Each part is cut at the series' own seam, 2T after its start, or sooner."""
+        law, zero, whole = self.job.law, Fraction(0), 2 * self.line.half
+        density: Parts = {}
+        survival: Parts = {}
+        if law.low:
+            survival[zero, whole if self.split else law.low] = lambda _: acb(1)
+        if self.split:
+            span = law.low, law.low + whole
+            density[span], survival[span] = law.density, lambda x: law.survival(x) - bool(law.low)
+            if law.high:
+                span = law.high, law.high + whole
+                density[span], survival[span] = (
+                    lambda x: -law.density(x),
+                    lambda x: -law.survival(x),
+                )
+            return density, survival
+        stop = law.high or whole
+        while not law.high and self._beyond(stop * 3 / 4) < ball(-_MARGIN * self.line.nats).exp():
+            stop *= Fraction(3, 4)
+        density[law.low, stop], survival[law.low, stop] = law.density, law.survival
+        return density, survival
+
+    def _beyond(self, age: Fraction) -> Ball:
+        return self.job.law.longer(age) * ball(rise(self.job.curves, age, 2 * self.line.half)).exp()
+
+    def seconds(self, delays: float) -> float:
+        job = self.job
+        pairs = ((self.density, job.passing), (self.survival, job.renewed))
+        work = sum(self.rules[span].seconds(curves) for parts, curves in pairs for span in parts)
+        steps = _STEPS * (self.ages + delays * (1 + len(job.renewed)))
+        return work + _STEP_SECONDS * self.line.points * steps
+
+    def _spectra(self, parts: Parts, curve: Curve) -> Spectra:
+        spectra, whole = Spectra(), 2 * self.line.half
+        for span, weight in parts.items():
+            rule, error = self.rules[span], ball(0)
+            if (stop := span[1]) < whole and stop != self.job.law.low:
+                error += self.job.law.longer(stop) * ball(max(whole, Fraction(1)))
+                error *= curve.bound(ball(whole), ball(0))
+            error = within(error + rule.error(weight, curve) if self.job.proven else error)
+            slack, old = acb(error, error), spectra.get(rule.origin)
+            terms = [x + slack for x in rule.of(weight, curve)]
+            spectra[rule.origin] = list(map(add, old, terms)) if old else terms
+        return spectra
+
+    def transforms(self) -> list[Spectra]:
+        """Of what the events add to each curve."""
+        passing = [self._spectra(self.density, x) for x in self.job.passing]
+        events = events_of(passing[-1], passing[0], self.last, self.job.query.order)
+        readouts = (self._spectra(self.survival, x) for x in self.job.renewed)
+        return [product_of(events, x, self.last) for x in readouts]
 
 
-def _events(first: Spectra, later: Spectra, end: Fraction, order: int | None) -> Spectra:
-    """a M^{order − 1}, or a/(1 − M), with the delays below `end`."""
-    events = {delay: x for delay, x in first.items() if delay < end}
-    if order is not None:
-        for _ in range(order - 1):
-            events = _times(events, later, end)
-        return events
-    at_once, pending = later.get(Fraction(0)), sorted(events)
-    while pending:
-        date = heapq.heappop(pending)
-        if at_once:
-            events[date] = [x / (1 - y) for x, y in zip(events[date], at_once, strict=True)]
-        delayed = {delay: x for delay, x in later.items() if delay}
-        for then, terms in _times({date: events[date]}, delayed, end).items():
-            if then not in events:
-                heapq.heappush(pending, then)
-            events[then] = [
-                x + y for x, y in zip(terms, events.get(then) or repeat(0), strict=False)
-            ]
-    return events
+class _Job:
+    """The lines that all the times of one query need."""
+
+    def __init__(
+        self, law: BallLaw, scene: Scene, query: Query, renewed: Sequence[Curve], proven: bool
+    ) -> None:
+        self.law, self.scene, self.query, self.renewed = law, scene, query, renewed
+        self.passing = [scene.transfer] + [scene.arrival] * (scene.arrival is not scene.transfer)
+        self.curves, self.proven = [*renewed, *self.passing], proven
+        self.flight = scene.occupation(scene.target, scene.target)
+
+    def _splits(self, time: Fraction, nats: float) -> bool:
+        """Whether that is quicker. It takes a line for each octave of the ages."""
+        if not (kink := self.law.high or self.law.low):
+            return False
+        if time <= kink:
+            return True
+        delays = count_delays(self.law, time)
+        apart, whole = (_Sum(self, [time], time, nats, x) for x in (True, False))
+        return apart.seconds(delays) * (1 + math.log2(delays) / 2) < whole.seconds(1)
+
+    def lines(
+        self, nats: float
+    ) -> Iterator[tuple[_Sum, dict[Fraction, list[tuple[int, Fraction]]]]]:
+        """Each with its ages, and for each age the places of the times and the delays."""
+        times = [(i, t, self._splits(t, nats)) for i, t in enumerate(self.query.points) if t]
+        for split in {mode for _, _, mode in times}:
+            end, wanted = max(t for _, t, mode in times if mode == split), defaultdict(list)
+            delays = delays_of(self.law, end) if split else [Fraction(0)]
+            for i, time, mode in times:
+                for delay in (x for x in delays if x < time and mode == split):
+                    wanted[time - delay].append((i, delay))
+            while wanted:
+                half = max(wanted)
+                group = {age: wanted.pop(age) for age in list(wanted) if 2 * age >= half}
+                yield _Sum(self, list(group), end - min(group) / 2, nats, split), group
+
+    def _error(self, line: Line, time: Fraction, curve: Curve) -> Ball:
+        """Along the ray to a complex time, the flights share its height, and the weights of all
+        histories add up to e^{rate × (|t| − Re t)}."""
+        assert isinstance(self.law, GammaBalls)
+        rate, by_site = ball(self.law.rate), self.query.readout.kind == "sites"
+
+        def beside(height: Ball) -> tuple[Ball, Ball]:
+            growth = self.flight.bound(ball(math.inf), height)
+            own = curve.bound(ball(2 * time) + height, height)
+            return own / growth if by_site else own, growth * (rate * height).exp()
+
+        return inversion_error(line, time, curve.bound(ball(2 * line.half), ball(0)), beside)
+
+    def sums(self, nats: float) -> Table:
+        """What the events add to each curve at each time, to about e^{−nats}."""
+        totals = [[ball(0)] * len(self.renewed) for _ in self.query.points]
+        for part, group in self.lines(nats):
+            line, delays = part.line, count_delays(self.law, part.last) if part.split else 1
+            # Each event of a split sum turns the boxes, which widens them by up to a bit.
+            turns = math.ceil(part.last / (self.law.low or self.law.high or 1)) * part.split
+            with precision(math.ceil(line.nats / math.log(2)) + SLACK_BITS + turns):
+                require_affordable(2 * part.seconds(delays) * effort(), _REMEDY)
+                sums = part.transforms()
+                for age, uses in group.items():
+                    weights = inverter(line, age)
+                    for i, delay in uses:
+                        for j, (parts, curve) in enumerate(zip(sums, self.renewed, strict=True)):
+                            terms = map(mul, weights, parts.get(delay, ()))
+                            totals[i][j] += sum(terms, acb(0)).real
+                            totals[i][j] += self.proven and within(self._error(line, age, curve))
+        return totals
 
 
-def delays_of(law: BallLaw, end: Fraction) -> list[Fraction]:
-    """All sums of the kinks below `end`."""
-    delays = {Fraction(0)}
-    for kink in filter(None, (law.low, law.high)):
-        require_affordable(len(delays) * float(end / kink) * 1e3 * STEP_SECONDS, REMEDY)
-        delays = {x + j * kink for x in delays for j in range(math.ceil((end - x) / kink))}
-    return sorted(delays)
+def seconds(law: BallLaw, scene: Scene, end: Fraction, proven: bool) -> float:
+    """The rough cost of one value."""
+    if not end:
+        return 0.0
+    flight, nats = scene.occupation(scene.target, scene.target), target_bits() * math.log(2)
+    job = _Job(law, scene, Query("evolution", points=(end,)), [flight], proven)
+    split = job._splits(end, nats)
+    delays = count_delays(law, end) if split else 1
+    once = _Sum(job, [end], end, nats, split).seconds(delays) * (1 + math.log2(delays) / 2)
+    return once * effort() * (1 if proven else 2)
 
 
-def _sums(law: BallLaw, scene: Scene, query: Query, curves: Sequence[Curve], nats: float) -> Table:
-    """What the events add to each curve at each time, to about e^{−nats}."""
-    end, (density, survival) = max(query.points), _parts(law)
-    passing = [scene.transfer] + [scene.arrival] * (scene.arrival is not scene.transfer)
-    products = [(survival, x) for x in curves] + [(density, x) for x in passing]
-    wanted, delays = defaultdict(list), delays_of(law, end)
-    for i, time in enumerate(query.points):
-        for delay in (x for x in delays if x < time):
-            wanted[time - delay].append((i, delay))
-    totals = [[ball(0)] * len(curves) for _ in query.points]
-    while wanted:
-        half = max(wanted)
-        group = {age: wanted.pop(age) for age in list(wanted) if 2 * age >= half}
-        own = max(bandwidth(x, nats, float(end), float(half)) for _, x in products)
-        line = line_for(law, list(group), nats, own + _ringing(scene, law, nats, float(half)))
-        with precision(math.ceil((nats + line.shift * float(half)) / math.log(2)) + 48):
-            rule, last = Transforms(line, law, own), end - min(group) / 2
-            work = rule.seconds([x for parts, x in products for _ in parts])
-            work += (
-                STEP_SECONDS * line.points * (len(delays) * (4 + 3 * len(curves)) + 20 * len(group))
-            )
-            require_affordable(2 * work * effort(), REMEDY)
-            spectra = rule.of(products)
-            events = _events(spectra[-1], spectra[len(curves)], last, query.order)
-            sums = [_times(events, x, last) for x in spectra[: len(curves)]]
-            for age, uses in group.items():
-                weights = inverter(line, age)
-                for i, delay in uses:
-                    for j, parts in enumerate(sums):
-                        totals[i][j] += sum(
-                            map(mul, weights, parts.get(delay, ())), acb(0)
-                        ).real.mid()
-    return totals
+def proven(law: GammaBalls, scene: Scene, query: Query, renewed: Sequence[Curve]) -> Table:
+    """Under a whole gamma law."""
+    return _Job(law, scene, query, renewed, True).sums(target_bits() * math.log(2) + _LOOSE)
 
 
-def added(law: BallLaw, scene: Scene, query: Query, renewed: Sequence[Curve]) -> Table:
-    nats = target_bits() * math.log(2) - _APART
-    coarse, fine = (_sums(law, scene, query, renewed, x) for x in (nats - _APART, nats))
+def estimated(law: BallLaw, scene: Scene, query: Query, renewed: Sequence[Curve]) -> Table:
+    job, nats = _Job(law, scene, query, renewed, False), target_bits() * math.log(2) - 1.5 * _APART
+    coarse, fine = job.sums(nats - _APART), job.sums(nats)
     return [
-        [y + within(x - y) for x, y in zip(old, new, strict=True)]
+        [y + within(x.mid() - y.mid()) for x, y in zip(old, new, strict=True)]
         for old, new in zip(coarse, fine, strict=True)
     ]

@@ -54,8 +54,8 @@ class Late(NamedTuple):
 class Curve:
     """A real function of the age τ, which is entire.
 
-    `width` is about its highest angular frequency. No bound rests on it. On the real axis its
-    `bound` grows no faster than τ^`degree`.
+    `width` is about its highest angular frequency. No bound rests on it. On the real axis it is
+    below its `bound` for an infinite size; or, with a `degree`, that bound grows as τ^`degree`.
     """
 
     width = 0.0
@@ -132,11 +132,26 @@ class _OwnSeries(StandIn):
         return [ball(c) for c in self.coefficients[:count]]
 
 
+def heights(span: float) -> list[Ball]:
+    """The distances from the real axis at which bounds over a `span` of ages are tried."""
+    return [ball(span * 2.0 ** (j / 4)) for j in range(-120, 24)]
+
+
 def bandwidth(curve: Curve, nats: float, end: float, span: float) -> float:
     """The frequency past which the curve, seen over a `span` of ages, has only e^{−nats} left."""
-    heights = [ball(span * 2.0 ** (j / 2)) for j in range(-60, 12)]
-    sizes = [(curve.bound(ball(end) + y, y).max(ball(1)).log() + nats) / y for y in heights]
-    return min((float(x) for x in sizes if x.is_finite()), default=math.inf)
+    least = math.inf
+    for y in heights(span)[::-1]:
+        if nats / float(y) > least:
+            break
+        size = (curve.bound(ball(end) + y, y).max(ball(1)).log() + nats) / y
+        least = min(least, float(size)) if size.is_finite() else least
+    return least
+
+
+def rise(curves: Sequence[Curve], early: Fraction, late: Fraction) -> float:
+    """The most nats by which a curve may grow between two ages, as it does at a far site."""
+    pairs = ([x.bound(ball(age), ball(0)) for age in (early, late)] for x in curves)
+    return max((float((b / a).log()) for a, b in pairs if a > 0), default=0.0)
 
 
 def conjugate(polynomial: acb_poly) -> acb_poly:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from fractions import Fraction
+from itertools import pairwise
 
 from flint import acb, acb_poly, arb
 
@@ -14,6 +15,8 @@ from .curves import Curve, Late, StandIn, require_affordable, target_bits, toler
 
 # Past this many harmonics, the integral of each costs more than following the curve.
 _MOST_HARMONICS = 600
+# The trapezoids that bound the growth in a drive. They are narrow where it is steep.
+_PANELS = (0, 0.4, 0.65, 0.8, 0.9, 0.96, 1)
 
 
 class Tilted(Curve):
@@ -32,7 +35,8 @@ class Tilted(Curve):
 
     def bound(self, size: Ball, height: Ball) -> Ball:
         half = ball(self.field / 2)
-        return self.free.bound((half * height).cosh() / half, (half * height).sinh() / half)
+        reach = size if size * half < 1 else 1 / half
+        return self.free.bound(reach * (half * height).cosh(), (half * height).sinh() / half)
 
     def seconds(self, age: float) -> float:
         return self.free.seconds(min(age, 2 / float(self.field)))
@@ -43,10 +47,11 @@ class Tilted(Curve):
         The m-th is below e^{−mFy} times the bound at the height y.
         """
         field, plans = ball(self.field), []
+        allowed = tolerance() * self.bound(ball(math.inf), ball(0)).min(ball(1))
         for power in range(-24, 14):
             fall = ball(2.0 ** (power / 2))
-            size = 2 * self.bound(ball(0), fall / field) / -(-fall).expm1()
-            if (count := float((size / tolerance()).log() / fall)) < math.inf:
+            size = 2 * self.bound(ball(math.inf), fall / field) / -(-fall).expm1()
+            if (count := float((size / allowed).log() / fall)) < math.inf:
                 plans.append((max(math.ceil(count), 1), power, size, fall))
         count, _, size, fall = min(plans)
         return count, size * (-(count + 1) * fall).exp()
@@ -105,38 +110,52 @@ class Driven(Curve):
         self.depth, self.frequency = abs(field) / frequency, frequency
         self.width = free.width + 2 * float(abs(field) + frequency)
         self._series: dict[int, tuple[Ball, Ball, Ball, Ball]] = {}
+        self._rises: dict[float, Ball] = {}
+        self._ends: dict[int, Ball] = {}
 
     def _sidebands(self) -> tuple[Ball, Ball, Ball, Ball]:
-        """J_0, the series in e^{iωτ} of the even and of the odd m, and the error of w."""
+        """J_0; the series in e^{2iωτ} of even and of odd m; the constant in w, with the error."""
         if (bits := working_bits()) not in self._series:
             x, frequency = ball(self.depth), ball(self.frequency)
             top = reach(float(self.depth), math.log(2) * (target_bits() + 8))
             terms = [0] + [2 * bessel(x, m) / (m * frequency) for m in range(1, top + 1)]
-            even, odd = (acb_poly([c * (m % 2 == i) for m, c in enumerate(terms)]) for i in (0, 1))
+            even, odd = acb_poly(terms[::2]), acb_poly(terms[1::2])
             a = ((top + 1) / x).acosh().mid()
             omitted = 4 * (x * a.sinh() - (top + 1) * a).exp() / (-(-a).expm1() * frequency)
-            self._series[bits] = bessel(x, 0), even, odd, within(omitted)
+            constant = acb(within(omitted), sum(terms[1::2]) + within(omitted))
+            self._series[bits] = bessel(x, 0), even, odd, constant
         return self._series[bits]
 
-    def _path(self, time: Ball) -> Ball:
-        steady, even, odd, slack = self._sidebands()
+    def path(self, time: Ball) -> Ball:
+        """w, from the time 0 on."""
+        steady, even, odd, constant = self._sidebands()
         turn = acb(0, ball(self.frequency) * time).exp()
-        return acb(steady * time + even(turn).imag + slack, (odd(1) - odd(turn)).real + slack)
+        square = turn * turn
+        return acb(steady * time + even(square).imag, -(turn * odd(square)).real) + constant
 
     def at(self, age: Ball) -> Ball:
         if age.is_zero():
             return self.free.at(age)
         if self.end is None:
-            return self.free.at(abs(self._path(age)))
-        return self.free.at(abs(self._path(ball(self.end)) - self._path(ball(self.end) - age)))
+            return self.free.at(abs(self.path(age)))
+        if (bits := working_bits()) not in self._ends:
+            self._ends[bits] = self.path(ball(self.end))
+        return self.free.at(abs(self._ends[bits] - self.path(ball(self.end) - age)))
 
     def bound(self, size: Ball, height: Ball) -> Ball:
-        """The real part of the way is unitary; on the rest, the hopping grows by e^{|Im ∫f|}."""
-        phase = ball(self.depth) * (ball(self.frequency) * height).sinh()
-        if not phase < working_bits():
-            return ball(math.inf)
-        rise = height * phase.exp()
-        return self.free.bound(size + rise, rise)
+        """The real part of the way is unitary; on the rest, the hopping grows by cosh Im ∫f.
+
+        That is convex in the height, so trapezoids bound its integral.
+        """
+        if (key := math.nextafter(float(height.upper()), math.inf)) not in self._rises:
+            depth, angle = ball(self.depth), ball(self.frequency) * key
+            if not depth * angle.sinh() < working_bits():
+                return ball(math.inf)
+            gains = [(ball(x), (depth * (angle * x).sinh()).cosh()) for x in _PANELS]
+            self._rises[key] = (
+                sum((b - a) * (x + y) for (a, x), (b, y) in pairwise(gains)) * key / 2
+            )
+        return self.free.bound(size + 2 * self._rises[key], self._rises[key])
 
     def seconds(self, age: float) -> float:
-        return self.free.seconds(age) + 1e-6 * (60 + float(self.depth))
+        return self.free.seconds(age) + 1e-6 * (20 + float(self.depth))

@@ -14,13 +14,17 @@ from ..._ingredients.laws import Geometric, WaitingLaw, mean_of, moment_of, peri
 from ..._ingredients.laws.in_balls import BallAtoms, BallLaw, GammaBalls, PowerBalls, in_balls
 from ..query import Query
 from .averages import over_density, over_slower_gamma, over_survival, too_long_a_tail
-from .curves import SLACK_BITS, Curve, Polynomial, target_bits
+from .curves import SLACK_BITS, Curve, Polynomial, require_affordable, target_bits
 from .quadrature import Integrals
 from .scene import Scene
 from .steps import over_steps, tail_rate
 
 # The root is first found to this many bits, where the integrals are cheap.
-_ROUGH_BITS = 48
+_ROUGH_BITS = 32
+# Where they are long, it is bracketed by signs that have this many bits.
+_SIGN_BITS = 12
+# In a drive: the measured nodes for a radian, and the cost of the whole search at one node.
+_NODES_PER_RADIAN, _SEARCH_SECONDS = 4, 6e-5
 # The secant method gains 1.6 times the bits at each step, and bisection one.
 _MOST_STEPS = 200
 # Below this power, a tail lasts a million of its scales even at the lowest precision.
@@ -118,19 +122,38 @@ def _secant(excess: Callable[[Ball], Ball], low: Ball, high: Ball, guess: Ball) 
     return new
 
 
-def _rough_root(transfer: Curve, law: WaitingLaw, far: int) -> tuple[Ball, Ball, Ball] | None:
-    """Bounds and a guess for y; or None if it is past `far`."""
-    with precision(min(working_bits(), _ROUGH_BITS + SLACK_BITS + working_bits() // 8)):
-        excess, low, high = _Balance(transfer, law), ball(0), ball(0.25)
+def _bracket(transfer: Curve, law: WaitingLaw, far: int) -> tuple[Ball, Ball] | None:
+    """Bounds for y; or None if it is past `far`."""
+    excess, low, high = _Balance(transfer, law), ball(0), ball(0.25)
+    # Without a late form the integral gets longer with e^y, so it must not overshoot.
+    gentle = excess.limit is not None and transfer.onset() == math.inf
+    with precision(SLACK_BITS + _SIGN_BITS if gentle else working_bits()):
         while not (last := excess(high)) > 0:
             if excess.limit is not None and high > far and last < 0:
                 return None
             if high > far**2:
                 raise AccuracyError("the decay rate is not resolved: too little passes an event")
-            # Without a late form the integral gets longer with e^y, so it must not overshoot.
-            gentle = excess.limit is not None and transfer.onset() == math.inf
+            if gentle:
+                _require_followed(excess, far / float(excess.limit * (-high).exp()))
             low, high = high if last < 0 else low, high + 0.5 if gentle else 2 * high
-        return low, high, _secant(excess, low, high, ((low + high) / 2).mid())
+    return low, high
+
+
+def _require_followed(excess: _Balance, age: float) -> None:
+    """The root's own integral will go at least this far."""
+    (curve,) = excess.integrals.curves
+    step = float(excess.law.step) if isinstance(excess.law, BallAtoms) else 0.0
+    nodes = age / step if step else _NODES_PER_RADIAN * age * curve.width
+    require_affordable(nodes * (curve.seconds(age) + _SEARCH_SECONDS), "use more frequent events")
+
+
+def _rough_root(transfer: Curve, law: WaitingLaw, far: int) -> tuple[Ball, Ball, Ball] | None:
+    """Those bounds, and a guess."""
+    with precision(min(working_bits(), _ROUGH_BITS + SLACK_BITS + working_bits() // 8)):
+        if (bounds := _bracket(transfer, law, far)) is None:
+            return None
+        low, high = bounds
+        return low, high, _secant(_Balance(transfer, law), low, high, ((low + high) / 2).mid())
 
 
 def decay_rate(scene: Scene) -> Ball:

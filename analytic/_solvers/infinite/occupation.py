@@ -5,12 +5,16 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from fractions import Fraction
+from functools import cached_property, reduce
+from itertools import starmap
+from operator import mul
 
 from flint import acb, acb_poly, arb, arb_poly
 
-from ..._core.balls import Ball, ball, within
+from ..._core.balls import Ball, ball, within, working_bits
 from ..._ingredients.entries import Parts
 from ..lattice.band import Point
+from .bessel import Bessel
 from .curves import Curve, Late, StandIn, conjugate, norm, target_bits, tolerance
 from .hops import Hops, exact_root, separate
 
@@ -20,6 +24,8 @@ _ONSET_PER_BIT = 0.5
 _GROWTH = 8
 # A float that bounds a sum of rounded speeds.
 _UPWARDS = 1 + 1e-12
+# The measured cost of one Bessel function among many.
+_SERIES_SECONDS = 1e-5
 
 # A frequency Σ q √b, as the q of each b. Roots of different classes b never cancel.
 Frequency = tuple[Fraction, ...]
@@ -53,35 +59,57 @@ class Occupation(Curve):
         factors = separate(bonds, way)
         self.factors, self.is_zero = factors or [], factors is None
         self.width = 2 * _UPWARDS * sum(sum(factor.speeds) for factor in self.factors)
+        self._one_route = bool(self.factors) and not any(factor.free for factor in self.factors)
+        self._bessels: dict[int, list[Bessel]] = {}
 
     def amplitude(self, age: Ball) -> Ball:
         return math.prod((x.at(age) for x in self.factors), start=acb(int(not self.is_zero)))
 
     def at(self, age: Ball) -> Ball:
-        return squared(self.amplitude(age))
+        if not self._one_route:
+            return squared(self.amplitude(age))
+        if (bits := working_bits()) not in self._bessels:
+            self._bessels[bits] = list(starmap(Bessel, self._route))
+        size = reduce(mul, [factor(age) for factor in self._bessels[bits]])
+        return size * size
 
     def bound(self, size: Ball, height: Ball) -> Ball:
-        return (height * self.width).exp()
+        """|J_n(z)| is below e^{|Im z|}, and outside the light cone below that × |z/2|ⁿ/n!."""
+        total = (height * self.width).exp()
+        for square, n in self._route:
+            if n and size < n / math.sqrt(square):
+                power = (ball(square / 4) * size * size).abs_upper() ** n
+                total *= (power / arb.fac_ui(n) ** 2).min(ball(1))
+        return total
 
     def seconds(self, age: float) -> float:
+        if self._one_route:
+            return super().seconds(age) + _SERIES_SECONDS * len(self._route)
         return super().seconds(age) + sum(factor.seconds(age) for factor in self.factors)
 
-    def _orders(self) -> list[int]:
-        return [abs(m) for factor in self.factors for m in factor.routes(())[0][0]]
+    @cached_property
+    def _route(self) -> list[tuple[Fraction, int]]:
+        """|Δ|² and the order of each bond's Bessel function, if there is just one route."""
+        if not self._one_route:
+            return []
+        orders = (abs(m) for factor in self.factors for m in factor.routes(())[0][0])
+        return list(
+            zip((x for factor in self.factors for x in factor.squares), orders, strict=True)
+        )
 
     def onset(self) -> float:
-        if not self.factors or any(factor.free for factor in self.factors):
-            return math.inf
-        speeds = [speed for factor in self.factors for speed in factor.speeds]
-        pairs = zip(self._orders(), speeds, strict=True)
-        return max((_ONSET_PER_BIT * target_bits() + n * n / _GROWTH) / x for n, x in pairs)
+        onsets = (
+            (_ONSET_PER_BIT * target_bits() + n * n / _GROWTH) / math.sqrt(square)
+            for square, n in self._route
+        )
+        return max(onsets, default=math.inf)
 
     def late(self, onset: Ball) -> Late:
-        squares = [square for factor in self.factors for square in factor.squares]
+        squares = [square for square, _ in self._route]
         classes, roots = _frequencies(squares)
         zero = (Fraction(0),) * len(classes)
         form, size, error = {zero: acb_poly([1])}, ball(1), ball(0)
-        for order, square, root in 2 * list(zip(self._orders(), squares, roots, strict=True)):
+        for (square, order), root in 2 * list(zip(self._route, roots, strict=True)):
             series, slip = _hankel(order, ball(square).sqrt() * onset)
             grown: dict[Frequency, acb_poly] = defaultdict(lambda: acb_poly([]))
             for sign, part in ((1, series), (-1, conjugate(series))):

@@ -3,30 +3,41 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from fractions import Fraction
 from functools import partial
 
-from ..._core.balls import DOUBLE_BITS, GUARD_BITS, Ball, ball, bits_for, precision
+from ..._core.balls import (
+    GUARD_BITS,
+    MOST_EXTRA_BITS,
+    Ball,
+    ball,
+    bits_for,
+    precision,
+    working_bits,
+)
 from ..._core.errors import LimitError, UndefinedError, UnsupportedError
 from ..._ingredients.drive import clock_runs
-from ..._ingredients.laws import Geometric, period_of, poisson_rate_of, step_of
-from ..._ingredients.laws.in_balls import BallAtoms, GammaBalls, UniformBalls, in_balls
+from ..._ingredients.laws import Geometric, period_of, poisson_rate_of, stages_of, step_of
+from ..._ingredients.laws.in_balls import BallAtoms, BallLaw, GammaBalls, UniformBalls, in_balls
 from ..chain.problem import ChainProblem
 from ..existence import require_short_tail, require_stationary
 from ..problem import Problem
 from ..query import TRACE, Query
 from ..route import Balls
-from . import attempts, bromwich, dates, late, stages, totals, uniform
+from . import attempts, bromwich, dates, late, running, stages, totals, uniform
 from .curves import MOST_SECONDS, require_affordable
-from .scene import Scene, evolve, scenes_of
+from .fading import distant_bits, lost_bits
+from .scene import Added, Scene, evolve, scenes_of
 
 # A value that is this many bits below its scale is refused; it may be 0 by a symmetry.
 _MOST_EXTRA_BITS = 4000
-# The rough cost of a quadrature at 50 digits, and of the two sums on a Bromwich line.
-_SECONDS, _LINE_SECONDS = 0.3, 2.0
-# A series that would take longer than this gives way to the Bromwich line.
-_SERIES = MOST_SECONDS / 2
+# The rough cost of a quadrature at 50 digits, and the precision of a first try for those.
+_SECONDS, _USUAL_BITS = 0.3, bits_for(50) + GUARD_BITS
+# Under a uniform law, a proof that would take longer than this gives way to a quicker estimate.
+_PROOF_SECONDS = 8.0
+# A method that is quicker than this is taken without asking the others.
+_QUICK_SECONDS = 1.0
 # A narrower gamma law has too many stages to follow.
 _MOST_STAGES = 1000
 _TOTALS = ("detection-probability", "detection-attempts", "detection-time")
@@ -36,8 +47,35 @@ def _proven(solve: Callable[[], list[Ball]], seconds: float = _SECONDS) -> Balls
     return Balls(solve, seconds, True, _MOST_EXTRA_BITS)
 
 
+def _deep(query: Query, offer: Balls) -> Balls:
+    """Only an odd moment is likely to cancel. Anything else that is tiny is far away or late."""
+    odd = query.readout.kind == "moments" and any(n % 2 for n in query.readout.indices)
+    return offer if odd else offer._replace(most_extra_bits=MOST_EXTRA_BITS)
+
+
+def _methods(scene: Scene, law: BallLaw, query: Query) -> Iterator[tuple[Added, float, bool]]:
+    """What gives the histories with events, its rough cost, and whether it is proven."""
+    end, deepest = max(query.points), working_bits() + distant_bits(scene, query)
+    if isinstance(law, GammaBalls) and law.shape.denominator == 1:
+        if scene.resets:
+            yield partial(stages.after_resets, law), _SECONDS, True
+            return
+        if clock_runs(scene.system):
+            yield partial(running.added, law), running.seconds(law, scene, query), True
+            return
+        with precision(deepest):
+            seconds = stages.seconds(scene, law, end)
+        yield partial(stages.after_projections, law), seconds, True
+        yield partial(bromwich.proven, law), bromwich.seconds(law, scene, end, True), True
+    if isinstance(law, UniformBalls):
+        with precision(deepest):
+            seconds = uniform.seconds(scene, law, end)
+        yield partial(uniform.added, law), seconds, True
+    yield partial(bromwich.estimated, law), bromwich.seconds(law, scene, end, False), False
+
+
 def _in_time(scene: Scene, query: Query) -> Balls:
-    solve, end = partial(evolve, scene, query), max(query.points)
+    solve = partial(evolve, scene, query)
     if scene.law is None:
         return _proven(partial(solve, None))
     law = in_balls(scene.law)
@@ -47,20 +85,21 @@ def _in_time(scene: Scene, query: Query) -> Balls:
         seconds = dates.seconds(scene, law, query)
         require_affordable(seconds / len(query.points), "ask for an earlier time")
         return _proven(partial(solve, partial(dates.added, law)), seconds)
-    bits = (bits_for(query.digits) if query.digits else DOUBLE_BITS) + GUARD_BITS
-    with precision(bits):
-        if isinstance(law, GammaBalls) and law.shape.denominator == 1:
-            if scene.resets:
-                return _proven(partial(solve, partial(stages.after_resets, law)))
-            if (seconds := stages.seconds(scene, law, end)) < _SERIES:
-                return _proven(partial(solve, partial(stages.after_projections, law)), seconds)
-        if (
-            isinstance(law, UniformBalls)
-            and (seconds := uniform.seconds(scene, law, end)) < _SERIES
-        ):
-            return _proven(partial(solve, partial(uniform.added, law)), seconds)
-    line = partial(solve, partial(bromwich.added, law))
-    return Balls(line, _LINE_SECONDS, False, _MOST_EXTRA_BITS)
+    # The method does not depend on the digits, so that it is proven for all of them or for none.
+    lost = lost_bits(scene, law, max(query.points))
+    with precision(_USUAL_BITS + lost):
+        methods, worth = [], _PROOF_SECONDS if isinstance(law, UniformBalls) else MOST_SECONDS / 2
+        for method in _methods(scene, law, query):
+            methods.append(method)
+            if method[1] < _QUICK_SECONDS:
+                break
+    added, seconds, proven = min(methods, key=lambda x: x[1] if x[2] else max(2 * x[1], worth))
+
+    def above_the_decay() -> list[Ball]:
+        with precision(working_bits() + lost):
+            return solve(added)
+
+    return Balls(above_the_decay, seconds, proven, _MOST_EXTRA_BITS)
 
 
 def _relaxation(scene: Scene, query: Query) -> Balls | None:
@@ -155,17 +194,19 @@ def _offer(problem: Problem, scene: Scene, query: Query) -> Balls | None:
     if query.kind == "relaxation":
         return _relaxation(scene, query)
     if scene.law is None:
-        return _in_time(scene, query) if query.kind == "evolution" else None
-    dated = query.kind == "evolution" and step_of(scene.law)
-    if clock_runs(problem.system) and not (scene.resets or dated):
+        return _deep(query, _in_time(scene, query)) if query.kind == "evolution" else None
+    followed = step_of(scene.law) or (stages_of(scene.law) and not scene.detects)
+    if clock_runs(problem.system) and not (
+        scene.resets or (followed and query.kind == "evolution")
+    ):
         return None
     if scene.detects:
         return _detection(problem, scene, query)
     if query.kind == "evolution":
-        return _in_time(scene, query)
+        return _deep(query, _in_time(scene, query))
     if query.kind == "stationary":
         late.require_followed(scene, query)
-        return _proven(partial(late.stationary, scene, query))
+        return _deep(query, _proven(partial(late.stationary, scene, query)))
     if not scene.bonds or (query.kind == "detection-time" and (query.order or 1) > 1):
         return None
     if query.kind != "decay-rate":

@@ -10,7 +10,8 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
-from functools import lru_cache
+from functools import lru_cache, partial
+from itertools import zip_longest
 from typing import NamedTuple
 
 from flint import acb, arb
@@ -24,19 +25,35 @@ _ELLIPSES = (2, 3, 5, 12, 64)
 _NODE_STEP = 6
 # The measured cost of a weight at one node, and the nodes that a radian of a curve takes.
 _WEIGHT_SECONDS, _NODES_PER_RADIAN = 3e-5, 1.2
+# A rule is kept while a change of the tilt moves its weight on any ellipse by so many nats.
+_MOST_DRIFT = 4
 _REMEDY = "use shorter intervals, an earlier time or fewer digits"
 
 
 class Piece(NamedTuple):
     """A weight that is the analytic `function` from `low` to `high`.
 
-    If it may be singular at the age 0, `first` gives its integral up to a tiny age.
+    If it may be singular at the age 0, `first` gives its integral up to a tiny age. With a
+    `tilt` κ, the weight is e^{κτ} times both.
     """
 
     low: Fraction
     high: Fraction
     function: Callable[[Ball], Ball]
     first: Callable[[Fraction], Ball] | None = None
+    tilt: Ball = None
+
+    def tilted(self) -> Piece:
+        """The same weight as one function."""
+        if (tilt := self.tilt) is None:
+            return self
+        function, first = self.function, self.first
+        return Piece(
+            self.low,
+            self.high,
+            lambda age: function(age) * (tilt * age).exp(),
+            first and (lambda age: first(age) * (tilt * ball(age).union(ball(0))).exp()),
+        )
 
 
 class Cell(NamedTuple):
@@ -65,6 +82,18 @@ def _plan(
         if not size.is_finite():
             return
         yield rho, (size * half * (64 * rho * rho) / (15 * (rho * rho - 1))).abs_upper()
+
+
+def rule_error(
+    function: Callable[[Ball], Ball],
+    bound: Callable[[Ball, Ball], Ball],
+    middle: Ball,
+    half: Ball,
+    count: int,
+) -> Ball:
+    """Of Gauss's rule with `count` nodes on one cell."""
+    errors = (size / ball(rho) ** (2 * count) for rho, size in _plan(function, bound, middle, half))
+    return min((error.upper() for error in errors), default=ball(math.inf))
 
 
 def cells(piece: Piece, bound: Callable[[Ball, Ball], Ball], allowed: Ball) -> Iterator[Cell]:
@@ -171,25 +200,34 @@ class Integrals:
         self.places = [not curve.is_zero for curve in curves]
         self._values: dict[object, list[list[Ball]]] = {}
         self._forms: dict[Fraction, list[Late]] = {}
+        self._tilted: tuple[Piece, list[Cell]] | None = None
         self.width = max((curve.width for curve in self.curves), default=0.0)
 
-    def _spread(self, values: Sequence[Ball]) -> list[Ball]:
+    def placed(self, values: Sequence[Ball]) -> list[Ball]:
+        """With zeros for the curves that are 0."""
         given = iter(values)
         return [next(given) if placed else ball(0) for placed in self.places]
 
-    def bound(self, size: Ball, height: Ball) -> Ball:
+    def bound(self, size: Ball, height: Ball, shares: Sequence[Ball] = ()) -> Ball:
+        """On all curves, each divided by its share."""
         largest = ball(0)
-        for curve in self.curves:
+        for curve, share in zip_longest(self.curves, shares, fillvalue=1):
             if not (own := curve.bound(size, height)).is_finite():
                 return own
-            largest = largest.max(own.abs_upper())
+            largest = largest.max((own / share).abs_upper())
         return largest
 
-    def beyond(self, age: Ball, mass: Ball) -> Ball:
+    def beyond(self, age: Ball, mass: Ball, shares: Sequence[Ball] = ()) -> Ball:
         """A bound on each integral past an age, where the weight has this `mass` left."""
-        if self.degree:
-            mass = (abs(mass).abs_upper() * self.spread).sqrt() / age**self.degree
-        return abs(mass) * self.bound(age, ball(0))
+        if not self.degree:
+            return abs(mass) * self.bound(ball(math.inf), ball(0), shares)
+        mass = (abs(mass).abs_upper() * self.spread).sqrt() / age**self.degree
+        return mass * self.bound(age, ball(0), shares)
+
+    def shares(self, age: Ball, mass: Ball = 1) -> list[Ball]:
+        """The `mass` times the size of each curve up to this age, where that is below 1."""
+        sizes = ((mass * curve.bound(age, ball(0))).upper() for curve in self.curves)
+        return [size if 0 < size < 1 else ball(1) for size in sizes]
 
     def require_nodes(self, count: float, age: Fraction) -> None:
         each = _WEIGHT_SECONDS + sum(curve.seconds(float(age)) for curve in self.curves)
@@ -201,20 +239,41 @@ class Integrals:
             self._values[cell.key] = [list(map(curve.at, cell.ages)) for curve in self.curves]
         return self._values[cell.key]
 
-    def summed(self, rule: Iterator[Cell]) -> list[Ball]:
-        totals = [ball(0)] * len(self.curves)
+    def summed(self, rule: Iterator[Cell], shares: Sequence[Ball] = ()) -> list[Ball]:
+        totals, error = [ball(0)] * len(self.curves), ball(0)
         for cell in rule:
+            error += cell.error
             for i, row in enumerate(self.values(cell)):
-                totals[i] += sum(map(arb.__mul__, cell.weights, row), within(cell.error))
-        return self._spread(totals)
+                totals[i] += sum(map(arb.__mul__, cell.weights, row))
+        pairs = zip_longest(totals, shares, fillvalue=1)
+        return self.placed([total + within(error * share) for total, share in pairs])
 
-    def over(self, pieces: Sequence[Piece], scale: Ball) -> list[Ball]:
-        """To the working precision, as a share of `scale`."""
+    def over(self, pieces: Sequence[Piece], scale: Ball, shares: Sequence[Ball] = ()) -> list[Ball]:
+        """To the working precision of `scale` times each curve's share, as far sites are tiny."""
         end = max((piece.high for piece in pieces), default=Fraction(0))
         radians = self.width * float(sum(piece.high - piece.low for piece in pieces))
         self.require_nodes(_NODES_PER_RADIAN * radians + len(pieces) * target_bits() / 12, end)
-        allowed = scale * tolerance()
-        return self.summed(cell for x in pieces for cell in cells(x, self.bound, allowed))
+        shares = shares or self.shares(ball(end))
+        bound, allowed = partial(self.bound, shares=shares), scale * tolerance()
+        return self.summed((cell for x in pieces for cell in self._rule(x, bound, allowed)), shares)
+
+    def _rule(
+        self, piece: Piece, bound: Callable[[Ball, Ball], Ball], allowed: Ball
+    ) -> Iterator[Cell]:
+        """The search for a root changes only the tilt, and soon so little that one rule serves."""
+        if piece.tilt is None:
+            yield from cells(piece, bound, allowed)
+            return
+        old, rule = self._tilted or (None, [])
+        reach = _ELLIPSES[-1] * ball(piece.high)
+        if not (old and old[:3] == piece[:3] and abs(piece.tilt - old.tilt) * reach < _MOST_DRIFT):
+            old, rule = self._tilted = piece, list(cells(piece.tilted(), bound, allowed))
+        change = piece.tilt - old.tilt
+        for key, ages, weights, error in rule:
+            moved = [
+                weight * (change * age).exp() for age, weight in zip(ages, weights, strict=True)
+            ]
+            yield Cell(key, ages, moved, error * (abs(change) * reach).exp())
 
     def onset(self) -> float:
         return max((curve.onset() for curve in self.curves), default=math.inf)
@@ -223,4 +282,4 @@ class Integrals:
         """The `total` of each curve's form from the `onset` on."""
         if onset not in self._forms:
             self._forms[onset] = [curve.late(ball(onset)) for curve in self.curves]
-        return self._spread(list(map(total, self._forms[onset])))
+        return self.placed(list(map(total, self._forms[onset])))

@@ -149,9 +149,11 @@ class Scene:
         return self._passing(self.target)
 
 
-def evolve(
-    scene: Scene, query: Query, added: Callable[[Scene, Query, Sequence[Curve]], Table] | None
-) -> list[Ball]:
+# What the histories with events add to each of some curves.
+Added: TypeAlias = Callable[[Scene, Query, Sequence[Curve]], Table]
+
+
+def evolve(scene: Scene, query: Query, added: Added | None) -> list[Ball]:
     """F(t) × the free curves, and what histories with events have `added` to them."""
     if scene.end is None and clock_runs(scene.system):
         parts = ((scene.ending(time), query._replace(points=(time,))) for time in query.points)

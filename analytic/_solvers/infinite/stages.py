@@ -16,7 +16,9 @@ from .curves import (
     Curve,
     StandIn,
     bandwidth,
+    effort,
     require_affordable,
+    rise,
     target_bits,
     tolerance,
 )
@@ -44,12 +46,21 @@ def after_resets(law: GammaBalls, scene: Scene, query: Query, renewed: Sequence[
 
     def at(time: Fraction) -> list[Ball]:
         now, end, rest = ball(time), (law.shape + 1) / law.rate, ball(0)
-        while end < time and not law.longer(end) < tolerance() ** 1.25:
+        stages = law.shape * (query.order or 0)
+        # Very many events are very rare.
+        scale = (
+            ball(law.rate * time).gamma_lower(ball(stages), regularized=1) if stages else ball(1)
+        )
+        least = scale * tolerance() ** 1.25
+        while end < time and not law.longer(end) * ball(rise(renewed, end, time)).exp() < least:
             end *= Fraction(5, 4)
         if end < time:
-            rest = within(ball(law.rate) * law.excess(ball(end)) * integrals.bound(now, ball(0)))
+            rest = within(ball(law.rate) * law.excess(ball(end)))
         piece = Piece(Fraction(0), min(end, time), lambda x: law.survival(x) * events(now - x))
-        return [area + rest for area in integrals.over([piece] if time else [], ball(1))]
+        areas = integrals.over([piece] if time else [], scale)
+        return [
+            x + rest * curve.bound(now, ball(0)) for x, curve in zip(areas, renewed, strict=True)
+        ]
 
     return list(map(at, query.points))
 
@@ -75,7 +86,10 @@ def seconds(scene: Scene, law: GammaBalls, end: Fraction) -> float:
     if not (whole := swing + float(law.rate) * span) * _TERM_SECONDS < MOST_SECONDS:
         return math.inf
     bits = working_bits() + int(swing / math.log(2))
-    return series_seconds(length_for(whole, target_bits()), bits, 2 * _PRODUCTS)
+    count = length_for(whole, target_bits())
+    # In a static field, each coefficient sums over the harmonics.
+    harmonics = bool(scene.field) * (swing / span / float(abs(scene.field) or 1) + nats / 10)
+    return series_seconds(count, bits, 2 * _PRODUCTS) + count * harmonics * _TERM_SECONDS * effort()
 
 
 def transformed(terms: Sequence[Ball], unit: Ball, count: int) -> arb_series:

@@ -37,9 +37,14 @@ def _late_sum(late: Late, rate: Ball, onset: Ball, step: Ball, allowed: Ball) ->
     """Σ e^{−zτ} curve(τ) over the steps past an `onset` that lies halfway between two.
 
     By Abel and Plana it is ∫ f − i ∫₀^∞ (f(a + iy) − f(a − iy))/(e^{2πy} + 1) dy, in steps.
+    In a static field the waves do not fade, and each is a geometric series.
     """
     late = _aliased(late, step)
     waves: list[tuple[Ball, acb_poly]] = [(ball(0), late.steady), *late.waves]
+
+    if not late.power:
+        ratios = ((x[0], acb(-rate, frequency)) for frequency, x in waves)
+        return sum(c * (z * (onset + step / 2)).exp() / -(z * step).expm1() for c, z in ratios).real
 
     def term(age: Ball) -> Ball:
         sums = (x(onset / age) * (acb(-rate, frequency) * age).exp() for frequency, x in waves)

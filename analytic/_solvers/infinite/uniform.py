@@ -15,13 +15,13 @@ from flint import arb_poly, arb_series
 from ..._core.balls import Ball, ball, precision, within, working_bits
 from ..._ingredients.laws.in_balls import UniformBalls
 from ..query import Query
-from .bromwich import delays_of
 from .curves import MOST_SECONDS, Curve, StandIn, bandwidth, target_bits, tolerance
+from .delays import count_delays, delays_of
 from .scene import Scene, Table
 from .stages import inverted, series_seconds, transformed
 
 # The products of series that one delay takes, as they get shorter with the time that is left.
-_PRODUCTS = 2
+_PRODUCTS = 1
 _FIRST_LENGTH = 16
 # A bound on the `size` of M, which in a field is the sum of its harmonics, about M(0).
 _LARGEST = 1.01
@@ -69,7 +69,7 @@ def seconds(scene: Scene, law: UniformBalls, end: Fraction) -> float:
         return math.inf
     count = _length(law, rate, end / 2, end / 2, _FIRST_LENGTH)
     bits = working_bits() + _extra_bits(law, rate, end)
-    return series_seconds(count, bits, 2 * _PRODUCTS * len(delays_of(law, end)))
+    return series_seconds(count, bits, 2 * _PRODUCTS * count_delays(law, end))
 
 
 def _shifted(curve: StandIn, weights: dict[Fraction, arb_poly], count: int, unit: Ball) -> Delayed:
@@ -93,15 +93,18 @@ def _at(first: Delayed, second: Delayed, delay: Fraction, count: int) -> arb_ser
 def _events(
     first: Delayed, later: Delayed, counts: dict[Fraction, int], order: int | None
 ) -> Delayed:
-    """a M^{order − 1}, or a/(1 − M)."""
+    """first × M^{order − 1}, or first/(1 − M)."""
     if order is not None:
         for _ in range(order - 1):
             first = {delay: _at(first, later, delay, count) for delay, count in counts.items()}
         return first
+    if Fraction(0) in later:
+        again = 1 / (1 - later[Fraction(0)])
+        first = {delay: x * again for delay, x in first.items()}
+        later = {delay: x * again for delay, x in later.items() if delay}
     events: Delayed = {}
-    again = 1 / (1 - later[Fraction(0)]) if Fraction(0) in later else 1
     for delay, count in counts.items():
-        events[delay] = (_at(events, later, delay, count) + first.get(delay, 0)) * again
+        events[delay] = _at(events, later, delay, count) + first.get(delay, 0)
     return events
 
 
@@ -137,11 +140,13 @@ def added(law: UniformBalls, scene: Scene, query: Query, renewed: Sequence[Curve
             {delay: x * over_s for delay, x in _shifted(curve, density, count, unit).items()}
             for curve in curves[:2]
         )
-        events = _events(first, later, counts, query.order)
         for j, curve in enumerate(curves[2:]):
             last = _shifted(curve, survival, count, unit)
+            ends = {a + b for a in first for b in last} & counts.keys()
+            both = {delay: _at(first, last, delay, counts[delay]) for delay in ends}
+            sums = _events(both, later, counts, query.order)
             for delay, length in counts.items():
-                part = inverted(_at(events, last, delay, length), unit)
+                part = inverted(sums.get(delay, arb_series([])), unit)
                 for i, time in enumerate(query.points):
                     if time > delay:
                         totals[i][j] += part(ball(time - delay))

@@ -1,5 +1,6 @@
 """Digits on the chain and on lattices, against mpmath and against the float64 routes."""
 
+import math
 import random
 from fractions import Fraction
 
@@ -8,7 +9,7 @@ import pytest
 from scipy import stats
 
 import qrenewal as qr
-from qrenewal._solvers.infinite import offers
+from qrenewal._solvers.infinite import bromwich, stages, uniform
 
 mp = mpmath.mp.clone()
 mp.dps = 30
@@ -63,12 +64,16 @@ def test_the_first_term_is_one_integral(law, density, survival, kinks):
     assert close(value, gauss(history, [0, *kinks, 3]))
 
 
-@pytest.mark.parametrize("law", [qr.Gamma(3, 1), qr.Uniform(1, 3)])
-def test_series_and_bromwich_line_agree(law, monkeypatch):
-    model = qr.Model(CHAIN, qr.Projection(), law)
-    series = model.survival(3, digits=DIGITS)
-    monkeypatch.setattr(offers, "_SERIES", -1)
-    assert close(model.survival(3, digits=DIGITS), mp.mpf(series), DIGITS - 1)
+@pytest.mark.parametrize(
+    ("law", "time"), [(qr.Gamma(3, 1), 3), (qr.Uniform(1, 3), 3), (qr.Uniform(0.25, 0.5), 12)]
+)
+def test_series_and_bromwich_line_agree(law, time, monkeypatch):
+    model, values = qr.Model(CHAIN, qr.Projection(1), law), []
+    for module in (bromwich, stages if isinstance(law, qr.Gamma) else uniform):
+        with monkeypatch.context() as patch:
+            patch.setattr(module, "seconds", lambda *_: math.inf)
+            values.append(model.msd(time, digits=DIGITS))
+    assert close(values[1], mp.mpf(values[0]), DIGITS - 1)
 
 
 def test_a_power_law_is_a_mixture_of_exponentials():

@@ -1,0 +1,136 @@
+"""Proven digits in a drive, values far outside the light cone, and decay rates in float64."""
+
+import random
+from fractions import Fraction
+
+import mpmath
+import numpy as np
+import pytest
+from scipy import integrate
+
+import qrenewal as qr
+from qrenewal._core.balls import ball, precision
+from qrenewal._solvers.infinite.bessel import Bessel
+
+mp = mpmath.mp.clone()
+mp.dps = 30
+CHAIN = qr.Chain()
+
+
+def close(value, right, digits=20):
+    return abs(mp.mpf(value) - right) <= abs(right) * mp.mpf(10) ** -digits
+
+
+def driven(phase, amplitude=1, frequency=1):
+    return qr.Chain(field_amplitude=amplitude, field_frequency=frequency, field_phase=phase)
+
+
+@pytest.mark.parametrize("order", [0, 1, 7, 40])
+def test_shared_series_enclose_the_bessel_function(order):
+    draw = random.Random(order)
+    with precision(120):
+        function = Bessel(Fraction(2), order)
+        for age in (Fraction(draw.randint(1, 4000), 100) for _ in range(150)):
+            value = function(ball(age))
+            with precision(400):
+                assert value.contains((ball(2).sqrt() * ball(age)).bessel_j(order))
+            assert value.rad() < 2.0**-100
+
+
+def test_a_running_drive_agrees_with_the_master_equation():
+    size, stages, rate = 31, 2, 1.5
+    step = np.eye(size, k=1)
+
+    def slope(time, flat):
+        rho, hop = flat.reshape(stages, size, size), -np.exp(1j * np.sin(3 * time) * 2 / 3) / 2
+        hamiltonian = hop * step + hop.conjugate() * step.T
+        change = -1j * (hamiltonian @ rho - rho @ hamiltonian) - rate * rho
+        change[1] += rate * rho[0]
+        change[0, 16, 16] += rate * rho[1, 16, 16]
+        return change.ravel()
+
+    start = np.zeros((stages, size, size), complex)
+    start[0, 15, 15] = 1
+    path = integrate.solve_ivp(slope, (0, 5), start.ravel(), "DOP853", rtol=1e-12, atol=1e-15)
+    right = path.y[:, -1].reshape(stages, size, size).sum(axis=0)[17, 17].real
+    model = qr.Model(driven("runs", 2, 3), qr.Projection(1), qr.Gamma(2, Fraction(4, 3)))
+    assert close(model.occupation(2, 5, digits=12), right, 10)
+
+
+@pytest.mark.parametrize("phase", ["runs", "restarts"])
+def test_the_first_term_in_a_drive_is_one_integral(phase):
+    sidebands = {m: mp.besselj(m, 0.5) for m in range(-18, 19)}
+
+    def path(x):
+        waves = (c * (mp.expj(m * x) - 1) / (1j * m) for m, c in sidebands.items() if m)
+        return sidebands[0] * x + mp.fsum(waves)
+
+    def history(x):
+        later = whole - path(x) if phase == "runs" else path(2 - x)
+        return (mp.besselj(1, abs(path(x))) * mp.besselj(2, abs(later))) ** 2
+
+    whole, model = (
+        path(mp.mpf(2)),
+        qr.Model(driven(phase, 0.5), qr.Projection(1), qr.Exponential(1)),
+    )
+    right = mp.quad(history, [0, 2], method="gauss-legendre", maxdegree=4) * mp.exp(-2)
+    lower, upper = model.enclosure("term", order=1, site=3, time=2, digits=20)
+    assert close(lower, right)
+    assert close(upper, right)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_drawn_drives_enclose_their_better_digits(seed):
+    draw = random.Random(seed)
+    chain = driven(
+        ("runs", "restarts")[seed % 2], draw.choice([1e-4, 0.5, 1]), draw.choice([0.3, 2])
+    )
+    law = qr.Gamma(draw.randint(1, 3), draw.choice([0.5, 2]))
+    model, time = qr.Model(chain, qr.Projection(draw.randint(0, 1)), law), draw.randint(5, 30) / 10
+    name, more = draw.choice([("msd", {}), ("term", {"order": 2, "site": 1}), ("survival", {})])
+    lower, upper = model.enclosure(name, time=time, digits=1, **more)
+    assert lower <= getattr(model, name)(time=time, digits=20, **more) <= upper
+    value, error = model.estimate(name, time=time, **more)
+    assert abs(upper - value) <= error + upper - lower
+
+
+def test_a_far_site_under_regular_projections():
+    value = qr.Model(CHAIN, qr.Projection(), qr.Periodic(0.1)).occupation(500, 100.05, digits=25)
+    assert close(value, mp.besselj(0, "0.1") ** 2000 * mp.besselj(500, "0.05") ** 2, 24)
+
+
+def test_a_far_site_under_resets_in_a_field():
+    def flight(x):
+        return mp.exp(-x) * mp.besselj(400, 2 * mp.sin(x / 2)) ** 2
+
+    value = qr.Model(qr.Chain(field_amplitude=1), qr.Reset(), qr.Exponential(1))
+    last = flight(mp.mpf(1))
+    share = mp.quad(lambda x: flight(x) / last, [0.9, 0.98, 1], method="gauss-legendre")
+    assert close(value.occupation(400, 1, digits=22), last * (1 + share))
+
+
+def test_a_far_site_in_the_stationary_state():
+    """∫ e^{−τ²} J_n²(τ) dτ, from the power series of J_n²."""
+    n = 300
+    terms = (
+        (-1) ** (k - n) * mp.binomial(2 * k, k - n) / (2**k * mp.fac(k)) ** 2 * mp.gamma(k + 0.5)
+        for k in range(n, n + 40)
+    )
+    value = qr.Model(CHAIN, qr.Reset(), qr.Weibull(2)).stationary(n, digits=22)
+    assert close(value, mp.fsum(terms) / mp.sqrt(mp.pi))
+
+
+@pytest.mark.parametrize(
+    ("field", "period"), [(0, "2.404825557695773"), (1, "6.283"), (1, "6.2831853")]
+)
+def test_decay_rates_in_float64_where_all_or_nothing_passes(field, period):
+    model = qr.Model(qr.Chain(field_amplitude=field), qr.Projection(), qr.Periodic(period))
+    with mp.workdps(60):
+        age = 2 * mp.sin(mp.mpf(period) / 2) if field else mp.mpf(period)
+        assert close(model.decay_rate(), -mp.log(mp.besselj(0, age) ** 2) / mp.mpf(period), 15)
+
+
+def test_a_long_geometric_law_in_a_static_field():
+    model = qr.Model(qr.Chain(field_amplitude=1), qr.Projection(), qr.Geometric(0.01))
+    value, error = model.estimate("decay-rate")
+    assert abs(model.decay_rate(digits=17) - value) <= error
