@@ -177,7 +177,7 @@ class _Job:
         self, nats: float
     ) -> Iterator[tuple[_Sum, dict[Fraction, list[tuple[int, Fraction]]]]]:
         """Each with its ages, and for each age the places of the times and the delays."""
-        times = [(i, t, self._splits(t, nats)) for i, t in enumerate(self.query.points) if t]
+        times = [(i, t, self._splits(t, nats)) for i, t in enumerate(self.query.points)]
         for split in {mode for _, _, mode in times}:
             end, wanted = max(t for _, t, mode in times if mode == split), defaultdict(list)
             delays = delays_of(self.law, end) if split else [Fraction(0)]

@@ -12,6 +12,8 @@ from .curves import require_affordable
 
 # The least that one delay costs.
 _DELAY_SECONDS = 1e-3
+# Keeps a count within float64.
+_COUNTLESS = Fraction(10**100)
 
 # The part that sets in at each delay, at each point of a Bromwich line.
 Spectra = dict[Fraction, list[Ball]]
@@ -21,9 +23,9 @@ def count_delays(law: BallLaw, end: Fraction) -> float:
     """About how many there are below `end`."""
     low, high = law.low, law.high or law.low
     if not (low and high > low):
-        return float(min(1 + end / high, 10**100)) if high else 1.0
+        return float(min(1 + end / high, _COUNTLESS)) if high else 1.0
     step = low / (high / low).denominator
-    return float(min(1 + end / step, (1 + end / low) * (1 + end / (2 * high)), 10**100))
+    return float(min(1 + end / step, (1 + end / low) * (1 + end / (2 * high)), _COUNTLESS))
 
 
 def delays_of(law: BallLaw, end: Fraction) -> list[Fraction]:
@@ -51,7 +53,9 @@ def events_of(first: Spectra, later: Spectra, end: Fraction, order: int | None) 
     events = {delay: x for delay, x in first.items() if delay < end}
     if order is not None:
         if list(later) == [0] and events:
-            return product_of(events, {Fraction(0): [x ** (order - 1) for x in later[0]]}, end)
+            return product_of(
+                events, {Fraction(0): [x ** (order - 1) for x in later[Fraction(0)]]}, end
+            )
         for _ in range(order - 1):
             events = product_of(events, later, end)
         return events

@@ -24,7 +24,8 @@ def distant_bits(scene: Scene, query: Query) -> int:
         return 0
     far = max(query.readout.indices, key=lambda x: math.dist(scene.point(x), scene.target))
     curves = scene.arrival, scene.occupation(scene.target, scene.point(far))
-    size = math.prod(x.bound(ball(max(query.points)), ball(0)) for x in curves)
+    first, last = (x.bound(ball(max(query.points)), ball(0)) for x in curves)
+    size = first * last
     return int(min(-float(size.log_base(2)), MOST_EXTRA_BITS)) if 0 < size < 1 else 0
 
 

@@ -11,7 +11,7 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
 from functools import lru_cache, partial
-from itertools import zip_longest
+from itertools import repeat
 from typing import NamedTuple
 
 from flint import acb, arb
@@ -211,7 +211,7 @@ class Integrals:
     def bound(self, size: Ball, height: Ball, shares: Sequence[Ball] = ()) -> Ball:
         """On all curves, each divided by its share."""
         largest = ball(0)
-        for curve, share in zip_longest(self.curves, shares, fillvalue=1):
+        for curve, share in zip(self.curves, shares or repeat(1), strict=False):
             if not (own := curve.bound(size, height)).is_finite():
                 return own
             largest = largest.max((own / share).abs_upper())
@@ -245,7 +245,7 @@ class Integrals:
             error += cell.error
             for i, row in enumerate(self.values(cell)):
                 totals[i] += sum(map(arb.__mul__, cell.weights, row))
-        pairs = zip_longest(totals, shares, fillvalue=1)
+        pairs = zip(totals, shares or repeat(1), strict=False)
         return self.placed([total + within(error * share) for total, share in pairs])
 
     def over(self, pieces: Sequence[Piece], scale: Ball, shares: Sequence[Ball] = ()) -> list[Ball]:

@@ -16,7 +16,7 @@ from ..._ingredients.entries import Parts
 from ..._ingredients.interactions import Detection, Projection, Reset
 from ..._ingredients.lattice import Lattice
 from ..._ingredients.laws import poisson_rate_of
-from ..._ingredients.laws.in_balls import in_balls
+from ..._ingredients.laws.in_balls import BallAtoms, in_balls
 from ..._ingredients.sites import Site
 from ..._ingredients.systems import Chain
 from ..chain.moments import moment_coefficients
@@ -153,6 +153,17 @@ class Scene:
 Added: TypeAlias = Callable[[Scene, Query, Sequence[Curve]], Table]
 
 
+def _has_events(scene: Scene, time: Fraction, order: int | None) -> bool:
+    """Whether the shortest and the longest interval allow that many, or any, up to this time."""
+    if not (scene.law and time) or order == 0:
+        return False
+    if isinstance(law := in_balls(scene.law), BallAtoms):
+        return True
+    return time > law.low * (order or 1) and not (
+        order and law.high and time >= law.high * (order + 1)
+    )
+
+
 def evolve(scene: Scene, query: Query, added: Added | None) -> list[Ball]:
     """F(t) × the free curves, and what histories with events have `added` to them."""
     if scene.end is None and clock_runs(scene.system):
@@ -165,10 +176,12 @@ def evolve(scene: Scene, query: Query, added: Added | None) -> list[Ball]:
         alone *= in_balls(scene.law).longer(time) if scene.law else 1
         values += [alone if alone.is_zero() else alone * x.at(ball(time)) for x in fresh]
     places = [j for j, curve in enumerate(renewed) if not curve.is_zero]
-    if added and places and query.order != 0 and max(query.points) and not scene.arrival.is_zero:
-        for i, row in enumerate(added(scene, query, [renewed[j] for j in places])):
+    rows = [i for i, time in enumerate(query.points) if _has_events(scene, time, query.order)]
+    if added and places and rows and not scene.arrival.is_zero:
+        query = query._replace(points=tuple(query.points[i] for i in rows))
+        for i, row in zip(rows, added(scene, query, [renewed[j] for j in places]), strict=True):
             for j, value in zip(places, row, strict=True):
-                values[i * len(fresh) + j] += value if query.points[i] else 0
+                values[i * len(fresh) + j] += value
     return values
 
 

@@ -57,7 +57,7 @@ def after_resets(law: GammaBalls, scene: Scene, query: Query, renewed: Sequence[
         if end < time:
             rest = within(ball(law.rate) * law.excess(ball(end)))
         piece = Piece(Fraction(0), min(end, time), lambda x: law.survival(x) * events(now - x))
-        areas = integrals.over([piece] if time else [], scale)
+        areas = integrals.over([piece], scale)
         return [
             x + rest * curve.bound(now, ball(0)) for x, curve in zip(areas, renewed, strict=True)
         ]

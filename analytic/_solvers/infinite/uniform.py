@@ -155,9 +155,6 @@ def added(law: UniformBalls, scene: Scene, query: Query, renewed: Sequence[Curve
                         )
     for row, time in zip(totals, query.points, strict=True):
         for j, (exact, error) in enumerate(zip(renewed, errors[2:], strict=True)):
-            if time <= law.low * (query.order or 1):
-                row[j] = ball(0)
-            else:
-                size = exact.bound(ball(time), ball(0)) + error
-                row[j] += within(size * _slip(law, time, errors[0].max(errors[1])) + error)
+            size = exact.bound(ball(time), ball(0)) + error
+            row[j] += within(size * _slip(law, time, errors[0].max(errors[1])) + error)
     return totals

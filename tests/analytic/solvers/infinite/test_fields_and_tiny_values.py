@@ -94,6 +94,11 @@ def test_drawn_drives_enclose_their_better_digits(seed):
     assert abs(upper - value) <= error + upper - lower
 
 
+def test_too_few_or_too_many_events_are_exactly_zero():
+    model = qr.Model(driven("restarts"), qr.Reset(1), qr.Uniform(1, 2.5))
+    assert not model.term([1, 5], 2, 5, digits=20).any()
+
+
 def test_a_far_site_under_regular_projections():
     value = qr.Model(CHAIN, qr.Projection(), qr.Periodic(0.1)).occupation(500, 100.05, digits=25)
     assert close(value, mp.besselj(0, "0.1") ** 2000 * mp.besselj(500, "0.05") ** 2, 24)
