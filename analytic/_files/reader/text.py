@@ -16,7 +16,8 @@ _TRAILING_COMMENT = re.compile(r"\s(?:#(?![A-Z/0]++[!?]|N/A|##++\s*+(?:$|[-\d#])
 _SHEET_ERROR = re.compile(
     r"""["']?#(?:(N/A|[¡¿]?[^\Wa-z][^\s,;a-z!?]*+[!?])|[A-Z_]{2,}+|#*+)["']?"""
 )
-_RULE = re.compile(r'"?sep=.+|[-=+|:\s]{3,}|```\w*')
+# Excel's choice of a separator, a rule under a header, or the fence of Markdown's code.
+_RULE = re.compile(r'"?sep=.+|(?!-(?:\s++-)++$)[-=+|:\s]{3,}|```\w*')
 _ODD_BLANKS = str.maketrans("\u00a0\u2007\u2009\u202f\f", "     ", "\u200b")
 _STARTS_NUMBER = re.compile(r"""[\s"'{\[(|;,]*+[+\-−]?\.?\d""")
 # A tuple, with tuples within it as deep as a file's labels go.
@@ -68,6 +69,8 @@ def _is_sheet_error(line: str) -> bool:
     if error[0] == "#" or (error[0] == "##" and not rest.startswith("\t")):
         return False
     cells = rest.split()
+    if cells and all(cell.startswith("###") for cell in cells):
+        return True
     return any(map(is_number, cells)) and (rest[0] == "\t" or all(map(is_value, cells)))
 
 

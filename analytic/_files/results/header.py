@@ -10,7 +10,7 @@ from typing import NamedTuple
 from ..._core.errors import InputError
 from ..._core.exact import quoted, whole
 from ..._core.spelling import suggestion
-from ..reader.numbers import is_number, normalised
+from ..reader.numbers import is_number, is_value, normalised
 from ..reader.text import split_around, unbracketed
 from .names import LONGEST_NAME, Names
 from .rows import Row, RowMaker
@@ -120,8 +120,9 @@ def from_names(cells: list[str], names: Names, across: str | None = None) -> Col
     wide = _wide(cells, found, names, across)
     placed = {key for place in wide.values.values() for key in place}
     if len(placed) == 1 and placed.isdisjoint(wide.coordinates.values()):
-        # A name with a digit in it may be a damaged place, whose values must not go unchecked.
-        if not any(re.search(r"\d", cell) for cell in wide.ignored):
+        # A damaged place must not leave its values unchecked.
+        lost = any(re.search(r"\d", cell) or is_value(cell) for cell in wide.ignored)
+        if not lost and all(cells[1:]):
             return wide
         return Columns(cells, coordinates, {})
     left = [cell for cell, name in zip(cells, found, strict=True) if not name and cell != "_"]

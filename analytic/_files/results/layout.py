@@ -13,7 +13,7 @@ from ..reader.numbers import is_value
 from ..reader.text import Labels, Line
 from .header import Columns, checked, from_names, header_cells
 from .names import Names
-from .prose import assignments, numbers_in
+from .prose import assignments, is_one_assignment, numbers_in
 
 # Each line with its cells; a comment has none.
 Split: TypeAlias = list[tuple[Line, list[str]]]
@@ -37,6 +37,11 @@ def is_whole_row(cells: list[str], labels: Labels) -> bool:
 
     fitting = all(not cell or is_value(cell) or is_site(cell) for cell in cells)
     return fitting and any(map(is_value, cells)) and bool(cells[0])
+
+
+def is_continued(line: Line) -> bool:
+    """The description in our own tables may go on over many thousands of such lines."""
+    return line.commented and line.text.startswith("+: ")
 
 
 def _width(cells: list[str]) -> int:
@@ -65,15 +70,15 @@ def _rank(columns: Columns, width: int | None) -> float:
     return len(columns.given) + value + _FITTING * fits
 
 
-def find_header(lines: Split, delimiter: str | None, names: Names, labels: Labels) -> Header | None:
+def find_header(lines: Split, delimiter: str | None, names: Names) -> Header | None:
     """The line above the rows that names the most columns; it may be a comment."""
+    labels = names.labels
     width = usual_width(lines, labels)
     above: list[Line] = []
     for line, cells in lines:
         if _width(cells) == width and is_whole_row(cells, labels):
             break
-        # The description in our own tables may go on over many thousands of lines.
-        above += [line] * (not (line.commented and line.text.startswith("+: ")))
+        above += [line] * (not is_continued(line) and not is_one_assignment(line.text))
     # Of a header that each block repeats, the first counts.
     distinct = sorted({line.text: line for line in above[::-1]}.values())
     searched = {*distinct[:_SEARCHED], *distinct[-_SEARCHED:]}
@@ -83,6 +88,20 @@ def find_header(lines: Split, delimiter: str | None, names: Names, labels: Label
         key=lambda x: (_rank(x.columns, width), not x.line.commented, x.line.number),
         default=None,
     )
+
+
+def with_index(header: Header, lines: Split, width: int | None) -> Header:
+    """pandas and R print a row's number under no name."""
+    columns = header.columns
+    if width != len(columns.cells) + 1 or header.line.commented or columns.is_wide:
+        return header
+    index = [cells[0] for line, cells in lines if len(cells) == width and line > header.line]
+    if not index[1:] or index not in ([str(i + one) for i in range(len(index))] for one in (0, 1)):
+        return header
+    coordinates = {i + 1: name for i, name in columns.coordinates.items()}
+    values = {i + 1: place for i, place in columns.values.items()}
+    notes = (*columns.notes, "the first column was read as the rows' numbers")
+    return Header(header.line, Columns(["", *columns.cells], coordinates, values, notes))
 
 
 def agrees(header: Header, columns: Columns) -> bool:
@@ -112,8 +131,8 @@ def from_grid(width: int | None, names: Names, place: str) -> Columns:
     """Bare values, in one column or as a block over the stated axes."""
     lengths = {name: len(axis) for name, axis in names.axes.items()}
     note = (f"there is no header, so the numbers were read as values over {', '.join(lengths)}",)
-    if lengths and width == 1:
-        return Columns([""], {}, {0: {}}, note)
+    if width == 1 and (lengths or not names.open):
+        return Columns([""], {}, {0: {}}, note * bool(lengths))
     for name in reversed(lengths):
         if lengths[name] == width:
             places = {i: {name: spelled(x)} for i, x in enumerate(names.axes[name])}

@@ -8,6 +8,7 @@ from functools import cached_property
 
 from ..._model.quantities import COORDINATES, QUANTITIES
 from ..labels import AXES, Coordinate, Naming
+from ..reader.text import Labels
 
 _ALIASES = {
     "t": "time",
@@ -74,6 +75,7 @@ class Names:
     ) -> None:
         self.quantity, self.naming, self.axes = quantity, naming, axes or {}
         self.known = list(dict.fromkeys(x for name in known for x in (name, *naming.columns(name))))
+        self.labels: Labels = naming.knows if naming.covers("site") else None
         self.open = sorted({*self.axes, *open}, key=self.rank)
 
     @cached_property

@@ -25,9 +25,20 @@ _TOKEN = re.compile(r"""[^\s,;|=:"'()\[\]{}]++""")
 _WORD = re.compile(r"[^\W\d_]{3}")
 _STARTS_AS_ROW = re.compile(r"""[\s"'{\[(|;,]*+[-+−]?(?:\d*+\.\d|\d++(?:[\s,;|*#"]|$))""")
 _OVERFLOW = re.compile(r"\d[\s,;]*+\*{3}|\*{3}[\s,;]*+\d")
-_TIMING = re.compile(r"\s*+[\d.]++ seconds\b")
+_TIMING = re.compile(r"\b(?:elapsed|cpu|wall|runtime|took|(?:total|run) time)\b", re.IGNORECASE)
+# What Julia's @time and the shell's time print, and a banner between stars.
+_NEVER_ROWS = re.compile(
+    r"[\d.]++ seconds\b.*|(?:real|user|sys)\s++\d++m[\d.,]++s|\*++ ?[A-Za-z]{3}[A-Za-z .!]*+\*++"
+)
+# A single word could be all that is left of a row, unless it says that the run is over.
+_LAST_WORD = re.compile(
+    r"\W*+(?:e|eo[df]|ok|done|end\w*+|stop\w*+|finish\w*+|complete\w*+|success\w*+|converged"
+    r"|exit\w*+|(?:good)?bye)\W*+",
+    re.IGNORECASE,
+)
 _FAILURE = re.compile(
-    r"^\W*+error|\bfault|abort|killed|traceback|fail|fatal|not conver|runtime error", re.IGNORECASE
+    r"^\W*+error|\bfault|abort|killed|traceback|fail(?:ed|ure)\b|fatal|not conver|runtime error",
+    re.IGNORECASE,
 )
 
 
@@ -47,13 +58,28 @@ def heading(text: str, names: Names) -> dict[str, str]:
         name = names.meaning(match[1]) or names.guess(match[1], names.open)
         cell, end = match[2].rstrip("."), match.end()
         if name and name != "value" and not (qualified and match[1].lower() == "time"):
-            found |= {name: cell} if is_number(cell) or names.naming.covers(name) else {}
+            found |= {name: cell} if any(numbers_in(cell)) or names.naming.covers(name) else {}
     return found
 
 
 def numbers_in(text: str) -> list[bool]:
     """For each piece of a line, whether it is a number or the remains of one."""
     return [is_value(x) or bool(re.match(r"[-+−.]*\d", x)) for x in _TOKEN.findall(text)]
+
+
+def is_only_heading(text: str) -> bool:
+    pairs, rest = assignments(text)
+    return bool(pairs and not rest.strip(' \t",;')) or bool(_NAME_AND_NUMBER.fullmatch(text))
+
+
+def is_one_assignment(text: str) -> bool:
+    return "=" in text and bool(_ASSIGNMENT.fullmatch(text.strip('"')))
+
+
+def may_close(text: str) -> bool:
+    """Whether text after the last row reads like a closing line."""
+    sentence = len(_TOKEN.findall(text)) > 1 and (_WORD.search(text) or "=" in text)
+    return bool(sentence or _LAST_WORD.fullmatch(text))
 
 
 def reports_failure(text: str) -> bool:
@@ -80,27 +106,36 @@ class Judge:
 
     def is_text(self, text: str, cells: Sequence[str]) -> bool:
         """Whether no row, even a cut one or one with a spoilt cell, could read like this."""
-        if _TIMING.match(text):
+        if _NEVER_ROWS.fullmatch(text) or self._is_short_heading(text):
             return True
         first = cells[0] if cells else ""
-        if (
-            _STARTS_AS_ROW.match(text)
-            or first in self.starts
-            or (self.labels and self.labels(first))
-        ):
-            return False
-        # Words fall into as many cells as a row has by chance only if blanks part the cells.
-        fills = len(cells) == len(self.columns.cells) > 1 and (self.delimiter or 0 not in self.used)
-        if fills and any(is_value(cells[i]) for i in self.used):
+        is_label = self.labels is not None and self.labels(first)
+        if is_label or first in self.starts or _STARTS_AS_ROW.match(text):
             return False
         numbers = numbers_in(text)
-        run = max(len(self.used) - 1, 2)
-        if "1" * run in "".join(str(int(x)) for x in numbers) and not re.search(r"\d:\d\d", text):
+        run = "1" * max(len(self.used) - 1, 2)
+        if run in "".join(str(int(x)) for x in numbers) and not re.search(r"\d:\d\d", text):
+            return False
+        if self._fills_the_columns(text, cells):
             return False
         pairs, rest = assignments(text)
         if pairs and not any(numbers_in(rest)):
             return not self._assigns_a_row(pairs, rest)
         return self._has_enough_words(text, numbers)
+
+    def _is_short_heading(self, text: str) -> bool:
+        """Such as "t 1", which has neither words nor an equals sign."""
+        found = heading(text, self.names) if _NAME_AND_NUMBER.fullmatch(text) else {}
+        return bool(found) and self.columns.given.isdisjoint(found)
+
+    def _fills_the_columns(self, text: str, cells: Sequence[str]) -> bool:
+        """A sentence does so by chance if blanks part the cells, and then has no value in place."""
+        if len(cells) != len(self.columns.cells) or len(cells) == 1:
+            return False
+        if self.delimiter is None and (_TIMING.search(text) or re.search("[=:]", text)):
+            return False
+        anywhere = self.delimiter is not None or 0 not in self.used
+        return any(is_value(cells[i]) for i in (self.used if anywhere else self.columns.values))
 
     def _assigns_a_row(self, pairs: list[tuple[str, str]], rest: str) -> bool:
         meant = {self.names.meaning(name) for name, _ in pairs} & self.columns.given

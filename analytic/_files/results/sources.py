@@ -12,7 +12,7 @@ from ..._core.lazy import Array, np
 from ..._core.spelling import suggestion
 from ..reader import brackets
 from ..reader.content import Content, choose
-from ..reader.numbers import normalised
+from ..reader.numbers import is_value, normalised
 from . import arrays
 from .arrays import as_array, cell_text
 from .header import checked, from_names, from_user
@@ -20,7 +20,10 @@ from .names import Names
 from .rows import Parsed
 from .text import parse_text
 
-_NESTED = re.compile(r"\s*+(?:\{\s*+\{|\[\s*+\[)\s*+[-+\d.]")
+# A whole table in brackets, whose rows need not be its lines.
+_NESTED = re.compile(
+    r"""\s*+(?:(?:\{\s*+\{|\[\s*+\[)\s*+[-+\d."']|\[[^\]\n;]*+;[^\]\n]*+\]\s*+\Z)"""
+)
 
 
 def from_content(content: Content, names: Names, columns: Sequence[str] | None) -> Parsed:
@@ -28,10 +31,19 @@ def from_content(content: Content, names: Names, columns: Sequence[str] | None) 
     if content.variables is not None:
         return _from_named(content.variables, content.chosen, names, columns, name)
     if _NESTED.match(content.text):
-        cells = as_array(brackets.nested(content.text, name), name)
-        plain = np.frompyfunc(lambda cell: normalised(str(cell), False), 1, 1)(cells)
-        return _from_array(plain, names, columns, name)
+        return _from_nested(brackets.nested(content.text, name), names, columns, name)
     return parse_text(content.text, name, names, from_user(columns, names) if columns else None)
+
+
+def _from_nested(rows: list[Any], names: Names, columns: Sequence[str] | None, name: str) -> Parsed:
+    """The first row may be a header."""
+    cells = np.frompyfunc(lambda cell: normalised(str(cell), False), 1, 1)(as_array(rows, name))
+    if cells.ndim == 2 and not is_value(cells[0, 0]):
+        header = from_names(list(cells[0]), names)
+        if not columns:
+            return arrays.from_records(list(cells[1:]), checked(header, name), names, name)
+        cells = cells if any(map(is_value, cells[0])) else cells[1:]
+    return _from_array(cells, names, columns, name)
 
 
 def from_memory(values: Any, names: Names, columns: Sequence[str] | None) -> Parsed:

@@ -77,11 +77,32 @@ def test_one_corrupted_row_never_passes(tmp_path, gap, header):
         ["0 0 1", "Segmentation fault (core dumped)"],
         ["0 0 1", "2.0 did not converge"],
         ["0 0 1", "*** *** ***"],
+        ["0 0 1", "#### #### ####"],
+        ["0 0 1", "garbage"],
+        ["0 0 1", "one zero 0.9"],
+        ["0 0 1", "Error at t = 2"],
+        ["", "no result", "0 0 1"],
     ],
 )
 def test_text_in_place_of_rows_is_refused(tmp_path, lines):
     (path := tmp_path / "f").write_text("\n".join(["t m value", *lines]))
     with pytest.raises(qr.InputError, match="line 3"):
+        qr.compare(path, MODEL, "occupation")
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("# t = 0\n# m P\n0 1\n\n# t = 2\n# m P\n", "line 5 .* no rows follow this heading"),
+        ("# t = 0\n# m P\n0 1\n\n# t = ****\n0 1\n", "line 6 .* time must be"),
+        ("# m P\n0 1\n\n# t = 0\n0 1\n", "line 2 .* this one has none"),
+        ("time,0,#####\n0,1,0.9\n", "no column is named value"),
+        ("time,,0\n0,0.9,1\n", "no column is named value"),
+    ],
+)
+def test_a_damaged_heading_or_header_is_refused(tmp_path, text, message):
+    (path := tmp_path / "f").write_text(text)
+    with pytest.raises(qr.InputError, match=message):
         qr.compare(path, MODEL, "occupation")
 
 

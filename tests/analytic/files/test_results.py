@@ -95,6 +95,8 @@ TEXTS = {
     "a pivot": (lambda x: pivot(x).to_csv(), {}),
     "an unnamed pivot": (lambda x: pd.DataFrame(x, TIMES, SITES).to_csv(), {}),
     "pandas' index": (lambda x: frame(x).to_csv(), {}),
+    "printed by pandas": (lambda x: frame(x).to_string(float_format=str), {}),
+    "Mathematica with a header": (rows(", {{{}, {}, {}}}", '{{"t", "m", "P"}', "}"), {}),
     "gnuplot's blocks": (blocks("# t = {}\n# m value\n"), {}),
     "quoted headings": (blocks('"t = {}"\n'), {"columns": "site,value"}),
     "plain headings": (blocks("Results at time: {}\nm P\n"), {}),
