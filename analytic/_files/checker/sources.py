@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from ..._core.errors import InputError
-from ..._core.exact import quoted
+from ..._core.exact import is_many, quoted
 from ..._model.model import Model
 from ..._model.parameters import parameters
 from ..._model.quantities import COORDINATES, QUANTITIES, quantity_named
@@ -46,7 +46,7 @@ def opened(
         name, own = "the table", (values, Parsed(rows_in_memory(values), []))
     elif is_readable(values):
         values = load(values)
-        name, own = values.name, recorded(values)
+        name, own = values.name, recorded(values, compared=True)
         if values.variables is None and not values.text.strip():
             return None
     model = model or (own[0].model if own else fallback)
@@ -75,6 +75,8 @@ def _expanded(cell: str) -> list[str]:
 def _column_names(columns: str | Sequence[Any] | None) -> list[str] | None:
     if columns is None:
         return None
+    if not (isinstance(columns, str) or is_many(columns)):
+        raise InputError(f'columns must be names, such as "time,_,value", got {quoted(columns)}')
     cells = header_cells(f"{columns},_", ",")[:-1] if isinstance(columns, str) else columns
     texts = (cell.strip() if isinstance(cell, str) else spelled(cell) for cell in cells)
     return [name for text in texts for name in _expanded(text)]

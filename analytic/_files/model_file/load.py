@@ -86,6 +86,8 @@ def _parse(text: str, path: PathLike) -> dict[str, Any]:
             hint = "; write a Windows path with / or in 'single quotes'"
         elif any(mark in text for mark in "“”‘’"):
             hint = '; it has curly quotes, where TOML needs straight ones (")'
+        elif "\u00a0" in text:
+            hint = "; it has a non-breaking space, where TOML needs a plain one"
         elif re.search(r"= *[\[{]* *\(", text):
             hint = "; write a tuple as a list, such as [1, 0]"
         elif re.search(r"[\d.,/]\d+ *=", text):

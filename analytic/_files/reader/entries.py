@@ -58,17 +58,35 @@ def _is_entry(cell: str) -> bool:
     return is_value(cell) or complex_pieces(cell, True) is not None
 
 
+def _are_labels(cells: list[str]) -> bool:
+    """Whole numbers or text, and each a different one."""
+    fitting = (cell.removeprefix("-").isdigit() or not _is_entry(cell) for cell in cells)
+    return len(set(cells)) == len(cells) and all(fitting)
+
+
+def _titles(split: list[list[str]]) -> int:
+    """The number of lines at the top that are only words, and too few or many to be labels."""
+    widths = (len(split[-1]), len(split[-1]) - 1)
+    for count, cells in enumerate(split):
+        words = [cell for cell in cells if cell]
+        if len(words) in widths or any(_is_entry(x) or x[0].isdigit() for x in words):
+            return count
+    return 0
+
+
 def _without_labels(rows: _Rows, name: str, square: bool) -> tuple[_Rows, list[str] | None]:
     """pandas puts labels above and before the entries, and by default they are 0, 1, 2, …"""
     head, body = rows[0][1], rows[1:]
     index = [cells[0] for _, cells in body]
     stripped = [(line, cells[1:]) for line, cells in body]
-    cornered = not head[0] or not _is_entry(head[0])
-    if body and head == index and len(body[0][1]) == len(head) + 1:
+    # A symmetric matrix whose first entry is spoilt has equal "labels" too.
+    cornered = not re.search(r"\d", head[0]) and not _is_entry(head[0]) and _are_labels(index)
+    is_series = len(head) == 2 and (head[1] == "0" or not _is_entry(head[1]))
+    if body and head == index and len(body[0][1]) == len(head) + 1 and _are_labels(index):
         return stripped, index
-    if body and cornered and (head[1:] == index or (not head[0] and len(head) == 2)):
+    if body and cornered and (head[1:] == index or (not head[0] and is_series)):
         return stripped, index
-    if body and not head[0]:
+    if body and cornered and not head[0]:
         raise InputError(
             f"line {rows[0][0].number} of {name} labels the columns {quoted(head[1:])}, but the "
             f"rows are {quoted(index)}; both must list the same states in the same order"
@@ -118,6 +136,8 @@ def from_rows(text: str, name: str, square: bool) -> Entries:
         raise InputError(f"{name} holds no numbers")
     delimiter = find_delimiter(lines, None, entries_of)
     split = [entries_of(line.text, delimiter) or [""] for line in lines]
+    titles = _titles(split)
+    lines, split = lines[titles:], split[titles:]
     width = max(i + 1 for cells in split for i, cell in enumerate(cells) if cell or not i)
     split = [cells[:width] for cells in split] if delimiter else with_detached_parts(split)
     rows, labels = _without_labels(list(zip(lines, split, strict=True)), name, square)

@@ -31,8 +31,9 @@ def read_matrix(content: Content, key: str, wanted: Wanted) -> Entries:
     if wanted == "squares" and len(shape) == 3:
         return found._replace(rows=_stack(array, content))
     if len(shape) != 2 or shape[0] != shape[1]:
-        listed = len(shape) == 2 and shape[1] in (2, 3)
-        hint = "; if it lists edges, end its name in .edgelist" * listed
+        rows, columns = shape if len(shape) == 2 else (1, 0)
+        hint = "; if it lists edges, end its name in .edgelist" * (columns in (2, 3))
+        hint += "; write a complex entry as one cell, such as (1,2) or 1+2j" * (columns == 2 * rows)
         raise InputError(f"{key} must be a square matrix, but {name} has shape {shape}{hint}")
     return found._replace(rows=[array]) if wanted == "squares" else found
 

@@ -64,7 +64,7 @@ def is_value(cell: str) -> bool:
 
 def complex_pieces(cell: str, decimal_comma: bool) -> tuple[str, str] | None:
     """The real and the imaginary part, each "" if it is not written; None if this is no number."""
-    if real := _real(_respelled(cell, decimal_comma)):
+    if real := cell if NUMBER.fullmatch(cell) else _real(_respelled(cell, decimal_comma)):
         return real, ""
     if pair := _PAIR.fullmatch(cell.lower()):
         x, y = (_real(_respelled(part.strip(), False)) for part in pair.groups() if part)

@@ -146,8 +146,8 @@ def checked(columns: Columns, place: str) -> Columns:
     """With notes on the columns that are not read."""
     if not columns.values:
         raise InputError(
-            f"{place}: no column is named value, and {quoted(columns.ignored)} does not show "
-            "which holds it; rename it, or give --columns"
+            f"{place}: no column is named value, and {quoted(columns.cells)} shows neither one "
+            "that holds it nor one for each site; rename it, or give --columns"
         )
     meanings = [*columns.coordinates.values()]
     meanings += (" ".join(*x.items()) if x else "value" for x in columns.values.values())

@@ -99,6 +99,9 @@ def _from_named(
     variables = {key: as_array(x, name) for key, x in given.items() if x is not None}
     if chosen is not None:
         chosen = choose(chosen, variables, name, "array")
+    if columns and list(variables) == [f"arr_{i}" for i in range(len(columns))]:
+        # numpy.savez numbers the arrays that are given without names.
+        columns = [f"{x}={key}" for x, key in zip(columns, variables, strict=True) if x != "_"]
     renames = bool(columns) and all(x.partition("=")[2] in variables for x in columns or ())
     if columns and not renames:
         tables = [key for key, x in variables.items() if x.size > 1] or list(variables)

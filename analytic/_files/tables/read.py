@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import re
 from collections import Counter
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -61,11 +60,15 @@ def _require_grid(rows: Sequence[Row], layout: Layout, name: str) -> None:
         expected[point] -= 1
 
 
-def _require_whole_end(text: str, last: Row, digits: object, name: str) -> None:
-    """Without its line end a number may be cut, unless it shows every digit and has no exponent."""
+def _require_whole_end(text: str, last: Row, digits: object, name: str, compared: bool) -> None:
+    """Without its line end, a number may have lost digits or its exponent.
+
+    One that starts with "0." has no exponent, and a comparison would find the loss of one.
+    """
     if text.rstrip(" \t").endswith("\n") or last.place != f"line {text.count(chr(10)) + 1}":
         return
-    if not (isinstance(digits, int) and re.fullmatch(rf"-?0\.0*+\d{{{digits}}}", last.value)):
+    figures = len(last.value.partition("e")[0].replace(".", "").lstrip("-0"))
+    if figures != digits or not (compared or last.value.lstrip("-").startswith("0.")):
         raise InputError(
             f"{name} ends inside its last line, so the value {last.value} may be cut; if it is "
             "whole, add a line end"
@@ -97,7 +100,9 @@ def _record(content: Content) -> dict[str, Any] | None:
     return checked(parse_json(text, name), name) if f'"{FORMAT}"' in text else None
 
 
-def _parsed(content: Content, metadata: dict[str, Any], model: Model, layout: Layout) -> Parsed:
+def _parsed(
+    content: Content, metadata: dict[str, Any], model: Model, layout: Layout, compared: bool
+) -> Parsed:
     name, text, variables = content.name, content.text, content.variables
     columns, make = [*layout.kinds, "value"], RowMaker(layout.naming, name)
     if variables is not None and "rows" in variables:
@@ -112,20 +117,20 @@ def _parsed(content: Content, metadata: dict[str, Any], model: Model, layout: La
         names = Names(metadata["quantity"], layout.naming, [*layout.axes, *parameters(model)])
         parsed = parse_text(text, name, names, None)
         if parsed.rows:
-            _require_whole_end(text, parsed.rows[-1], metadata["digits"], name)
+            _require_whole_end(text, parsed.rows[-1], metadata["digits"], name, compared)
         return parsed
     pairs = zip(layout.rows(), values, strict=True)
     return Parsed(_rows_of([[*map(layout.naming.text, x), y] for x, y in pairs], columns, make), [])
 
 
-def recorded(content: Content) -> Recorded | None:
-    """None if this is not one of our tables."""
+def recorded(content: Content, compared: bool = False) -> Recorded | None:
+    """None if this is not one of our tables. `compared` says that its values will be checked."""
     if (metadata := _record(content)) is None:
         return None
     try:
         model = from_data(metadata["model"])
         layout = _layout(metadata, model)
-        parsed = _parsed(content, metadata, model, layout)
+        parsed = _parsed(content, metadata, model, layout, compared)
     except InputError:
         raise
     except (ValueError, KeyError, TypeError, RecursionError):

@@ -148,6 +148,8 @@ def test_our_table_may_be_sorted(tmp_path):
     lines = path.read_text().splitlines(keepends=True)
     path.write_text("".join(lines[:-3] + lines[:-4:-1]))
     assert qr.compare(path) and qr.read_table(path).column("time") == ["3", "2", "1"]
+    path.write_text("".join(lines).rstrip())
+    assert qr.compare(path)
 
 
 @pytest.mark.parametrize("ending", ["csv", "txt", "json", "tex", "h", "f90"])

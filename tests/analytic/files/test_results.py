@@ -138,6 +138,7 @@ BINARIES = {
     "fields.npy": (lambda path, x: np.save(path, frame(x).to_records(index=False)), {}),
     "axes.npz": (lambda path, x: np.savez(path, t=TIMES, m=SITES, P=x.T, about={"a": 1}), {}),
     "flat.npz": (lambda path, x: np.savez_compressed(path, **frame(x)), {}),
+    "unnamed.npz": (lambda path, x: np.savez(path, TIMES, SITES, x), NAMED),
     "renamed.npz": (
         lambda path, x: np.savez(path, a=TIMES, b=SITES, c=x),
         {"columns": "time=a,site=b,value=c"},
