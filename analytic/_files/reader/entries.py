@@ -59,8 +59,8 @@ def _is_entry(cell: str) -> bool:
 
 
 def _are_labels(cells: list[str]) -> bool:
-    """Whole numbers or text, and each a different one."""
-    fitting = (cell.removeprefix("-").isdigit() or not _is_entry(cell) for cell in cells)
+    """Whole numbers, tuples of them or text, and each a different one."""
+    fitting = (re.fullmatch(r"-?\d+|\([-\d, ]+\)", cell) or not _is_entry(cell) for cell in cells)
     return len(set(cells)) == len(cells) and all(fitting)
 
 

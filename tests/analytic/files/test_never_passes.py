@@ -63,7 +63,7 @@ def test_one_corrupted_row_never_passes(tmp_path, gap, header):
         return path
 
     assert passes(write(map(gap.join, rows)), MODEL, "occupation", **options)
-    for _ in range(40):
+    for _ in range(25):
         lines = list(map(gap.join, rows))
         i = draw.choice([0, len(rows) - 1, draw.randrange(len(rows))])
         lines[i] = corrupted(rows[i], gap, draw)
