@@ -29,6 +29,7 @@ BITS_PER_EXPONENT = 1.5
 FLOAT_LOSS = 45
 # Plans are made in float64. Beyond this argument one would overflow, and it does not change.
 _LARGEST_PLANNED = 1e200
+_LARGEST_WHOLE = int(_LARGEST_PLANNED)
 
 
 def decay(order: float, x: float) -> float:
@@ -41,7 +42,8 @@ def decay(order: float, x: float) -> float:
 
 def planned(x: Fraction) -> float:
     """A positive number as a plan sees it. No bound rests on this value."""
-    return _LARGEST_PLANNED if x > _LARGEST_PLANNED else float(x)
+    top, bottom = x.as_integer_ratio()
+    return _LARGEST_PLANNED if top > bottom * _LARGEST_WHOLE else top / bottom
 
 
 def first_where(holds: Callable[[int], bool], start: int) -> int:

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from fractions import Fraction
+from functools import partial
+from operator import add
 
 from ..._core.balls import Ball, ball, precision, working_bits
 from ..._core.errors import LimitError, UndefinedError
 from ..._core.limits import MAX_RATE_EXPONENT, MIN_RATE_EXPONENT
 from ..query import Query
+from . import taylor
 from .bessel import BITS_PER_EXPONENT, bessel_rows
 from .green import green_values, pole
 from .inversion import invert
@@ -89,6 +92,14 @@ class PoissonChain:
         if order and not self.rate:
             return [[ball(0)] * len(sites) for _ in times]
         scaled = [self.problem.scaled(time) for time in times]
+        if order is None and self.rate and self.hopping:
+            kernel, factors = self.kernel(None), list(map(SiteFactor, distances))
+            if taylor.pays(kernel, factors, scaled):
+                # The histories without an interaction go into the same polynomial.
+                alone = map(SiteFactor, _distances(sites, self.problem.start))
+                pairs = zip(factors, alone, strict=True)
+                curves = (taylor.curve(kernel, x, scaled, free) for x, free in pairs)
+                return self._damped(zip(*curves, strict=True), times)
         if order == 0 or not self.rate:
             rows = [[ball(0)] * len(sites) for _ in times]
         elif not self.hopping:
@@ -104,11 +115,16 @@ class PoissonChain:
             factors = [SiteFactor(n) for n in column]
             rows = invert(self.kernel(order), factors, at_pole, scaled)
             rows = [[row[column[n]] for n in distances] for row in rows]
-        first = [[0] * len(sites)] * len(times) if order else self._free(sites, scaled)
-        for row, free, time in zip(rows, first, times, strict=True):
-            damping = self._undisturbed(time)
-            row[:] = [damping * (a + b) for a, b in zip(row, free, strict=True)]
-        return rows
+        if order:
+            return self._damped(rows, times)
+        return self._damped(map(partial(map, add), rows, self._free(sites, scaled)), times)
+
+    def _damped(
+        self, rows: Iterable[Iterable[Ball]], times: Sequence[Fraction]
+    ) -> list[list[Ball]]:
+        rate = -ball(self.rate)
+        dampings = ((rate * ball(time)).exp() for time in times)
+        return [[damping * x for x in row] for row, damping in zip(rows, dampings, strict=True)]
 
     def _motionless(self, time: Fraction, order: int | None) -> Ball:
         """Without hopping: e^{λt} times the weight of the histories that end on the target."""

@@ -33,7 +33,7 @@ def _grid(chain: PoissonChain, query: Query) -> Estimate:
     return evolve(chain, query)
 
 
-def _require_within_limits(chain: PoissonChain, query: Query) -> None:
+def _require_within_limits(chain: PoissonChain, query: Query, latest: Fraction) -> None:
     """What can be told without the series. A value that needs no series has no such limits."""
     closed = query.readout.kind == "moments" and chain.resets
     if closed or query.order == 0 or not (chain.rate and chain.hopping):
@@ -42,7 +42,7 @@ def _require_within_limits(chain: PoissonChain, query: Query) -> None:
     if query.kind not in ("evolution", "relaxation"):
         return
     chain.problem.scaled(min(filter(None, query.points), default=Fraction(0)))
-    if chain.problem.scaled(max(query.points)) > MAX_SERIES_TIME:
+    if chain.problem.scaled(latest) > MAX_SERIES_TIME:
         late = [t for t in map(chain.problem.scaled, query.points) if t > MAX_SERIES_TIME]
         with precision(DOUBLE_BITS):
             pole = kernel.pole_estimate if query.kind == "evolution" else 0.0
@@ -56,8 +56,8 @@ def offer(problem: ChainProblem, query: Query) -> Offer | None:
     if query.kind == "relaxation" and not isinstance(problem.interaction, Reset):
         return None
     chain = PoissonChain(problem, rate)
-    _require_within_limits(chain, query)
-    latest = max(query.points) if query.points[0] is not None else 0
+    latest = max(query.points) if query.points[0] is not None else Fraction(0)
+    _require_within_limits(chain, query, latest)
     terms = 50 + float(min(problem.system.hopping * latest, MAX_SERIES_TIME))
     terms *= len(query.points) * len(query.readout.indices)
     if query.digits is None and _is_grid(problem, query):
