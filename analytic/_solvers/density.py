@@ -3,23 +3,29 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from fractions import Fraction
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
 from scipy import sparse
 
+from .._core.balls import GUARD_BITS, Ball, ball, bits_for, precision, within, working_bits
 from .._core.errors import UndefinedError
 from .._core.lazy import Array, Sparse
 from .._ingredients.circuit import Circuit
 from .._ingredients.interrupted import innermost
-from .._ingredients.laws import WaitingLaw, poisson_rate_of, step_of
+from .._ingredients.lattice import Lattice
+from .._ingredients.laws import WaitingLaw, poisson_rate_of, stages_of, step_of
+from .._ingredients.laws.in_balls import in_balls
 from .._ingredients.matrix import Matrix
-from .._ingredients.systems import System
+from .._ingredients.systems import Chain, System
 from . import table
 from .flights.ages import median_of
 from .flights.curves import NODES, POINTS
 from .flights.track import derivative, interpolation, misfit
+from .lattice.band import bonds_of
 from .open.evolution import lost_of, outer_levels
 from .problem import NestedProblem, Problem
 from .query import (
@@ -35,7 +41,7 @@ from .query import (
 )
 from .renewal.atoms import Calendar
 from .renewal.panels import kinks
-from .route import Floats, Offer, Reduction
+from .route import Balls, Floats, Offer, Reduction
 
 # The window about a time shrinks by this factor, so many times at most, while that helps.
 _SHRINK, _TRIES = 4.0, 16
@@ -43,6 +49,8 @@ _SHRINK, _TRIES = 4.0, 16
 _ENOUGH = COARSE / 100
 # A time this near a kink, as a share of itself, is on it.
 _ON_A_KINK = 8 * EPSILON
+# With digits: the highest difference, and the guard bits that its size may take up.
+_DIFFERENCES, _SPARE_BITS = 3, 44
 
 
 def _layers(problem: Problem) -> list[Problem]:
@@ -150,6 +158,62 @@ def _differentiated(problem: Problem, losing: list[Problem], query: Query) -> Es
     return Estimate(np.maximum(values, 0)[:, None], errors[:, None])
 
 
+def _bend(problem: Problem) -> Ball | None:
+    """A bound on the master equation of a law's stages, whose powers bound those of d/dt on S."""
+    system, stages = problem.system, stages_of(problem.law)
+    assert isinstance(system, Chain | Lattice)
+    if not stages or (isinstance(system, Chain) and system.field_amplitude):
+        return None
+    return ball(2 * stages[1] + 2 * sum(abs(x) + abs(y) for x, y in bonds_of(system).values()))
+
+
+def _known(problem: Problem, time: Fraction) -> Ball | None:
+    """The density where differences cannot show it: before the shortest interval, or at 0."""
+    assert problem.law is not None
+    if poisson_rate_of(problem.law) == 0 or time < in_balls(problem.law).low:  # type: ignore[union-attr]
+        return ball(0)
+    first = None if time else _at_the_start(problem, [problem])
+    return ball(first) if first in (0, math.inf) else None
+
+
+def _with_digits(problem: Problem, query: Query) -> Balls:
+    """Newton's series of forward differences of S, with a step that is far below the last digit."""
+    assert problem.law is not None
+    bend, known = _bend(problem), [_known(problem, time) for time in query.points]
+    times = [time for time, value in zip(query.points, known, strict=True) if value is None]
+    if not times:
+        return Balls(lambda: known, 0.0, True)
+    unit = Fraction(2) ** math.floor(
+        math.log2(min(median_of(problem.law), *filter(None, times), 1))
+    )
+
+    def survivals(bits: int) -> tuple[Balls, Fraction, int]:
+        """With the step, and the precision that makes up for its cancellation."""
+        lost = (bits - _SPARE_BITS) // (_DIFFERENCES - 1)
+        step, digits = unit / 2**lost, (query.digits or 0) + lost // 3
+        points = tuple(time + j * step for time in times for j in range(_DIFFERENCES + 1))
+        offer = table.best(problem, Query("evolution", TRACE, points, digits=digits)).offer
+        assert isinstance(offer, Balls)
+        return offer, step, bits + lost
+
+    def slope(values: Sequence[Ball], step: Ball) -> Ball:
+        total = ball(0)
+        for order in range(1, _DIFFERENCES + 1):
+            values = [y - x for x, y in pairwise(values)]
+            total += (term := (-1) ** order * values[0] / (order * step))
+        return total + within(term if bend is None else bend * (bend * step) ** _DIFFERENCES)
+
+    def solve() -> list[Ball]:
+        offer, step, bits = survivals(working_bits())
+        with precision(bits):
+            values, size = offer.solve(), _DIFFERENCES + 1
+            slopes = (slope(values[i : i + size], ball(step)) for i in range(0, len(values), size))
+            return [next(slopes) if value is None else value for value in known]
+
+    offer = survivals(bits_for(query.digits or 0) + GUARD_BITS)[0]
+    return offer._replace(solve=solve, proven=offer.proven and bend is not None)
+
+
 def offer(problem: Problem, query: Query) -> Offer | None:
     losing = [layer for layer in _layers(problem) if not layer.keeps_trace]
     if isinstance(innermost(problem.system), Circuit) or any(step_of(x.law) for x in losing):
@@ -157,6 +221,9 @@ def offer(problem: Problem, query: Query) -> Offer | None:
             "no density: this model loses trace at discrete times; use "
             "detection_probability(attempt), or differences of survival"
         )
+    if query.digits is not None:
+        infinite = isinstance(problem.system, Chain | Lattice)
+        return _with_digits(problem, query) if infinite else None
     rates = [(float(poisson_rate_of(layer.law) or 0), layer) for layer in losing]
     if outer_levels(problem) and all(rate for rate, _ in rates):
         readout = Readout("operator", operators=(Matrix(_loss_operator(problem, rates), "loss"),))

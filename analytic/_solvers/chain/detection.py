@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from fractions import Fraction
 from functools import cached_property, partial
 
 import numpy as np
@@ -123,6 +124,15 @@ def _periodic(period: float, gap: float, b: int, rule: Rule) -> Array:
     return np.array([sums[0], sums[1] / sums[0], period * sums[1] / sums[0]])
 
 
+def detuning(period: Fraction, hopping: Fraction, multiple: int = 1) -> float:
+    """That `multiple` of 2Δτ modulo 2π. A period such as math.pi means the resonance: 0."""
+    with precision(_RESONANCE_BITS):
+        turns = ball(scaled := multiple * period * hopping) / arb.pi()
+        gap = float((turns - (turns.mid() + 0.5).floor()) * 2 * arb.pi())
+    rounding = float(max(rounding_of(period), rounding_of(hopping)))
+    return gap if abs(gap) > max(_RESONANT * rounding, TINY) * scaled else 0.0
+
+
 class DetectedChain:
     def __init__(self, problem: ChainProblem) -> None:
         assert problem.law is not None
@@ -146,14 +156,7 @@ class DetectedChain:
     @cached_property
     def _gap(self) -> float:
         """2Δτ modulo 2π under periodic probing: how far apart the band's two edges then lie."""
-        if (period := step_of(self.law)) is None:
-            return 0.0
-        with precision(_RESONANCE_BITS):
-            turns = ball(period * self.hopping) / arb.pi()
-            gap = float((turns - (turns.mid() + 0.5).floor()) * 2 * arb.pi())
-        # A period such as math.pi means the resonance, where the two edges coincide.
-        rounding = float(max(rounding_of(period), rounding_of(self.hopping)))
-        return gap if abs(gap) > max(_RESONANT * rounding, TINY) * period * self.hopping else 0.0
+        return detuning(step, self.hopping) if (step := step_of(self.law)) else 0.0
 
     @property
     def resonant(self) -> bool:

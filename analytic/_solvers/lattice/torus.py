@@ -216,9 +216,9 @@ def offer(problem: LatticeProblem, query: Query) -> Offer | None:
             require_memory(100.0 * space.points * len(named), "the lattice's Krylov space")
             return Floats(partial(_solve, problem, query, space, horizon), _LEAST_SECONDS + seconds)
     if box.size > MAX_SITES:
+        remedy = "a value at an early time" if query.kind == "evolution" else "the survival instead"
         raise LimitError(
             f"under {problem.law!r} the light cone holds {min(box.size, 1e300):.2g} sites, past "
-            f"the limit of {MAX_SITES:.0e} for this interaction; ask for a value at an early time, "
-            "or simulate"
+            f"the limit of {MAX_SITES:.0e} for this interaction; ask for {remedy}, or simulate"
         )
     return _reduced(problem, query, box, horizon)

@@ -108,9 +108,9 @@ def test_what_has_no_totals_says_so():
     assert unreached.detection_probability() == 0
     with pytest.raises(qr.UndefinedError, match="never detected"):
         unreached.detection_time(2)
-    for system in (qr.Chain(), SQUARE):
-        with pytest.raises(qr.UnsupportedError, match="each attempt"):
-            qr.Model(system, qr.Detection(), qr.Discrete({1: 0.5, 2: 0.5})).detection_probability()
+    further = qr.Model(qr.Lattice({1: 1, 2: 1}), qr.Detection(), qr.Discrete({1: 0.5, 2: 0.5}))
+    with pytest.raises(qr.UnsupportedError, match="each attempt"):
+        further.detection_probability()
     with pytest.raises(qr.UnsupportedError, match="never detected"):
         qr.Model(SQUARE, qr.Detection(), qr.Periodic(1)).decay_rate()
 

@@ -1,0 +1,1 @@
+"""First detection on one site of the chain or a lattice, in ball arithmetic."""

@@ -1,0 +1,131 @@
+"""Which method gives the digits of first detection. A proven one goes before an estimate."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from fractions import Fraction
+from functools import partial
+from itertools import islice
+
+from ..._core.balls import GUARD_BITS, Ball, ball, bits_for, precision, within, working_bits
+from ..._core.errors import LimitError, UnsupportedError
+from ..._ingredients.laws import Geometric, WaitingLaw, period_of, poisson_rate_of
+from ..._ingredients.laws.in_balls import in_balls
+from ..chain.detection import DetectedChain
+from ..chain.problem import ChainProblem
+from ..infinite.curves import effort, require_affordable
+from ..infinite.scene import Scene, scenes_of
+from ..problem import Problem
+from ..query import TRACE, Query
+from ..route import Balls
+from . import attempts, estimates, parseval
+from .modes import entry_seconds, fading
+from .rings import Ring, has_ring
+
+# A value that is this many bits below its scale is refused; it may be 0 by a symmetry.
+_MOST_EXTRA_BITS = 4000
+# An attempt widens the balls of ρ by at most this many bits.
+_ATTEMPT_BITS = 3
+# The rough cost of the spectral integrals.
+_INTEGRAL_SECONDS = 0.3
+_TOTALS = ("detection-probability", "detection-attempts", "detection-time")
+
+
+def _proven(solve: Callable[[], list[Ball]], seconds: float) -> Balls:
+    return Balls(solve, seconds, True, _MOST_EXTRA_BITS)
+
+
+def _regular(scene: Scene, period: Fraction, query: Query) -> Balls | None:
+    counted = query.kind == "detection-at"
+    if scene.field and scene.frequency:
+        return None
+    if not (counted or query.readout.kind == "sites" or query.readout == TRACE):
+        return None
+    last = max(query.points) if counted else max(query.points) // period
+    seconds = attempts.ATTEMPT_SECONDS * min(last, 10**100) * scene.system._dimensions
+    require_affordable(seconds, "ask for an earlier attempt or time")
+    return _proven(partial(attempts.regular, scene, period, query), seconds)
+
+
+def _on_a_ring(scene: Scene, law: WaitingLaw, query: Query) -> Balls:
+    last = max(query.points)
+
+    def plan() -> tuple[Ring, float]:
+        back, there = (scene.free(x, scene.target) for x in (scene.target, scene.origin))
+        ring = Ring(law, back, there, last)
+        with precision(working_bits() + _ATTEMPT_BITS * min(last, 10**6)):
+            each = min(last, 10**100) * attempts.ELEMENT_SECONDS + entry_seconds(law)
+            seconds = float(min(ring.size * ring.count, 10**100)) * each * effort()
+        require_affordable(seconds, "ask for an earlier attempt")
+        return ring, seconds
+
+    def solve() -> list[Ball]:
+        ring = plan()[0]
+        with precision(working_bits() + _ATTEMPT_BITS * last):
+            modes, error = ring.modes()
+            each = attempts.at_random_times(modes, fading(law, modes), bounded=True)
+            found = list(islice(each, last))
+        return [found[n - 1] + within(error) for n in query.points]
+
+    with precision(bits_for(query.digits or 0) + GUARD_BITS):
+        return _proven(solve, plan()[1])
+
+
+def _spectral(problem: ChainProblem, query: Query) -> Balls | None:
+    chain, place = DetectedChain(problem), _TOTALS.index(query.kind)
+    law, rate = chain.law, poisson_rate_of(chain.law)
+    step, chance = period_of(law), Fraction(1)
+    if isinstance(law, Geometric):
+        step, chance = law.step, law.probability
+    if not (step or rate):
+        return None
+    if place and (query.order or 1) > 1:
+        # F_n falls as n⁻³.
+        return _proven(lambda: [ball(math.inf)], 0.0)
+    chain.require_within_limits(query)
+
+    def solve() -> list[Ball]:
+        if step:
+            scaled = step * chain.hopping
+            value = parseval.stepwise(scaled, chance, chain.distance, chain.resonant, place)
+        else:
+            value = parseval.exponential((rate or 0) / chain.hopping, chain.distance)[place]
+        return [value / ball(chain.hopping if query.kind == "detection-time" else 1)]
+
+    return _proven(solve, _INTEGRAL_SECONDS)
+
+
+def _bounded(problem: Problem, scene: Scene, law: WaitingLaw, query: Query) -> Balls | None:
+    """A method whose error has a bound, if there is one."""
+    if query.kind == "detection-at":
+        back = scene.free(scene.target, scene.target)
+        return _on_a_ring(scene, law, query) if has_ring(law, back) else None
+    return _spectral(problem, query) if isinstance(problem, ChainProblem) else None
+
+
+def offer(problem: Problem, query: Query) -> Balls | None:
+    scene = next((scene for _, scene in scenes_of(problem)), None)
+    if scene is None or (law := scene.law) is None:
+        return None
+    in_balls(law)
+    if (period := period_of(law)) and query.kind not in _TOTALS:
+        return _regular(scene, period, query)
+    if scene.field or not scene.bonds or query.kind == "evolution":
+        return None
+    if scene.arrival.is_zero:
+        never = query.kind in ("detection-at", "detection-probability")
+        return _proven(lambda: [ball(0)] * len(query.points), 0.0) if never else None
+    cubic = estimates.cubic_of(scene)
+    try:
+        if bounded := _bounded(problem, scene, law, query):
+            return bounded
+    except LimitError:
+        if cubic is None:
+            raise
+    if cubic is None:
+        raise UnsupportedError(
+            "digits of the totals of detection, and of attempts under Weibull and power laws, need "
+            "one step of the same size along each axis, as on a cubic lattice; ask without digits"
+        )
+    return estimates.offer(law, cubic, query, bits_for(query.digits or 0))
