@@ -14,6 +14,8 @@ from sphinx import addnodes
 from sphinx.application import Sphinx
 from sphinx.util import logging
 
+# The converter leaves no space in "ln z".
+_FUNCTION = re.compile(r"<mi>(?:ln|sin|cos|exp)</mi>(?=<m[in]>)")
 _CODE = re.compile(r"(`[^`]*`)")
 # x_k, e^{−λτ}, (1 − q)^(n−1), F^−alpha.
 _SCRIPT = re.compile(r"(?<=\S)([_^])(?:\{([^{}]*)\}|\(([^()]*)\)|(−?[^\W_]+|[∞½]))")
@@ -23,7 +25,7 @@ def _mathml(node: nodes.Element, display: str) -> str:
     markup: str = convert(node.astext(), display=display)
     if unknown := re.search(r">(\\[A-Za-z]+)<", markup):
         logging.getLogger(__name__).warning(f"unknown command {unknown[1]}", location=node)
-    return markup
+    return _FUNCTION.sub(r'\g<0><mspace width="0.17em"/>', markup)
 
 
 def _inline(translator: Any, node: nodes.math) -> None:

@@ -96,9 +96,7 @@ def test_density_of_the_first_attempt(law, time, height):
     assert agrees(value, mp.mpf(height) * mp.sin(mp.mpf(time)) ** 2)
 
 
-@pytest.mark.parametrize(
-    "law", [qr.Exponential(1), qr.Gamma(2, 1), qr.Uniform(0, 1), qr.Lomax(3)]
-)
+@pytest.mark.parametrize("law", [qr.Exponential(1), qr.Gamma(2, 1), qr.Uniform(0, 1), qr.Lomax(3)])
 def test_density_with_a_loss_between_the_attempts(law):
     model = qr.Model(qr.System(X, loss=np.diag([0.5, 0])), qr.Detection(0), law)
     values = model.detection_density([0, 1.5], digits=10).astype(float)
