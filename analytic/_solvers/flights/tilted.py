@@ -78,7 +78,7 @@ class TiltedLaw:
                     f"the decay rate is so near the rate of the tail of {self.law!r} that more "
                     f"than {MAX_DATES:.0e} intervals count; use survival at late times"
                 )
-            more = np.arange(ages[-1] + step, end + step / 2, step)
+            more = step * np.arange(round(ages[-1] / step) + 1, round(end / step) + 1)
             far, lengths = rule.over(widening_edges(max(end, ages[-1]) + step / 2, self.last))
             later = np.append(more, far)
             steps = np.append(np.zeros(len(more)), np.log(lengths / step))

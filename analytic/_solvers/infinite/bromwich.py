@@ -90,8 +90,9 @@ class _Sum:
         self.density, self.survival = self._parts()
 
         def own(height: float) -> float:
+            # On a wide ball, the law's own bound is loose by as much as it grows.
             size = job.flight.bound(ball(math.inf), ball(height))
-            return float(size.log()) + rate * height if size.is_finite() else math.inf
+            return float(size.log()) + 2 * rate * height if size.is_finite() else math.inf
 
         self.rules = {
             span: Transforms(self.line, law, own, span, span[0] * split)

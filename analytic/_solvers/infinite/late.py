@@ -29,6 +29,8 @@ _NODES_PER_RADIAN, _SEARCH_SECONDS = 4, 6e-5
 _MOST_STEPS = 200
 # Below this power, a tail lasts a million of its scales even at the lowest precision.
 _STEEP = 4
+# A search over so many intervals or radians is instant.
+_FEW_AGES = 100
 
 
 def _of_polynomial(curve: Polynomial, law: WaitingLaw, order: int) -> Ball:
@@ -154,6 +156,17 @@ def _rough_root(transfer: Curve, law: WaitingLaw, far: int) -> tuple[Ball, Ball,
             return None
         low, high = bounds
         return low, high, _secant(_Balance(transfer, law), low, high, ((low + high) / 2).mid())
+
+
+def is_quick(scene: Scene) -> bool:
+    """Whether the decay rate under a discrete or bounded law costs little more than in float64."""
+    assert scene.law is not None
+    law, flight = in_balls(scene.law), scene.transfer
+    if law.high is None:
+        with precision(DOUBLE_BITS):
+            return flight.onset() < math.inf
+    ages = law.count(law.high) if isinstance(law, BallAtoms) else flight.width * float(law.high)
+    return ages <= _FEW_AGES
 
 
 def decay_rate(scene: Scene) -> Ball:

@@ -17,6 +17,7 @@ from ..lattice.band import Point
 from .bessel import Bessel
 from .curves import Curve, Late, StandIn, conjugate, norm, target_bits, tolerance
 from .hops import Hops, exact_root, separate
+from .patches import Patches
 
 # Hankel's terms fall to e^{−2x}. The rest of this share of the bits is a margin.
 _ONSET_PER_BIT = 0.5
@@ -26,6 +27,8 @@ _GROWTH = 8
 _UPWARDS = 1 + 1e-12
 # The measured cost of one Bessel function among many.
 _SERIES_SECONDS = 1e-5
+# That of a value from a patch, and the share of a quadrature's nodes that the patches take.
+_PATCH_SECONDS, _SAMPLED = 6e-5, 0.2
 
 # A frequency Σ q √b, as the q of each b. Roots of different classes b never cancel.
 Frequency = tuple[Fraction, ...]
@@ -60,14 +63,19 @@ class Occupation(Curve):
         self.factors, self.is_zero = factors or [], factors is None
         self.width = 2 * _UPWARDS * sum(sum(factor.speeds) for factor in self.factors)
         self._one_route = bool(self.factors) and not any(factor.free for factor in self.factors)
+        self._patches: Patches | None = None
         self._bessels: dict[int, list[Bessel]] = {}
 
     def amplitude(self, age: Ball) -> Ball:
         return math.prod((x.at(age) for x in self.factors), start=acb(int(not self.is_zero)))
 
     def at(self, age: Ball) -> Ball:
-        if not self._one_route:
+        if not self.factors:
             return squared(self.amplitude(age))
+        if not self._one_route:
+            if not (self._patches and self._patches.serves(working_bits())):
+                self._patches = Patches(self.amplitude, self.width / 2)
+            return squared(self._patches(age))
         if (bits := working_bits()) not in self._bessels:
             self._bessels[bits] = list(starmap(Bessel, self._route))
         size = reduce(mul, [factor(age) for factor in self._bessels[bits]])
@@ -85,7 +93,7 @@ class Occupation(Curve):
     def seconds(self, age: float) -> float:
         if self._one_route:
             return super().seconds(age) + _SERIES_SECONDS * len(self._route)
-        return super().seconds(age) + sum(factor.seconds(age) for factor in self.factors)
+        return _PATCH_SECONDS + _SAMPLED * sum(factor.seconds(age) for factor in self.factors)
 
     @cached_property
     def _route(self) -> list[tuple[Fraction, int]]:

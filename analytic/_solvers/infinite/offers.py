@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Iterator
-from fractions import Fraction
 from functools import partial
 
 from ..._core.balls import (
@@ -18,14 +16,13 @@ from ..._core.balls import (
 )
 from ..._core.errors import LimitError, UndefinedError, UnsupportedError
 from ..._ingredients.drive import clock_runs
-from ..._ingredients.laws import Geometric, period_of, poisson_rate_of, stages_of, step_of
+from ..._ingredients.laws import stages_of, step_of
 from ..._ingredients.laws.in_balls import BallAtoms, BallLaw, GammaBalls, UniformBalls, in_balls
-from ..chain.problem import ChainProblem
 from ..existence import require_short_tail, require_stationary
 from ..problem import Problem
 from ..query import TRACE, Query
 from ..route import Balls
-from . import attempts, bromwich, dates, late, running, stages, totals, uniform
+from . import bromwich, dates, late, running, stages, uniform
 from .curves import MOST_SECONDS, require_affordable
 from .fading import distant_bits, lost_bits
 from .scene import Added, Scene, evolve, scenes_of
@@ -40,7 +37,6 @@ _PROOF_SECONDS = 8.0
 _QUICK_SECONDS = 1.0
 # A narrower gamma law has too many stages to follow.
 _MOST_STAGES = 1000
-_TOTALS = ("detection-probability", "detection-attempts", "detection-time")
 
 
 def _proven(solve: Callable[[], list[Ball]], seconds: float = _SECONDS) -> Balls:
@@ -121,53 +117,6 @@ def _relaxation(scene: Scene, query: Query) -> Balls | None:
     return in_time._replace(solve=solve)
 
 
-def _totals(problem: ChainProblem, query: Query) -> Balls | None:
-    from ..chain.detection import DetectedChain
-
-    chain, place = DetectedChain(problem), _TOTALS.index(query.kind)
-    law, rate = chain.law, poisson_rate_of(chain.law)
-    step, chance = period_of(law), Fraction(1)
-    if isinstance(law, Geometric):
-        step, chance = law.step, law.probability
-    if not (step or rate):
-        return None
-    if place and (query.order or 1) > 1:
-        # F_n falls as n⁻³.
-        return _proven(lambda: [ball(math.inf)], 0.0)
-    chain.require_within_limits(query)
-
-    def solve() -> list[Ball]:
-        if step:
-            scaled = step * chain.hopping
-            value = totals.stepwise(scaled, chance, chain.distance, chain.resonant, place)
-        else:
-            value = totals.exponential((rate or 0) / chain.hopping, chain.distance)[place]
-        return [value / ball(chain.hopping if query.kind == "detection-time" else 1)]
-
-    return _proven(solve)
-
-
-def _detection(problem: Problem, scene: Scene, query: Query) -> Balls | None:
-    assert scene.law is not None
-    period, counted = period_of(scene.law), query.kind == "detection-at"
-    in_time = query.kind == "evolution" and (
-        query.readout.kind == "sites" or query.readout == TRACE
-    )
-    if period and (counted or in_time) and not (scene.field and scene.frequency):
-        last = max(query.points) if counted else max(query.points) // period
-        seconds = attempts.ATTEMPT_SECONDS * min(last, 10**100) * scene.system._dimensions
-        require_affordable(seconds, "ask for an earlier attempt or time")
-        return _proven(partial(attempts.regular, scene, period, query), seconds)
-    if not isinstance(problem, ChainProblem) or scene.field or not scene.bonds:
-        return None
-    if query.kind in _TOTALS:
-        return _totals(problem, query)
-    if counted and attempts.has_ring(scene.law):
-        hopping, distance = problem.system.hopping, abs(scene.target[0])
-        return _proven(partial(attempts.at_random_times, scene.law, hopping, distance, query))
-    return None
-
-
 def _require_known(scene: Scene, query: Query) -> None:
     if scene.law is None:
         return
@@ -180,7 +129,7 @@ def _require_known(scene: Scene, query: Query) -> None:
             f"relaxation needs more than float64, and {scene.law!r} is known only in float64; use "
             "a built-in law, or subtract stationary from occupation"
         ) from reason
-    if isinstance(law, GammaBalls) and law.shape > _MOST_STAGES and not scene.detects:
+    if isinstance(law, GammaBalls) and law.shape > _MOST_STAGES:
         raise LimitError(
             f"digits and relaxation are past the limit of {_MOST_STAGES} for the shape of "
             f"{scene.law!r}; ask without digits, or use Periodic"
@@ -190,18 +139,16 @@ def _require_known(scene: Scene, query: Query) -> None:
 def _offer(problem: Problem, scene: Scene, query: Query) -> Balls | None:
     if query.kind == "relaxation":
         require_stationary(problem, average=True)
+    if scene.detects:
+        return None
     _require_known(scene, query)
     if query.kind == "relaxation":
         return _relaxation(scene, query)
     if scene.law is None:
         return _deep(query, _in_time(scene, query)) if query.kind == "evolution" else None
-    followed = step_of(scene.law) or (stages_of(scene.law) and not scene.detects)
-    if clock_runs(problem.system) and not (
-        scene.resets or (followed and query.kind == "evolution")
-    ):
+    followed = query.kind == "evolution" and (step_of(scene.law) or stages_of(scene.law))
+    if clock_runs(problem.system) and not (scene.resets or followed):
         return None
-    if scene.detects:
-        return _detection(problem, scene, query)
     if query.kind == "evolution":
         return _deep(query, _in_time(scene, query))
     if query.kind == "stationary":
@@ -212,7 +159,9 @@ def _offer(problem: Problem, scene: Scene, query: Query) -> Balls | None:
     if query.kind != "decay-rate":
         return _proven(partial(late.losses, scene, query))
     require_short_tail(scene.law)
-    return None if scene.arrival.is_zero else _proven(lambda: [late.decay_rate(scene)])
+    if scene.arrival.is_zero or (query.digits is None and not late.is_quick(scene)):
+        return None
+    return _proven(lambda: [late.decay_rate(scene)])
 
 
 def offer(problem: Problem, query: Query) -> Balls | None:

@@ -1,24 +1,19 @@
-"""Route: digits on the chain and on lattices. A call in float64 loads none of its modules."""
+"""Route: digits on the chain and on lattices. Most calls in float64 load none of its modules."""
 
 from __future__ import annotations
 
-from ..._ingredients.laws.discrete import FinitelyMany
+from ..._ingredients.laws import Discrete, Geometric, Periodic, Uniform
 from ..chain.problem import ChainProblem
 from ..problem import Problem
 from ..query import Query
 from ..route import Offer
 
-# Under so few intervals a decay rate is instant in balls, and float64 would lose it where nearly
-# all or nothing passes.
-_FEW_INTERVALS = 100
-
 
 def offer(problem: Problem, query: Query) -> Offer | None:
-    law = problem.law
-    few = isinstance(law, FinitelyMany) and len(law._weights) <= _FEW_INTERVALS
-    if query.digits is None and not (
-        query.kind == "relaxation" or (few and query.kind == "decay-rate")
-    ):
+    # A rhythm in tune with the flight lets nearly all or nothing pass, and float64 loses the rate.
+    rhythmic = isinstance(problem.law, Periodic | Discrete | Geometric | Uniform)
+    in_balls = query.kind == "relaxation" or (query.kind == "decay-rate" and rhythmic)
+    if query.digits is None and not in_balls:
         return None
     papers = isinstance(problem, ChainProblem) and problem.paper_rate is not None
     undefined = query.kind == "relaxation" and not problem.keeps_trace

@@ -89,7 +89,11 @@ def seconds(scene: Scene, law: GammaBalls, end: Fraction) -> float:
     count = length_for(whole, target_bits())
     # In a static field, each coefficient sums over the harmonics.
     harmonics = bool(scene.field) * (swing / span / float(abs(scene.field) or 1) + nats / 10)
-    return series_seconds(count, bits, 2 * _PRODUCTS) + count * harmonics * _TERM_SECONDS * effort()
+    routes = 0 if scene.field else scene.transfer.stand_in(end).seconds(count)
+    return (
+        series_seconds(count, bits, _PRODUCTS + 3 * routes)
+        + count * harmonics * _TERM_SECONDS * effort()
+    )
 
 
 def transformed(terms: Sequence[Ball], unit: Ball, count: int) -> arb_series:

@@ -36,6 +36,8 @@ _UNREACHED, _REACHED = 1e-11, 1e-7
 _SAMPLED = 200
 # Beyond the known ages, a sum over steps hands over to an integral round this multiple of them.
 _HANDOVER, _EDGE = 2.0, 0.15
+# Two margins from a root agree if they differ by less than this share.
+_AGREED = 0.01
 
 
 def _weights(flight: Flight[S], law: WaitingLaw, rule: Rule) -> tuple[Array, Array]:
@@ -130,9 +132,24 @@ class _Balance:
         )
 
 
+def _require_no_root(balance: _Balance, flight: Faded[S], law: Geometric) -> None:
+    """Steps nearly in tune with the flight beat slowly, and spoil the fit of its late mean.
+
+    Both fits may then lack a root by chance, so they also have to agree on the margin.
+    """
+    other = Faded(flight.flight, flight.spreading, flight.end, float(law.step), rough=False)
+    balances = balance, _Balance(other, law, gauss(RULE_SIZES[0]))
+    rough, fine = (x._margin(balance.limit * (1 - _NEAREST), shaken=False) for x in balances)
+    if not abs(rough - fine) < _AGREED * fine:
+        raise AccuracyError(f"under {law!r}, the late flights do not settle to a mean")
+
+
 def decay_rate(law: WaitingLaw, flight: Flight[S]) -> Estimate:
     coarse, fine = (_Balance(flight, law, gauss(size)) for size in RULE_SIZES)
     rate = fine.root()
+    rootless = rate == fine.limit and fine.basis.size
+    if rootless and isinstance(law, Geometric) and isinstance(flight, Faded) and flight.rough:
+        _require_no_root(fine, flight, law)
     beyond = float(law.survival(np.array([last := TiltedLaw(law).last]))[0])
     if rate == math.inf or (beyond > 0 and math.log(beyond) + rate * last > -FADED):
         raise AccuracyError(

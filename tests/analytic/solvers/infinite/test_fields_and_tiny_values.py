@@ -6,11 +6,13 @@ from fractions import Fraction
 import mpmath
 import numpy as np
 import pytest
-from scipy import integrate
+from flint import acb
+from scipy import integrate, special
 
 import qrenewal as qr
 from qrenewal._core.balls import ball, precision
 from qrenewal._solvers.infinite.bessel import Bessel
+from qrenewal._solvers.infinite.patches import Patches
 
 mp = mpmath.mp.clone()
 mp.dps = 30
@@ -136,6 +138,25 @@ def test_decay_rates_in_float64_where_all_or_nothing_passes(field, period):
 
 
 def test_a_long_geometric_law_in_a_static_field():
-    model = qr.Model(qr.Chain(field_amplitude=1), qr.Projection(), qr.Geometric(0.01))
-    value, error = model.estimate("decay-rate")
-    assert abs(model.decay_rate(digits=17) - value) <= error
+    rate = qr.Model(qr.Chain(field_amplitude=1), qr.Projection(), qr.Geometric(0.01)).decay_rate()
+    n = np.arange(1, 12000)
+    passed = special.j0(2 * np.sin(n / 2)) ** 2 * np.exp((rate + np.log(0.99)) * n) / 99
+    assert passed.sum() == pytest.approx(1, abs=1e-12)
+
+
+def test_steps_nearly_in_tune_with_the_band_keep_their_root():
+    """The root is 7.5e-10 below the rate of the tail, which a fit of the late mean has missed."""
+    rate = qr.Model(CHAIN, qr.Projection(), qr.Geometric(0.5, 6.283)).decay_rate()
+    gap, n = np.log(2) - 6.283 * rate, np.arange(1, 400001)
+    early = special.j0(6.283 * n) ** 2 @ np.exp(-gap * n)
+    assert early + special.exp1(gap * n[-1]) / (6.283 * np.pi) == pytest.approx(1, abs=1e-3)
+
+
+def test_patches_enclose_the_amplitude():
+    with precision(60):
+        patches = Patches(lambda age: acb(0, 2 * age).exp() * age.cos() ** 2, 4)
+        for age in (ball(Fraction(j, 9)) for j in range(200)):
+            value = patches(age)
+            with precision(200):
+                assert value.contains(patches.function(age.mid()))
+            assert value.rad() < 2.0**-50
