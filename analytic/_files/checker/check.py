@@ -6,18 +6,20 @@ from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from typing import Any
 
-from ..._core.balls import to_float, to_text
+from ..._core.balls import Ball, to_float
 from ..._core.errors import AccuracyError, InputError
 from ..._core.exact import Number
 from ..._model.model import Model
 from ..._model.parameters import vary
 from ..._model.quantities import COORDINATES, check_arguments, given_only
-from ..labels import Coordinate, Naming, spelled
+from ..labels import Coordinate, spelled
+from ..reader.numbers import joined_parts
 from ..results.rows import Row
+from ..tables.cells import ball_cell
 from ..tables.plan import take_options, take_phases
 from . import grid, sources
 from .mistakes import explain
-from .reference import Task, judge, references
+from .reference import Task, Verdict, judge, references
 from .report import Comparison, RowResult, spelled_point
 from .tolerance import DEFAULT_RTOL, is_estimated, own_atols, task_for
 
@@ -54,8 +56,11 @@ def run(
     empty = Comparison(quantity or "", (), DEFAULT_RTOL, Fraction(0), None, ())
     if (source := sources.opened(values, model, quantity, fallback)) is None:
         return empty
-    fixed, axes = grid.stated(given, Naming(source.model))
-    rows, notes, on_grid = sources.parsed(source, columns, fixed, axes, required)
+    operators, several = sources.take_operators(source, given)
+    naming = sources.naming_for(source, given)
+    fixed, axes = grid.stated(given, naming)
+    axes |= {"operator": tuple(map(Fraction, range(len(operators))))} if several else {}
+    rows, notes, on_grid = sources.parsed(source, naming, columns, fixed, axes, required)
     if not rows:
         return empty
     rows = grid.placed(rows, axes)
@@ -65,10 +70,10 @@ def run(
     coordinates = {name: fixed.pop(name) for name in COORDINATES if name in fixed}
     rows = [row._replace(point=row.point | coordinates) for row in rows]
     options = take_options(given_only(source.metadata.get("options", {}))) | options
-    check_arguments(
-        source.quantity, {k: v for k, v in rows[0].point.items() if k in COORDINATES} | options
-    )
+    asked = {k: v for k, v in rows[0].point.items() if k in COORDINATES} | options
+    check_arguments(source.quantity, asked | ({"operator": operators} if operators else {}))
     task = task_for(source, rows, vary(source.model, fixed | phases), options, rtol, atol)
+    task = task._replace(operators=operators)
     estimated = source.metadata if atol is None and is_estimated(source.metadata) else None
     results, explanation, remarks = _judged(task, rows, estimated)
     described = _described(task, [x for x in rows[0].point if x not in (*COORDINATES, *fixed)])
@@ -104,7 +109,7 @@ def _judged(
     if estimated:
         tasks = [task._replace(atol=x) for x in own_atols(task, estimated, rows, found)]
         notes.append("atol is that of the table's worst row; each row is held to its own error")
-    verdicts = list(map(judge, tasks, (row.value for row in rows), found))
+    verdicts = list(map(judge, tasks, rows, found))
     if undecided := sum(not verdict.decided for verdict in verdicts):
         if undecided == len(rows):
             raise AccuracyError(
@@ -115,19 +120,24 @@ def _judged(
     ranked = sorted(
         zip(rows, found, verdicts, strict=True), key=lambda x: (-x[2].missed, -x[2].excess)
     )
-    results = tuple(
-        RowResult(*row, _shown(x, v.digits), to_float(v.error), v.digits, v.missed, v.needed)
-        for row, x, v in ranked
-    )
+    results = tuple(_result(row, reference, verdict) for row, reference, verdict in ranked)
     missed, others = ([row for row, _, v in ranked if v.missed is flag] for flag in (True, False))
     return results, explain(min(tasks, key=lambda x: x.atol), missed, others), notes
+
+
+def _result(row: Row, reference: Ball, verdict: Verdict) -> RowResult:
+    value = joined_parts(row.value, row.imaginary) if row.imaginary else row.value
+    shown, error = _shown(reference, verdict.digits), to_float(verdict.error)
+    return RowResult(
+        row.place, row.point, value, shown, error, verdict.digits, verdict.missed, verdict.needed
+    )
 
 
 def _shown(reference: Any, agreeing: float) -> str:
     """The reference to a little past where the value leaves it, but only its certain digits."""
     certain = min(reference.rel_accuracy_bits(), 10**4) * 0.301 - 1
     return (
-        to_text(reference, int(min(max(agreeing + 3, 10), certain)))
+        ball_cell(reference, int(min(max(agreeing + 3, 10), certain)))
         if certain >= 1 or not reference.is_finite()
         else "0"
     )
@@ -157,7 +167,8 @@ def compare(
         atol: Likewise, 0 by default.
         columns: Names in place of a header, such as "time,_,value" or "time,-5:5".
         arguments: Coordinates and parameters. One value holds for every row. A list, or text such
-            as "0:30:0.1", states the grid, and each of its points must have a row.
+            as "0:30:0.1", states the grid, and each of its points must have a row. A model's
+            symbols are parameters too. An expectation takes an `operator`, or a list of them.
 
     >>> bool(compare([0.5, 2.0], Model(Chain()), "msd", time=[1, 2]))
     True

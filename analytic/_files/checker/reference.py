@@ -8,10 +8,10 @@ from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from typing import Any, NamedTuple
 
-from flint import arb
+from flint import acb, arb
 
 from ..._core.balls import Ball, ball, bits_for, precision, to_float, within
-from ..._core.errors import AccuracyError, LimitError, QrenewalError, UnsupportedError
+from ..._core.errors import AccuracyError, InputError, LimitError, QrenewalError, UnsupportedError
 from ..._ingredients.systems import Chain
 from ..._model.event_times import as_text
 from ..._model.model import Model
@@ -25,7 +25,8 @@ from ..results.rows import Row
 class Task(NamedTuple):
     """`digits` is the accuracy wanted of the reference; `fine` asks it of finite systems too.
 
-    With `floats`, it is that of float64 even where digits could be proven.
+    With `floats`, it is that of float64 even where digits could be proven. The column
+    `operator` of a row is a place among the `operators`.
     """
 
     model: Model
@@ -36,10 +37,24 @@ class Task(NamedTuple):
     rtol: Fraction
     atol: Fraction
     floats: bool = False
+    operators: Sequence[Any] = ()
+
+
+def _with_error(value: complex, error: float) -> Ball:
+    real, imaginary = (ball(float(x)) + within(ball(error)) for x in (value.real, value.imag))
+    return acb(real, imaginary) if isinstance(value, complex) else real
+
+
+def _operator(task: Task, place: Any) -> dict[str, Any]:
+    if not task.operators:
+        return {}
+    if place not in range(len(task.operators)):
+        raise InputError(f"operator {place} is not among the {len(task.operators)} that are given")
+    return {"operator": task.operators[int(place)]}
 
 
 def _grid(task: Task, model: Model, arguments: dict[str, Any]) -> list[Ball]:
-    request = Request(model, task.quantity, **as_text(arguments), **task.options)
+    request = Request(model, task.quantity, **arguments, **task.options)
     if request.proven and isinstance(model.system, Chain) and not task.floats:
         return request.balls(task.digits)
     if task.fine and not task.floats:
@@ -47,8 +62,7 @@ def _grid(task: Task, model: Model, arguments: dict[str, Any]) -> list[Ball]:
             return request.balls(task.digits)
         except (AccuracyError, LimitError, UnsupportedError):
             pass
-    values, errors = request.floats()
-    return [ball(float(v)) + within(ball(float(e))) for v, e in zip(values, errors, strict=True)]
+    return list(map(_with_error, *(part.tolist() for part in request.floats())))
 
 
 def references(task: Task, rows: Sequence[Row]) -> list[Ball]:
@@ -69,13 +83,15 @@ def references(task: Task, rows: Sequence[Row]) -> list[Ball]:
             for time, group in by_time.items():
                 grids[tuple(sorted(group, key=site_order))].append(time)
             fixed = {k: v for k, v in rest if k in COORDINATES}
+            changes = {k: v for k, v in rest if k not in fixed}
             try:
-                model = vary(task.model, {k: v for k, v in rest if k not in fixed})
+                operator = _operator(task, changes.pop("operator", 0))
+                model = vary(task.model, changes)
             except QrenewalError as error:
                 raise type(error)(f"{first_row[rest].place}: {error}") from None
             for at, times in grids.items():
                 axes = {k: v for k, v in ((axis, times), ("site", list(at))) if v[0] is not None}
-                values = iter(_grid(task, model, fixed | axes))
+                values = iter(_grid(task, model, as_text(fixed | axes) | operator))
                 found.update({(rest, time, site): next(values) for time in times for site in at})
     return [found[key] for key in keys]
 
@@ -98,15 +114,17 @@ def _log10(value: Ball) -> float:
     return to_float(value.mid().log_base(10)) if value.mid() > 0 else -math.inf
 
 
-def judge(task: Task, text: str, reference: Ball) -> Verdict:
+def judge(task: Task, row: Row, reference: Ball) -> Verdict:
     """A value is right if |value − reference| ≤ atol + rtol × |reference|."""
+    text = row.value
     if text.lstrip("-") in ("nan", "inf") or not reference.is_finite():
         right = text == "inf" and not reference.is_finite()
         excess, digits = (-math.inf, float(task.digits)) if right else (math.inf, 0.0)
         return Verdict(not right, True, excess, digits, ball(0 if right else math.inf))
     with precision(bits_for(task.digits) + 64):
-        size = abs(reference.mid())
-        error = abs(arb(text.lstrip("+")) - reference.mid()).mid()
+        size, value = abs(reference.mid()), arb(text.lstrip("+"))
+        given = acb(value, arb(row.imaginary.lstrip("+"))) if row.imaginary else value
+        error = abs(given - reference.mid()).mid()
         tolerance, doubt = ball(task.atol) + ball(task.rtol) * size, reference.rad()
         missed = bool(error > tolerance + doubt)
         digits = _log10(size) - _log10(error.max(doubt)) if error or doubt else task.digits

@@ -7,9 +7,10 @@ from typing import Any, NamedTuple
 
 from ..._core.errors import InputError
 from ..._core.exact import is_many, quoted
+from ..._ingredients.base import symbol_names
 from ..._model.model import Model
-from ..._model.parameters import parameters
-from ..._model.quantities import COORDINATES, QUANTITIES, quantity_named
+from ..._model.parameters import parameters, vary
+from ..._model.quantities import COORDINATES, QUANTITIES, is_list_of_matrices, quantity_named
 from ..labels import Coordinate, Naming, spelled
 from ..reader.content import Content, is_readable, load
 from ..reader.numbers import is_number
@@ -46,10 +47,10 @@ def opened(
         name, own = "the table", (values, Parsed(rows_in_memory(values), []))
     elif is_readable(values):
         values = load(values)
-        name, own = values.name, recorded(values, compared=True)
+        name, own = values.name, recorded(values)
         if values.variables is None and not values.text.strip():
             return None
-    model = model or (own[0].model if own else fallback)
+    model = model or ((own[0]._symbolic or own[0].model) if own else fallback)
     quantity = quantity or (own[0].quantity if own else None)
     if quantity is None or model is None:
         wanted = "quantity (--quantity)" if quantity is None else "model (--protocol or --model)"
@@ -57,11 +58,31 @@ def opened(
     if not isinstance(model, Model):
         raise InputError(f"model must be a Model, got {quoted(model)}")
     quantity, definition = quantity_named(quantity)
-    if not definition.is_number:
-        raise InputError(f"{quantity} is not one real number, so it cannot be compared row by row")
+    if definition.readout.kind == "matrix":
+        raise InputError(f"{quantity} is not one number, so it cannot be compared row by row")
     if own and own[0].quantity != quantity:
         raise InputError(f"{name} says that it holds {own[0].quantity}, not {quantity}")
     return Source(model, quantity, values, own)
+
+
+def naming_for(source: Source, given: Mapping[str, Any]) -> Naming:
+    """Sites are named alike for all values of a model's symbols, so any value will do."""
+    known = source.own[1].rows[0].point if source.own and source.own[1].rows else {}
+    values = {
+        name: Axis(given[name], name)[0] if name in given else known.get(name, 1)
+        for name in symbol_names(source.model)
+    }
+    return Naming(vary(source.model, values))
+
+
+def take_operators(source: Source, given: dict[str, Any]) -> tuple[list[Any], bool]:
+    """Remove them from `given`. The flag says that they came as a list, which is an axis."""
+    if "operator" not in given:
+        swept = source.own[0]._operators if source.own else None
+        return list((swept or {}).values()), False
+    operator = given.pop("operator")
+    operator = list(operator.values()) if isinstance(operator, Mapping) else operator
+    return (list(operator), True) if is_list_of_matrices(operator) else ([operator], False)
 
 
 def _expanded(cell: str) -> list[str]:
@@ -84,6 +105,7 @@ def _column_names(columns: str | Sequence[Any] | None) -> list[str] | None:
 
 def parsed(
     source: Source,
+    naming: Naming,
     columns: str | Sequence[Any] | None,
     fixed: Mapping[str, Coordinate],
     axes: Axes,
@@ -96,7 +118,7 @@ def parsed(
     needed = [
         x for x in coordinates if (x in definition.needs or x == "attempt") and x not in fixed
     ]
-    known = [*coordinates, *parameters(source.model)]
-    names = Names(source.quantity, Naming(source.model), known, [*required, *needed], axes)
+    known = [*coordinates, *parameters(source.model), *axes]
+    names = Names(source.quantity, naming, known, [*required, *needed], axes)
     read = from_content if isinstance(source.values, Content) else from_memory
     return read(source.values, names, _column_names(columns))

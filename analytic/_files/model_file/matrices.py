@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
-from ..._core.errors import InputError, LimitError
+from ..._core.errors import InputError, LimitError, warn
 from ..._core.exact import quoted, whole
 from ..._core.lazy import np
 from ..._core.limits import require_memory
@@ -23,9 +23,9 @@ _LARGEST_LISTED, _SPARSE_SHARE = 64**2, 1 / 8
 _MOST_SYMBOLIC_ROWS = 128
 # The arguments that list several matrices.
 LISTS = ("operators", "jumps")
-# The arguments that are Hermitian, so that an edge list can give them, and all that are square.
+# The arguments that are Hermitian, so that an edge list can give them, and the other square ones.
 _COUPLINGS = ("hamiltonian", "adjacency", "operator")
-_SQUARE = (*_COUPLINGS, *LISTS, "loss", "matrix", "step")
+_SQUARE = (*LISTS, "loss", "matrix", "step")
 
 
 def to_plain(matrix: Matrix) -> Any:
@@ -83,6 +83,8 @@ def from_content(content: Content, name: str) -> Entries:
         return Entries(_between_levels(edges.read_edges(content), content.name, name))
     if name in LISTS:
         return read_matrix(content, key, "squares")
+    if key in _COUPLINGS:
+        return read_matrix(content, key, "hermitian")
     return read_matrix(content, key, "square" if key in _SQUARE else "any")
 
 
@@ -104,12 +106,19 @@ def _both_ways(weight: Any, nodes: Any) -> tuple[Any, Any]:
 
 
 def _between_levels(edges: list[list[Any]], file: str, name: str) -> Any:
-    """The nodes of an edge list as the rows of a matrix."""
-    nodes = [node for edge in edges for node in edge[:2]]
-    if not all(type(node) is int for node in nodes) or min(nodes, default=1) != 0:
-        raise InputError(
-            f"the nodes in {file} are not counted from 0, so they do not say which rows of {name} "
-            'they are; give the file as the edges of a system of kind = "graph"'
+    """The nodes of an edge list as the rows of a matrix, from 0, or from 1 if none is lacking."""
+    nodes = {node if type(node) is int else -1 for edge in edges for node in edge[:2]}
+    first = min(nodes, default=-1)
+    if first == 1 and max(nodes) == len(nodes):
+        warn(
+            f"the nodes in {file} count from 1, so node 1 is row 0 of {name}, and site 0; if they "
+            "count from 0 and that node has no edge, add an edge from 0 to 0 of weight 0"
         )
-    require_memory(16.0 * (size := max(nodes) + 1), f"{name} of {size} rows")
-    return filled(edge_entries((a, b, w, [a, b]) for a, b, w in edges), (size, size), name)
+    elif first != 0:
+        raise InputError(
+            f"the nodes in {file} are not counted from 0, or from 1 without a gap, so they do not "
+            f'say which rows of {name} they are; give the file as the edges of kind = "graph"'
+        )
+    require_memory(16.0 * (size := max(nodes) + 1 - first), f"{name} of {size} rows")
+    placed = ((a - first, b - first, weight, [a, b]) for a, b, weight in edges)
+    return filled(edge_entries(placed), (size, size), name)

@@ -3,9 +3,7 @@
 from __future__ import annotations
 
 import io
-import json
 import os
-import re
 import sys
 from collections.abc import Collection
 from typing import IO, Any, NamedTuple, TypeAlias
@@ -15,16 +13,12 @@ from ..._core.exact import quoted
 from ..._core.lazy import np
 from ..._core.limits import MAX_POINTS
 from ..disk import PathLike, decode, read_bytes
-from . import excel, hdf5, market, matlab, packing
+from . import excel, hdf5, market, matlab, packing, records
 
 # A path, "-" for standard input, or an open file.
 Readable: TypeAlias = PathLike | IO[str] | IO[bytes]
 
-# As deep as JSON may nest: far more than any table needs, and far less than Python's stack holds.
-MAX_NESTING = 100
-
-_JSON = re.compile(r'\s*+(?:\[\s*+)?\{\s*+"[^"\n]*+"\s*+:')
-_JSON_TEXT = re.compile(r'"(?:[^"\\]|\\.)*+"?|[^"\[\]{}]++')
+_CLASSIC_NETCDF = (b"CDF\x01", b"CDF\x02")
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 
 
@@ -84,7 +78,7 @@ def load(source: Readable) -> Content:
     data = packing.unpacked(data, name)
     stem, suffix = os.path.splitext(name.lower())
     suffix = os.path.splitext(stem)[1] if suffix in packing.SUFFIXES else suffix
-    if data.startswith(b"PK\x03\x04") and "xl/workbook.xml" in packing.members(data, name):
+    if data.startswith(packing.ZIP) and "xl/workbook.xml" in packing.members(data, name):
         sheets = excel.sheets(data, name)
         return Content(
             name, suffix, sheets[choose(chosen, sheets, name, "sheet")] if sheets else ""
@@ -104,12 +98,16 @@ def _binary(data: bytes, name: str, suffix: str) -> dict[str, Any] | None:
     if data.startswith(b"\x93NUMPY") or suffix == ".npy":
         with packing.loading(name, "a .npy file of numbers (pickles are never loaded)"):
             return {"array": np.lib.format.read_array(io.BytesIO(data), allow_pickle=False)}
-    if data.startswith(b"PK\x03\x04") or suffix == ".npz":
+    if data.startswith(packing.ZIP) or suffix == ".npz":
         return _numpy_archive(data, name)
     if hdf5.is_hdf5(data):
         return hdf5.variables(data, name)
     if matlab.is_mat(data, suffix):
         return matlab.variables(data, name)
+    if data.startswith(_CLASSIC_NETCDF):
+        return _netcdf(data, name)
+    if data.startswith(b"Octave-1-"):
+        raise InputError(f"{name} is in Octave's own binary format; save it with -v7")
     if data.startswith(_OLD_EXCEL):
         raise InputError(f"{name} is in Excel's old or encrypted format; save it as .xlsx or CSV")
     return None
@@ -120,31 +118,22 @@ def _structured_text(text: str, name: str, suffix: str) -> dict[str, Any] | None
         return {"matrix": market.matrix(text, name)}
     if matlab.is_octave(text):
         return matlab.octave_variables(text, name)
-    if not _JSON.match(text):
-        return None
-    data = parse_json(text, name)
-    if isinstance(data, dict):
-        return data
-    with packing.loading(name, "a list of records with the same keys"):
-        return {key: [record[key] for record in data] for key in data[0]}
+    return records.json_variables(text, name) if records.is_json(text) else None
 
 
-def parse_json(text: str, name: str) -> Any:
-    """Decimals stay text, so that no digit is lost."""
-    depth = 0
-    for bracket in _JSON_TEXT.sub("", text):
-        depth += 1 if bracket in "[{" else -1
-        if depth > MAX_NESTING:
-            raise LimitError(f"{name} nests deeper than the limit of {MAX_NESTING}")
-    with packing.loading(name, "JSON"):
-        return json.loads(text, parse_float=str)
+def _netcdf(data: bytes, name: str) -> dict[str, Any]:
+    from scipy.io import netcdf_file
+
+    with packing.loading(name, "a netCDF file"):
+        file = netcdf_file(io.BytesIO(data), maskandscale=True)
+        return {key: variable[...] for key, variable in file.variables.items()}
 
 
 def _numpy_archive(data: bytes, name: str) -> dict[str, Any]:
     names = packing.members(data, name)
     if not all(member.endswith(".npy") for member in names):
         raise InputError(
-            f"{name} is an archive, but neither .npz nor .xlsx; unpack it, or save CSV"
+            f"{name} is an archive of several files, but neither .npz nor .xlsx; unpack it"
         )
     if {"format.npy", "shape.npy", "data.npy"} <= set(names):
         from scipy import sparse

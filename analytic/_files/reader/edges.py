@@ -9,23 +9,41 @@ from ..._core.errors import InputError
 from ..._core.exact import quoted
 from ..._ingredients.entries import complex_parts
 from .content import Content
-from .numbers import complex_text, decimal_comma, normalised
-from .text import cells_of, lines_of
+from .numbers import complex_text, decimal_comma, joined_parts, normalised
+from .parts import named_parts
+from .text import Line, cells_of, lines_of
 
 SUFFIXES = (".edgelist", ".edges", ".el", ".ncol")
 
-# The header of a table of edges, such as that of pandas, Gephi or igraph.
-_HEADER = re.compile(r"\W*+(?:source|from|node_?1)\W++(?:target|to|node_?2)\b", re.IGNORECASE)
+# The header of a table of edges, such as that of pandas, Gephi or igraph, or of a matrix's entries.
+_WEIGHT_NAME = r"w|hop|coupl|val|re|[hjt]_?(?:ij)?\b"
+_HEADER = re.compile(
+    r"\W*+(?:(?:source|from|node_?1)\W++(?:target|to|node_?2)\b"
+    rf"|(?:i\W++j|row\W++col(?:umn)?)\W++(?:{_WEIGHT_NAME}))",
+    re.IGNORECASE,
+)
 # Within the attributes with which NetworkX ends each line.
 _WEIGHT = re.compile(r"""'weight': *+(?:np\.\w++\()?\(?([^,(){}]++)""")
 _INTEGER = re.compile(r"[+-]?\d{1,18}")
 
 
+def _header(lines: list[Line]) -> Line | None:
+    """The first line, or a comment above it, if it names the columns of an edge list."""
+    for line in lines:
+        # A comment such as "from to the left" is no header.
+        if _HEADER.match(line.text) and (not line.commented or len(_cells(line.text)) <= 4):
+            return line
+        if not line.commented:
+            break
+    return None
+
+
 def is_edge_list(content: Content) -> bool:
     """Bare numbers alone could as well be a matrix, so the file has to say so."""
-    first = next((x.text for x in lines_of(content.text[:10_000]) if not x.commented), "")
+    lines = lines_of(content.text[:10_000])
+    first = next((x.text for x in lines if not x.commented), "")
     attributes = re.fullmatch(r"[^{\[=]++(?<=\s)\{(?:'.*)?\}", first)
-    return content.suffix in SUFFIXES or bool(attributes or _HEADER.match(first))
+    return content.suffix in SUFFIXES or bool(attributes or _header(lines))
 
 
 def node_of(cell: str) -> Any:
@@ -56,24 +74,25 @@ def read_edges(content: Content) -> list[list[Any]]:
     name = content.name
     if content.variables is not None:
         raise InputError(f"{name} holds arrays and no list of edges; give it as adjacency")
-    lines = [line for line in lines_of(content.text) if not line.commented]
-    rows = [(line, _cells(line.text)) for line in lines]
-    if rows and _HEADER.match(lines[0].text):
-        (header, names), *rows = rows
-        if header.text.startswith(","):
-            rows = [(line, cells[1:]) for line, cells in rows]
-        if names[2:] and not re.match("(?i)w|hop|coupl|value|j$", names[2]):
-            raise InputError(f"the third column of {name} is {quoted(names[2])}, and not weight")
+    header = _header(lines := lines_of(content.text))
+    rows = [(x, _cells(x.text)) for x in lines if not x.commented and x != header]
+    names = _cells(header.text)[2:] if header else []
+    if header and header.text.startswith(","):
+        rows = [(line, cells[1:]) for line, cells in rows]
+    if header and names and not (header.commented or re.match(_WEIGHT_NAME, names[0], re.I)):
+        raise InputError(f"the third column of {name} is {quoted(names[0])}, and not weight")
     comma = decimal_comma(((line.number, cells[2:]) for line, cells in rows), name)
+    in_parts = named_parts(names) == (0, 1)
     edges, weights = [], {}
     for line, cells in rows:
         place = f"line {line.number} of {name}"
-        if len(cells) not in (2, 3) or len(cells) != len(rows[0][1]):
+        if len(cells) not in ((4,) if in_parts else (2, 3)) or len(cells) != len(rows[0][1]):
             raise InputError(
                 f"{place} must hold two nodes, and a weight if the other lines do, got "
-                f"{quoted(line.text)}"
+                f"{quoted(line.text)}; a weight in two parts needs the header i j re im"
             )
-        weight = complex_text(cells[2], comma, place) if cells[2:] else "1"
+        weight, *imaginary = [complex_text(cell, comma, place) for cell in cells[2:]] or ["1"]
+        weight = joined_parts(weight, *imaginary) if imaginary else weight
         a, b = map(_whole, cells[:2])
         x, y = weights[a, b] = complex_parts(weight, f"{place}: the weight")
         # Many programs list each edge in both directions.

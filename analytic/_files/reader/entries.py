@@ -14,6 +14,9 @@ from .text import Labels, Line, find_delimiter, lines_of, may_be_wrapped, split_
 # What is not split: quoted text, Fortran's (1.0, 2.0), and the sign in 1 + 2im.
 _WHOLE = re.compile(r'"[^"]*+"|\([^()]*+\)|(?<=[\d.]) ++[+-] ++(?=[\d.(I])')
 
+# Fortran's fields touch where a minus sign or a bracket takes the last blank.
+_TOUCHING = re.compile(r"(?<=\))(?=\()|(?<=\d)(?=-\d*+\.\d++(?:[eEdD][+-]\d++)?+(?:[-\s]|$))")
+
 _Rows: TypeAlias = list[tuple[Line, list[str]]]
 
 
@@ -26,6 +29,7 @@ class Entries(NamedTuple):
 
 def entries_of(text: str, delimiter: str | None, labels: Labels = None) -> list[str]:
     """As `cells_of`, but a complex number is one cell."""
+    text = text if delimiter else _TOUCHING.sub(" ", text)
     return [cell.strip("'") for cell in split_around(text, delimiter, _WHOLE)]
 
 
@@ -64,14 +68,36 @@ def _are_labels(cells: list[str]) -> bool:
     return len(set(cells)) == len(cells) and all(fitting)
 
 
-def _titles(split: list[list[str]]) -> int:
-    """The number of lines at the top that are only words, and too few or many to be labels."""
-    widths = (len(split[-1]), len(split[-1]) - 1)
-    for count, cells in enumerate(split):
-        words = [cell for cell in cells if cell]
-        if len(words) in widths or any(_is_entry(x) or x[0].isdigit() for x in words):
-            return count
-    return 0
+def _is_prose(cells: list[str], widths: tuple[int, ...], square: bool) -> bool:
+    """Words that are too few or too many to be labels or a spoilt row, which have these `widths`.
+
+    They may include numbers where the matrix must be `square`, since a lost row then shows.
+    """
+    words = [cell for cell in cells if cell]
+    numbers = sum(_is_entry(word) or word[0].isdigit() for word in words)
+    if len(words) in widths and "=" not in words:
+        return False
+    return not numbers or (square and 2 * numbers < len(words))
+
+
+def _is_size(head: list[str], body: _Rows) -> bool:
+    """Such as "3" or "3 3" above three rows, unless all the lines could be edges."""
+    if len(body) < 2 or head not in ([str(len(body))], [str(len(body))] * 2):
+        return False
+    return len(body[0][1]) > len(head) or not all("".join(x).isdigit() for _, x in body)
+
+
+def _without_prose(rows: _Rows, square: bool) -> _Rows:
+    """Titles may stand above the entries. A square matrix may also have its size and a close."""
+    end = len(rows)
+    while square and end > 1 and _is_prose(rows[end - 1][1], (len(rows[end - 2][1]),), square):
+        end -= 1
+    widths = len(rows[end - 1][1]), len(rows[end - 1][1]) - 1
+    start = next((i for i in range(end) if not _is_prose(rows[i][1], widths, square)), None)
+    if start is None or end == 1:
+        return rows
+    sized = square and _is_size(rows[start][1], rows[start + 1 : end])
+    return rows[start + sized : end]
 
 
 def _without_labels(rows: _Rows, name: str, square: bool) -> tuple[_Rows, list[str] | None]:
@@ -136,8 +162,8 @@ def from_rows(text: str, name: str, square: bool) -> Entries:
         raise InputError(f"{name} holds no numbers")
     delimiter = find_delimiter(lines, None, entries_of)
     split = [entries_of(line.text, delimiter) or [""] for line in lines]
-    titles = _titles(split)
-    lines, split = lines[titles:], split[titles:]
+    kept = _without_prose(list(zip(lines, split, strict=True)), square)
+    lines, split = [line for line, _ in kept], [cells for _, cells in kept]
     width = max(i + 1 for cells in split for i, cell in enumerate(cells) if cell or not i)
     split = [cells[:width] for cells in split] if delimiter else with_detached_parts(split)
     rows, labels = _without_labels(list(zip(lines, split, strict=True)), name, square)

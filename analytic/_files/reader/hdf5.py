@@ -31,6 +31,8 @@ def variables(data: bytes, name: str) -> dict[str, Any]:
             raise InputError(f"{name} keeps {outside[0]} in other files; save it in one")
         packed = (x.nbytes for x in sets.values() if x.nbytes > x.id.get_storage_size())
         require_unpackable(sum(packed), name)
+        if octave := [x for x in items.values() if "OCTAVE_NEW_FORMAT" in x.attrs]:
+            return dict(filter(None, map(_octave_variable, octave)))
         # These programs store columns first, so that HDF5 shows their arrays transposed.
         columns_first = data.startswith((b"MATLAB", b"HDF5-based Julia"))
         found = {}
@@ -39,13 +41,23 @@ def variables(data: bytes, name: str) -> dict[str, Any]:
                 continue
             if "MATLAB_sparse" in item.attrs:
                 found[path] = _sparse(item)
-            elif path in sets and "OCTAVE_NEW_FORMAT" in item.parent.attrs:
-                found |= (
-                    {item.parent.name[1:]: _array(item, True)} if path.endswith("/value") else {}
-                )
             elif path in sets:
                 found[path] = _array(item, columns_first)
         return found
+
+
+def _octave_variable(group: Any) -> tuple[str, Any] | None:
+    """Octave wraps each in a group. Of a structure only the fields count, as in run.time."""
+    key, value = group.name[1:].replace("/value/", "."), group["value"]
+    if "OCTAVE_RANGE_NELEM" in value.attrs:
+        count, (first, _, step, *_) = int(value.attrs["OCTAVE_RANGE_NELEM"]), value[()]
+        require_unpackable(count * first.itemsize, "a range")
+        return key, first + step * np.arange(count)
+    if hasattr(value, "dtype"):
+        return key, _array(value, True)
+    if "cidx" not in value:
+        return None
+    return key, _by_columns(value, "ridx", "cidx", int(value["nr"][()]))
 
 
 def _array(dataset: Any, columns_first: bool) -> Any:
@@ -66,12 +78,17 @@ def _array(dataset: Any, columns_first: bool) -> Any:
 
 
 def _sparse(group: Any) -> Any:
+    return _by_columns(group, "ir", "jc", int(group.attrs["MATLAB_sparse"]))
+
+
+def _by_columns(group: Any, rows: str, starts: str, height: int) -> Any:
+    """A sparse matrix from its `data`, their `rows`, and where each column `starts` among them."""
     from scipy import sparse
 
-    starts = group["jc"][()].astype(np.int64)
-    shape = int(group.attrs["MATLAB_sparse"]), len(starts) - 1
+    first = group[starts][()].astype(np.int64).ravel()
+    shape = height, len(first) - 1
     if "data" not in group:
         return sparse.csc_array(shape)
-    parts = _array(group["data"], False), group["ir"][()].astype(np.int64), starts
+    parts = _array(group["data"], False).ravel(), group[rows][()].astype(np.int64).ravel(), first
     (matrix := sparse.csc_array(parts, shape=shape)).check_format(full_check=True)
     return matrix

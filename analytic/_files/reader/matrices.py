@@ -6,13 +6,13 @@ from typing import Any, Literal
 
 from ..._core.errors import InputError
 from ..._core.lazy import np
-from . import brackets
+from . import brackets, parts
 from .content import Content, choose
 from .entries import Entries, from_rows
 from .numbers import complex_text
 
-# What is wanted: a square matrix, a list of them, or whatever the file holds, such as a state.
-Wanted = Literal["square", "squares", "any"]
+# What is wanted: a square matrix, perhaps Hermitian, a list of them, or anything, such as a state.
+Wanted = Literal["hermitian", "square", "squares", "any"]
 
 
 def read_matrix(content: Content, key: str, wanted: Wanted) -> Entries:
@@ -26,10 +26,19 @@ def read_matrix(content: Content, key: str, wanted: Wanted) -> Entries:
         found = from_rows(brackets.untitled(content.text), name, wanted != "any")
     array, shape = found.rows, _shape(found.rows)
     if wanted == "any":
+        if (
+            shape[1:] == (2,)
+            and shape[0] > 2
+            and (state := parts.state_from_pairs(array)) is not None
+        ):
+            return Entries(state)
         is_row = len(shape) == 2 and shape[0] == 1 < shape[1]
         return found._replace(rows=_dense(array)[0]) if is_row else found
     if wanted == "squares" and len(shape) == 3:
         return found._replace(rows=_stack(array, content))
+    doubled = wanted == "hermitian" and len(shape) == 2 and max(shape) == 2 * min(shape) > 2
+    if doubled and (matrix := parts.hermitian_from_parts(array, name)) is not None:
+        return Entries(matrix)
     if len(shape) != 2 or shape[0] != shape[1]:
         rows, columns = shape if len(shape) == 2 else (1, 0)
         hint = "; if it lists edges, end its name in .edgelist" * (columns in (2, 3))
@@ -68,6 +77,10 @@ def _variable(content: Content, variables: dict[str, Any], key: str, wanted: Wan
         return len(shape) == 3 if wanted == "squares" and shape[2:] else shape == shape[:1] * 2
 
     fitting = [name for name, array in arrays.items() if fits(array)]
+    if len(fitting) == 2 and (pair := parts.named_parts(fitting)):
+        real, imaginary = (arrays[fitting[i]] for i in pair)
+        if _shape(real) == _shape(imaginary) and type(real) is type(imaginary):
+            return parts.combined(real, imaginary)
     return arrays[choose(None, fitting or arrays, content.name, "array")]
 
 

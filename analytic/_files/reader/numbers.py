@@ -17,7 +17,7 @@ NUMBER = re.compile(rf"[+-]?{_UNSIGNED}", re.ASCII)
 NOT_FINITE = re.compile(
     r"[+-]?(?:[qs]?nan[qs\d]*+(?:\(\w*+\))?|inf(?:inity)?|∞|1\.#\w++|\*++|#++|indeterminate"
     r"|complexinfinity|(?:over|under)flow\[\]|<?n/?a>?|null|none|missing|err:\d++"
-    r"|#[¡¿]?[\w/]++[!?]?)",
+    r"|undef(?:ined)?|#[¡¿]?[\w/]++[!?]?)",
     re.IGNORECASE,
 )
 _PRECISION_MARK = re.compile(r"`++[\d.]*+")
@@ -25,8 +25,11 @@ _EXPONENT_MARK = re.compile(r"(?<=[\d.])(?:\*\^|[dqf]|\s*+[*×]\s*+10\^)(?=[+-]?
 # Fortran drops the letter of an exponent that has three digits.
 _BARE_EXPONENT = re.compile(r"([+-]?\d*+\.\d*+)([+-]\d{3,4})")
 _HEXADECIMAL = re.compile(r"[+-]?0x[01](?:\.[\da-f]{1,13})?p[+-]?\d{1,3}")
+# NumPy's repr of a number.
+_TYPED = re.compile(r"np\.[a-z]++\d*+\(([^()]++)\)")
 _PAIR = re.compile(r"\(([^(),]++),([^(),]++)\)|complex\[([^,]++),([^,\]]++)\]")
 _SIGNED_TERM = re.compile(r"(?<=[\d.ij)])(?=[+-])")
+_UNIT_FIRST = re.compile(r"(?<![^+-])(?:im|i|j)\*([\d.][-+\d.e]*+)$")
 # Such as 0.5im, I, 0.5*I, I/2, (-1/2)*I or (3*I)/2.
 _IMAGINARY = re.compile(r"([+-]?)\(?([^()ij*]*+)\)?\*?(?:im|i|j)\)?(/\d++)?")
 
@@ -41,6 +44,7 @@ def normalised(cell: str, decimal_comma: bool) -> str:
 
 def _respelled(cell: str, decimal_comma: bool) -> str:
     text = cell.replace("−", "-").replace("–", "-").replace("//", "/").lower()
+    text = typed[1] if (typed := _TYPED.fullmatch(text)) else text
     if _HEXADECIMAL.fullmatch(text):
         return repr(float.fromhex(text))
     text = _PRECISION_MARK.sub("", text.replace(",", ".") if decimal_comma else text)
@@ -71,7 +75,8 @@ def complex_pieces(cell: str, decimal_comma: bool) -> tuple[str, str] | None:
         return (x, y) if x and y else None
     if re.search(r"[\d.]\s++[\d.]", cell):
         return None
-    text = "".join(_respelled(cell, decimal_comma).split())
+    text = "".join(_respelled(cell, decimal_comma).split()).replace("+-", "-")
+    text = _UNIT_FIRST.sub(r"\1j", text)
     *first, last = _SIGNED_TERM.split(text[1:-1] if re.fullmatch(r"\(.*\)", text) else text, 1)
     if not (match := _IMAGINARY.fullmatch(last)):
         return None
@@ -88,7 +93,11 @@ def complex_text(cell: str, decimal_comma: bool, place: str) -> str:
             f"got {quoted(cell)}"
         )
     x, y = pieces
-    return f"{x or 0}{'+' * (y[0] not in '+-')}{y}j" if y else x
+    return joined_parts(x or "0", y) if y else x
+
+
+def joined_parts(real: str, imaginary: str) -> str:
+    return f"{real}{'+' * (imaginary[:1] not in '+-')}{imaginary}j"
 
 
 def decimal_comma(rows: Iterable[tuple[int, Sequence[str]]], name: str) -> bool:

@@ -15,7 +15,8 @@ MAX_UNPACKED = 256 * 10**6
 
 # The first bytes of each kind of compressed file, and the module that opens it.
 _STREAMS = {b"\x1f\x8b": "gzip", b"BZh": "bz2", b"\xfd7zXZ\0": "lzma"}
-SUFFIXES = (".gz", ".bz2", ".xz")
+ZIP = b"PK\x03\x04"
+SUFFIXES = (".gz", ".bz2", ".xz", ".zip")
 
 
 @contextmanager
@@ -49,6 +50,13 @@ def require_unpackable(size: int, name: str) -> None:
 
 
 def unpacked(data: bytes, name: str) -> bytes:
+    """A zip archive of one file, as pandas writes it, is that file."""
+    inside = members(data, name) if data.startswith(ZIP) else []
+    if len(inside) == 1 and not inside[0].endswith(".npy"):
+        import zipfile
+
+        with loading(name, "a zip archive"), zipfile.ZipFile(io.BytesIO(data)) as archive:
+            return archive.read(inside[0])
     module = next((module for mark, module in _STREAMS.items() if data.startswith(mark)), None)
     if module is None:
         return data

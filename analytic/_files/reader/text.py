@@ -16,14 +16,20 @@ _TRAILING_COMMENT = re.compile(r"\s(?:#(?![A-Z/0]++[!?]|N/A|##++\s*+(?:$|[-\d#])
 _SHEET_ERROR = re.compile(
     r"""["']?#(?:(N/A|[¡¿]?[^\Wa-z][^\s,;a-z!?]*+[!?])|[A-Z_]{2,}+|#*+)["']?"""
 )
-# Excel's choice of a separator, a rule under a header, or the fence of Markdown's code.
-_RULE = re.compile(r'"?sep=.+|(?!-(?:\s++-)++$)[-=+|:\s]{3,}|```\w*')
+# Excel's choice of a separator, a rule under a header, Markdown's fence, or Grace's end of a set.
+_RULE = re.compile(r'"?sep=.+|(?!-(?:\s++-)++$)[-=+|:\s]{3,}|```\w*|&')
 _ODD_BLANKS = str.maketrans("\u00a0\u2007\u2009\u202f\f", "     ", "\u200b")
 _STARTS_NUMBER = re.compile(r"""[\s"'{\[(|;,]*+[+\-−]?\.?\d""")
 # A tuple, with tuples within it as deep as a file's labels go.
 _TUPLE = reduce(lambda inner, _: rf"[(\[](?:'[^']*'|[^()\[\]]|{inner})*+[)\]]", range(8), "(?!)")
 _ONE_CELL = re.compile(rf"""(?<![^\s,;|])(?:'[^']*'|"(?:[^"]|"")*+"|{_TUPLE})(?![^\s,;|])""")
 _BRACKETED_ROW = re.compile(r"\s*+[{\[]++([^{}\[\]]*+)[}\]]++[,;]?\s*+")
+# A tuple of two could be Fortran's complex number.
+_TUPLE_ROW = re.compile(r"\(((?:[^(),]++,){2,}+[^(),]++)\),?")
+# Such as 1 + 2im or 1 - 2 I, whose blanks part no cells.
+_SPACED_COMPLEX = re.compile(
+    r"(?<=[\d.]) ++([+-]) ++([\d.]++(?:[eE][+-]?\d++)?)(?: (?=I)|\*)?(im|i|j|I)\b"
+)
 # Stands for a cell that must not be split. It is not a character of any text.
 _HELD = "\uffff"
 # So many lines, spread over the file, decide its separator.
@@ -52,7 +58,7 @@ def lines_of(text: str, labels: Labels = None) -> list[Line]:
         elif line.strip(' \t,;"{}[]|') and not _RULE.fullmatch(line):
             if comment := _TRAILING_COMMENT.search(line, len(line) - len(start)):
                 line = line[: comment.start()].rstrip(" ")
-            lines.append(Line(number, line, False))
+            lines.append(Line(number, _SPACED_COMPLEX.sub(r"\1\2\3", line), False))
     return lines
 
 
@@ -113,7 +119,8 @@ def unbracketed(text: str) -> str:
 def cells_of(text: str, delimiter: str | None, labels: Labels = None) -> list[str]:
     """With `labels`, a tuple or quoted text is one cell, and a label keeps its own quotes."""
     if labels is None:
-        return list(map(_unquoted, _split(unbracketed(text), delimiter)))
+        text = match[1] if (match := _TUPLE_ROW.fullmatch(text)) else unbracketed(text)
+        return list(map(_unquoted, _split(text, delimiter)))
     cells = split_around(unbracketed(text), delimiter, _ONE_CELL)
     return [cell if labels(cell) else _unquoted(cell) for cell in cells]
 

@@ -15,7 +15,7 @@ from ..._core.limits import MAX_POINTS
 from ..labels import Naming, spelled
 from .header import Columns, rows_under
 from .names import Names
-from .rows import Parsed, Row, RowMaker, value_text
+from .rows import Parsed, Row, RowMaker, value_parts
 
 
 def as_array(values: Any, name: str) -> Array:
@@ -80,7 +80,7 @@ def on_grid(array: Array, names: Names, name: str) -> Parsed:
             f"{name} has shape {array.shape}, but the grid of ({', '.join(axes)}) has shape {shape}"
         )
     cells = zip(places(array.shape), points, exact_values(array), strict=True)
-    rows = [Row(at, dict(zip(axes, x, strict=True)), value_text(y, at)) for at, x, y in cells]
+    rows = [Row(at, dict(zip(axes, x, strict=True)), *value_parts(y, at)) for at, x, y in cells]
     return Parsed(rows, [], on_grid=True)
 
 

@@ -51,10 +51,9 @@ class Blocks:
         return InputError(f"line {line.number} of {self.name}: {fault}")
 
     def _is_readable(self, cells: list[str]) -> bool:
-        used = (*self.columns.coordinates, *self.columns.values)
         if len(cells) < len(self.columns.cells):
             return False
-        return is_whole_row([cells[i] for i in used], self.names.labels)
+        return is_whole_row([cells[i] for i in self.columns.used], self.names.labels)
 
     def _repeats_header(self, line: Line) -> bool:
         return self.header is not None and line.text == self.header.line.text

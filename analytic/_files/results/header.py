@@ -10,7 +10,8 @@ from typing import NamedTuple
 from ..._core.errors import InputError
 from ..._core.exact import quoted, whole
 from ..._core.spelling import suggestion
-from ..reader.numbers import is_number, is_value, normalised
+from ..reader.numbers import is_number, is_value, joined_parts, normalised
+from ..reader.parts import named_parts
 from ..reader.text import split_around, unbracketed
 from .names import LONGEST_NAME, Names
 from .rows import Row, RowMaker
@@ -21,7 +22,9 @@ _WHOLE = re.compile(
     r""""(?:[^"]|"")*+"|(?<![^\s,;|])'[^']*+'|\([^()]*+\)|\[[^\[\]]*+\]"""
     r"|(?<=\w) (?=[(\[](?:1/)?[^\W\d])|(?<=\w) ?= ?"
 )
-_PREFIX = re.compile(r"(?i)^(?:columns?|fields|variables)\s?[:=]\s*+")
+_PREFIX = re.compile(r"(?i)^(?:(?:columns?|fields|variables)\s?[:=]|! fields )\s*+")
+# A column's number, where a blank parts it from the name.
+_NUMBERING = re.compile(r"(?<!\S)(?:[(\[]\d++[)\]]|\d++[:)]) ++(?=[^\W\d])")
 # The place in a name such as P(3), P(m=3,t), P[3], P_3, site 3 or t=0.5.
 _PLACED = re.compile(
     r"(?P<stem>[^\W\d_]+(?:_[^\W\d_]+)?)(?:[_ ]|\s?=\s?)?(?P<open>[(\[{])?(?:(?:t|m),\s?)?"
@@ -34,13 +37,20 @@ class Columns(NamedTuple):
     """`coordinates` maps a column's index to its name.
 
     `values` maps the index of each column of values to what its name adds to the row's
-    coordinates: nothing, or in a wide table one such as {"site": "3"}.
+    coordinates: nothing, or in a wide table one such as {"site": "3"}. The column
+    `imaginary` holds the other part of a complex value.
     """
 
     cells: list[str]
     coordinates: dict[int, str]
     values: dict[int, dict[str, str]]
     notes: tuple[str, ...] = ()
+    imaginary: int | None = None
+
+    @property
+    def used(self) -> list[int]:
+        """The columns that are read."""
+        return [*self.coordinates, *self.values, *filter(None, [self.imaginary])]
 
     @property
     def given(self) -> set[str]:
@@ -48,7 +58,7 @@ class Columns(NamedTuple):
 
     @property
     def ignored(self) -> list[str]:
-        used = self.coordinates.keys() | self.values.keys()
+        used = set(self.used)
         return [cell for i, cell in enumerate(self.cells) if cell and i not in used]
 
     @property
@@ -57,7 +67,9 @@ class Columns(NamedTuple):
 
 
 def header_cells(text: str, delimiter: str | None) -> list[str]:
-    cells = split_around(unbracketed(_PREFIX.sub("", text)), delimiter, _WHOLE)
+    text = _PREFIX.sub("", text)
+    text = _NUMBERING.sub("", text) if _NUMBERING.match(text) else text
+    cells = split_around(unbracketed(text), delimiter, _WHOLE)
     while len(cells) > 1 and not cells[-1]:
         cells.pop()
     return cells
@@ -126,7 +138,12 @@ def from_names(cells: list[str], names: Names, across: str | None = None) -> Col
             return wide
         return Columns(cells, coordinates, {})
     left = [cell for cell, name in zip(cells, found, strict=True) if not name and cell != "_"]
-    if len(results := names.results(left)) != 1 or any(map(is_number, left)):
+    results = names.results(left)
+    if len(results) == 2 and named_parts(results) == (0, 1):
+        real, imaginary = results
+        note = f"the columns {quoted(real)} and {quoted(imaginary)} were read as the value"
+        return Columns(cells, coordinates, {cells.index(real): {}}, (note,), cells.index(imaginary))
+    if len(results) != 1 or any(map(is_number, left)):
         return Columns(cells, coordinates, {})
     note = f"the column {quoted(results[0])} was read as the value"
     return Columns(cells, coordinates, {cells.index(results[0]): {}}, (note,))
@@ -162,4 +179,7 @@ def rows_under(
 ) -> list[Row]:
     """One row, or in a wide table one for each column of values. `block` gives more coordinates."""
     point = block | {name: cells[i] for i, name in columns.coordinates.items()}
+    if columns.imaginary:
+        value = joined_parts(cells[min(columns.values)] or "nan", cells[columns.imaginary] or "nan")
+        return [make(place, point, value)]
     return [make(place, point | more, cells[i]) for i, more in columns.values.items()]

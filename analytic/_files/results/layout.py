@@ -8,12 +8,13 @@ from collections import Counter
 from typing import NamedTuple, TypeAlias
 
 from ..._core.errors import InputError
+from ..._core.exact import quoted
 from ..labels import spelled
-from ..reader.numbers import is_value
+from ..reader.numbers import complex_pieces, is_value
 from ..reader.text import Labels, Line
 from .header import Columns, checked, from_names, header_cells
 from .names import Names
-from .prose import assignments, is_one_assignment, numbers_in
+from .prose import assignments, is_name_and_number, is_one_assignment, numbers_in
 
 # Each line with its cells; a comment has none.
 Split: TypeAlias = list[tuple[Line, list[str]]]
@@ -35,8 +36,13 @@ def is_whole_row(cells: list[str], labels: Labels) -> bool:
     def is_site(cell: str) -> bool:
         return labels is not None and (labels(cell) or bool(re.match(r"[(\[][-+ ]*+\d", cell)))
 
-    fitting = all(not cell or is_value(cell) or is_site(cell) for cell in cells)
-    return fitting and any(map(is_value, cells)) and bool(cells[0])
+    def is_entry(cell: str) -> bool:
+        if is_value(cell):
+            return True
+        return not is_site(cell) and bool(re.search(r"\d", cell) and complex_pieces(cell, False))
+
+    fitting = all(not cell or is_entry(cell) or is_site(cell) for cell in cells)
+    return fitting and any(map(is_entry, cells)) and bool(cells[0])
 
 
 def is_continued(line: Line) -> bool:
@@ -57,7 +63,7 @@ def usual_width(lines: Split, labels: Labels) -> int | None:
 
 def as_header(line: Line, delimiter: str | None, names: Names, width: int | None) -> Header | None:
     """The line, if it names columns, split in the way that makes the most sense of it."""
-    separators = dict.fromkeys((delimiter, None, ",", ";"))
+    separators = dict.fromkeys((delimiter, None, ",", ";", "|"))
     ways = [from_names(header_cells(line.text, x) or [""], names) for x in separators]
     best = max(ways, key=lambda columns: _rank(columns, width))
     return Header(line, best) if _rank(best, width) >= 1 else None
@@ -83,11 +89,17 @@ def find_header(lines: Split, delimiter: str | None, names: Names) -> Header | N
     distinct = sorted({line.text: line for line in above[::-1]}.values())
     searched = {*distinct[:_SEARCHED], *distinct[-_SEARCHED:]}
     headers = filter(None, (as_header(line, delimiter, names, width) for line in searched))
-    return max(
-        headers,
-        key=lambda x: (_rank(x.columns, width), not x.line.commented, x.line.number),
-        default=None,
-    )
+
+    def merit(header: Header) -> tuple[float, bool, int]:
+        """A line such as "time 1" is more often a block's heading than a header for one site."""
+        line, columns = header
+        return (
+            _rank(columns, width) - is_name_and_number(line.text),
+            not line.commented,
+            line.number,
+        )
+
+    return max(headers, key=merit, default=None)
 
 
 def with_index(header: Header, lines: Split, width: int | None) -> Header:
@@ -101,7 +113,8 @@ def with_index(header: Header, lines: Split, width: int | None) -> Header:
     coordinates = {i + 1: name for i, name in columns.coordinates.items()}
     values = {i + 1: place for i, place in columns.values.items()}
     notes = (*columns.notes, "the first column was read as the rows' numbers")
-    return Header(header.line, Columns(["", *columns.cells], coordinates, values, notes))
+    imaginary = columns.imaginary and columns.imaginary + 1
+    return Header(header.line, Columns(["", *columns.cells], coordinates, values, notes, imaginary))
 
 
 def agrees(header: Header, columns: Columns) -> bool:
@@ -110,35 +123,53 @@ def agrees(header: Header, columns: Columns) -> bool:
     return same or header.line.commented or not any(numbers_in(header.line.text))
 
 
+def _only_assignments(line: Line) -> list[tuple[str, str]]:
+    pairs, rest = ([], "") if line.commented else assignments(line.text)
+    return [] if rest.strip(" \t,;|") else pairs
+
+
 def labelled(lines: Split, names: Names, name: str) -> tuple[Split, Columns] | None:
     """Rows such as "t= 1.0 m= 0 P= 0.25", with the numbers as their cells."""
-    columns, keys, result = None, None, []
+    found = {line: pairs for line, _ in lines if (pairs := _only_assignments(line))}
+    first = next((x for x in found if any(names.is_result(key) for key, _ in found[x])), None)
+    if first is None:
+        return None
+    keys = [key for key, _ in found[first]]
+    columns = checked(from_names(keys, names), f"line {first.number} of {name}")
+    opening = re.split("(?<=[=:])", first.text.lstrip(), maxsplit=1)[0]
+    result = []
     for line, cells in lines:
-        pairs, rest = ([], "") if line.commented else assignments(line.text)
-        if pairs and not rest.strip(" \t,;|"):
-            own = [key for key, _ in pairs]
-            if columns is None and any(map(names.is_result, own)):
-                columns, keys = (
-                    checked(from_names(own, names), f"line {line.number} of {name}"),
-                    own,
-                )
-            cells = [cell for _, cell in pairs] if own == keys else cells
-        result.append((line, cells))
-    return (result, columns) if columns else None
+        pairs = found.get(line, [])
+        is_row = [key for key, _ in pairs] == keys
+        if not (is_row or line.commented) and line.text.lstrip().startswith(opening):
+            raise InputError(
+                f"line {line.number} of {name}: {quoted(line.text)} starts like a row, but does "
+                f"not give {', '.join(keys)}; if it is no row, put # before it"
+            )
+        result.append((line, [cell for _, cell in pairs] if is_row else cells))
+    return result, columns
+
+
+def _over(names: Names, across: str, start: int) -> dict[int, dict[str, str]]:
+    """A column for each value of a stated axis."""
+    return {i: {across: spelled(x)} for i, x in enumerate(names.axes[across], start)}
 
 
 def from_grid(width: int | None, names: Names, place: str) -> Columns:
-    """Bare values, in one column or as a block over the stated axes."""
+    """Bare values, in one column or as a block over the stated axes, perhaps after their times."""
     lengths = {name: len(axis) for name, axis in names.axes.items()}
     note = (f"there is no header, so the numbers were read as values over {', '.join(lengths)}",)
     if width == 1 and (lengths or not names.open):
         return Columns([""], {}, {0: {}}, note * bool(lengths))
     for name in reversed(lengths):
         if lengths[name] == width:
-            places = {i: {name: spelled(x)} for i, x in enumerate(names.axes[name])}
-            return Columns([""] * lengths[name], {}, places, note)
+            return Columns([""] * lengths[name], {}, _over(names, name, 0), note)
     if lengths and width == math.prod(lengths.values()):
         return Columns([""] * width, {}, {i: {} for i in range(width)}, note)
+    if width and len(names.open) == 2 and lengths.get(names.open[1]) == width - 1:
+        down, across = names.open
+        note = (f"there is no header, so the first column was read as the {down}",)
+        return Columns([""] * width, {0: down}, _over(names, across, 1), note)
     raise InputError(
         f"{place}: the numbers have no header that names their columns; add one, or give columns "
         "(--columns time,site,value, or time,-5:5 with a column for each site)"

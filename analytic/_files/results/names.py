@@ -42,6 +42,8 @@ _GUESSES = {
     "attempt": ("n", "k"),
     "order": ("n", "k"),
 }
+# A unit or a kind after a name, as in t/J, time_ns or site_index.
+_SUFFIX = re.compile(r"/.*|_(?:[mµunpf]?s|sec|index|idx|id|number)$")
 # Symbols for a result, such as P, P_m(t), <x^2> or |psi|^2.
 _RESULT = re.compile(
     r"(?:p|pbar|s|f|rho|ρ)(?:_\w+)?|prob\w*|occ\w*|pop\w*|result|[|<⟨].*[>⟩2²]", re.IGNORECASE
@@ -93,7 +95,7 @@ class Names:
 
     def rank(self, name: str) -> tuple[int, str]:
         """A key that sorts axes as in the model's own results: parameters first, sites last."""
-        order = list(COORDINATES)
+        order = [*COORDINATES, "operator"]
         base = "site" if name.startswith("site_") else name
         return order.index(base) if base in order else -1, name
 
@@ -106,7 +108,9 @@ class Names:
         ]
 
     def guess(self, cell: str, missing: Collection[str]) -> str | None:
-        return next((name for name in missing if stem(cell) in _GUESSES.get(name, ())), None)
+        bare = _SUFFIX.sub("", stem(cell))
+        meant = self.meaning(bare) if bare != stem(cell) else None
+        return next((x for x in missing if x == meant or bare in _GUESSES.get(x, ())), None)
 
     def coordinates(self, cells: Sequence[str]) -> list[str | None]:
         """The meaning of each of a file's names, where it is certain or nothing else could fit."""

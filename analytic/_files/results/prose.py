@@ -26,9 +26,10 @@ _WORD = re.compile(r"[^\W\d_]{3}")
 _STARTS_AS_ROW = re.compile(r"""[\s"'{\[(|;,]*+[-+−]?(?:\d*+\.\d|\d++(?:[\s,;|*#"]|$))""")
 _OVERFLOW = re.compile(r"\d[\s,;]*+\*{3}|\*{3}[\s,;]*+\d")
 _TIMING = re.compile(r"\b(?:elapsed|cpu|wall|runtime|took|(?:total|run) time)\b", re.IGNORECASE)
-# What Julia's @time and the shell's time print, and a banner between stars.
+# What Julia's @time and the shell's time print, a count of rows, and a banner between stars.
 _NEVER_ROWS = re.compile(
     r"[\d.]++ seconds\b.*|(?:real|user|sys)\s++\d++m[\d.,]++s|\*++ ?[A-Za-z]{3}[A-Za-z .!]*+\*++"
+    r"|\d++ (?:rows|lines|points|steps|values) [a-z]{3}[A-Za-z .]*+"
 )
 # A single word could be all that is left of a row, unless it says that the run is over.
 _LAST_WORD = re.compile(
@@ -37,7 +38,9 @@ _LAST_WORD = re.compile(
     re.IGNORECASE,
 )
 _FAILURE = re.compile(
-    r"^\W*+error|\bfault|abort|killed|traceback|fail(?:ed|ure)\b|fatal|not conver|runtime error",
+    r"^\W*+error|\bfault|abort|killed|traceback|fail(?:ed|ure)\b|fatal|not conver|runtime error"
+    r"|severe|cancelled|time limit|out of memory|bus error|point exception\b|interrupted\b"
+    r"|error (?:stop|termination)|\bsig(?:segv|fpe|bus|ill|int|term|kill)\b",
     re.IGNORECASE,
 )
 
@@ -69,7 +72,11 @@ def numbers_in(text: str) -> list[bool]:
 
 def is_only_heading(text: str) -> bool:
     pairs, rest = assignments(text)
-    return bool(pairs and not rest.strip(' \t",;')) or bool(_NAME_AND_NUMBER.fullmatch(text))
+    return bool(pairs and not rest.strip(' \t",;')) or is_name_and_number(text)
+
+
+def is_name_and_number(text: str) -> bool:
+    return bool(_NAME_AND_NUMBER.fullmatch(text))
 
 
 def is_one_assignment(text: str) -> bool:
@@ -93,7 +100,7 @@ class Judge:
         self, columns: Columns, names: Names, delimiter: str | None, starts: Collection[str]
     ) -> None:
         self.columns, self.names, self.delimiter, self.starts = columns, names, delimiter, starts
-        self.used = columns.coordinates.keys() | columns.values.keys()
+        self.used = set(columns.used)
         self.labels: Labels = names.naming.knows if names.naming.nodes else None
 
     def is_title(self, text: str, cells: Sequence[str]) -> bool:
@@ -111,6 +118,9 @@ class Judge:
         first = cells[0] if cells else ""
         is_label = self.labels is not None and self.labels(first)
         if is_label or first in self.starts or _STARTS_AS_ROW.match(text):
+            return False
+        # One mark in every column, such as ? or -, stands for values that are lacking.
+        if len(cells) == len(self.columns.cells) > 1 == len(set(cells)):
             return False
         numbers = numbers_in(text)
         run = "1" * max(len(self.used) - 1, 2)

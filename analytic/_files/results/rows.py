@@ -16,14 +16,19 @@ from ..reader.numbers import NOT_FINITE, NUMBER, complex_pieces
 
 # A fraction is written out to so many places, which leaves every digit that can be checked.
 _PLACES = MAX_DIGITS + 400
+_COMPLEX_NAN = re.compile(r"(?i)(?=.*(?:nan|inf))[-+\d.,()e naifjm]++")
 
 
 class Row(NamedTuple):
-    """`value` is the text of a number, or "nan", "inf" or "-inf". `place` names the row."""
+    """`value` is the text of a real number, or "nan", "inf" or "-inf". `place` names the row.
+
+    `imaginary` is the text of the value's imaginary part, unless that is zero.
+    """
 
     place: str
     point: dict[str, Coordinate]
     value: str
+    imaginary: str = ""
 
 
 class Parsed(NamedTuple):
@@ -37,23 +42,36 @@ class Parsed(NamedTuple):
     on_grid: bool = False
 
 
-def value_text(cell: str, place: str) -> str:
-    if NUMBER.fullmatch(cell.lower()):
-        return cell.lower()
-    if re.fullmatch(r"(?i)[+-]?(?:inf\w*|∞)", cell):
-        return "-" * cell.startswith("-") + "inf"
-    if not cell or NOT_FINITE.fullmatch(cell):
-        return "nan"
-    if (pieces := complex_pieces(cell, False)) is None:
-        raise InputError(f"{place}: the value {quoted(cell)} is not a number")
-    real, imaginary = pieces
-    if imaginary and unbounded(imaginary, place):
-        raise InputError(f"{place}: the value {quoted(cell)} is complex; give its real part")
-    if "/" not in real:
-        return real or "0"
-    ratio = unbounded(real, f"{place}: the value")
+def _decimal(text: str, place: str) -> str:
+    if "/" not in text:
+        return text or "0"
+    ratio = unbounded(text, f"{place}: the value")
     figures = str(ratio.numerator * 10**_PLACES // ratio.denominator)
     return f"{figures.rstrip('0') or 0}e{len(figures) - len(figures.rstrip('0')) - _PLACES}"
+
+
+def _is_zero(text: str) -> bool:
+    return not text.partition("e")[0].strip("+-0.")
+
+
+def value_parts(cell: str, place: str) -> tuple[str, str]:
+    """The `value` and the `imaginary` part of a row."""
+    if NUMBER.fullmatch(cell.lower()):
+        return cell.lower(), ""
+    if re.fullmatch(r"(?i)[+-]?(?:inf\w*|∞)", cell):
+        return "-" * cell.startswith("-") + "inf", ""
+    if not cell or NOT_FINITE.fullmatch(cell) or _COMPLEX_NAN.fullmatch(cell):
+        return "nan", ""
+    if (pieces := complex_pieces(cell, False)) is None:
+        raise InputError(f"{place}: the value {quoted(cell)} is not a number")
+    real, imaginary = (_decimal(piece, place) for piece in pieces)
+    return real, "" if _is_zero(imaginary) else imaginary
+
+
+def _real_part(cell: str) -> str:
+    """In an array of complex numbers, the coordinates are complex too."""
+    pieces = complex_pieces(cell, False)
+    return pieces[0] if pieces and pieces[0] and pieces[1] and _is_zero(pieces[1]) else cell
 
 
 class RowMaker:
@@ -68,15 +86,15 @@ class RowMaker:
             self._known[name, cell] = (
                 self.naming.read(cell, name)
                 if self.naming.covers(name)
-                else Fraction(COORDINATES.get(name, exact)(cell, name))
+                else Fraction(COORDINATES.get(name, exact)(_real_part(cell), name))
             )
         return self._known[name, cell]
 
     def __call__(self, place: str, cells: Mapping[str, str], value: str) -> Row:
         where = f"{place} of {self.name}"
-        text = value_text(value, where)
+        parts = value_parts(value, where)
         try:
             joined = self.naming.joined(cells) if self.naming.axes > 1 else cells
-            return Row(place, {key: self._coordinate(key, x) for key, x in joined.items()}, text)
+            return Row(place, {key: self._coordinate(key, x) for key, x in joined.items()}, *parts)
         except InputError as error:
             raise type(error)(f"{where}: {error}") from None

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from ..._core.errors import InputError
@@ -13,6 +13,7 @@ from ..._core.spelling import suggestion
 from ..reader import brackets
 from ..reader.content import Content, choose
 from ..reader.numbers import is_value, normalised
+from ..reader.records import by_key
 from . import arrays
 from .arrays import as_array, cell_text
 from .header import checked, from_names, from_user
@@ -59,6 +60,8 @@ def from_memory(values: Any, names: Names, columns: Sequence[str] | None) -> Par
         return _from_xarray(values, names, name)
     if hasattr(values, "reset_index") and hasattr(values, "iloc") and not columns:
         return _from_pandas(values, names, name)
+    if isinstance(values, list | tuple) and values and isinstance(values[0], Mapping):
+        values = by_key(values, name)
     if isinstance(values, Mapping):
         return _from_named({str(key): x for key, x in values.items()}, None, names, columns, name)
     return _from_array(as_array(values, name), names, columns, name)
@@ -88,6 +91,33 @@ def _renamed(columns: Sequence[str], variables: Mapping[str, Any], names: Names)
     return meanings
 
 
+def _in_group(variables: Mapping[str, Any], group: str) -> dict[str, Any]:
+    """Those within a group of HDF5 or a structure."""
+    return {key: x for key, x in variables.items() if key.startswith((f"{group}/", f"{group}."))}
+
+
+def _short(key: str) -> str:
+    """A variable's name without its group."""
+    return re.split("[/.]", key)[-1]
+
+
+def _beside(chosen: str | None, keys: Iterable[str]) -> list[str]:
+    """In a file with groups, the value's coordinates lie beside it or above it."""
+    return [x for x in keys if not chosen or chosen.startswith(x.removesuffix(_short(x)))]
+
+
+def _likely_values(
+    variables: Mapping[str, Array], meanings: Mapping[str, str], names: Names
+) -> list[str]:
+    """Those that are named as the value, or else the likeliest of those that mean nothing."""
+    if named := [key for key, meaning in meanings.items() if meaning == "value"]:
+        return named
+    left = [key for key in variables if key not in meanings]
+    left = [key for key in left if variables[key].size > 1] or left
+    likely = names.results(list(map(_short, left)))
+    return [key for key in left if _short(key) in likely] or list(variables)
+
+
 def _from_named(
     given: Mapping[str, Any],
     chosen: str | None,
@@ -96,31 +126,24 @@ def _from_named(
     name: str,
 ) -> Parsed:
     """The value is the variable that is `chosen`, or named so, or the only one that can be."""
+    if chosen and chosen not in given and (group := _in_group(given, chosen.strip("/"))):
+        given, chosen = group, None
     variables = {key: as_array(x, name) for key, x in given.items() if x is not None}
     if chosen is not None:
         chosen = choose(chosen, variables, name, "array")
-    if columns and list(variables) == [f"arr_{i}" for i in range(len(columns))]:
+    columns = columns or ()
+    if columns and not all(x.partition("=")[2] in variables for x in columns):
+        if list(variables) != [f"arr_{i}" for i in range(len(columns))]:
+            tables = [key for key, x in variables.items() if x.size > 1] or list(variables)
+            table = variables[chosen or choose(None, tables, name, "array")]
+            return _from_array(table, names, columns, name)
         # numpy.savez numbers the arrays that are given without names.
         columns = [f"{x}={key}" for x, key in zip(columns, variables, strict=True) if x != "_"]
-    renames = bool(columns) and all(x.partition("=")[2] in variables for x in columns or ())
-    if columns and not renames:
-        tables = [key for key, x in variables.items() if x.size > 1] or list(variables)
-        return _from_array(
-            variables[chosen or choose(None, tables, name, "array")], names, columns, name
-        )
-    # In a file with groups, the value's coordinates lie beside it or above it.
-    group = re.sub(r"[^/.]*$", "", chosen or "")
-    keys = [x for x in variables if not chosen or group.startswith(re.sub(r"[^/.]*$", "", x))]
-    short = {key: re.split("[/.]", key)[-1] for key in keys}
-    found = dict(zip(keys, names.coordinates(list(short.values())), strict=True))
-    renamed = _renamed(columns or (), variables, names)
+    keys = _beside(chosen, variables)
+    found = dict(zip(keys, names.coordinates(list(map(_short, keys))), strict=True))
+    renamed = _renamed(columns, variables, names)
     meanings = {k: x for k, x in found.items() if x and x not in renamed.values()} | renamed
-    named = [key for key, meaning in meanings.items() if meaning == "value"]
-    left = [key for key in keys if key not in meanings]
-    left = [key for key in left if variables[key].size > 1] or left
-    likely = names.results([short[key] for key in left])
-    named = named or [key for key in left if short[key] in likely] or keys
-    value = chosen or choose(None, named, name, "array")
+    value = chosen or choose(None, _likely_values(variables, meanings, names), name, "array")
     meanings = {k: x for k, x in meanings.items() if x != "value" and k != value}
     unused = [key for key in given if key != value and key not in meanings]
     notes = [f"{quoted(value)} was read as the value, and {quoted(unused)} ignored"] * bool(unused)

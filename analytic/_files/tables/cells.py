@@ -10,18 +10,15 @@ from flint import acb
 from ..._core.balls import Ball, to_text
 from ..._core.lazy import mpmath
 from ..._core.printing import trusted_text
+from ..reader.numbers import joined_parts
 
 # The sign between the two parts, as against that of an exponent.
 _BETWEEN = re.compile(r"(?<=\d)(?=[+-])")
 
 
-def _joined(real: str, imaginary: str) -> str:
-    return f"{real}{'' if imaginary.startswith('-') else '+'}{imaginary}j"
-
-
 def float_cell(value: complex, error: float) -> str:
     if isinstance(value, complex):
-        return _joined(trusted_text(value.real, error), trusted_text(value.imag, error))
+        return joined_parts(trusted_text(value.real, error), trusted_text(value.imag, error))
     return trusted_text(value, error)
 
 
@@ -33,7 +30,9 @@ def ball_cell(value: Ball, digits: int) -> str:
     powers = [_power_of_ten(part) for part in parts]
     last = max((power for power in powers if power is not None), default=0) - digits
     counts = [0 if power is None else power - last for power in powers]
-    return _joined(*(to_text(x, n) if n > 0 else "0" for x, n in zip(parts, counts, strict=True)))
+    return joined_parts(
+        *(to_text(x, n) if n > 0 else "0" for x, n in zip(parts, counts, strict=True))
+    )
 
 
 def _power_of_ten(value: Ball) -> int | None:

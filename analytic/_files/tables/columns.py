@@ -88,10 +88,7 @@ def _same(found: str, expected: str) -> bool:
 
 def read_values(text: str, layout: Layout, path: PathLike) -> list[str]:
     """The value of each of `layout.rows()`. Every line must lie where the axes say."""
-    *whole_lines, rest = text.split("\n")
-    if rest.partition("#")[0].strip():
-        raise InputError(f"{path} ends inside its last line; it may be cut")
-    split = (line.partition("#")[0].split() for line in whole_lines)
+    split = (line.partition("#")[0].split() for line in text.split("\n"))
     rows = ((number, cells) for number, cells in enumerate(split, 1) if cells)
     decimal, values = _Decimals(layout), []
     for row, point in zip_longest(rows, layout.rows()):

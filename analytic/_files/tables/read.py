@@ -12,11 +12,12 @@ from ..._model.model import Model
 from ..._model.parameters import parameters
 from ..labels import Naming, spelled
 from ..model_file import from_data
-from ..reader.content import Content, Readable, load, parse_json
+from ..reader.content import Content, Readable, load
+from ..reader.records import parse_json
 from ..results.names import Names
 from ..results.rows import Parsed, Row, RowMaker
 from ..results.text import parse_text
-from . import printed
+from . import ending, printed
 from .columns import is_columns, read_values
 from .layout import Layout, grid
 from .metadata import FORMAT, checked, damaged, from_comments
@@ -60,21 +61,6 @@ def _require_grid(rows: Sequence[Row], layout: Layout, name: str) -> None:
         expected[point] -= 1
 
 
-def _require_whole_end(text: str, last: Row, digits: object, name: str, compared: bool) -> None:
-    """Without its line end, a number may have lost digits or its exponent.
-
-    One that starts with "0." has no exponent, and a comparison would find the loss of one.
-    """
-    if text.rstrip(" \t").endswith("\n") or last.place != f"line {text.count(chr(10)) + 1}":
-        return
-    figures = len(last.value.partition("e")[0].replace(".", "").lstrip("-0"))
-    if figures != digits or not (compared or last.value.lstrip("-").startswith("0.")):
-        raise InputError(
-            f"{name} ends inside its last line, so the value {last.value} may be cut; if it is "
-            "whole, add a line end"
-        )
-
-
 def _rows_of(cells: Sequence[Sequence[str]], columns: Sequence[str], make: RowMaker) -> list[Row]:
     return [
         make(f"row {number}", dict(zip(columns[:-1], point, strict=True)), value)
@@ -83,10 +69,14 @@ def _rows_of(cells: Sequence[Sequence[str]], columns: Sequence[str], make: RowMa
 
 
 def rows_in_memory(table: Table) -> list[Row]:
-    name, model = "the table", table.model
-    rows = _rows_of(table.rows, table.columns, RowMaker(Naming(model), name))
+    """The label of an operator becomes its place in the list."""
+    name, model, cells = "the table", table.model, table.rows
+    places = {label: str(place) for place, label in enumerate(table._operators or ())}
+    if table.columns[-2:-1] == ("operator",):
+        cells = tuple((*x[:-2], places.get(x[-2], x[-2]), x[-1]) for x in cells)
+    rows = _rows_of(cells, table.columns, RowMaker(Naming(model), name))
     if "axes" in table.metadata:
-        _require_grid(rows, _layout(table.metadata, model), name)
+        _require_grid(rows[:: len(places) or 1], _layout(table.metadata, model), name)
     return rows
 
 
@@ -101,42 +91,47 @@ def _record(content: Content) -> dict[str, Any] | None:
 
 
 def _parsed(
-    content: Content, metadata: dict[str, Any], model: Model, layout: Layout, compared: bool
-) -> Parsed:
+    content: Content, metadata: dict[str, Any], model: Model, layout: Layout
+) -> tuple[Parsed, bool]:
+    """The rows, and whether the file ends within the last of them."""
     name, text, variables = content.name, content.text, content.variables
     columns, make = [*layout.kinds, "value"], RowMaker(layout.naming, name)
     if variables is not None and "rows" in variables:
         cells = [[str(row[column]) for column in columns] for row in variables["rows"]]
-        return Parsed(_rows_of(cells, columns, make), [])
+        return Parsed(_rows_of(cells, columns, make), []), False
+    open_end = ending.ends_inside_a_row(text)
     if is_columns(metadata):
         values = read_values(text, layout, name)
     elif found := printed.cells_in(content, layout):
         _require_count(metadata, len(found.values), name)
-        values = printed.held(found, layout, name)
+        values, open_end = printed.held(found, layout, name), False
     else:
         names = Names(metadata["quantity"], layout.naming, [*layout.axes, *parameters(model)])
-        parsed = parse_text(text, name, names, None)
-        if parsed.rows:
-            _require_whole_end(text, parsed.rows[-1], metadata["digits"], name, compared)
-        return parsed
+        return parse_text(text, name, names, None), open_end
     pairs = zip(layout.rows(), values, strict=True)
-    return Parsed(_rows_of([[*map(layout.naming.text, x), y] for x, y in pairs], columns, make), [])
+    rows = _rows_of([[*map(layout.naming.text, x), y] for x, y in pairs], columns, make)
+    return Parsed(rows, []), open_end
 
 
-def recorded(content: Content, compared: bool = False) -> Recorded | None:
-    """None if this is not one of our tables. `compared` says that its values will be checked."""
+def recorded(content: Content) -> Recorded | None:
+    """None if this is not one of our tables."""
     if (metadata := _record(content)) is None:
         return None
     try:
         model = from_data(metadata["model"])
         layout = _layout(metadata, model)
-        parsed = _parsed(content, metadata, model, layout, compared)
+        parsed, open_end = _parsed(content, metadata, model, layout)
     except InputError:
         raise
     except (ValueError, KeyError, TypeError, RecursionError):
         raise damaged(content.name) from None
     _require_count(metadata, len(parsed.rows), content.name)
     _require_grid(parsed.rows, layout, content.name)
+    if open_end and not ending.is_whole(parsed.rows[-1], metadata, model):
+        raise InputError(
+            f"{content.name} ends inside its last line, so the value {parsed.rows[-1].value} may "
+            "be cut; if it is whole, add a line end"
+        )
     points = (layout.cells([row.point[axis] for axis in layout.axes]) for row in parsed.rows)
     pairs = zip(points, parsed.rows, strict=True)
     cells = tuple((*map(layout.naming.text, point), row.value) for point, row in pairs)

@@ -129,7 +129,14 @@ def sweep(
         "axes": {key: str(axis) for key, axis in layout.axes.items()},
         "single": single,
     }
-    return _table(models[0], layout, inner, blocks, about | _accuracy(blocks, digits))
+    table = _table(models[0], layout, inner, blocks, about | _accuracy(blocks, digits))
+    if swept.keys() & symbols:
+        object.__setattr__(table, "_symbolic", vary(model, fixed))
+    if "operator" in arguments:
+        listed = arguments["operator"] if operators else [arguments["operator"]]
+        labelled = dict(zip(map(str, operators or [0]), listed, strict=True))
+        object.__setattr__(table, "_operators", labelled)
+    return table
 
 
 def _is_list(values: Any, axis: AnyAxis, naming: Naming) -> bool:

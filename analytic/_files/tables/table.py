@@ -39,6 +39,9 @@ class Table:
     metadata: dict[str, Any]
     # The values before they were cut to their certain digits, where they are known.
     _doubles: Array | None = field(default=None, init=False, compare=False)
+    # What `compare` needs of a sweep: the model with its swept symbols, and operators by label.
+    _symbolic: Model | None = field(default=None, init=False, compare=False)
+    _operators: dict[str, Any] | None = field(default=None, init=False, compare=False)
 
     def column(self, name: str) -> list[str]:
         """The cells under the column of this `name`."""

@@ -67,6 +67,15 @@ TEXTS = [
     (H, MARKET + "coordinate complex hermitian\n% c\n2 2 2\n1 1 5D-1 0\n2 1 +1.25 -0.5\n"),
     (H, MARKET + "array complex general\n2 2\n0.5 0\n1.25 -0.5\n1.25 0.5\n0 0\n"),
     (H, " The Hamiltonian of the qubit\n (0.5,0) (1.25,0.5)\n (1.25,-0.5) (0,0)\n"),
+    (H, "H for N = 2\n2\n(0.5,0.0)(1.25,0.5)\n(1.25,-0.5)(0.0,0.0)\nAll done now\n"),
+    (H, "2 2\n0.5 1.25 + 0.5 I\n1.25 - 0.5 I 0\n"),
+    (H, "0.5 1.25+i*0.5\n1.25+-0.5j 0\n"),
+    (H, " 0.50 0.00 1.25 0.50\n 1.25-0.50 0.00 0.00\n"),
+    (H, "0.5,1.25,0,0.5\n1.25,0,-0.5,0\n"),
+    (H, "0.5 1.25\n1.25 0\n\n0 0.5\n-0.5 0\n"),
+    (H, "# i j Re Im\n0 0 0.5 0\n0 1 1.25 0.5\n1 0 1.25 -0.5\n"),
+    (H, "row,col,value\n0,0,0.5\n1,0,1.25-0.5j\n"),
+    (H, '{"H_re": [[0.5, 1.25], [1.25, 0]], "H_im": [[0, 0.5], [-0.5, 0]]}'),
     (Y, "0 -1j\n1j 0\n"),
     (Y, "0\t-I\nI\t0\n"),
     (Y, "{{0, -I}, {I, 0}}"),
@@ -94,6 +103,17 @@ def test_a_matrix_in_text(tmp_path, matrix, text):
     assert hamiltonian(tmp_path, "h.gz") == qr.System(matrix)
 
 
+def test_edges_counted_from_one_say_so(tmp_path):
+    with pytest.warns(qr.QrenewalWarning, match="node 1 is row 0"):
+        assert hamiltonian(tmp_path, "h.edges", "1 1 0.5\n1 2 1.25+0.5j\n") == qr.System(H)
+
+
+def test_a_state_in_two_columns(tmp_path):
+    (tmp_path / "psi").write_text("0.6 0\n0 -0.8\n0 0\n")
+    keys = f'kind = "matrix"\nhamiltonian = {np.eye(3).tolist()}\ninitial = "psi"'
+    assert system(tmp_path, keys) == qr.System(np.eye(3), [0.6, -0.8j, 0])
+
+
 def matlab_hdf5(path, is_sparse):
     """As MATLAB's -v7.3: a header of its own, columns first, and complex numbers as pairs."""
 
@@ -115,6 +135,14 @@ def matlab_hdf5(path, is_sparse):
         file.write(b"MATLAB 7.3 MAT-file")
 
 
+def octave_sparse(path):
+    matrix = sparse.csc_array(H)
+    with h5py.File(path, "w") as file:
+        for key, x in {"data": matrix.data, "ridx": matrix.indices, "cidx": matrix.indptr}.items():
+            file[f"H/value/{key}"] = x[:, None]
+        file["H/value/nr"], file["H"].attrs["OCTAVE_NEW_FORMAT"] = 2, 1
+
+
 def plain_hdf5(path):
     with h5py.File(path, "w") as file:
         file["model/H"], file["model/size"], file["by"] = H, 2, "me"
@@ -123,6 +151,8 @@ def plain_hdf5(path):
 BINARIES = {
     "h.mtx": lambda path: scipy.io.mmwrite(path, sparse.coo_array(H)),
     "sparse.npz": lambda path: sparse.save_npz(path, sparse.csr_array(H)),
+    "parts.npz": lambda path: np.savez(path, imag=H.imag, real=H.real),
+    "pairs.npy": lambda path: np.save(path, H.view(float)),
     "dense.npz": lambda path: np.savez(path, H=H, psi=STATE),
     "h.mat": lambda path: scipy.io.savemat(path, {"H": H, "N": 2, "psi": STATE, "by": "me"}),
     "v4.mat": lambda path: scipy.io.savemat(path, {"H": H}, format="4"),
@@ -130,6 +160,7 @@ BINARIES = {
     "v73.mat": lambda path: matlab_hdf5(path, False),
     "sparse73.mat": lambda path: matlab_hdf5(path, True),
     "h.h5": plain_hdf5,
+    "octave.h5": octave_sparse,
     "h.xlsx": lambda path: pd.DataFrame(H).to_excel(path),
 }
 
@@ -201,7 +232,11 @@ def test_a_graph_keeps_the_labels_of_its_file(tmp_path, graph):
     ("name", "text", "message"),
     [
         ("h", "0 1\n1 2\n2 3\n", r"shape \(3, 2\); if it lists edges"),
-        ("h.edges", "1 2\n2 3\n", "not counted from 0"),
+        ("h.edges", "1 2\n2 4\n", "not counted from 0"),
+        ("h.edges", "0 1 0.5 1700000000\n", "header i j re im"),
+        ("h.txt", "1.5 0 0 0\n0 2.5 0 0\n", "must be a square matrix"),
+        ("h.txt", "0 1 2\n1 0.5 3\n2 3 0\nlost lost lost\n", "line 4"),
+        ("h.txt", "0 0 0 1\n0 -1 0 0\n0 0 0 0\n", "must be a square matrix"),
         ("h.edges", "0 1 1\n1 0 2\n", "twice"),
         ("h.edges", "0 1 1\n1 2\n", "line 2"),
         ("h", "(0,0) (0,1) (0,-1) (0,0)", "along the rows or, as in Fortran, the columns"),

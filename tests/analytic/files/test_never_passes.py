@@ -3,6 +3,7 @@
 import random
 import re
 
+import networkx as nx
 import numpy as np
 import pytest
 from scipy.special import jv
@@ -81,6 +82,13 @@ def test_one_corrupted_row_never_passes(tmp_path, gap, header):
         ["0 0 1", "garbage"],
         ["0 0 1", "one zero 0.9"],
         ["0 0 1", "Error at t = 2"],
+        ["0 0 1", "#####"],
+        ["0 0 1", "#####", "0 1 0"],
+        ["0 0 1", "undef undef undef"],
+        ["0 0 1", "forrtl: severe (174): SIGSEGV"],
+        ["0 0 1", "slurmstepd: JOB 1 CANCELLED DUE TO TIME LIMIT"],
+        ["0 0 1", "Floating point exception"],
+        ["0 0 1", "s - -"],
         ["", "no result", "0 0 1"],
     ],
 )
@@ -104,6 +112,33 @@ def test_a_damaged_heading_or_header_is_refused(tmp_path, text, message):
     (path := tmp_path / "f").write_text(text)
     with pytest.raises(qr.InputError, match=message):
         qr.compare(path, MODEL, "occupation")
+
+
+@pytest.mark.parametrize("first", ["? ? ?", "- - -", "0 0 (s)", "1 1 s", "[0.5] [0] [nan]"])
+def test_a_spoilt_first_row_is_neither_a_title_nor_units(tmp_path, first):
+    (path := tmp_path / "f").write_text(f"# t m P\n{first}\n0 0 1\n")
+    assert not passes(path, MODEL, "occupation")
+
+
+@pytest.mark.parametrize("value", ["1 1e-3", "1 nan", "1 ****", "1", "nan 0"])
+def test_the_imaginary_part_is_checked(tmp_path, value):
+    (path := tmp_path / "f").write_text(f"t m re im\n0 0 1 0\n0 0 {value}\n")
+    assert not passes(path, MODEL, "occupation")
+
+
+@pytest.mark.parametrize("cut", ["t=", "t= 1.0", "t= 1.0 m=", "t= 1.0 m= 0 P=", "t= m= 0 P= 1"])
+@pytest.mark.parametrize("place", [0, 1, 2])
+def test_a_labelled_row_that_is_cut_is_no_heading(tmp_path, cut, place):
+    lines = ["t= 0 m= 0 P= 1", "t= 0 m= 1 P= 0"]
+    lines.insert(place, cut)
+    (path := tmp_path / "f").write_text("\n".join(lines))
+    assert not passes(path, MODEL, "occupation")
+    assert not passes(path, MODEL, "occupation", columns="_,time,_,site,_,value")
+
+
+def test_a_node_is_no_unit(tmp_path):
+    (path := tmp_path / "f").write_text("node t P\ns 1 -\ns 0 1\n")
+    assert not passes(path, qr.Model(qr.Graph(nx.path_graph("sb"), "s")), "occupation")
 
 
 def test_a_stated_grid_shows_what_is_missing(cli, tmp_path):
@@ -162,6 +197,20 @@ def test_a_cut_table_is_never_read_as_other_numbers(tmp_path, ending):
             assert qr.read_table(path).rows == rows
         except qr.InputError:
             continue
+
+
+@pytest.mark.parametrize("form", ["csv", "terminal", "columns"])
+@pytest.mark.parametrize("time", ["0", "1,0.001", "1,2"])
+def test_a_whole_last_number_is_told_from_a_cut_one(tmp_path, form, time):
+    ring = qr.Model(qr.Ring(6), qr.Reset(), qr.Exponential(0.5))
+    qr.write_table(path := tmp_path / "t", ring, "occupation", time=time, site="0:1", format=form)
+    text, rows = path.read_text().rstrip(), qr.read_table(path).rows
+    path.write_text(text)
+    assert qr.read_table(path).rows == rows and qr.compare(path)
+    for cut in range(1, len(rows[-1][-1]) + 1):
+        path.write_text(text[:-cut])
+        with pytest.raises(qr.InputError):
+            qr.read_table(path)
 
 
 def test_each_row_has_its_own_tolerance(tmp_path):

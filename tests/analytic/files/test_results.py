@@ -110,6 +110,32 @@ TEXTS = {
     ),
     "JSON records": (lambda x: frame(x).to_json(orient="records", double_precision=15), {}),
     "Octave": (octave, {}),
+    "a row of units": (rows("{} {} {}", "t m P\n1/J - a.u.\n"), {}),
+    "units in brackets": (rows("{},{},{}", "# t,m,P\n[fs],,[1]\n"), {}),
+    "a unit in a name": (rows("{} {} {}", "t/J site_index P\n"), {}),
+    "a legend": (
+        rows("{} {} {}", "# col 1: time t\n# col 2: lattice site\n# col 3: P(m, t)\n"),
+        {},
+    ),
+    "numbered names": (rows("{} {} {}", "# (1) t (2) m (3) P\n"), {}),
+    "two parts": (rows("{} {} {} 1e-18", "t m Re(P) Im(P)\n"), {}),
+    "Julia's complex numbers": (rows("{} {} {} - 1.0e-18im", "t m P\n"), {}),
+    "all complex": (rows("({}+0j) ({}+0j) ({}+0j)", "# t m P\n"), {}),
+    "printed tuples": (rows("({}, {}, {})"), NAMED),
+    "NumPy's repr": (rows("{} {} np.float64({})"), NAMED),
+    "between rules": (rows("{} {} {}", "#####\nt m P\n", "#####\n"), {}),
+    "headings without a sign": (blocks("# time {}\n# m P\n"), {}),
+    "times beside stated sites": (wide(""), {"site": "-1,0,2"}),
+    "a pivot of three lines": (lambda x: frame(x).pivot(index="t", columns="m").to_csv(), {}),
+    "JSON lines": (rows('{{"t": {}, "m": {}, "P": {}}}'), {}),
+    "JSON in a group": (
+        lambda x: json.dumps({"by": "me", "run": frame(x).to_dict("list")}),
+        {},
+    ),
+    **{
+        f"JSON by {way}": (lambda x, way=way: frame(x).to_json(orient=way, double_precision=15), {})
+        for way in ("columns", "index", "split", "table")
+    },
 }
 
 
@@ -117,6 +143,17 @@ def hdf5(path, values):
     with h5py.File(path, "w") as file:
         file["t"], file["run/sites"] = TIMES, SITES
         file.create_dataset("run/P", data=values, compression="gzip")
+
+
+def octave_hdf5(path, values):
+    """A structure, in which the times are a range."""
+    limits = np.array((0.5, 2, 1.5), [(x, float) for x in ("base", "limit", "increment")])
+    with h5py.File(path, "w") as file:
+        for key, array in {"t": limits, "m": SITES[:, None], "P": values.T}.items():
+            file[f"run/value/{key}/value"] = array
+            file[f"run/value/{key}"].attrs["OCTAVE_NEW_FORMAT"] = 1
+        file["run"].attrs["OCTAVE_NEW_FORMAT"] = 1
+        file["run/value/t/value"].attrs["OCTAVE_RANGE_NELEM"] = 2
 
 
 def workbook(path, values):
@@ -150,7 +187,18 @@ BINARIES = {
         ),
         {},
     ),
+    "numbered.npz": (
+        lambda path, x: np.savez(path, x, TIMES, SITES),
+        {"columns": "time=arr_1,site=arr_2,value=arr_0"},
+    ),
+    "a.nc": (
+        lambda path, x: xr.DataArray(x, {"t": TIMES, "m": SITES}, name="P").to_netcdf(
+            path, engine="scipy"
+        ),
+        {},
+    ),
     "a.h5": (hdf5, {}),
+    "octave.h5": (octave_hdf5, {}),
     "a.xlsx": (workbook, {}),
     "wide.xlsx": (lambda path, x: pivot(x).to_excel(path), {}),
     "a.csv.gz": (packed(gzip.compress), {}),
@@ -166,6 +214,8 @@ OBJECTS = {
     "bare DataArray": (lambda x: xr.DataArray(x.T, dims=["site", "time"]), GRID),
     "Dataset": (lambda x: frame(x).set_index(["t", "m"]).to_xarray(), {}),
     "dictionary": (lambda x: {"time": TIMES, "site": SITES, "value": x}, {}),
+    "records": (lambda x: frame(x).to_dict("records"), {}),
+    "complex": (lambda x: x + 1e-18j, GRID),
     "open file": (lambda x: io.StringIO(frame(x).to_csv()), {}),
     "array with columns": (long, NAMED),
 }
@@ -187,6 +237,20 @@ def test_text(tmp_path, form):
         return path
 
     assert_read(make, TEXTS[form][1])
+
+
+def test_a_zipped_table_and_a_chosen_group(tmp_path):
+    def zipped(values):
+        frame(values).to_csv(path := tmp_path / "a.zip")
+        return path
+
+    def grouped(values):
+        runs = {"a": {"t": TIMES, "m": SITES, "P": values}, "b": {"t": TIMES, "P": 0 * values}}
+        scipy.io.savemat(path := tmp_path / "a.mat", runs)
+        return f"{path}:a"
+
+    assert_read(zipped, {})
+    assert_read(grouped, {})
 
 
 @pytest.mark.parametrize("name", BINARIES)
