@@ -9,7 +9,7 @@ from functools import cache, cached_property
 
 from flint import acb_mat, arb, arb_mat
 
-from ..._core.balls import Ball, ball, within
+from ..._core.balls import GUARD_BITS, Ball, ball, precision, within, working_bits
 from ..._core.errors import UnsupportedError
 from ..._ingredients.ball_algebra import submatrix
 from ..._ingredients.laws import Geometric, moment_of, stages_of
@@ -17,6 +17,7 @@ from ..finite.ball_powers import powers, row_norm
 from ..query import Readout
 from .averages import Calculus, elementary, is_elementary, spectral, weights_of
 from .maps import from_coordinates, functionals, objects
+from .modes import FEW_ROWS, Modes
 from .rational import stacked, total
 from .realisation import Realisation
 from .setting import Setting
@@ -47,7 +48,7 @@ class Dense(Space):
         self.generator, self.channel = map(exact.in_balls, (exact.generator, exact.event))
         self.start, self.embed = arb_mat(exact.select * exact.start), arb_mat(exact.embed)
         self.flight = cache(self._flight)  # type: ignore[method-assign]
-        self._unique = False
+        self.modes, self._unique, self._at_zero = cache(self._modes), False, dict[int, Ball]()
         self._resolvents: dict[tuple[int, Fraction], tuple[Ball, Ball]] = {}
 
     def generate(self, x: Ball) -> Ball:
@@ -77,10 +78,26 @@ class Dense(Space):
         )
 
     def interval(self, s: Ball, power: int = 0) -> Ball:
+        """Those at s = 0 are kept, since a stationary state needs them several times."""
+        if not (isinstance(s, arb) and s.is_zero()):
+            return self._interval(s, power)
+        if power not in self._at_zero:
+            self._at_zero[power] = self._interval(s, power)
+        return self._at_zero[power]
+
+    def _modes(self) -> Modes:
+        gain = 2 * self._basis_norm * row_norm(arb_mat(self.exact.select))
+        with precision(working_bits() + GUARD_BITS):
+            return Modes(self.exact.in_balls(self.exact.generator), gain)
+
+    def _interval(self, s: Ball, power: int) -> Ball:
         if self.law is None:
             return self._typed(self.generator * 0, s)
         if is_elementary(self.law):
             return elementary(self.law, self._calculus(s), power)
+        large = self.generator.nrows() > FEW_ROWS
+        if large and (found := self.modes().averaged(self.law, s, power)) is not None:
+            return found
         if self.exact.generator.doubts:
             raise UnsupportedError(
                 f"digits under {self.law!r} need inner events that are rational as they are "

@@ -126,9 +126,11 @@ def _dense(setting: Setting, query: Query, bits: int) -> Plan | None:
         return None
     product, flights = _PRODUCT * rows**3, len(weights_of(law) or [0]) * bool(step_of(law))
     each = 2 * _SOLVE * product
+    seconds = _EXPONENTIAL * flights * product
     if not is_elementary(law):
-        each += _EXPONENTIAL * math.sqrt(rows) * product + _TRANSFORM * rows
-    seconds = _EXPONENTIAL * flights * product + each * _solves(query)
+        each += _SOLVE * product + _TRANSFORM * rows
+        seconds += (2 * product + 8 * _BALL * rows**2) * bits / _ROUND_BITS
+    seconds += each * _solves(query)
     if _is_stepwise(query):
         squarings = _EXPONENTIAL + math.log2(2 + _capped(max(query.points)))
         seconds = (
