@@ -121,6 +121,7 @@ ROUTES = (
     Route("certified.route", "exact invariant spaces and ball arithmetic", _FINITE, (*_RENEWAL, "laplace", "detection-density")),
     Route("certified.inversion", "Laplace transform at high precision", _FINITE, (*_IN_TIME, "detection-density"), irregular=False),
     Route("certified.relaxation", "the difference from the stationary state", _FINITE, ("relaxation",)),
+    Route("relaxation", "the difference from the stationary state in float64", _FINITE, ("relaxation",)),
 )
 # fmt: on
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from fractions import Fraction
 from functools import cached_property
+from itertools import combinations
 
 import numpy as np
 from flint import acb, acb_mat, arb
@@ -33,15 +34,30 @@ class Eigen(LowRank):
         self.norm = float(np.ptp([float(x) for x in self.energies]))
         self.still = np.flatnonzero(self.labels[:, None] == self.labels)
 
+    @cached_property
+    def _turns(self) -> tuple[list[Ball], Array]:
+        """The distinct i|E_a − E_b|, and for each element of ρ its signed number among them.
+
+        Balls that overlap are joined, so that equal gaps, as on a ring, are worked on only once.
+        """
+        energies, gaps = self.energies, list[Ball]()
+        numbers = np.zeros((len(energies),) * 2, dtype=int)
+        falling = sorted(range(len(energies)), key=lambda a: -energies[a].mid())
+        differences = ((energies[a] - energies[b], a, b) for a, b in combinations(falling, 2))
+        for gap, a, b in sorted(differences, key=lambda x: x[0].mid()):
+            gaps.append(gaps.pop().union(gap) if gaps and gaps[-1].overlaps(gap) else gap)
+            numbers[a, b], numbers[b, a] = len(gaps), -len(gaps)
+        return [acb(0, x) for x in gaps], numbers[np.ix_(self.labels, self.labels)].ravel()
+
     def _elementwise(self, function: Callable[[Ball], Ball], s: Ball) -> Array:
         """Of s + i(E_a − E_b)."""
-        count = len(self.energies)
-        table = np.full((count, count), function(acb(s)), dtype=object)
-        for a, b in zip(*np.triu_indices(count, 1), strict=True):
-            turn = acb(0, self.energies[a] - self.energies[b])
-            table[a, b] = function(s + turn)
-            table[b, a] = table[a, b].conjugate() if isinstance(s, arb) else function(s - turn)
-        return np.asarray(table[np.ix_(self.labels, self.labels)].ravel())
+        turns, numbers = self._turns
+        above = [function(s + x) for x in turns]
+        if isinstance(s, arb):
+            below = [x.conjugate() for x in above]
+        else:
+            below = [function(s - x) for x in turns]
+        return np.array([function(acb(s)), *above, *reversed(below)], dtype=object)[numbers]
 
     @cached_property
     def _generator(self) -> Array:

@@ -93,6 +93,8 @@ class _Transform:
                 self._arrive(intervals, place, leaving[place], arriving)
             return leaving, arriving
         for events in range(self.order + 1):
+            if events and not arriving:
+                return {}, {}
             if events:
                 leaving, arriving = {i: space.event(x) for i, x in arriving.items()}, Parts()
             for place, x in leaving.items():
@@ -103,13 +105,14 @@ class _Transform:
         """Its Hermitian part is what this line adds. ρ̃ = (s − 𝓛)⁻¹ (leaving − arriving)."""
         weights = {self.places[delay]: line.weights(delay) for delay in line.filters}
         state = arriving = zero = self.start * 0
+        free = _under(self.space, None)
         for k in tracked("nodes", range(line.nodes)):
             s, own = line.node(k), {i: x[k] for i, x in weights.items() if k < len(x)}
             gained, lost = (
                 total([zero, *(parts[i] * w for i, w in own.items() if i in parts)])
                 for parts in self.at(s, max(own) + 1)
             )
-            state = state + _under(self.space, None).between(s) * (gained - lost)
+            state = state + free.between(s) * (gained - lost)
             arriving = arriving + lost
         return Snapshot(state, arriving)
 
@@ -210,8 +213,8 @@ def offer(problem: Problem, query: Query) -> Offer | None:
         raise LimitError(
             f"digits is past the limit of {MAX_DIGITS} for this law, got {query.digits}"
         )
-    of_state = query.kind == "evolution" and isinstance(problem, FiniteProblem)
-    if of_state and (known := exact_moments(problem, query)):
+    of_state = query.kind == "evolution"
+    if of_state and isinstance(problem, FiniteProblem) and (known := exact_moments(problem, query)):
         return Balls(lambda: known, 0.0, False)
     plan = min(plans(setting, Query("laplace"), GUARD_BITS), key=lambda x: x.each)
     seconds = _ways(setting, plan, query, bits_for(query.digits) + GUARD_BITS // 2)[1]

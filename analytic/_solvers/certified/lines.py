@@ -20,7 +20,7 @@ from ..._core.balls import Ball, ball, working_bits
 from ..._ingredients.laws import Uniform, WaitingLaw, Weibull, moment_of, tail_rate_of
 from ..._ingredients.laws.in_balls import BallLaw, in_balls
 from ..flights.ages import median_of
-from .setting import ENDLESS, Setting
+from .setting import ENDLESS, Setting, capped
 
 _MOST_KINKS = 5000
 # The filter sets in this far past the highest frequency, and later by this share of its length.
@@ -82,8 +82,8 @@ def _fall(length: int, depth: float, bits: int) -> list[Ball]:
 def _filter(nats: float, highest: float, age: float, reach: float) -> Filter:
     """For frequencies up to the `highest`; the unit of time is the line's `half`."""
     depth = nats * (1 + age / 2)
-    length = min(2 * depth / (math.pi * _CLEARANCE * reach), ENDLESS)
-    clear = min(_PAST_FREQUENCIES * highest / math.pi + _SETTLING * length, ENDLESS)
+    length = capped(2 * depth / (math.pi * _CLEARANCE * reach))
+    clear = capped(_PAST_FREQUENCIES * highest / math.pi + _SETTLING * length)
     return Filter(math.ceil(clear), math.ceil(length), depth)
 
 
@@ -115,7 +115,7 @@ def _jumps(law: BallLaw) -> float:
 def whole(setting: Setting, time: Fraction, nats: float) -> Line:
     """For the transform as it is. At the frequency y, a kink after n events is (jumps/y)ⁿ."""
     assert setting.law is not None
-    law, t = _with_density(setting.law), float(min(time, ENDLESS))
+    law, t = _with_density(setting.law), capped(time)
     if not (longest := law.high or law.low):
         filters = [_filter(nats, setting.norm * t + _ringing(setting.law, nats, t), 1, 1)]
     else:

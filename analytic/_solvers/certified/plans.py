@@ -21,7 +21,7 @@ from .in_time import atoms_until, dates_until, forgets, grid_of
 from .parts import Parts, bright, parts_of, visited
 from .realisation import observed, reached
 from .refined import Refined
-from .setting import ENDLESS, Setting
+from .setting import Setting, capped
 from .space import SPAN, STEP_BITS, Space, flow_terms
 from .uniform import Grid
 
@@ -60,12 +60,8 @@ class Plan(NamedTuple):
 
     def at(self, bits: int) -> Plan:
         factor = max(1, (bits + self.lost_bits) / _MEASURED_BITS) ** _COST_EXPONENT
-        costs = (x * factor for x in (self.seconds, self.each, self.step))
-        return Plan(self.build, *costs, self.lost_bits)
-
-
-def _capped(value: Fraction | int) -> float:
-    return float(min(value, ENDLESS))
+        seconds, each, step = (x * factor for x in (self.seconds, self.each, self.step))
+        return self._replace(seconds=seconds, each=each, step=step)
 
 
 def _solves(query: Query) -> int:
@@ -80,11 +76,11 @@ def _steps(setting: Setting, query: Query) -> float:
     """How often an operator acts on a state, if that is done step by step."""
     law, end = setting.law, max(query.points)
     if query.kind == "detection-at":
-        return _capped(end)
+        return capped(end)
     if law is None or not step_of(law):
         return 0
     if grid := grid_of(law, query.order):
-        return _capped(end // grid[0])
+        return capped(end // grid[0])
     return len(dates_until(law, end)) * (1 + len(atoms_until(law, end))) * (1 + (query.order or 0))
 
 
@@ -93,14 +89,14 @@ def _copies(setting: Setting, query: Query) -> float:
     stages = stages_of(setting.law)
     if not stages or query.kind != "evolution" or forgets(setting, query.order):
         return 0
-    return _capped(stages[0] * (1 + (query.order or 0)))
+    return capped(stages[0] * (1 + (query.order or 0)))
 
 
 def _staged_terms(setting: Setting, query: Query, bits: int) -> float:
     """Of Taylor's series in time, for all copies of the state."""
     if not (copies := _copies(setting, query)) or not (stages := stages_of(setting.law)):
         return 0
-    span = (setting.norm + 2 * _capped(stages[1])) * _capped(max(query.points))
+    span = (setting.norm + 2 * capped(stages[1])) * capped(max(query.points))
     return copies * len(query.points) * flow_terms(span / len(query.points), bits)
 
 
@@ -108,7 +104,7 @@ def _cell_terms(setting: Setting, query: Query, bits: int) -> float:
     """Of Taylor's series on all cells of a uniform law, each counted as two steps."""
     if query.kind != "evolution" or not (grid := Grid.of(setting)):
         return 0
-    cells, passes = _capped(max(query.points) // grid.width + 1), 1 + _capped(query.order or 0)
+    cells, passes = capped(max(query.points) // grid.width + 1), 1 + capped(query.order or 0)
     if query.order is not None:
         cells = passes * min(cells, passes * (grid.high - grid.low))
     return 2 * cells * grid.terms(bits)
@@ -132,7 +128,7 @@ def _dense(setting: Setting, query: Query, bits: int) -> Plan | None:
         seconds += (2 * product + 8 * _BALL * rows**2) * bits / _ROUND_BITS
     seconds += each * _solves(query)
     if _is_stepwise(query):
-        squarings = _EXPONENTIAL + math.log2(2 + _capped(max(query.points)))
+        squarings = _EXPONENTIAL + math.log2(2 + capped(max(query.points)))
         seconds = (
             product * squarings * (_copies(setting, query) ** 3 or flights + len(query.points))
         )
@@ -186,11 +182,11 @@ def _refined(setting: Setting, parts: Parts, query: Query, bits: int) -> Plan | 
     assert isinstance(system, System)
     filled = sum(x.sparse.nnz > 2 * size for x in system.jumps)
     term = 8 * _PRODUCT * size**3 * (1 + filled) + 10 * _BALL * size**2
-    interval = flow_terms(norm * _capped(max(weights) if weights else step_of(law) or 0), bits)
+    interval = flow_terms(norm * capped(max(weights) if weights else step_of(law) or 0), bits)
     if law is not None and not (stages or weights or query.kind == "evolution"):
         longest = law.inverse_survival(np.array([2.0 ** -min(bits, _FLOAT_OCTAVES)])).item()
-        interval = flow_terms(min(norm * longest * max(1, bits / _FLOAT_OCTAVES), ENDLESS), bits)
-    interval += _capped(stages[0]) * bits / _ROUND_BITS if stages else 0
+        interval = flow_terms(capped(norm * longest * max(1, bits / _FLOAT_OCTAVES)), bits)
+    interval += capped(stages[0]) * bits / _ROUND_BITS if stages else 0
     each = term * interval * (parts.rank(size) + 2) + _FACTORISATION * size**6 * bool(
         stages or law is None
     )
@@ -198,7 +194,7 @@ def _refined(setting: Setting, parts: Parts, query: Query, bits: int) -> Plan | 
     if _is_stepwise(query):
         terms = _staged_terms(setting, query, bits) + (1 + _steps(setting, query)) * interval
         if in_time and not step_of(law) and not _copies(setting, query):
-            terms += sum(flow_terms(norm * _capped(t), bits) for t in query.points)
+            terms += sum(flow_terms(norm * capped(t), bits) for t in query.points)
         if law and (cell_terms := _cell_terms(setting, query, bits)):
             terms = cell_terms * flow_terms(2 * norm * mean_of(law).value, bits)
         seconds = term * terms

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from fractions import Fraction
 from functools import cached_property
 from typing import TypeVar, cast
 
@@ -22,8 +23,12 @@ from ..problem import NestedProblem, Problem
 
 T = TypeVar("T")
 
-# In a cost, any larger number counts as this one, so that float64 does not overflow.
 ENDLESS = 10**30
+
+
+def capped(value: Fraction | float) -> float:
+    """For a cost, in which any larger number counts as `ENDLESS`, so that nothing overflows."""
+    return float(value if value < ENDLESS else ENDLESS)
 
 
 @dataclass(frozen=True)
@@ -81,7 +86,7 @@ class Setting:
             squares = [abs(x.sparse.conj().T @ x.sparse) for x in system.jumps]
             rates += [2 * sum(squares[1:], squares[0])] if squares else []
         own = sum(float(abs(x).sum(axis=0).max()) for x in rates)
-        return own + sum(2 * float(min(layer.rate, ENDLESS)) for layer in self.layers)
+        return own + sum(2 * capped(layer.rate) for layer in self.layers)
 
     @property
     def rounded(self) -> bool:

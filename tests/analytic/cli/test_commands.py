@@ -94,7 +94,7 @@ def test_value_prints_one_number(cli):
 
 
 def test_a_value_lost_in_rounding_says_so(cli):
-    status, out, err = cli("value occupation --ring 100 --site 40 --time 1")
+    status, out, err = cli("value occupation --ring 1000 --site 400 --time 1")
     assert (status, out) == (0, "0\n") and "zero to within" in err
 
 

@@ -9,7 +9,7 @@ from flint import acb
 
 import qrenewal as qr
 from qrenewal._core.balls import ball, precision, to_mpmath
-from qrenewal._solvers.certified import plans, weibull
+from qrenewal._solvers.certified import dense, plans, weibull
 
 mp = mpmath.mp.clone()
 mp.dps = 50
@@ -257,3 +257,23 @@ def test_law_in_float64_is_refused():
 
     with pytest.raises(qr.UnsupportedError, match="only in float64"):
         qr.Model(qr.Ring(3), qr.Reset(), stats.lognorm(0.5)).stationary(0, digits=20)
+
+
+@pytest.mark.parametrize("law", [qr.Lomax("2.5"), qr.Uniform(1, 2)])
+@pytest.mark.parametrize("damping", [0, 1])
+def test_modes_against_the_polynomial_in_the_generator(law, damping, monkeypatch):
+    h, jump = drawn(5)
+    system, kick = qr.System(h, jumps=[jump] * damping), np.roll(np.eye(3), 1, 0)
+    kept, losing = (
+        qr.Model(system, qr.Kraus([kick * 0.6, np.diag([0.8, x, -0.8])]), law) for x in (0.8, 0.4)
+    )
+
+    def values():
+        late = losing.detection_time if isinstance(law, qr.Lomax) else losing.decay_rate
+        transform = kept.laplace(1 + 1j, digits=DIGITS)[0, 1]
+        return kept.stationary(1, digits=DIGITS), late(digits=DIGITS), transform
+
+    by_polynomial = values()
+    monkeypatch.setattr(dense, "FEW_ROWS", 0)
+    monkeypatch.setattr(dense, "spectral", lambda *x: pytest.fail("no modes"))
+    assert all(map(agrees, values(), map(mp.mpmathify, by_polynomial)))
