@@ -83,6 +83,11 @@ class Blocks:
 
     def _record(self, line: Line, cells: list[str]) -> Record:
         width = len(self.columns.cells)
+        if set(cells) == {"-"}:
+            raise self._refusal(
+                line,
+                "dashes may be units or a row that is lost; if they are units, put # before them",
+            )
         if len(cells) < width or any(cells[width:]):
             raise self._refusal(
                 line,

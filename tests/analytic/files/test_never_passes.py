@@ -105,6 +105,7 @@ def test_text_in_place_of_rows_is_refused(tmp_path, lines):
         ("# t = 0\n# m P\n0 1\n\n# t = ****\n0 1\n", "line 6 .* time must be"),
         ("# m P\n0 1\n\n# t = 0\n0 1\n", "line 2 .* this one has none"),
         ("time,0,#####\n0,1,0.9\n", "no column is named value"),
+        ("time,site,value\n-,-,-\n0,0,1\n", "line 2 .* units or a row that is lost"),
         ("time,,0\n0,0.9,1\n", "no column is named value"),
     ],
 )
