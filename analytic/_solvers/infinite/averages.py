@@ -15,8 +15,9 @@ from ..._core.errors import LimitError
 from ..._ingredients.laws import Geometric
 from ..._ingredients.laws.in_balls import BallAtoms, BallLaw, GammaBalls, WeibullBalls
 from .curves import tolerance
-from .quadrature import Cell, Integrals, Piece, Tail, late_integral
+from .quadrature import Cell, Integrals, Piece
 from .steps import over_steps, tail_rate
+from .tails import Tail, late_integral
 
 # The search for the age at which a law has ended spans this many octaves about its scale.
 _OCTAVES = 64
@@ -40,6 +41,7 @@ def _to_infinity(
 ) -> list[Ball]:
     """The `head` up to where the tail is negligible, or the curves have their late form."""
     onset = math.inf if tail.growth is None else integrals.onset()
+    followed = max((curve.followed for curve in integrals.curves), default=1)
     shares = integrals.shares(ball(low + unit))
     for j in range(8 * _OCTAVES):
         end = low + unit * 2 ** (j // 8) * Fraction(8 + j % 8, 8)
@@ -49,7 +51,7 @@ def _to_infinity(
         if (rest := integrals.beyond(ball(end), mass, shares)) < scale * tolerance():
             slack = integrals.placed([within(rest * share) for share in shares])
             return _plus(integrals.over(head(end), scale, shares), slack)
-        if end > 4 * onset or (j == 8 * _OCTAVES - 1 and onset < math.inf):
+        if end > followed * onset or (j == 8 * _OCTAVES - 1 and onset < math.inf):
             end, allowed = max(Fraction(onset), 2 * low), scale * min(shares) * tolerance()
             rest_of = partial(late_integral, tail, onset=ball(end), allowed=allowed)
             return _plus(integrals.over(head(end), scale, shares), integrals.late(end, rest_of))
@@ -58,8 +60,8 @@ def _to_infinity(
 
 def too_long_a_tail() -> LimitError:
     return LimitError(
-        "digits are past the limit for so long a tail in a drive, in a weak field, or on a lattice "
-        "with more hoppings than dimensions; ask without digits"
+        "digits are past the limit for so long a tail in a weak or slow field, for moments in a "
+        "drive, and on a lattice with more hoppings than dimensions; ask without digits"
     )
 
 

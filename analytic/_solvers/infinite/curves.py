@@ -61,6 +61,8 @@ class Curve:
     width = 0.0
     degree = 0
     is_zero = False
+    # Up to this many times its `onset`, following it is quicker than its late form.
+    followed = 4
 
     def at(self, age: Ball) -> Ball:
         raise NotImplementedError

@@ -1,22 +1,17 @@
-"""The chain in a field: each curve is that of the free chain at the age |w|, w = ∫ exp(i∫f)."""
+"""The chain in a static field: each curve is that of the free chain at the age |∫ exp(i∫f)|."""
 
 from __future__ import annotations
 
 import math
 from fractions import Fraction
-from itertools import pairwise
 
 from flint import acb, acb_poly, arb
 
-from ..._core.balls import Ball, ball, within, working_bits
-from ..chain.bessel import reach
-from .bessel import bessel
-from .curves import Curve, Late, StandIn, require_affordable, target_bits, tolerance
+from ..._core.balls import Ball, ball, within
+from .curves import Curve, Late, StandIn, require_affordable, tolerance
 
 # Past this many harmonics, the integral of each costs more than following the curve.
 _MOST_HARMONICS = 600
-# The trapezoids that bound the growth in a drive. They are narrow where it is steep.
-_PANELS = (0, 0.4, 0.65, 0.8, 0.9, 0.96, 1)
 
 
 class Tilted(Curve):
@@ -94,68 +89,3 @@ class _FewHarmonics(StandIn):
             terms = [term * (m * m) for m, term in enumerate(terms)]
             front = -front * square / ((j + 1) * (j + 2))
         return coefficients
-
-
-class Driven(Curve):
-    """In the field F cos ωτ, w = Σ_m J_m(F/ω) ∫ e^{imωτ}.
-
-    If the phase runs on, the flights are those that come to their `end` at one time.
-    """
-
-    def __init__(
-        self, free: Curve, field: Fraction, frequency: Fraction, end: Fraction | None
-    ) -> None:
-        self.end = end
-        self.free, self.is_zero, self.degree = free, free.is_zero, free.degree
-        self.depth, self.frequency = abs(field) / frequency, frequency
-        self.width = free.width + 2 * float(abs(field) + frequency)
-        self._series: dict[int, tuple[Ball, Ball, Ball, Ball]] = {}
-        self._rises: dict[float, Ball] = {}
-        self._ends: dict[int, Ball] = {}
-
-    def _sidebands(self) -> tuple[Ball, Ball, Ball, Ball]:
-        """J_0; the series in e^{2iωτ} of even and of odd m; the constant in w, with the error."""
-        if (bits := working_bits()) not in self._series:
-            x, frequency = ball(self.depth), ball(self.frequency)
-            top = reach(float(self.depth), math.log(2) * (target_bits() + 8))
-            terms = [0] + [2 * bessel(x, m) / (m * frequency) for m in range(1, top + 1)]
-            even, odd = acb_poly(terms[::2]), acb_poly(terms[1::2])
-            a = ((top + 1) / x).acosh().mid()
-            omitted = 4 * (x * a.sinh() - (top + 1) * a).exp() / (-(-a).expm1() * frequency)
-            constant = acb(within(omitted), sum(terms[1::2]) + within(omitted))
-            self._series[bits] = bessel(x, 0), even, odd, constant
-        return self._series[bits]
-
-    def path(self, time: Ball) -> Ball:
-        """w, from the time 0 on."""
-        steady, even, odd, constant = self._sidebands()
-        turn = acb(0, ball(self.frequency) * time).exp()
-        square = turn * turn
-        return acb(steady * time + even(square).imag, -(turn * odd(square)).real) + constant
-
-    def at(self, age: Ball) -> Ball:
-        if age.is_zero():
-            return self.free.at(age)
-        if self.end is None:
-            return self.free.at(abs(self.path(age)))
-        if (bits := working_bits()) not in self._ends:
-            self._ends[bits] = self.path(ball(self.end))
-        return self.free.at(abs(self._ends[bits] - self.path(ball(self.end) - age)))
-
-    def bound(self, size: Ball, height: Ball) -> Ball:
-        """The real part of the way is unitary; on the rest, the hopping grows by cosh Im ∫f.
-
-        That is convex in the height, so trapezoids bound its integral.
-        """
-        if (key := math.nextafter(float(height.upper()), math.inf)) not in self._rises:
-            depth, angle = ball(self.depth), ball(self.frequency) * key
-            if not depth * angle.sinh() < working_bits():
-                return ball(math.inf)
-            gains = [(ball(x), (depth * (angle * x).sinh()).cosh()) for x in _PANELS]
-            self._rises[key] = (
-                sum((b - a) * (x + y) for (a, x), (b, y) in pairwise(gains)) * key / 2
-            )
-        return self.free.bound(size + 2 * self._rises[key], self._rises[key])
-
-    def seconds(self, age: float) -> float:
-        return self.free.seconds(age) + 1e-6 * (20 + float(self.depth))

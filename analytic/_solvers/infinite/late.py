@@ -49,15 +49,21 @@ def _of_polynomial(curve: Polynomial, law: WaitingLaw, order: int) -> Ball:
     return total
 
 
-def require_followed(scene: Scene, query: Query) -> None:
-    """A power law can be followed to its end only if it is very steep."""
+def is_followed(scene: Scene, query: Query) -> bool:
+    """Without a late form, a power law can be followed to its end only if it is very steep."""
     assert scene.law is not None
-    law, flight = in_balls(scene.law), scene.occupation(scene.target, scene.target)
-    closed = not scene.bonds or (query.readout.kind == "moments" and not scene.field)
-    if isinstance(law, PowerBalls) and law.alpha < _STEEP and not closed:
-        with precision(DOUBLE_BITS):
-            if flight.onset() == math.inf:
-                raise too_long_a_tail()
+    law, moments = in_balls(scene.law), query.readout.kind == "moments"
+    closed = not scene.bonds or (moments and not scene.field)
+    if closed or not (isinstance(law, PowerBalls) and law.alpha < _STEEP):
+        return True
+    flight = scene.moment(scene.target, 2, 0) if moments else scene.occupation(*[scene.target] * 2)
+    with precision(DOUBLE_BITS):
+        return flight.onset() < math.inf
+
+
+def require_followed(scene: Scene, query: Query) -> None:
+    if not is_followed(scene, query):
+        raise too_long_a_tail()
 
 
 def stationary(scene: Scene, query: Query) -> list[Ball]:
@@ -103,7 +109,7 @@ class _Balance:
             return over_steps(self.integrals, self.law.law, self.limit * (-y).exp())[0].log()
         if not isinstance(self.law, GammaBalls):
             return over_density(self.integrals, self.law, self.rate(y))[0].log()
-        # The rounding of e^{−y} is far inside the margin that `decay_rate` adds.
+        # The rounding of e^{−y} is far inside the margin that `_enclosed` adds.
         with precision(working_bits() + SLACK_BITS):
             slower = self.law.rate * _exact((-y).exp())
         return over_slower_gamma(self.integrals, self.law, slower)[0].log()
@@ -127,18 +133,21 @@ def _secant(excess: Callable[[Ball], Ball], low: Ball, high: Ball, guess: Ball) 
 def _bracket(transfer: Curve, law: WaitingLaw, far: int) -> tuple[Ball, Ball] | None:
     """Bounds for y; or None if it is past `far`."""
     excess, low, high = _Balance(transfer, law), ball(0), ball(0.25)
-    # Without a late form the integral gets longer with e^y, so it must not overshoot.
-    gentle = excess.limit is not None and transfer.onset() == math.inf
-    with precision(SLACK_BITS + _SIGN_BITS if gentle else working_bits()):
-        while not (last := excess(high)) > 0:
-            if excess.limit is not None and high > far and last < 0:
-                return None
-            if high > far**2:
-                raise AccuracyError("the decay rate is not resolved: too little passes an event")
-            if gentle:
-                _require_followed(excess, far / float(excess.limit * (-high).exp()))
-            low, high = high if last < 0 else low, high + 0.5 if gentle else 2 * high
-    return low, high
+    followed = transfer.followed * transfer.onset()
+    while True:
+        # Until a late form takes over, the integral gets longer with e^y and must not overshoot.
+        age = math.inf if excess.limit is None else float(far * high.exp() / excess.limit)
+        gentle = age < followed
+        with precision(SLACK_BITS + _SIGN_BITS if gentle else working_bits()):
+            if (last := excess(high)) > 0:
+                return low, high
+        if excess.limit is not None and high > far and last < 0:
+            return None
+        if high > far**2:
+            raise AccuracyError("the decay rate is not resolved: too little passes an event")
+        if gentle:
+            _require_followed(excess, age)
+        low, high = high if last < 0 else low, high + 0.5 if gentle else 2 * high
 
 
 def _require_followed(excess: _Balance, age: float) -> None:
@@ -158,13 +167,22 @@ def _rough_root(transfer: Curve, law: WaitingLaw, far: int) -> tuple[Ball, Ball,
         return low, high, _secant(_Balance(transfer, law), low, high, ((low + high) / 2).mid())
 
 
+def _enclosed(excess: _Balance, low: Ball, high: Ball, guess: Ball) -> Ball | None:
+    y, bits = _secant(excess, low, high, guess), target_bits()
+    for lost in range(8, bits, 16):
+        width = (y * ball(2) ** (lost - bits)).mid()
+        if excess((y - width).mid()) < 0 < excess((y + width).mid()):
+            return y + within(width + (1 + y) * ball(2) ** (2 - working_bits()))
+    return None
+
+
 def is_quick(scene: Scene) -> bool:
     """Whether the decay rate under a discrete or bounded law costs little more than in float64."""
     assert scene.law is not None
     law, flight = in_balls(scene.law), scene.transfer
     if law.high is None:
         with precision(DOUBLE_BITS):
-            return flight.onset() < math.inf
+            return not scene.frequency and flight.onset() < math.inf
     ages = law.count(law.high) if isinstance(law, BallAtoms) else flight.width * float(law.high)
     return ages <= _FEW_AGES
 
@@ -175,15 +193,14 @@ def decay_rate(scene: Scene) -> Ball:
     assert law is not None
     if period := period_of(law):
         return -scene.transfer.at(ball(period)).log() / ball(period)
-    excess, bits = _Balance(scene.transfer, law), target_bits()
-    if (rough := _rough_root(scene.transfer, law, far := math.ceil(bits * math.log(2)))) is None:
+    excess, far = _Balance(scene.transfer, law), math.ceil(target_bits() * math.log(2))
+    if (rough := _rough_root(scene.transfer, law, far)) is None:
         return excess.rate(ball(far)).union(excess.limit)
-    y = _secant(excess, *rough)
-    for lost in range(8, bits, 16):
-        width = (y * ball(2) ** (lost - bits)).mid()
-        if excess((y - width).mid()) < 0 < excess((y + width).mid()):
-            return excess.rate(y + within(width + (1 + y) * ball(2) ** (2 - working_bits())))
-    return within(ball(1))
+    # Next to the rate of the tail, κ has its digits when y has that many fewer.
+    spared = 0 if excess.limit is None else int(float(rough[0]) / math.log(2))
+    with precision(max(working_bits() - spared, SLACK_BITS + _ROUGH_BITS)):
+        y = _enclosed(_Balance(scene.transfer, law), *rough)
+    return within(ball(1)) if y is None else excess.rate(y)
 
 
 def _passing(scene: Scene, law: BallLaw | BallAtoms) -> list[Ball]:

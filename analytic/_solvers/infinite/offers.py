@@ -31,10 +31,15 @@ from .scene import Added, Scene, evolve, scenes_of
 _MOST_EXTRA_BITS = 4000
 # The rough cost of a quadrature at 50 digits, and the precision of a first try for those.
 _SECONDS, _USUAL_BITS = 0.3, bits_for(50) + GUARD_BITS
+# That of one site under a long tail in a drive. It is set high, so that float64 is tried first.
+_DRIVE_SECONDS = 3.5
 # Under a uniform law, a proof that would take longer than this gives way to a quicker estimate.
 _PROOF_SECONDS = 8.0
 # A method that is quicker than this is taken without asking the others.
 _QUICK_SECONDS = 1.0
+# Planning itself is slow at a higher precision. Fewer digits would not bring this cost into reach.
+_MOST_PLANNED_BITS, _HOPELESS = 1000, 30 * MOST_SECONDS
+_REMEDY = "ask for an earlier time"
 # A narrower gamma law has too many stages to follow.
 _MOST_STAGES = 1000
 
@@ -56,7 +61,7 @@ def _methods(scene: Scene, law: BallLaw, query: Query) -> Iterator[tuple[Added, 
         if scene.resets:
             yield partial(stages.after_resets, law), _SECONDS, True
             return
-        if clock_runs(scene.system):
+        if clock_runs(scene.system) and scene.bonds:
             yield partial(running.added, law), running.seconds(law, scene, query), True
             return
         with precision(deepest):
@@ -79,17 +84,18 @@ def _in_time(scene: Scene, query: Query) -> Balls:
         return _proven(lambda: [ball(1)] * len(query.points), 0.0)
     if isinstance(law, BallAtoms):
         seconds = dates.seconds(scene, law, query)
-        require_affordable(seconds / len(query.points), "ask for an earlier time")
+        require_affordable(seconds / len(query.points), _REMEDY)
         return _proven(partial(solve, partial(dates.added, law)), seconds)
     # The method does not depend on the digits, so that it is proven for all of them or for none.
     lost = lost_bits(scene, law, max(query.points))
-    with precision(_USUAL_BITS + lost):
+    with precision(_USUAL_BITS + min(lost, _MOST_PLANNED_BITS)):
         methods, worth = [], _PROOF_SECONDS if isinstance(law, UniformBalls) else MOST_SECONDS / 2
         for method in _methods(scene, law, query):
             methods.append(method)
             if method[1] < _QUICK_SECONDS:
                 break
     added, seconds, proven = min(methods, key=lambda x: x[1] if x[2] else max(2 * x[1], worth))
+    require_affordable(seconds if seconds > _HOPELESS * len(query.points) else 0, _REMEDY)
 
     def above_the_decay() -> list[Ball]:
         with precision(working_bits() + lost):
@@ -151,6 +157,10 @@ def _offer(problem: Problem, scene: Scene, query: Query) -> Balls | None:
         return None
     if query.kind == "evolution":
         return _deep(query, _in_time(scene, query))
+    if query.kind == "stationary" and query.digits is None:
+        seconds = _DRIVE_SECONDS * len(query.readout.indices)
+        solve = partial(late.stationary, scene, query)
+        return _proven(solve, seconds) if late.is_followed(scene, query) else None
     if query.kind == "stationary":
         late.require_followed(scene, query)
         return _deep(query, _proven(partial(late.stationary, scene, query)))

@@ -2,18 +2,27 @@
 
 from __future__ import annotations
 
-from ..._ingredients.laws import Discrete, Geometric, Periodic, Uniform
+from ..._ingredients.drive import drive_of
+from ..._ingredients.laws import Discrete, Geometric, Lomax, Pareto, Periodic, Uniform
 from ..chain.problem import ChainProblem
 from ..problem import Problem
 from ..query import Query
 from ..route import Offer
 
 
+def _needs_balls(problem: Problem, query: Query) -> bool:
+    """Whether a value in float64 may have to be rounded from them."""
+    if query.kind == "decay-rate":
+        # A rhythm in tune with the flight lets nearly all or nothing pass.
+        return isinstance(problem.law, Periodic | Discrete | Geometric | Uniform)
+    if query.kind == "stationary":
+        # The routes in float64 have no late form of a drive.
+        return isinstance(problem.law, Lomax | Pareto) and drive_of(problem.system) is not None
+    return query.kind == "relaxation"
+
+
 def offer(problem: Problem, query: Query) -> Offer | None:
-    # A rhythm in tune with the flight lets nearly all or nothing pass, and float64 loses the rate.
-    rhythmic = isinstance(problem.law, Periodic | Discrete | Geometric | Uniform)
-    in_balls = query.kind == "relaxation" or (query.kind == "decay-rate" and rhythmic)
-    if query.digits is None and not in_balls:
+    if query.digits is None and not _needs_balls(problem, query):
         return None
     papers = isinstance(problem, ChainProblem) and problem.paper_rate is not None
     undefined = query.kind == "relaxation" and not problem.keeps_trace

@@ -24,7 +24,7 @@ from ..._core.balls import Ball, ball, precision, within, working_bits
 from ..._ingredients.laws.in_balls import GammaBalls
 from ..query import Query
 from .curves import Curve, effort, require_affordable, target_bits
-from .field import Driven
+from .drive import Driven
 from .quadrature import gauss
 from .scene import Scene, Table
 
@@ -36,6 +36,8 @@ _MOST_STAGES = 8
 _ELEMENT_SECONDS, _TERM_SECONDS, _BLOCK_SECONDS = 1.2e-5, 8e-8, 1e-5
 # The numbers of cells that are tried, in half octaves; and the nats by which rounding may grow.
 _TRIALS, _SPARE_NATS = 14, 6
+# An ellipse on which the bound is larger than this is of no use.
+_MOST_NATS = 1e5
 
 
 class _Plan(NamedTuple):
@@ -75,10 +77,10 @@ def _plan(law: GammaBalls, scene: Scene, end: Fraction, order: int | None) -> _P
     longest = float(min(end, _MOST_STAGES / law.rate, Fraction(period)))
     plans, gain = [_Plan(math.inf, 1, 2, 2)], ball(end * (1 + law.rate * end))
     for phases in {math.ceil(period / longest * 2 ** (j / 2)) for j in range(_TRIALS)}:
-        cells = math.ceil(min(float(end) * phases / period, 1e100))
+        cells = math.ceil(min(float(end) * phases / period, 1e50))
         for rho in _ELLIPSES:
             size = _error(law, scene, end, _Plan(0, phases, 100, rho), scene.transfer, gain)
-            if size.is_finite():
+            if size.is_finite() and size.upper().log() < _MOST_NATS:
                 d = 2 * math.ceil((nats + max(float(size.upper().log()), 0)) / (4 * math.log(rho)))
                 pairs = cells * (cells + 1) / 2
                 made = min(pairs, (phases + 1) * cells) * d * d * _ELEMENT_SECONDS

@@ -25,7 +25,8 @@ from ..lattice.problem import axes_of
 from ..problem import Problem
 from ..query import Query, Readout
 from .curves import Curve, Polynomial
-from .field import Driven, Tilted
+from .drive import Driven
+from .field import Tilted
 from .occupation import Occupation
 
 # The most products of two exact amplitudes that a moment on a lattice may take.

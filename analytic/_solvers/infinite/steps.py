@@ -10,7 +10,8 @@ from flint import acb, acb_poly, arb
 from ..._core.balls import Ball, ball, within
 from ..._ingredients.laws import Geometric
 from .curves import Late, conjugate, norm, target_bits, tolerance
-from .quadrature import Cell, Integrals, Tail, integral, late_integral
+from .quadrature import Cell, Integrals
+from .tails import Tail, integral, late_integral
 
 # A search for a root sums over the steps about this often.
 _SUMS = 12

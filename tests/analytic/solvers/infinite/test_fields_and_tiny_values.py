@@ -12,6 +12,8 @@ from scipy import integrate, special
 import qrenewal as qr
 from qrenewal._core.balls import ball, precision
 from qrenewal._solvers.infinite.bessel import Bessel
+from qrenewal._solvers.infinite.drive import Driven
+from qrenewal._solvers.infinite.occupation import Occupation
 from qrenewal._solvers.infinite.patches import Patches
 
 mp = mpmath.mp.clone()
@@ -94,6 +96,33 @@ def test_drawn_drives_enclose_their_better_digits(seed):
     assert lower <= getattr(model, name)(time=time, digits=20, **more) <= upper
     value, error = model.estimate(name, time=time, **more)
     assert abs(upper - value) <= error + upper - lower
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_late_form_of_a_drive_encloses_its_curve(seed):
+    draw = random.Random(seed)
+    field, frequency = Fraction((1, 7, 4)[seed]), Fraction(draw.randint(18, 24), 10)
+    free = Occupation({(1,): (Fraction(3, 4), Fraction(0))}, (draw.randint(0, 4),))
+    with precision(70):
+        curve = Driven(free, field, frequency, None)
+        onset = ball(curve.onset())
+        power, steady, waves = curve.late(onset)
+    with precision(200):
+        for age in (onset * draw.uniform(1, x) for x in (1, 1.1, 2, 1000)):
+            v = onset / age
+            form = sum((x(v) * acb(0, w * age).exp() for w, x in waves), steady(v)).real * v**power
+            assert form.contains(curve.at(age))
+            assert form.rad() < 1e-11
+
+
+def test_a_power_law_in_a_drive_has_a_stationary_state():
+    step, law = 0.02, qr.Lomax(3)
+    ages = step * np.arange(100001)
+    sidebands = np.arange(-12, 13)[:, None]
+    waves = ages * np.exp(1j * sidebands * ages) * np.sinc(sidebands * ages / np.pi)
+    flight = special.jv(1, abs((special.jv(sidebands, 0.5) * waves).sum(axis=0))) ** 2
+    right = 2 * integrate.simpson(flight * law.survival(ages), dx=step)
+    assert qr.Model(driven("restarts", 1, 2), qr.Reset(), law).stationary(1) == pytest.approx(right)
 
 
 def test_too_few_or_too_many_events_are_exactly_zero():

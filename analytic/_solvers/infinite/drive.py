@@ -1,0 +1,210 @@
+"""The chain in the field F cos ωτ: each curve is that of the free chain at the age |w|."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from fractions import Fraction
+from itertools import pairwise
+
+from flint import acb, acb_poly, acb_series, arb
+
+from ..._core.balls import Ball, ball, within, working_bits
+from ..chain.bessel import bessel_balls, reach
+from .curves import (
+    Curve,
+    Late,
+    bandwidth,
+    conjugate,
+    heights,
+    norm,
+    require_affordable,
+    target_bits,
+    tolerance,
+)
+
+# The trapezoids that bound the growth off the real axis. They are narrow where it is steep.
+_PANELS = (0, 0.4, 0.65, 0.8, 0.9, 0.96, 1)
+# The late form sets in once the drift is so many times the free onset, and the swing about it.
+_PAST_ONSET, _PAST_SWING = 6, 100
+# Past this many harmonics, the integral of each costs more than following the curve.
+_MOST_HARMONICS = 400
+# The rough cost of a sideband, at all the ages that one value of a model takes.
+_SIDEBAND_SECONDS = 1e-3
+# The circles in T/τ on which its series is bounded.
+_RADII = (2, 4, 8, 16, 32)
+
+
+class Driven(Curve):
+    """w = ∫ exp(i∫f) = Σ_m J_m(F/ω) ∫ e^{imωτ}.
+
+    If the phase runs on, the flights are those that come to their `end` at one time.
+    """
+
+    followed = 16
+
+    def __init__(
+        self, free: Curve, field: Fraction, frequency: Fraction, end: Fraction | None
+    ) -> None:
+        self.end = end
+        self.free, self.is_zero, self.degree = free, free.is_zero, free.degree
+        self.depth, self.frequency = abs(field) / frequency, frequency
+        self.width = free.width + 2 * float(abs(field) + frequency)
+        self._series: dict[int, tuple[Ball, Ball, Ball, Ball]] = {}
+        self._rises: dict[float, Ball] = {}
+        self._ends: dict[int, Ball] = {}
+
+    def _sidebands(self) -> tuple[Ball, Ball, Ball, Ball]:
+        """J_0; the series in e^{2iωτ} of even and of odd m; the constant in w, with the error."""
+        if (bits := working_bits()) not in self._series:
+            x, frequency = ball(self.depth), ball(self.frequency)
+            top = reach(float(self.depth), math.log(2) * (target_bits() + 8))
+            require_affordable(_SIDEBAND_SECONDS * min(top, 10**100), "use a faster drive")
+            steady, *others = bessel_balls(self.depth, top)
+            terms = [0] + [2 * c / (m * frequency) for m, c in enumerate(others, 1)]
+            even, odd = acb_poly(terms[::2]), acb_poly(terms[1::2])
+            a = ((top + 1) / x).acosh().mid()
+            omitted = 4 * (x * a.sinh() - (top + 1) * a).exp() / (-(-a).expm1() * frequency)
+            constant = acb(within(omitted), sum(terms[1::2]) + within(omitted))
+            self._series[bits] = steady, even, odd, constant
+        return self._series[bits]
+
+    def path(self, time: Ball) -> Ball:
+        """w, from the time 0 on."""
+        steady, even, odd, constant = self._sidebands()
+        turn = acb(0, ball(self.frequency) * time).exp()
+        square = turn * turn
+        return acb(steady * time + even(square).imag, -(turn * odd(square)).real) + constant
+
+    def at(self, age: Ball) -> Ball:
+        if age.is_zero():
+            return self.free.at(age)
+        if self.end is None:
+            return self.free.at(abs(self.path(age)))
+        if (bits := working_bits()) not in self._ends:
+            self._ends[bits] = self.path(ball(self.end))
+        return self.free.at(abs(self._ends[bits] - self.path(ball(self.end) - age)))
+
+    def drift(self) -> Ball:
+        """The mean of dw/dτ."""
+        return self._sidebands()[0]
+
+    def swing(self) -> Ball:
+        """A bound on the rest of w."""
+        _, even, odd, constant = self._sidebands()
+        return norm(even) + norm(odd) + abs(constant)
+
+    def rise(self, height: Ball) -> Ball:
+        """A bound on ∫ cosh Im ∫f up to a height. That is convex, so trapezoids give one."""
+        if (key := math.nextafter(float(height.upper()), math.inf)) not in self._rises:
+            depth, angle = ball(self.depth), ball(self.frequency) * key
+            if not depth * angle.sinh() < working_bits():
+                return ball(math.inf)
+            gains = [(ball(x), (depth * (angle * x).sinh()).cosh()) for x in _PANELS]
+            areas = ((b - a) * (x + y) / 2 for (a, x), (b, y) in pairwise(gains))
+            self._rises[key] = sum(areas) * key
+        return self._rises[key]
+
+    def bound(self, size: Ball, height: Ball) -> Ball:
+        """The real part of the way is unitary; on the rest, the hopping grows by cosh Im ∫f."""
+        rise = self.rise(height)
+        return self.free.bound(size + 2 * rise, rise) if rise.is_finite() else rise
+
+    def seconds(self, age: float) -> float:
+        return self.free.seconds(age) + 1e-6 * (20 + float(self.depth))
+
+    def onset(self) -> float:
+        free, span = self.free.onset(), 1 / float(self.frequency)
+        if self.end is not None or free == math.inf:
+            return math.inf
+        if bandwidth(self, target_bits() * math.log(2), free, span) * span > _MOST_HARMONICS:
+            return math.inf
+        least = (_PAST_SWING * self.swing()).max(ball(_PAST_ONSET * free))
+        onset = float(least / abs(self.drift()).lower())
+        return onset if onset > 0 else math.inf
+
+    def late(self, onset: Ball) -> Late:
+        return _Drifting(self, onset).late()
+
+
+def _sizes(polynomial: acb_poly) -> acb_poly:
+    return acb_poly(list(map(abs, polynomial.coeffs())))
+
+
+def _fourier(samples: Sequence[list[Ball]]) -> list[acb_poly]:
+    """From the coefficients of a series at each phase, the series of each harmonic."""
+    spectra = (acb.dft(list(x)) for x in zip(*samples, strict=True))
+    return [acb_poly([c / len(samples) for c in x]) for x in zip(*spectra, strict=True)]
+
+
+class _Drifting:
+    """From the age T on, w = Jτ + u(ωτ), where the periodic u is small beside the drift Jτ.
+
+    Then |w| = |J| τ s, where s² = (1 + αv)² + (βv)², α + iβ = u/(JT) and v = T/τ. The free late
+    form becomes v Re[Q₀ + e^{iΩτ} Q₁], each Q a power series in v and a Fourier series in ωτ.
+    """
+
+    def __init__(self, curve: Driven, onset: Ball) -> None:
+        self.curve, self.onset, self.way = curve, onset, abs(curve.drift()) * onset
+        nearest = (self.way - curve.swing()).lower()
+        _, steady, ((self.frequency, wave),) = curve.free.late(nearest)
+        self.ratio = nearest / self.way
+        # The free form's error is not analytic, so it is kept apart.
+        self.forms = [acb_poly([c.mid() for c in x.coeffs()]) for x in (steady, wave)]
+        self.slip = 2 * sum(c.rad() for x in (steady, wave) for c in x.coeffs())
+
+    def _bound(self, swing: Ball, radius: int) -> Ball:
+        """On |Q₀| + |Q₁|, where |v| is at most the `radius` and both parts of u the `swing`."""
+        share = swing / self.way * radius
+        if not (change := 2 * share * (1 + share)) < 0.5:
+            return ball(math.inf)
+        least = (1 - change).sqrt()
+        steady, wave = (_sizes(x)(self.ratio * radius / least).real for x in self.forms)
+        turn = self.frequency * self.way * change / (radius * (1 + least))
+        return (steady + wave * turn.exp()) * self.ratio / least
+
+    def _harmonics(self) -> tuple[int, Ball]:
+        """The highest that counts, and the error of leaving out the rest. Aliasing doubles it."""
+        omega, plans = ball(self.curve.frequency), []
+        for y in heights(1 / float(self.curve.frequency)):
+            swing = self.curve.swing() + y + 2 * self.curve.rise(y)
+            size = 4 * self._bound(swing, 1) / -(-omega * y).expm1()
+            if size.is_finite():
+                top = max(math.ceil(float((size / tolerance()).log() / (omega * y))), 1)
+                plans.append((top, (size * (-(top + 1) * omega * y).exp()).upper()))
+        return min(plans)
+
+    def _powers(self, allowed: Ball) -> tuple[int, Ball]:
+        """The number of terms in v, and Cauchy's bound on the rest."""
+        plans = []
+        for radius in _RADII:
+            if (size := 2 * self._bound(self.curve.swing(), radius)).is_finite():
+                count = max(math.ceil(float((size / allowed).log()) / math.log(radius)), 1)
+                plans.append((count, (size / ball(radius) ** count).upper()))
+        return min(plans)
+
+    def _at_phase(self, phase: Ball, count: int) -> list[list[Ball]]:
+        """The coefficients of Q₀ and of Q₁."""
+        time, drift = phase / ball(self.curve.frequency), self.curve.drift()
+        u = (self.curve.path(time) - drift * time) / (drift * self.onset)
+        s = acb_series([1, 2 * u.real, (u * u.conjugate()).real], prec=count + 1).sqrt()
+        front = self.ratio / s
+        steady, wave = (
+            front * acb_series(x.coeffs(), prec=count)(acb_series([0, *front.coeffs()], prec=count))
+            for x in self.forms
+        )
+        wave *= (acb_series(s.coeffs()[1:], prec=count) * acb(0, self.frequency * self.way)).exp()
+        return [[*x.coeffs(), *[0] * count][:count] for x in (steady, wave)]
+
+    def late(self) -> Late:
+        top, aliased = self._harmonics()
+        phases = 2 * top + 1
+        count, cut = self._powers(tolerance() / phases)
+        samples = [self._at_phase(2 * arb.pi() * j / phases, count) for j in range(phases)]
+        steady, wave = map(_fourier, zip(*samples, strict=True))
+        omega, carrier = ball(self.curve.frequency), self.frequency * abs(self.curve.drift())
+        waves = [(m * omega, steady[m] + conjugate(steady[-m])) for m in range(1, top + 1)]
+        for m in range(-top, top + 1):
+            frequency = carrier + m * omega
+            waves.append((abs(frequency), conjugate(wave[m]) if frequency < 0 else wave[m]))
+        return Late(1, steady[0] + within(aliased + phases * cut + self.slip), waves)

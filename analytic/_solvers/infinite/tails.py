@@ -1,0 +1,82 @@
+"""Integrals over a long tail, which is not followed.
+
+The curve's late form is a sum of waves, and each is integrated up the imaginary direction, where it
+dies out.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from fractions import Fraction
+from typing import NamedTuple
+
+from flint import acb
+
+from ..._core.balls import Ball, ball, within, working_bits
+from .curves import Late, norm, tolerance
+
+
+class Tail(NamedTuple):
+    """A weight from some age on. `beyond` is its integral from an age, or at least holds that.
+
+    With a `growth` g, |function(τ)| ≤ function(Re τ) (|τ|/Re τ)^g.
+    """
+
+    function: Callable[[Ball], Ball]
+    beyond: Callable[[Ball], Ball]
+    growth: Fraction | None
+
+
+def _steady(tail: Tail, late: Late, onset: Ball, allowed: Ball) -> Ball:
+    """In the variable ln τ, up to where the rest is negligible."""
+    if not late.power:
+        return late.steady[0].real * tail.beyond(onset)
+
+    def rest(end: int) -> Ball:
+        far = ball(end).exp()
+        return norm(late.steady) * tail.beyond(onset * far) / far**late.power
+
+    def integrand(x: Ball, analytic: bool) -> Ball:
+        far = x.exp()
+        weight = tail.function(onset * far) * onset * ((1 - late.power) * x).exp()
+        return weight * late.steady(1 / far) if weight.is_finite() else weight
+
+    end = 1
+    while not abs(rest(end)) < allowed and end < 4 * working_bits():
+        end += 1 + end // 16
+    return integral(integrand, ball(end), allowed).real + within(rest(end))
+
+
+def integral(integrand: Callable[[Ball, bool], Ball], end: Ball, allowed: Ball) -> Ball:
+    return acb.integral(integrand, 0, end, abs_tol=allowed, rel_tol=tolerance())
+
+
+def _wave(tail: Tail, power: int, wave: tuple[Ball, Ball], onset: Ball, allowed: Ball) -> Ball:
+    (frequency, series), growth = wave, ball(tail.growth or 0)
+    size = abs(tail.function(acb(onset))) * norm(series)
+
+    def rest(end: Ball) -> Ball:
+        rate = frequency - growth / (onset + end)
+        fallen = size * (1 + end / onset) ** growth * (-frequency * end).exp()
+        return fallen / rate if rate > 0 else ball(math.inf)
+
+    def integrand(y: Ball, analytic: bool) -> Ball:
+        age = onset + 1j * y
+        return (
+            tail.function(age)
+            * series(onset / age)
+            * (onset / age) ** power
+            * (-frequency * y).exp()
+        )
+
+    end = (1 / frequency).mid()
+    while not rest(end) < allowed and end * frequency < 64 * working_bits():
+        end = (end * 1.25).mid()
+    turn = 1j * acb(0, frequency * onset).exp()
+    return (turn * integral(integrand, end, allowed)).real + within(rest(end))
+
+
+def late_integral(tail: Tail, late: Late, onset: Ball, allowed: Ball) -> Ball:
+    waves = (_wave(tail, late.power, wave, onset, allowed) for wave in late.waves)
+    return _steady(tail, late, onset, allowed) + sum(waves)
