@@ -58,7 +58,7 @@ def offer(problem: ChainProblem, query: Query) -> Offer | None:
     chain = PoissonChain(problem, rate)
     latest = max(query.points) if query.points[0] is not None else Fraction(0)
     _require_within_limits(chain, query, latest)
-    terms = 50 + float(min(problem.system.hopping * latest, MAX_SERIES_TIME))
+    terms = 50 + float(min(problem.system.hopping * latest, Fraction(MAX_SERIES_TIME)))
     terms *= len(query.points) * len(query.readout.indices)
     if query.digits is None and _is_grid(problem, query):
         return Floats(partial(_grid, chain, query), _GRID_SECONDS * terms)

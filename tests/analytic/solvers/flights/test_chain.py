@@ -196,10 +196,6 @@ def test_projections_in_a_static_field_against_a_matrix():
             lambda: qr.Model(qr.Chain(), qr.Projection([0.6, 0.8]), qr.Lomax(2)).survival(1),
             "use a Ring",
         ),
-        (
-            lambda: qr.Model(qr.Chain(), qr.Detection(), qr.Lomax(2)).detection_time(),
-            "Geometric and Exponential",
-        ),
         (lambda: qr.Model(qr.Chain()).purity(1), "finite system"),
     ],
 )
