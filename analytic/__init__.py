@@ -1,58 +1,26 @@
 """Quantum evolution interrupted at random times: formulas, proven digits, samples and figures.
 
 The names listed here are the public interface; every module with a leading underscore is private.
+They load at first use, so that a command can answer Ctrl-C from its start.
 """
 
-from __future__ import annotations
-
 from importlib import import_module as _import_module
-from typing import TYPE_CHECKING as _TYPE_CHECKING
 
-from ._core.errors import (
-    AccuracyError,
-    InputError,
-    LimitError,
-    QrenewalError,
-    QrenewalWarning,
-    UndefinedError,
-    UnsupportedError,
-)
-from ._core.exact import exact
-from ._core.progress import progress
-from ._ingredients.circuit import Circuit
-from ._ingredients.graph import Graph
-from ._ingredients.interactions import (
-    ConditionalReset,
-    Dephasing,
-    Detection,
-    Identity,
-    Interaction,
-    Kraus,
-    Projection,
-    Reset,
-    Superoperator,
-)
-from ._ingredients.lattice import Lattice
-from ._ingredients.laws import (
-    Discrete,
-    Exponential,
-    Gamma,
-    Geometric,
-    Lomax,
-    Pareto,
-    Periodic,
-    Uniform,
-    WaitingLaw,
-    Weibull,
-)
-from ._ingredients.sites import Sites
-from ._ingredients.systems import Chain, Ring, System
-from ._model.model import FastestDetection, Model
-from ._model.request import Enclosure
-from ._solvers.query import Estimate
-from ._version import __version__
+# Type checkers know this name. Importing it from `typing` would take longer than all of this file.
+TYPE_CHECKING = False
 
-if _TYPE_CHECKING:
+if TYPE_CHECKING:
+    from ._core.errors import (
+        AccuracyError,
+        InputError,
+        LimitError,
+        QrenewalError,
+        QrenewalWarning,
+        UndefinedError,
+        UnsupportedError,
+    )
+    from ._core.exact import exact
+    from ._core.progress import progress
     from ._files.checker.check import assert_matches, compare
     from ._files.checker.report import Comparison
     from ._files.model_file import load_model
@@ -60,9 +28,41 @@ if _TYPE_CHECKING:
     from ._files.tables.sweep import sweep
     from ._files.tables.table import Table
     from ._files.tables.write import write_table
+    from ._ingredients.circuit import Circuit
+    from ._ingredients.graph import Graph
+    from ._ingredients.interactions import (
+        ConditionalReset,
+        Dephasing,
+        Detection,
+        Identity,
+        Interaction,
+        Kraus,
+        Projection,
+        Reset,
+        Superoperator,
+    )
+    from ._ingredients.lattice import Lattice
+    from ._ingredients.laws import (
+        Discrete,
+        Exponential,
+        Gamma,
+        Geometric,
+        Lomax,
+        Pareto,
+        Periodic,
+        Uniform,
+        WaitingLaw,
+        Weibull,
+    )
+    from ._ingredients.sites import Sites
+    from ._ingredients.systems import Chain, Ring, System
     from ._model.curves import under_resets
     from ._model.explanation import Explanation
+    from ._model.model import FastestDetection, Model
+    from ._model.request import Enclosure
     from ._model.simulation import Simulation
+    from ._solvers.query import Estimate
+    from ._version import __version__
 
 __all__ = [
     "AccuracyError",
@@ -118,7 +118,24 @@ __all__ = [
     "write_table",
 ]
 
-# These load at first use, which keeps `import qrenewal` short.
+# The names of these modules load together, when the first one is used.
+_TOGETHER = (
+    "_core.errors",
+    "_core.exact",
+    "_core.progress",
+    "_ingredients.circuit",
+    "_ingredients.graph",
+    "_ingredients.interactions",
+    "_ingredients.lattice",
+    "_ingredients.laws",
+    "_ingredients.sites",
+    "_ingredients.systems",
+    "_model.model",
+    "_model.request",
+    "_solvers.query",
+    "_version",
+)
+# These load only when they are used themselves.
 _DEFERRED = {
     "Comparison": "_files.checker.report",
     "Explanation": "_model.explanation",
@@ -133,12 +150,21 @@ _DEFERRED = {
     "write_table": "_files.tables.write",
 }
 
-if not _TYPE_CHECKING:
+if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> object:
-        if name not in _DEFERRED:
+        if name not in __all__:
             raise AttributeError(f"module 'qrenewal' has no attribute {name!r}")
-        return getattr(_import_module(f".{_DEFERRED[name]}", __name__), name)
+        for home in _TOGETHER:
+            found = vars(_import_module(f".{home}", __name__))
+            for key in found.keys() & __all__:
+                globals().setdefault(key, found[key])
+        if name in _DEFERRED:
+            return getattr(_import_module(f".{_DEFERRED[name]}", __name__), name)
+        return globals()[name]
+
+
+del TYPE_CHECKING
 
 
 def __dir__() -> list[str]:
