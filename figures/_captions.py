@@ -7,25 +7,8 @@ from collections.abc import Iterable
 from html import escape
 from typing import Any
 
+from .._core.mathml import mathml
 from .._core.notation import SYMBOLS
-
-# Browsers follow MathML Core, which has no script variant and stretches few accents.
-_LETTERS = {
-    r"\mathcal{N}": "𝒩",
-    r"\mathcal{S}": "𝒮",
-    r"\mathrm{e}": r"\text{e}",
-    r"\widetilde": r"\tilde",
-    r"\lvert": "|",
-    r"\rvert": "|",
-}
-# As TeX sets them: a full bar over a letter, an upright Δ, and no room around / and |.
-_MENDS = {
-    r"<mover><mrow>(<mi>[^<]*</mi>)</mrow><mo [^>]*>&#x0(?:00AF|2015);</mo></mover>": (
-        r'<mrow style="border-top: .05em solid; padding-top: .1em">\1</mrow>'
-    ),
-    r"<mi>(?=&#x00394;)": '<mi mathvariant="normal">',
-    r"<mo(?=[^>]*>&#x000(?:2F|7C);)": '<mo lspace="0" rspace="0"',
-}
 
 
 def number(value: float, digits: int = 6) -> str:
@@ -60,18 +43,6 @@ def samples(p: Any, on_ring: bool = True) -> str:
         f"Symbols are averages over {p.realizations} realizations{ring} (seed {p.seed}), with "
         "bars of one standard error"
     )
-
-
-def mathml(latex: str, display: str = "inline") -> str:
-    """Browsers draw it by themselves, with nothing fetched."""
-    from latex2mathml.converter import convert
-
-    for command, letter in _LETTERS.items():
-        latex = latex.replace(command, letter)
-    markup = convert(latex, xmlns="", display=display).replace(' xmlns=""', "")
-    for pattern, mended in _MENDS.items():
-        markup = re.sub(pattern, mended, markup)
-    return markup
 
 
 def as_html(caption: str) -> str:

@@ -9,8 +9,9 @@ from typing import NamedTuple
 from urllib.parse import quote
 
 from .. import __version__
+from .._core.mathml import mathml
 from ._base import Check
-from ._captions import as_html, mathml
+from ._captions import as_html
 
 
 class Entry(NamedTuple):

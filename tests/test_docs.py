@@ -19,7 +19,7 @@ WITH_EXAMPLES = [
 @pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: page.name)
 def test_examples(page, cli, tmp_path):
     text = page.read_text("utf-8")
-    for name, content in re.findall(r"<!-- file: (\S+) -->\n```\w+\n(.*?)```", text, re.S):
+    for name, content in re.findall(r"File `(\S+)`:\n\n```\w+\n(.*?)```", text, re.S):
         (tmp_path / name).write_text(content)
     for block in re.findall(r"```console\n(.*?)```", text, re.S):
         for example in block.split("$ qrenewal ")[1:]:
@@ -59,3 +59,9 @@ def test_every_public_name_is_in_the_reference():
 def test_the_readme_leads_to_every_page():
     linked = set(re.findall(r"\]\(docs/([\w-]+\.md)", PAGES[0].read_text("utf-8")))
     assert linked == {page.name for page in PAGES[1:]} - {"index.md"}
+
+
+def test_the_sidebar_has_the_readmes_groups():
+    groups = re.findall(r"^\| \*\*(.+?)\*\*", PAGES[0].read_text("utf-8"), re.M)
+    captions = re.findall(r":caption: (.+)", (ROOT / "docs" / "index.md").read_text("utf-8"))
+    assert captions == [*groups, "API reference"]

@@ -9,23 +9,21 @@ import re
 from typing import Any
 
 from docutils import nodes
-from latex2mathml.converter import convert
 from sphinx import addnodes
 from sphinx.application import Sphinx
 from sphinx.util import logging
 
-# The converter leaves no space in "ln z".
-_FUNCTION = re.compile(r"<mi>(?:ln|sin|cos|exp)</mi>(?=<m[in]>)")
+from qrenewal._core.markup import SCRIPT
+from qrenewal._core.mathml import mathml
+
 _CODE = re.compile(r"(`[^`]*`)")
-# x_k, e^{−λτ}, (1 − q)^(n−1), F^−alpha.
-_SCRIPT = re.compile(r"(?<=\S)([_^])(?:\{([^{}]*)\}|\(([^()]*)\)|(−?[^\W_]+|[∞½]))")
 
 
 def _mathml(node: nodes.Element, display: str) -> str:
-    markup: str = convert(node.astext(), display=display)
+    markup = mathml(node.astext(), display)
     if unknown := re.search(r">(\\[A-Za-z]+)<", markup):
         logging.getLogger(__name__).warning(f"unknown command {unknown[1]}", location=node)
-    return _FUNCTION.sub(r'\g<0><mspace width="0.17em"/>', markup)
+    return markup
 
 
 def _inline(translator: Any, node: nodes.math) -> None:
@@ -52,7 +50,7 @@ def _keep_bars_and_stars(app: Sphinx, *arguments: Any) -> None:
 
 def _with_scripts(text: str) -> list[nodes.Node]:
     result: list[nodes.Node] = []
-    while match := _SCRIPT.search(text):
+    while match := SCRIPT.search(text):
         kind = nodes.subscript if match[1] == "_" else nodes.superscript
         inside = match[2] or match[3] or match[4] or ""
         result += [nodes.Text(text[: match.start()]), kind("", "", *_with_scripts(inside))]
@@ -64,7 +62,7 @@ def _with_scripts(text: str) -> list[nodes.Node]:
 def _set_scripts(app: Sphinx, document: nodes.document) -> None:
     for docstring in document.findall(addnodes.desc_content):
         for text in list(docstring.findall(nodes.Text)):
-            if type(text.parent) in (nodes.paragraph, nodes.inline) and _SCRIPT.search(text):
+            if type(text.parent) in (nodes.paragraph, nodes.inline) and SCRIPT.search(text):
                 text.parent.replace(text, _with_scripts(text.astext()))
 
 
