@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable
 from types import ModuleType, SimpleNamespace
 
@@ -44,7 +45,7 @@ PAPER, EXTRAS = tuple(_PAPER), tuple(_EXTRAS)
 
 def _find(name: str) -> tuple[str, ModuleType]:
     modules, key = _PAPER | _EXTRAS, str(name).lower().replace("_", "-")
-    key = _ALIASES.get(key, key)
+    key = _ALIASES.get(re.sub(r"^fig(?:ure)?\W*", "", key), key)
     if key not in modules:
         raise InputError(f"unknown figure {name!r}; {suggestion(key, modules)}")
     return key, modules[key]

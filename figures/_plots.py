@@ -22,6 +22,8 @@ from ._style import COLOURS, canvas, styled
 _MARKED_WHOLE, _MARKED = 80, 12
 # Logarithmic colours span at most the digits of a double.
 _FAINTEST = 1e-16
+# A box of sites is drawn to scale, unless it is so many times longer than wide.
+_LONGEST_BOX = 3
 
 
 class _Coordinate(NamedTuple):
@@ -48,6 +50,10 @@ def _draw_map(
     up, across = coordinates
     if up.name.endswith("_x"):
         up, across, values = across, up, values.T
+    sides = sorted(np.ptp(x.points) for x in (up, across))
+    if up.name[:-2] == across.name[:-2] == "site" and sides[1] <= _LONGEST_BOX * sides[0]:
+        panel.set_aspect("equal")
+        panel.figure.set_layout_engine("compressed")
     arrange(panel.xaxis, *across)
     arrange(panel.yaxis, *up)
     finite = values[np.isfinite(values)]

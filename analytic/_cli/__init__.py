@@ -26,6 +26,7 @@ COMMANDS = {
     "simulate": "sample a quantity, with standard errors",
     "fastest": "find the rate of probing or of restarts that makes first detection fastest",
 }
+_HELP = ("-h", "--help", "help")
 # What a shell reports of a program that SIGINT or SIGPIPE has ended.
 _INTERRUPTED, _PIPE_CLOSED = 130, 141
 
@@ -66,7 +67,12 @@ def _commands_with(option: str) -> list[str]:
 
 
 def _run(arguments: list[str]) -> int:
-    if not arguments or arguments[0] in ("-h", "--help", "help"):
+    if len(arguments) > 1 and arguments[0] in (*_HELP, "-q", "--quiet"):
+        # These belong to a command, and are often typed before it.
+        flag, name, *rest = arguments
+        if name in COMMANDS:
+            arguments = [name, "--help" if flag in _HELP else flag, *rest]
+    if not arguments or arguments[0] in _HELP:
         print(_overview())
         return 0
     if arguments[0] == "--version":

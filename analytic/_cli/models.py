@@ -9,7 +9,7 @@ from typing import Any
 
 from .._core.errors import InputError
 from .._core.exact import quoted
-from .._core.spelling import suggestion
+from .._core.spelling import nearest, suggestion
 from .._files.labels import Naming
 from .._files.model_file import KINDS, load_with
 from .._files.tables.axis import Axis
@@ -20,7 +20,7 @@ from .._ingredients.lattice import Lattice
 from .._ingredients.laws import WaitingLaw
 from .._ingredients.systems import BaseSystem, Chain, Ring
 from .._model.model import Model
-from .options import given_parameters
+from .options import given_parameters, require_single
 
 PROTOCOLS = {
     "none": None,
@@ -57,6 +57,7 @@ def _with_values(model: Model, given: dict[str, str]) -> Model:
 
 def one_model(options: Namespace, needs_rate: bool = True) -> Model:
     model, parameters = model_and_parameters(options, needs_rate)
+    require_single(parameters)
     return model.replace(**with_sites(model, parameters))
 
 
@@ -111,6 +112,8 @@ def _law(options: Namespace, given: Mapping[str, str], needs_rate: bool) -> Wait
     missing = [key for key in needed if key not in given]
     if missing and (needs_rate or needed not in (["rate"], ["period"])):
         settings = " ".join(f"--set {key}=X" for key in missing)
-        raise InputError(f"--waiting {options.waiting} needs {settings}")
+        unused = [key for key in given if key not in needed and nearest(key, missing)]
+        slip = f", but got {unused[0]}" if unused else ""
+        raise InputError(f"--waiting {options.waiting} needs {settings}{slip}")
     first = {key: Axis(given[key], key)[0] if key in given else 1 for key in needed}
     return law(**first)  # type: ignore[no-any-return]

@@ -5,10 +5,10 @@ from __future__ import annotations
 import argparse
 import re
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NoReturn
 
-from .._core.errors import InputError
+from .._core.errors import InputError, warn
 from .._core.exact import quoted
 from .._core.spelling import nearest
 from .._model.quantities import QUANTITIES, check_digits, given_only, quantity_named
@@ -31,13 +31,24 @@ COORDINATES = {
     "attempt": "the attempt n of first detection, from 1",
     "site": "m; a tuple such as 1,0 on a lattice, a label on a graph",
 }
-# The options that a reader of the paper might call by their symbols.
-_BY_SYMBOL = {"lambda": "rate", "delta": "hopping", "n0": "start", "m": "site"}
+_NUMBER = re.compile(r"-?[\d.]")
+_SEVERAL = re.compile(r"[-+\d.e/]+(?:[,:][-+\d.e/]+)+")
 LISTS = "Each number may be a list (5,10) or an inclusive range (-20:20, 0:30:0.1)."
 
 
 def note(message: str) -> None:
     print(f"qrenewal: {message}", file=sys.stderr)
+
+
+def _is_set_by_name(name: str) -> bool:
+    """Whether it is a number of a law, a field, a drive or an inner model, with no flag."""
+    import inspect
+
+    from .._files.model_file import KINDS
+
+    laws = (inspect.signature(law).parameters for law in KINDS["waiting"].values())
+    known = name.startswith(("field_", "drive_", "inner_")) or any(name in law for law in laws)
+    return known and name not in PARAMETERS
 
 
 class Parser(argparse.ArgumentParser):
@@ -57,12 +68,17 @@ class Parser(argparse.ArgumentParser):
         if word not in self.flags and (others := self._commands_with(word)):
             return f"; it is an option of {', '.join(others)}"
         # The dashes would make any two short options look alike.
-        name = word.lstrip("-").lower()
-        near = nearest(_BY_SYMBOL.get(name, name), [flag[2:] for flag in self.flags])
-        return f"; did you mean --{near}" if near else ""
+        name = word.lstrip("-").lower().replace("-", "_")
+        if "--set" in self.flags and _is_set_by_name(name):
+            return f"; give it as --set {name}=X"
+        if _NUMBER.match(word):
+            return "; a list has commas and no blanks, as in 0,1,2"
+        near = nearest(name, [flag[2:] for flag in self.flags])
+        return f"; did you mean --{near}?" if near else ""
 
     def error(self, message: str) -> NoReturn:
-        raise InputError(f"{message}; see {self.prog} --help")
+        end = " See" if message.endswith("?") else "; see"
+        raise InputError(f"{message}{end} {self.prog} --help")
 
     def read(self, arguments: list[str]) -> argparse.Namespace:
         joined: list[str] = []
@@ -76,7 +92,12 @@ class Parser(argparse.ArgumentParser):
         options, unknown = self.parse_known_args(joined)
         if unknown:
             word = unknown[0].partition("=")[0]
-            self.error(f"unknown argument {quoted(word)}{self._hint(word)}")
+            shown = word if word.startswith("-") else unknown[0]
+            self.error(f"unknown argument {quoted(shown)}{self._hint(word)}")
+        flags = [word.partition("=")[0] for word in joined]
+        for name in (*PARAMETERS, *COORDINATES):
+            if flags.count(f"--{name}") > 1:
+                warn(f"--{name} is given more than once, and only the last counts")
         if getattr(options, "out", None) == "-":
             if self.get_default("out") is not None or self.prog.endswith("plot"):
                 self.error("pictures cannot go to standard output")
@@ -173,6 +194,17 @@ def refuse_kinds(options: argparse.Namespace, reason: str) -> None:
     for name in (*KIND_OPTIONS, "axis"):
         if getattr(options, name) is not None:
             raise InputError(f"{reason}; leave out --{name}")
+
+
+def require_single(given: Mapping[str, Any]) -> None:
+    """For the commands that take one value of each number. A site may hold a comma of its own."""
+    for name, text in given.items():
+        is_site = name.endswith(("site", "start", "target", "otherwise"))
+        if not is_site and isinstance(text, str) and _SEVERAL.fullmatch(text):
+            raise InputError(
+                f"{name} must be one number here, such as 2, 0.5 or 1/3, got {quoted(text)}; "
+                "table and plot take lists and ranges"
+            )
 
 
 def point(options: argparse.Namespace) -> dict[str, Any]:

@@ -44,6 +44,7 @@ def _text(request: Request, digits: str | None) -> str:
 
 def run(options: Namespace) -> int:
     quantity, model = shared.number_quantity(options.quantity), models.one_model(options)
+    shared.require_single(shared.point(options))
     arguments = as_text(models.with_sites(model, shared.point(options)))
     if options.explain:
         return shared.explained([Request(model, quantity, options.method, **arguments)], options)

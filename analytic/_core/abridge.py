@@ -1,4 +1,4 @@
-"""A constant such as π is held to 1650 digits, which would fill a page of any text that names it."""
+"""A constant such as π is held to 1650 digits, which would fill a page wherever it is named."""
 
 from __future__ import annotations
 

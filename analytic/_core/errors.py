@@ -6,6 +6,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
+from .abridge import abridged
+
 
 class QrenewalError(Exception):
     """Base class of every error that qrenewal raises on purpose.
@@ -16,6 +18,9 @@ class QrenewalError(Exception):
     ...     print(type(error).__name__)
     InputError
     """
+
+    def __str__(self) -> str:
+        return abridged(super().__str__())
 
 
 class InputError(QrenewalError, ValueError):
@@ -100,7 +105,7 @@ def warn(message: str) -> None:
     frame, level = sys._getframe(), 1
     while frame.f_back and frame.f_globals.get("__name__", "").startswith("qrenewal."):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, QrenewalWarning, stacklevel=level)
+    warnings.warn(abridged(message), QrenewalWarning, stacklevel=level)
 
 
 # Tracebacks and pickles then name the public path.

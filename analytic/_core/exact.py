@@ -18,6 +18,8 @@ Number: TypeAlias = SupportsFloat | str
 T = TypeVar("T")
 
 _DECIMAL = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE]([+-]?\d+))?", re.ASCII)
+_CONSTANT = re.compile(r"(?<![a-z])(?:pi|sqrt)(?![a-z])|π")
+_FOR_CONSTANTS = "; write a constant with 16 digits, as 3.141592653589793, or in Python with SymPy"
 _LARGEST = 10**MAX_EXPONENT
 _LARGEST_FLOAT = float(_LARGEST)
 # Error messages show no more characters of a value than this.
@@ -59,6 +61,7 @@ def _from_text(text: str, name: str, value: object) -> Fraction:
         if not match:
             raise InputError(
                 f"{name} must be a finite number such as 2, 0.5 or 1/3, got {quoted(value)}"
+                + (_FOR_CONSTANTS if _CONSTANT.search(text) else "")
             )
         if abs(int(match[1] or 0)) > 2 * MAX_NUMBER_LENGTH:
             raise _out_of_range(name, value)

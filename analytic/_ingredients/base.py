@@ -77,7 +77,7 @@ class Frozen:
         parts = (
             f"{name}={typed(value)}"
             for name, value in self._arguments().items()
-            if value is not None and not (name.startswith(("field_", "jumps")) and _is_void(value))
+            if value is not None and not (name.startswith(("field_", "jumps")) and is_void(value))
         )
         return f"{type(self).__name__}({', '.join(parts)})"
 
@@ -89,7 +89,7 @@ def typed(value: object) -> str:
     return repr(text) if "/" in text or len(text) > 16 else text
 
 
-def _is_void(value: object) -> bool:
+def is_void(value: object) -> bool:
     return not getattr(value, "shape", ()) and not value
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from decimal import Context, Decimal
 from fractions import Fraction
 from functools import cached_property
@@ -30,6 +31,8 @@ _LARGEST_ENTRY = 1e100
 _EXACT_ENTRY_BYTES = 200
 # A hash reads no more entries than this.
 _HASHED_ENTRIES = 1000
+# A matrix prints as it is typed if it has this few entries, and they fit into a line of a message.
+_TYPED_ENTRIES, _TYPED_LENGTH = 16, 60
 # Up to this share of the largest entry, a miss may come from float64 arithmetic itself.
 _ARITHMETIC = 1e-14
 
@@ -174,6 +177,11 @@ class Matrix:
         return hash((self.shape, len(nonzero), *nonzero[:_HASHED_ENTRIES].tolist()))
 
     def __repr__(self) -> str:
+        if np.prod(self.shape, dtype=float) <= _TYPED_ENTRIES:
+            # Fractions keep their quotes, as they must when typed.
+            text = re.sub(r"'([^'/,]*)'(?=[],])", r"\1", repr(self.as_text()))
+            if len(text) <= _TYPED_LENGTH:
+                return text
         return f"<array of shape {self.shape}>"
 
 

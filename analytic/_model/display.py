@@ -5,18 +5,28 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from .._core import markup
-from .._ingredients.base import Frozen
+from .._ingredients.base import Frozen, is_void
 from .._ingredients.interrupted import Interrupted
 from .._ingredients.matrix import Matrix
 from .parameters import parameters
 
 # A vector or a matrix is written out up to this many levels, if its entries are this short.
 _MOST_LEVELS, _LONGEST_ENTRY = 8, 24
+_OPTIONAL_TERMS = {
+    "field_amplitude": " + F₀ cos(ωt) Σ n|n⟩⟨n|",
+    "jumps": " + Σ (LρL† − ½{L†L, ρ})",
+    "loss": " − ½{loss, ρ}",
+}
 
 
 def _meaning(ingredient: object) -> str:
-    """The first line of its docstring, which gives its equation."""
-    return (type(ingredient).__doc__ or "").strip().partition("\n")[0].replace("`", "")
+    """The first line of its docstring, which gives its equation, without the terms it lacks."""
+    line = (type(ingredient).__doc__ or "").strip().partition("\n")[0].replace("`", "")
+    arguments = ingredient._arguments() if isinstance(ingredient, Frozen) else {}
+    for name, term in _OPTIONAL_TERMS.items():
+        if is_void(arguments.get(name)):
+            line = line.replace(term, "")
+    return markup.Equation(line)
 
 
 def _entries(matrix: Matrix) -> str | None:

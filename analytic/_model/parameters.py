@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from numbers import Number
 from typing import Any, TypeVar
 
@@ -89,6 +89,15 @@ def _changed(ingredient: Frozen, changes: dict[str, Any]) -> Frozen:
     return ingredient._replace(**changes)
 
 
+def remedy(name: str, known: Collection[str]) -> str:
+    """For a `name` that is not among the `known` parameters."""
+    if name in ("system", "interaction", "waiting"):
+        return f"only numbers vary, so build a Model with the other {name}"
+    if name in ("hamiltonian", "jumps", "loss", "operators"):
+        return "to vary an entry of a matrix, make it a symbol"
+    return suggestion(name, known)
+
+
 def vary(model: M, changes: Mapping[str, Any]) -> M:
     known = parameters(model) | _words(model)
     values = {name: changes[name] for name in symbol_names(model) if name in changes}
@@ -100,9 +109,7 @@ def _varied(model: M, changes: Mapping[str, Any], known: dict[str, tuple[str, st
     grouped: dict[str, dict[str, Any]] = {}
     for name, value in changes.items():
         if name not in known:
-            raise InputError(
-                f"this model has no parameter {quoted(name)}; {suggestion(name, known)}"
-            )
+            raise InputError(f"this model has no parameter {quoted(name)}; {remedy(name, known)}")
         grouped.setdefault(known[name][0], {})[known[name][1]] = value
     parts = {part: _changed(getattr(model, part), new) for part, new in grouped.items()}
     return model._replace(**parts) if parts else model

@@ -7,10 +7,11 @@ from typing import Any, NamedTuple
 
 from .._core.balls import Ball, all_to_mpmath, bits_for, certify, ends, to_mpmath
 from .._core.errors import AccuracyError, InputError, LimitError, UndefinedError, UnsupportedError
-from .._core.exact import Number, quoted
-from .._core.lazy import np
+from .._core.exact import Number
+from .._core.lazy import mpmath, np
 from .._core.limits import MAX_POINTS
 from .._core.printing import DEFAULT_DIGITS
+from .._core.spelling import require_choice
 from .._ingredients.base import require_numbers
 from .._ingredients.interrupted import Interrupted, innermost
 from .._ingredients.matrix import square
@@ -53,6 +54,18 @@ class Enclosure(NamedTuple):
     lower: Any
     upper: Any
 
+    def __repr__(self) -> str:
+        return f"Enclosure(lower={_in_full(self.lower)}, upper={_in_full(self.upper)})"
+
+
+def _in_full(bound: Any) -> str:
+    """With all its digits. At mpmath's own precision the two bounds would print alike."""
+    if isinstance(bound, np.ndarray):
+        return np.array2string(bound, separator=", ", formatter={"object": _in_full})
+    parts = getattr(bound, "_mpc_", None) or [getattr(bound, "_mpf_", mpmath.libmp.fzero)]
+    bits = max(bit_count for *_, bit_count in parts)
+    return str(mpmath.nstr(bound, max(DEFAULT_DIGITS, mpmath.libmp.repr_dps(bits))))
+
 
 class Request:
     """One quantity of one model, over the grid of the given coordinates."""
@@ -74,8 +87,7 @@ class Request:
         kind, readout = self.quantity.kind, self.quantity.readout
         if method in STATIONARY_FORMS and self.name != "stationary":
             raise InputError(f'method="{method}" is a form of stationary; use method="direct"')
-        if method not in METHODS:
-            raise InputError(f"method must be one of {', '.join(METHODS)}, got {quoted(method)}")
+        require_choice(method, "method", METHODS)
         self.problem, system = pose(model.system, model._placed, model.waiting), innermost(model)
         self.conditional = bool(given.get("conditional"))
         if readout.kind == "matrix" and isinstance(system, FiniteSystem):

@@ -10,11 +10,13 @@ from typing import Any
 import numpy as np
 
 from .._core.errors import InputError, UnsupportedError
-from .._core.exact import quoted, whole
+from .._core.exact import whole
+from .._core.spelling import require_choice
 from .._ingredients.interrupted import Interrupted
 from .._sampler.histories import Sums
 from .._sampler.run import SCHEMES, require_feasible, sample
 from .._solvers.existence import require_defined
+from .quantities import QUANTITIES
 from .request import Request
 
 MAX_REALIZATIONS = 10**9
@@ -68,11 +70,16 @@ def simulate(
 ) -> Simulation:
     if quantity == "occupation" and arguments.get("attempt") is not None:
         quantity = "detection-probability"
-    request = Request(model, quantity, **arguments)
+    try:
+        request = Request(model, quantity, **arguments)
+    except InputError:
+        # Other methods take the quantity first; this one takes the site.
+        if isinstance(site := arguments.get("site"), str) and site.replace("_", "-") in QUANTITIES:
+            raise InputError(f"simulate takes the site first; write quantity={site!r}") from None
+        raise
     realizations = whole(realizations, "realizations", least=2, most=MAX_REALIZATIONS)
     seed = secrets.randbits(63) if seed is None else whole(seed, "seed", least=0)
-    if scheme not in SCHEMES:
-        raise InputError(f"scheme must be one of {', '.join(SCHEMES)}, got {quoted(scheme)}")
+    require_choice(scheme, "scheme", SCHEMES)
     _require_linear(request)
     runs = []
     for query in request.queries:

@@ -7,13 +7,14 @@ from typing import overload
 
 from sympy import Rational
 
-from ... import InputError, LimitError
+from ... import LimitError
+from ..._core.spelling import require_choice
 from .._algebra.formula import Formula
 from .._algebra.parameters import Value
 from .._algebra.symbols import Matrix
 from .code import source
 from .numbers import Digits, Floats, evaluate, stable_form
-from .text import written
+from .text import markdown, written
 
 FORMATS = ("latex", "text", "sympy", "python", "c", "fortran", "mathematica")
 # Python refuses to print an integer of much more.
@@ -54,8 +55,7 @@ class Derivation(Formula):
         >>> sympy.sympify(derive("msd", "none").export("sympy"))
         hopping**2*t**2/2
         """
-        if format not in FORMATS:
-            raise InputError(f"format must be one of {', '.join(FORMATS)}, got {format!r}")
+        require_choice(format, "format", FORMATS)
         if any(max(abs(x.p), x.q) > _LONGEST for x in self.expression.atoms(Rational)):
             raise LimitError(
                 f"a number in this formula is past the limit of {MAX_FIGURES} digits; leave more "
@@ -95,3 +95,6 @@ class Derivation(Formula):
 
     def _repr_latex_(self) -> str:
         return self.latex
+
+    def _repr_markdown_(self) -> str:
+        return markdown(self)

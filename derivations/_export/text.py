@@ -28,7 +28,7 @@ _PLAIN = [
     (r"n_0\b", "start"),
     (r"\\lambda", " rate "),
     (r"\\Delta", " hopping "),
-    (r"\\(tau|eta|omega)\b", r" \1 "),
+    (r"\\(tau|eta|omega|rho|sigma|kappa)\b", r" \1 "),
     (r"\\(?:[bB]ig[lr]|displaystyle|,)", ""),
     (r"\\(?:overline|mathrm|mathcal|operatorname)\{([^{}]*)\}", r"\1"),
     (r"\\widetilde\{([^{}]*)\}", r"\1~"),
@@ -121,6 +121,14 @@ def _latex(result: Formula, steps: bool) -> str:
         sentence = escaped(result.check).rstrip(".").replace(" = ", "~=~")
         parts.append(rf"\par\smallskip{{\footnotesize\raggedright {sentence}.\par}}")
     return "\n".join(parts)
+
+
+def markdown(result: Formula) -> str:
+    """For a notebook, which would print LaTeX's comment sign and its orders about page breaks."""
+    equation, _, conditions = _latex(result, steps=False).partition("\n% ")
+    equation = equation.removeprefix("{\\allowdisplaybreaks\n").removesuffix("\n}")
+    # A page would take < before a letter for the start of a tag.
+    return re.sub(r"<(?=\S)", "< ", f"{equation}\n\n{conditions}".strip())
 
 
 def explanation(result: Formula, steps: bool) -> Iterator[str]:

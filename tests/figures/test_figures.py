@@ -221,3 +221,18 @@ def test_a_figure_shows_itself_in_a_notebook():
     assert "data:image/png" in page and "<math" in page and "FAIL" in page and "<i>" not in page
     assert result.figure._repr_png_()[0].startswith(b"\x89PNG")
     assert repr(result).endswith("0 of 1 checks passed>")
+
+
+def test_a_box_of_sites_is_drawn_to_scale():
+    def aspect(**axes):
+        values = np.ones([len(x) for x in axes.values()])
+        return figures.plot_values("stationary", axes, values).axes[0].get_aspect()
+
+    assert aspect(site_x=range(9), site_y=range(12)) == 1
+    assert aspect(site_x=range(9), site_y=range(99)) == "auto"
+    assert aspect(time=range(9), site=range(9)) == "auto"
+
+
+@pytest.mark.parametrize("name", [3, "fig3", "Fig. 3", "figure-3"])
+def test_a_figure_goes_by_its_number(name):
+    assert figures.parameters(name).keys() == figures.parameters("stationary").keys()

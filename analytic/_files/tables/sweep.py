@@ -15,13 +15,13 @@ from ..._core.limits import MAX_POINTS
 from ..._core.parallel import in_order
 from ..._core.printing import power_above
 from ..._core.progress import report
-from ..._core.spelling import suggestion
 from ..._ingredients.base import symbol_names
 from ..._model.event_times import as_text
 from ..._model.model import Model
-from ..._model.parameters import parameters, vary
+from ..._model.parameters import parameters, remedy, vary
 from ..._model.quantities import (
     COORDINATES,
+    check_arguments,
     check_digits,
     given_only,
     is_list_of_matrices,
@@ -93,8 +93,10 @@ def sweep(
     known = [*parameters(model), *own]
     if unknown := [key for key in given if key not in known]:
         raise InputError(
-            f"neither {name} nor this model takes {unknown[0]}; {suggestion(unknown[0], known)}"
+            f"neither {name} nor this model takes {unknown[0]}; {remedy(unknown[0], known)}"
         )
+
+    check_arguments(name, {key: x for key, x in arguments.items() if key != "method"})
 
     # Sites can be read only once the symbols have values.
     first = vary(model, {x: Axis(given[x], x)[0] for x in symbols if x in given})

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from ..._core import markup
+from ..._core.abridge import abridged
 from ..._core.errors import InputError
 from ..._core.lazy import Array
 from ..._model.model import Model
+from ..._model.parameters import parameters
 from . import labelled
 
 if TYPE_CHECKING:
@@ -79,26 +82,34 @@ class Table:
         cells = {name: self.column(name) for name in self.columns}
         return labelled.typed(cells, self.model, self.metadata, self._doubles)
 
+    def _described(self) -> str:
+        model = self._symbolic or self.model
+        known = parameters(model)
+        names = (x if x in known else re.sub("_[xyz]$", "", x) for x in self.columns[:-1])
+        varied = [name for name in dict.fromkeys(names) if name in known]
+        return abridged(repr(model)) + f", with each row's own {', '.join(varied)}" * bool(varied)
+
     def _facts(self) -> dict[str, Any]:
         """As text and numbers, which netCDF can store."""
         options = self.metadata.get("options") or {}
-        about = {"quantity": self.quantity, "model": repr(self.model)}
+        about = {"quantity": self.quantity, "model": self._described()}
         if options:
             about["options"] = ", ".join(f"{key}={value}" for key, value in options.items())
         kept = ("method", "digits", "accuracy", "largest_error")
         return about | {key: self.metadata[key] for key in kept if key in self.metadata}
 
     def _shown_rows(self) -> tuple[tuple[str, ...], ...]:
-        end = _SHOWN_AT_EACH_END
-        if len(self.rows) <= 2 * end + 1:
-            return self.rows
-        return (*self.rows[:end], ("...",) * len(self.columns), *self.rows[-end:])
+        rows, end = self.rows, _SHOWN_AT_EACH_END
+        if len(rows) > 2 * end + 1:
+            rows = (*rows[:end], ("...",) * len(self.columns), *rows[-end:])
+        return tuple(tuple(map(abridged, row)) for row in rows)
 
     def __repr__(self) -> str:
         lines = [self.columns, *self._shown_rows()]
         widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
         body = ("  ".join(map(str.rjust, line, widths)) for line in lines)
-        return "\n".join([f"{self.quantity} of {self.model!r}", *body, f"[{len(self.rows)} rows]"])
+        count = f"[{len(self.rows)} row{'s' * (len(self.rows) != 1)}]"
+        return "\n".join([f"{self.quantity} of {self._described()}", *body, count])
 
     def _repr_html_(self) -> str:
         about = markup.facts([*self._facts().items(), ("rows", len(self.rows))])

@@ -232,17 +232,52 @@ def test_every_command_takes_quiet(cli, capsys, command):
 @pytest.mark.parametrize(
     ("line", "hint"),
     [
-        ("value msd --t 1", "did you mean --time;"),
-        ("value msd -t 1", "did you mean --time;"),
-        ("value msd --lambda=1", "did you mean --rate;"),
-        ("value msd --stie 1", "did you mean --site;"),
-        ("table msd --output a", "did you mean --out;"),
+        ("value msd --t 1", "did you mean --time? See"),
+        ("value msd -t 1", "did you mean --time? See"),
+        ("value msd --lambda=1", "did you mean --rate? See"),
+        ("value msd --stie 1", "did you mean --site? See"),
+        ("table msd --output a", "did you mean --out? See"),
         ("value msd --out a", "it is an option of reproduce, figure, table,"),
+        ("value msd --alpha 2", "give it as --set alpha=X"),
+        ("table msd --field-amplitude 1", "give it as --set field_amplitude=X"),
+        ("value msd time=1", "'time=1'; did you mean --time?"),
+        ("table msd --time 0 1 2", "a list has commas"),
+        ("value msd --time 1,2", "table and plot take lists"),
+        ("fastest --ring 4:6", "table and plot take lists"),
+        ("value msd --time pi/2", "as 3.141592653589793"),
+        ("value msd --protocol reset --waiting lomax --set alfa=2", "alpha=X, but got alfa"),
+        ("value msd --protocol reset --waiting poisson", "did you mean exponential?"),
+        ("value msd --time 1 --method drect", "did you mean direct?"),
+        ("derive mean --format tex", "did you mean latex?"),
+        ("table msd --time 1 --format tex", "did you mean latex?"),
+        ("table msd --time 1 --time=2", "warning: --time is given more than once"),
         ("value msd --xyz 1", "'--xyz'; see"),
     ],
 )
 def test_a_mistyped_option_gets_the_nearest(cli, line, hint):
     assert hint in cli(line).err
+
+
+def test_help_and_quiet_may_come_before_the_command(cli, capsys):
+    assert float(cli("-q value msd --time 2").out) == 2
+    with suppress(SystemExit):
+        cli("help plot")
+    assert capsys.readouterr().out.startswith("usage: qrenewal plot")
+
+
+@pytest.mark.parametrize("module", ["qrenewal._core", "flint", "qrenewal._model.model"])
+def test_ctrl_c_while_the_package_loads(module):
+    program = f"""
+import runpy, signal, sys
+def press(event, arguments):
+    if event == "import" and arguments[0] == {module!r}:
+        signal.raise_signal(signal.SIGINT)
+sys.addaudithook(press)
+sys.argv[1:] = "value msd --time 1".split()
+runpy.run_module("qrenewal", run_name="__main__")
+"""
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    assert (done.returncode, done.stderr) == (130, "qrenewal: interrupted\n")
 
 
 def test_ctrl_c_while_workers_start(tmp_path):
