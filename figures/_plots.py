@@ -53,7 +53,6 @@ def _draw_map(
     sides = sorted(np.ptp(x.points) for x in (up, across))
     if up.name[:-2] == across.name[:-2] == "site" and sides[1] <= _LONGEST_BOX * sides[0]:
         panel.set_aspect("equal")
-        panel.figure.set_layout_engine("compressed")
     arrange(panel.xaxis, *across)
     arrange(panel.yaxis, *up)
     finite = values[np.isfinite(values)]
@@ -120,4 +119,7 @@ def plot_values(
         panel = figure.subplots()
         panel.set_title(", ".join(x.setting(0) for x in given if len(x.points) == 1))
         (_draw_map if curves > MAX_CURVES else _draw_curves)(panel, varying, values, title, log)
+        if panel.get_aspect() != "auto":
+            # Otherwise the colour bar would stand far from a map that is drawn to scale.
+            figure.set_layout_engine("compressed")
     return figure

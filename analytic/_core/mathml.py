@@ -20,8 +20,10 @@ _MENDS = {
     ),
     r"<mi>(?=&#x00394;)": '<mi mathvariant="normal">',
     r"<mo(?=[^>]*>&#x000(?:2F|7C);)": '<mo lspace="0" rspace="0"',
-    # The converter leaves no space in "ln z".
-    r"<mi>(?:ln|sin|cos|exp)</mi>(?=<m[in]>)": r'\g<0><mspace width="0.17em"/>',
+    # The converter leaves no space in "ln z". In cos² a space would take the power's place.
+    r"(?<!<msup>)(?<!<msub>)<mi>(?:ln|sin|cos|exp)</mi>(?=<m[in]>)": (
+        r'\g<0><mspace width="0.17em"/>'
+    ),
 }
 
 
