@@ -85,9 +85,7 @@ def offer(problem: ChainProblem, query: Query) -> Offer | None:
         radius = max(radius, reach(latest, _FADING + weight))
 
     def finish(result: Estimate) -> Estimate:
-        if query.readout.kind != "sites":
-            return result
         inside = [abs(site - chain.start) <= radius for site in query.readout.indices]
         return Estimate(result.value * inside, result.error)
 
-    return Reduction(_ring(problem, radius), finish)
+    return Reduction(_ring(problem, radius), finish if query.readout.kind == "sites" else None)

@@ -17,7 +17,6 @@ from ..flights.curves import blocks
 from ..query import EPSILON
 from ..renewal.quadrature import even_edges, gauss
 from .factors import Bessel
-from .sums import WaveSums
 from .waves import Waves
 
 # Hankel's series reaches rounding with so many terms, from this argument on or the order's square.
@@ -28,9 +27,9 @@ _RATES = np.exp(np.arange(-120, 5, _STEP))
 # Singular points that are closer than this many of their roundings are one.
 _RESONANT = 64
 _NODES = 24
-# Beyond this multiple of the band's edge, the integral is turned to imaginary ages.
-OUTSIDE = 2.0
-_LAGUERRE_EDGES = np.linspace(0, 96, 9)
+# Beyond this multiple of the band's edge, the transform is a series in 1/θ with so many terms.
+OUTSIDE, _POWERS = 2.0, 64
+_NEGLIGIBLE = 1e-18
 
 
 def cubic_factors(waves: Waves) -> list[tuple[int, Bessel]] | None:
@@ -55,6 +54,22 @@ def _hankel(orders: Array, x: float, sign: int) -> Array:
     return np.cumprod([first / (2 * math.pi * x) ** 0.5, *ratios], axis=0)
 
 
+def _product(left: Array, right: Array) -> Array:
+    """Of power series, whose terms are the rows."""
+    return np.array([(left[: k + 1] * right[k::-1]).sum(axis=0) for k in range(len(left))])
+
+
+def _fractions(column: Array, row: Array, weights: Array) -> tuple[Array, Array]:
+    """Σ_j weights_j/(column + row_j), and the same with squares. The large arrays stay real."""
+    inverse, bar = column.real + row, column.conj()
+    inverse *= inverse
+    inverse += column.imag**2
+    np.reciprocal(inverse, out=inverse)
+    moments = np.hstack([weights * row[:, None] ** k for k in range(3)]).view(float)
+    once, twice = (np.hsplit((x @ moments).view(complex), 3) for x in (inverse, inverse**2))
+    return bar * once[0] + once[1], bar * (bar * twice[0] + 2 * twice[1]) + twice[2]
+
+
 class Green:
     """Σ_{n≥1} G(nτ) e^{inθ} for a `period` τ, or else ∫₀^∞ G(t) e^{iθt} dt, for each offset.
 
@@ -67,19 +82,20 @@ class Green:
         self.factors, self.offsets, self.period = factors, offsets, period
         self.edge, end = waves.band.width / 2, onset(factors, offsets)
         self.length: float
+        # An early age is a `coarse` one plus a `fine` one, so that their sum is a matrix product.
         if period:
-            self.length, self.widest = math.ceil(end / period) + 1, 2 * math.pi
-            counts = np.arange(1.0, self.length)
-            ages, weights = period * counts, np.ones(len(counts))
+            side = math.isqrt(math.ceil(end / period)) + 1
+            self.length, self.widest = side**2 + 1, 2 * math.pi
+            self.coarse, self.fine = side * np.arange(side), 1.0 + np.arange(side)
+            weights = np.ones(side)
         else:
             self.length, self.widest = end, OUTSIDE * self.edge
-            ages, weights = gauss(_NODES).over(even_edges(end, (1 + OUTSIDE) * self.edge))
-            counts = ages
-        values = waves.free(offsets, ages) * weights[:, None]
+            edges = even_edges(end, (1 + OUTSIDE) * self.edge)
+            self.coarse, (self.fine, weights) = edges[:-1], gauss(_NODES).over(edges[:2])
+        counts = (self.fine[:, None] + self.coarse).ravel()
+        values = waves.free(offsets, counts * (period or 1))
         values = np.hstack([values, 1j * counts[:, None] * values])
-        # For θ < 0, the conjugate of the sum of the conjugates.
-        terms = [(-counts, np.hstack([values, values.conj()]))]
-        self.early = WaveSums(terms, self.length, self.widest, 2 * values.shape[1])
+        self.early = values.reshape(len(weights), -1) * weights[:, None]
         self._late_form(self.length * (period or 1))
 
     def _phases(self) -> Array:
@@ -101,10 +117,7 @@ class Green:
         for signs in product((1, -1), repeat=len(self.factors)):
             series = np.eye(_TERMS, 1) * self._phases()
             for sign, orders, (_, f) in zip(signs, self._orders(), self.factors, strict=True):
-                own = _hankel(orders, f.size * end, sign)
-                series = np.array(
-                    [(series[: k + 1] * own[k::-1]).sum(axis=0) for k in range(_TERMS)]
-                )
+                series = _product(series, _hankel(orders, f.size * end, sign))
             frequency = sum(sign * f.size for sign, (_, f) in zip(signs, self.factors, strict=True))
             point = self._wrapped(np.array(-frequency * (self.period or 1))).item()
             near = _RESONANT * EPSILON * self.edge * (self.period or 1)
@@ -119,26 +132,35 @@ class Green:
         return angles - 2 * math.pi * np.round(angles / (2 * math.pi)) if self.period else angles
 
     def _late(self, phases: Array, weights: Array) -> Array:
-        turn, rates = 1j * phases[:, None], _RATES / self.length
+        # Rates that are far below every phase act as one, at the rate 0.
+        slow = _NEGLIGIBLE ** (2 / (2 + len(self.factors))) * min(
+            np.abs(phases).min() * self.length, 1
+        )
+        first = np.searchsorted(_RATES, slow)
+        weights = np.vstack([weights[:first].sum(axis=0), weights[first:]])
+        turn, rates = 1j * phases[:, None], np.append(0, _RATES[first:]) / self.length
         if self.period:
-            kernel = -1 / (np.expm1(turn) + np.exp(turn) * np.expm1(-rates))
-            slope = kernel * (self.length - 1 + kernel)
+            back = np.exp(-turn)
+            plain, squared = _fractions(-np.expm1(-turn), np.expm1(-rates), weights)
+            sums, slopes = -back * plain, back * (back * squared - (self.length - 1) * plain)
         else:
-            kernel = 1 / (rates - turn)
-            slope = kernel * (self.length + kernel)
-        both = np.hstack([kernel @ weights, 1j * slope @ weights])
+            sums, squared = _fractions(-turn, rates, weights)
+            slopes = self.length * sums + squared
+        both = np.hstack([sums, 1j * slopes])
         return np.asarray(both * np.exp(turn * self.length))
 
     def _outside(self, frequencies: Array) -> Array:
-        """i ∫ G(is) e^{−ωs} ds, where J_n(ix) = iⁿ I_n(x)."""
-        u, weights = gauss(_NODES).over(_LAGUERRE_EDGES)
-        s = (u / frequencies[:, None])[..., None]
-        values = self._phases() * (weights * np.exp(-u))[:, None] / frequencies[:, None, None]
+        """Σ_m G⁽ᵐ⁾(0) (i/θ)^{m+1}, with the ages in units of 1/edge."""
+        m = np.arange(_POWERS)[:, None]
+        series = np.eye(_POWERS, 1) * self._phases()
         for orders, (_, f) in zip(self._orders(), self.factors, strict=True):
-            values = (
-                values * np.array([1, 1j, -1, -1j])[orders % 4] * special.iv(orders, f.size * s)
-            )
-        return np.asarray(1j * np.hstack([values.sum(axis=1), -(s * values).sum(axis=1)]))
+            j, odd = np.divmod(m - orders, 2)
+            own = (-1.0) ** j * (f.size / self.edge / 2) ** m * (1 - odd)
+            series = _product(series, own * special.rgamma(j + 1) * special.rgamma(j + orders + 1))
+        series = series * special.factorial(m)
+        powers = np.cumprod(np.tile(1j * self.edge / frequencies[:, None], _POWERS), axis=1)
+        slopes = -(powers @ (series * (m + 1))) / frequencies[:, None]
+        return np.asarray(np.hstack([powers @ series, slopes]) / self.edge)
 
     def at(self, point: Array, distances: Array) -> tuple[Array, Array]:
         """The values and their derivatives by θ, a row for each index of a `point` and distance."""
@@ -147,9 +169,14 @@ class Green:
         near = np.flatnonzero(np.abs(angles) <= self.widest)
         if len(far := np.setdiff1d(np.arange(len(angles)), near)):
             result[far] = self._outside(angles[far])
-        for rows in (near[block] for block in blocks(len(near), 8 * len(_RATES))):
-            positive, negative = np.split(self.early.at(np.abs(angles[rows])), 2, axis=1)
-            result[rows] = np.where(angles[rows, None] < 0, negative.conj(), positive)
+        for rows in (
+            near[block] for block in blocks(len(near), max(8 * len(_RATES), self.early.shape[1]))
+        ):
+            fine, coarse = (
+                np.exp(1j * np.outer(angles[rows], x)) for x in (self.fine, self.coarse)
+            )
+            sums = (fine @ self.early).reshape(len(rows), len(self.coarse), -1)
+            result[rows] = (coarse[:, None] @ sums)[:, 0]
             for other, weights in zip(self.points, self.weights, strict=True):
                 phases = self._wrapped(self.points[point[rows]] - other) + distances[rows]
                 result[rows] += self._late(phases, weights)

@@ -27,7 +27,7 @@ from ..open.problem import OpenProblem
 from ..problem import Problem
 from ..query import COARSE, EPSILON, TINY, Estimate, Query, Readout, require_accuracy
 from ..renewal.quadrature import gauss
-from ..route import Floats, Offer, Reduction
+from ..route import Floats, Offer, Reduction, SharedLimit
 from .band import FADING, Point
 from .form import box_of, form_of, listed
 from .levels import Box, Krylov
@@ -217,7 +217,7 @@ def offer(problem: LatticeProblem, query: Query) -> Offer | None:
             return Floats(partial(_solve, problem, query, space, horizon), _LEAST_SECONDS + seconds)
     if box.size > MAX_SITES:
         remedy = "a value at an early time" if query.kind == "evolution" else "the survival instead"
-        raise LimitError(
+        raise SharedLimit(
             f"under {problem.law!r} the light cone holds {min(box.size, 1e300):.2g} sites, past "
             f"the limit of {MAX_SITES:.0e} for this interaction; ask for {remedy}, or simulate"
         )

@@ -10,8 +10,8 @@ from itertools import islice
 
 from ..._core.balls import GUARD_BITS, Ball, ball, bits_for, precision, within, working_bits
 from ..._core.errors import LimitError, UnsupportedError
-from ..._ingredients.laws import Geometric, WaitingLaw, period_of, poisson_rate_of
-from ..._ingredients.laws.in_balls import in_balls
+from ..._ingredients.laws import WaitingLaw, period_of, poisson_rate_of, stages_of
+from ..._ingredients.laws.in_balls import BallLaw, in_balls
 from ..chain.detection import DetectedChain
 from ..chain.problem import ChainProblem
 from ..infinite.curves import effort, require_affordable
@@ -19,9 +19,11 @@ from ..infinite.scene import Scene, scenes_of
 from ..problem import Problem
 from ..query import TRACE, Query
 from ..route import Balls
-from . import attempts, estimates, parseval
-from .modes import entry_seconds, fading
+from . import attempts, estimates, parseval, poisson
+from .estimates import TOTALS
+from .intervals import entry_seconds, fading
 from .rings import Ring, has_ring
+from .survival import Survival
 
 # A value that is this many bits below its scale is refused; it may be 0 by a symmetry.
 _MOST_EXTRA_BITS = 4000
@@ -29,7 +31,6 @@ _MOST_EXTRA_BITS = 4000
 _ATTEMPT_BITS = 3
 # The rough cost of the spectral integrals.
 _INTEGRAL_SECONDS = 0.3
-_TOTALS = ("detection-probability", "detection-attempts", "detection-time")
 
 
 def _proven(solve: Callable[[], list[Ball]], seconds: float) -> Balls:
@@ -72,14 +73,31 @@ def _on_a_ring(scene: Scene, law: WaitingLaw, query: Query) -> Balls:
         return _proven(solve, plan()[1])
 
 
-def _spectral(problem: ChainProblem, query: Query) -> Balls | None:
-    chain, place = DetectedChain(problem), _TOTALS.index(query.kind)
-    law, rate = chain.law, poisson_rate_of(chain.law)
-    step, chance = period_of(law), Fraction(1)
-    if isinstance(law, Geometric):
-        step, chance = law.step, law.probability
-    if not (step or rate):
+def _in_time(scene: Scene, law: WaitingLaw, query: Query) -> Balls | None:
+    """On the chain, a ring wider than the light cone takes what is left."""
+    if query.order is not None or not (query.readout.kind == "sites" or query.readout == TRACE):
         return None
+    bits, own = bits_for(query.digits or 0), in_balls(law)
+    if rate := poisson_rate_of(law):
+        if any(factor.free for factor in scene.free(scene.target, scene.target).factors):
+            return None
+        with precision(bits + GUARD_BITS):
+            seconds = poisson.seconds(scene, rate, query)
+        require_affordable(seconds, "ask for an earlier time")
+        return _proven(partial(poisson.in_time, scene, rate, query), seconds)
+    cubic = estimates.cubic_of(scene)
+    if stages_of(law) or not isinstance(own, BallLaw) or own.high or query.readout != TRACE:
+        return None
+    if cubic is None or len(cubic.orders) > 1:
+        return None
+    return estimates.estimated(Survival(scene, own, cubic, query.points), bits, "an earlier time")
+
+
+def _spectral(problem: ChainProblem, query: Query) -> Balls | None:
+    chain, place = DetectedChain(problem), TOTALS.index(query.kind)
+    if not (clock := estimates.memoryless(chain.law)):
+        return None
+    step, rate = clock
     if place and (query.order or 1) > 1:
         # F_n falls as n⁻³.
         return _proven(lambda: [ball(math.inf)], 0.0)
@@ -88,9 +106,9 @@ def _spectral(problem: ChainProblem, query: Query) -> Balls | None:
     def solve() -> list[Ball]:
         if step:
             scaled = step * chain.hopping
-            value = parseval.stepwise(scaled, chance, chain.distance, chain.resonant, place)
+            value = parseval.stepwise(scaled, rate, chain.distance, chain.resonant, place)
         else:
-            value = parseval.exponential((rate or 0) / chain.hopping, chain.distance)[place]
+            value = parseval.exponential(rate / chain.hopping, chain.distance, place)
         return [value / ball(chain.hopping if query.kind == "detection-time" else 1)]
 
     return _proven(solve, _INTEGRAL_SECONDS)
@@ -106,16 +124,18 @@ def _bounded(problem: Problem, scene: Scene, law: WaitingLaw, query: Query) -> B
 
 def offer(problem: Problem, query: Query) -> Balls | None:
     scene = next((scene for _, scene in scenes_of(problem)), None)
-    if scene is None or (law := scene.law) is None:
+    if scene is None:
         return None
-    in_balls(law)
-    if (period := period_of(law)) and query.kind not in _TOTALS:
-        return _regular(scene, period, query)
-    if scene.field or not scene.bonds or query.kind == "evolution":
-        return None
-    if scene.arrival.is_zero:
+    if (law := scene.law) is None or (scene.arrival.is_zero and query.kind != "evolution"):
         never = query.kind in ("detection-at", "detection-probability")
         return _proven(lambda: [ball(0)] * len(query.points), 0.0) if never else None
+    in_balls(law)
+    if (period := period_of(law)) and query.kind not in TOTALS:
+        return _regular(scene, period, query)
+    if scene.field or not scene.bonds:
+        return None
+    if query.kind == "evolution":
+        return _in_time(scene, law, query)
     cubic = estimates.cubic_of(scene)
     try:
         if bounded := _bounded(problem, scene, law, query):

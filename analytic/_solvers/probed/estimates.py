@@ -1,32 +1,36 @@
-"""Attempts, totals and means under any built-in law, from two different sets of modes on arcs."""
+"""What no bound is known for: two computations on different nodes give the value and its error."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from fractions import Fraction
 from functools import partial
 from itertools import islice
+from typing import NamedTuple, Protocol
 
-from ..._core.balls import DOUBLE_BITS, GUARD_BITS, Ball, ball, precision, within, working_bits
+from ..._core.balls import GUARD_BITS, Ball, ball, precision, within, working_bits
 from ..._core.errors import UnsupportedError
-from ..._ingredients.laws import WaitingLaw, step_of
+from ..._ingredients.laws import Geometric, WaitingLaw, period_of, poisson_rate_of, step_of
 from ..chain.detection import detuning
 from ..infinite.curves import effort, require_affordable
 from ..infinite.hops import exact_root
 from ..infinite.scene import Scene
 from ..query import Query
 from ..route import Balls
-from . import tails
+from . import spectrum, tails
 from .arcs import Arcs
 from .attempts import ELEMENT_SECONDS, at_random_times
 from .cubic import Cubic
-from .modes import entry_seconds, fading
+from .intervals import entry_seconds, fading
 from .summed import DISCOUNT_BITS, ELIMINATION_SECONDS, summed
 
 # The rule falls short of its aim by up to so many nats; and the second set aims this much higher.
-_SHORTFALL, _APART = 9.0, 7.0
+_SHORTFALL, _APART = 10.5, 7.0
 # The precision rises by no more than this for a value that is far below 1.
 _MOST_EXTRA_BITS = 1000
+# The bits that the rounding of the long sums over the modes takes.
+_ROUNDING_BITS = 24
+TOTALS = ("detection-probability", "detection-attempts", "detection-time")
 
 
 def cubic_of(scene: Scene) -> Cubic | None:
@@ -44,17 +48,41 @@ def cubic_of(scene: Scene) -> Cubic | None:
     return Cubic(square, orders)
 
 
-def twice(compute: Callable[[float], list[Ball]]) -> list[Ball]:
-    """Values to about e^{−nats}, for two such aims; their difference is the error."""
-    coarse, fine = compute(_aim() - _APART), compute(_aim())
-    return [y.mid() + within(x.mid() - y.mid()) for x, y in zip(coarse, fine, strict=True)]
+def memoryless(law: WaitingLaw) -> tuple[Fraction | None, Fraction] | None:
+    """A step and the probability of an attempt in each; or no step, and a rate in time."""
+    if isinstance(law, Geometric):
+        return law.step, law.probability
+    if period := period_of(law):
+        return period, Fraction(1)
+    return (None, rate) if (rate := poisson_rate_of(law)) else None
 
 
-def _aim() -> float:
-    return (working_bits() - GUARD_BITS) * math.log(2) + _SHORTFALL + _APART
+class Method(Protocol):
+    """A way to some values that errs by about e^{−nats}."""
+
+    def seconds(self, nats: float) -> float: ...
+
+    def values(self, nats: float) -> list[Ball]: ...
 
 
-def diverges(law: WaitingLaw, cubic: Cubic, query: Query) -> bool:
+def estimated(method: Method, bits: int, remedy: str) -> Balls:
+    """The values for two such aims, with their difference as the error."""
+
+    def plan() -> tuple[list[float], float]:
+        least = (working_bits() - GUARD_BITS) * math.log(2) + _SHORTFALL
+        seconds = sum(map(method.seconds, aims := [least, least + _APART]))
+        require_affordable(seconds, f"ask for {remedy} or fewer digits")
+        return aims, seconds
+
+    def solve() -> list[Ball]:
+        coarse, fine = map(method.values, plan()[0])
+        return [y.mid() + within(x.mid() - y.mid()) for x, y in zip(coarse, fine, strict=True)]
+
+    with precision(bits + GUARD_BITS):
+        return Balls(solve, plan()[1], False, _MOST_EXTRA_BITS)
+
+
+def _diverges(law: WaitingLaw, cubic: Cubic, query: Query) -> bool:
     """Whether this moment is infinite. One that is finite and cannot be found is refused."""
     dimensions, order = len(cubic.orders), query.order or 1
     power = tails.late_power(law, dimensions, query.kind, order)
@@ -62,15 +90,16 @@ def diverges(law: WaitingLaw, cubic: Cubic, query: Query) -> bool:
     in_a_plane = dimensions == 2 and tails.alpha_of(law) > 1
     if power < 0 or not (power or in_a_plane or tails.is_marginal(law, dimensions)):
         return True
-    if order > 1 or not power:
+    spectral = in_a_plane and memoryless(law) and not cubic.resonance
+    if order > 1 or not (power or spectral):
         raise UnsupportedError(
-            f"this moment is not solved under {law!r} on this lattice, where late detections "
+            f"this moment is not solved under {law!r} on this system, where late detections "
             "decide it; ask for the total or for each attempt"
         )
     return False
 
 
-class _Plan:
+class _OnArcs:
     def __init__(self, law: WaitingLaw, cubic: Cubic, query: Query) -> None:
         self.law, self.query, dimensions = law, query, len(cubic.orders)
         self.last = max(query.points) if query.kind == "detection-at" else 0
@@ -82,18 +111,25 @@ class _Plan:
         else:
             onset = tails.onset(law, cubic)
             power = float(tails.late_power(law, dimensions, query.kind, 1))
-        self.arcs = partial(Arcs, cubic, onset=min(onset, 1e300), power=power)
+        self._arcs = partial(Arcs, cubic, onset=min(onset, 1e300), power=power)
+        # In the Zeno regime an interval changes the state only by this many nats below 1.
+        self.haste = max(-float((cubic.hopping * tails.typical(law)).log()), 0.0)
+
+    def arcs(self, nats: float) -> Arcs:
+        return self._arcs(nats + self.haste * (self.query.kind in TOTALS[1:]))
 
     def _bits(self, arcs: Arcs) -> int:
-        """1 − p̃ cancels e^{−2t} at the depth t, and a uniform law's p̃ does so once more."""
-        nats = max(arcs.nats, 2 * arcs.depth) + arcs.cancelled + 2 * arcs.depth * (not self.last)
-        return DISCOUNT_BITS + math.ceil(min(nats / math.log(2), 1e6))
+        """1 − p̃ cancels e^{−2t} at the depth t, and the response of a mean does so once more."""
+        nats = max(arcs.nats + 2 * arcs.plateau, 2 * arcs.depth) + arcs.cancelled + 2 * self.haste
+        if self.query.kind in TOTALS[1:]:
+            nats += min(arcs.nats, 2 * arcs.depth) + DISCOUNT_BITS * math.log(2)
+        return _ROUNDING_BITS + math.ceil(min(nats / math.log(2), 1e6))
 
     def seconds(self, nats: float) -> float:
         arcs = self.arcs(nats)
         each = entry_seconds(self.law, 2 * arcs.edge, nats + arcs.cancelled)
         each *= 1 + (self.query.kind == "detection-time")
-        each += ELEMENT_SECONDS * (min(self.last, 10**100) or 8)
+        each += ELEMENT_SECONDS * (min(self.last, 10**100) or 4)
         size = float(min(arcs.size, 10**50))
         each += ELIMINATION_SECONDS * size * (not self.last and tails.alpha_of(self.law) < 1)
         with precision(self._bits(arcs)):
@@ -102,27 +138,34 @@ class _Plan:
     def values(self, nats: float) -> list[Ball]:
         arcs = self.arcs(nats)
         with precision(self._bits(arcs)):
-            modes, nats = arcs.modes(), nats + arcs.cancelled
+            modes, nats = arcs.modes(), arcs.nats + arcs.cancelled
             if not self.last:
                 return [summed(self.law, modes, self.query.kind, nats)]
             each = at_random_times(modes, fading(self.law, modes, nats), bounded=False)
             found = list(islice(each, self.last))
         return [found[n - 1] for n in self.query.points]
 
-    def affordable(self) -> float:
-        seconds = self.seconds(_aim()) + self.seconds(_aim() - _APART)
-        remedy = "an earlier attempt" if self.last else "each attempt"
-        require_affordable(seconds, f"ask for {remedy}, a nearer detector or fewer digits")
-        return seconds
 
-    def solve(self) -> list[Ball]:
-        self.affordable()
-        return twice(self.values)
+class _OnTheSpectrum(NamedTuple):
+    cubic: Cubic
+    step: Fraction | None
+    rate: Fraction
+    place: int
+
+    def seconds(self, nats: float) -> float:
+        return spectrum.seconds(self.cubic, self.step, nats) * (1 + bool(self.place)) * effort()
+
+    def values(self, nats: float) -> list[Ball]:
+        return [spectrum.totals(*self, nats)]
 
 
-def offer(law: WaitingLaw, cubic: Cubic, query: Query, bits: int = DOUBLE_BITS) -> Balls:
-    if query.kind != "detection-at" and diverges(law, cubic, query):
+def offer(law: WaitingLaw, cubic: Cubic, query: Query, bits: int) -> Balls:
+    """Each attempt, the total or a moment."""
+    if query.kind not in TOTALS:
+        return estimated(_OnArcs(law, cubic, query), bits, "an earlier attempt, a nearer detector")
+    if _diverges(law, cubic, query):
         return Balls(lambda: [ball(math.inf)], 0.0, False)
-    with precision(bits + GUARD_BITS):
-        plan = _Plan(law, cubic, query)
-        return Balls(plan.solve, plan.affordable(), False, _MOST_EXTRA_BITS)
+    method: Method = _OnArcs(law, cubic, query)
+    if len(cubic.orders) > 1 and (clock := memoryless(law)):
+        method = _OnTheSpectrum(cubic, *clock, TOTALS.index(query.kind))
+    return estimated(method, bits, "each attempt, a nearer detector")

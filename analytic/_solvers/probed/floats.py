@@ -25,7 +25,7 @@ def offer(problem: LatticeProblem, query: Query) -> Offer | None:
     if query.digits is not None or law is None or not isinstance(problem.interaction, Detection):
         return None
     cubic = next((estimates.cubic_of(scene) for _, scene in scenes_of(problem)), None)
-    if cubic is None or (counted and period_of(law)):
+    if cubic is None or (period_of(law) if counted else estimates.memoryless(law)):
         return None
     try:
         in_balls(law)

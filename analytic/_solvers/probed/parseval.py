@@ -9,7 +9,8 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from fractions import Fraction
-from functools import cache, partial
+from functools import partial
+from typing import NamedTuple
 
 from flint import acb, acb_poly, acb_series, arb
 
@@ -28,11 +29,34 @@ def _integral(integrand: Callable[[Ball], Ball], end: Ball) -> Ball:
     return acb.integral(lambda x, _: integrand(x), 0, end, rel_tol=least, abs_tol=least).real
 
 
-def exponential(rate: Fraction, b: int) -> list[Ball]:
-    """The total, the mean attempts and the mean time, inside the band and outside it."""
+class Means(NamedTuple):
+    """Over the spectrum, of an amplitude ψ at the detector: |ψ|², Im(ψ* dψ/dθ) and d|ψ|²/dq."""
+
+    area: Ball
+    moment: Ball
+    slope: Ball
+
+
+def assembled(arrival: Means, back: Means, q: Ball, idle: Ball, place: int) -> Ball:
+    """The total (`place` 0), the mean attempts (1) or steps (2), if a step is probed by chance q.
+
+    (1 − q) ρ + q (1 − P)ρ(1 − P) is (1 − qP)ρ(1 − qP) + q (1 − q) PρP, so the amplitude ψ at the
+    detector under 1 − qP renews there. The attempts follow from how the total depends on q.
+    `idle` is 1 − q; at Poisson times it is 1, and q is their rate.
+    """
+    renews = q * idle
+    escape = 1 - renews * back.area
+    steps = arrival.moment / arrival.area + renews * back.moment / escape
+    gained = (2 * idle - 1) * back.area + renews * back.slope
+    attempts = q * steps + idle + renews * (arrival.slope / arrival.area + gained / escape)
+    return (q * arrival.area / escape, attempts, steps)[place]
+
+
+def exponential(rate: Fraction, b: int, place: int) -> Ball:
+    """As `assembled`, from integrals inside the band and outside it."""
     mu, end = ball(rate), ball(math.ceil(target_bits() * math.log(2)))
 
-    def integrals(n: int) -> list[Ball]:
+    def integrals(n: int) -> Means:
         def inside(top: int, power: int) -> Ball:
             return _integral(lambda x: x.sin() ** top / (x.sin() + mu) ** power, arb.pi() / 2)
 
@@ -45,13 +69,10 @@ def exponential(rate: Fraction, b: int) -> list[Ball]:
 
         area = inside(1, 2) + outside(acb.sinh, 1)
         slope = -2 * (inside(1, 3) + mu * outside(acb.sinh, 2))
-        return [x / arb.pi() for x in (area, slope, n * inside(0, 2) + mu * outside(acb.cosh, 2))]
+        moment = n * inside(0, 2) + mu * outside(acb.cosh, 2)
+        return Means(*(x / arb.pi() for x in (area, moment, slope)))
 
-    (area, slope, moment), (area0, slope0, moment0) = integrals(b), integrals(0)
-    escape = 1 - mu * area0
-    time = moment / area + mu * moment0 / escape
-    response = 1 + mu * slope / area + mu * (area0 + mu * slope0) / escape
-    return [mu * area / escape, mu * time + response, time]
+    return assembled(integrals(b), integrals(0), mu, ball(1), place)
 
 
 class _Far:
@@ -171,27 +192,20 @@ def _sides(scaled: Fraction, b: int, resonant: bool) -> list[_Side]:
 
 
 def stepwise(scaled: Fraction, chance: Fraction, b: int, resonant: bool, place: int) -> Ball:
-    """The total (`place` 0), the mean attempts (1) or time (2), if a step τ is probed by `chance`.
-
-    (1 − q) ρ + q (1 − P)ρ(1 − P) is (1 − qP)ρ(1 − qP) + q (1 − q) PρP, so the amplitude ψ at the
-    detector under 1 − qP renews there. The attempts follow from how the total depends on q.
-    """
+    """As `assembled`, where each step τ is probed by `chance`; but with the time for the steps."""
     if not (sides := _sides(scaled, b, resonant)):
         return within(ball(1))
-    q, renews = ball(chance), ball(chance * (1 - chance))
+    q, needed = (
+        ball(chance),
+        ("area", "moment" * bool(place), "slope" * (place == 1 and chance < 1)),
+    )
 
-    @cache
     def mean(part: str, returns: bool) -> Ball:
-        if returns and chance == 1:
+        if part not in needed or (returns and chance == 1):
             return ball(0)
         areas = (_integral(partial(x.integrand, part, returns, q), x.length) for x in sides)
         return sum(areas) / arb.pi()
 
-    area, escape = mean("area", False), 1 - renews * mean("area", True)
-    if not place:
-        return q * area / escape
-    steps = mean("moment", False) / area + renews * mean("moment", True) / escape
-    if place == 2 or chance == 1:
-        return steps * sides[0].period if place == 2 else steps
-    gained = (1 - 2 * q) * mean("area", True) + renews * mean("slope", True)
-    return q * steps + renews * (1 / q + mean("slope", False) / area + gained / escape)
+    arrival, back = (Means(*(mean(x, returns) for x in Means._fields)) for returns in (False, True))
+    value = assembled(arrival, back, q, ball(1 - chance), place)
+    return value * sides[0].period if place == 2 else value

@@ -13,10 +13,11 @@ from fractions import Fraction
 from flint import acb, acb_poly, arb, fmpz_poly
 
 from ..._core.balls import Ball, ball, precision, working_bits
-from ..._ingredients.laws import WaitingLaw, Weibull, tail_rate_of
+from ..._ingredients.laws import WaitingLaw, tail_rate_of
 from ..infinite.curves import effort, require_affordable, tolerance
 from ..infinite.occupation import Occupation
-from .modes import Modes, transform
+from .intervals import series_radius, transform_of
+from .modes import Modes
 
 # Trial decay rates of the bound: so many, each this share of the last.
 _TRIALS, _RATIO, _STEEPEST = 120, 0.9, 12.0
@@ -24,22 +25,13 @@ _TRIALS, _RATIO, _STEEPEST = 120, 0.9, 12.0
 _EXPECTED_WEIGHT = 1.25
 # The coefficients of a Chebyshev polynomial cancel, twice over, this many bits for each degree.
 _DEGREE_BITS = 3
-# The series of a Weibull law's p̃(s) is short while (s × scale)^{k/(k − 1)} is below this.
-_WEIBULL_GROWTH = 300.0
 # The measured cost of one term in a product of series.
 _TERM_SECONDS = 2e-5
 
 
-def _radius(law: WaitingLaw) -> float:
-    """Up to this size of s, p̃(s) is finite and quickly known."""
-    if isinstance(law, Weibull) and law.shape > 1:
-        return float(_WEIBULL_GROWTH ** float(1 - 1 / law.shape) / law.scale)
-    return tail_rate_of(law) or 0.0
-
-
 def has_ring(law: WaitingLaw, amplitude: Occupation) -> bool:
     """Whether the tail is exponential or shorter, and the transform at hand all over the band."""
-    return _radius(law) > amplitude.width * (isinstance(law, Weibull) and law.shape > 1)
+    return (series_radius(law) or math.inf) > amplitude.width and bool(tail_rate_of(law))
 
 
 def _beyond(
@@ -49,14 +41,27 @@ def _beyond(
 
     T is the time of the `last` attempt, and a is free. That mean is returned too.
     """
-    plans, limit = [], _radius(law)
+    plans, limit = [], series_radius(law) or tail_rate_of(law) or 0.0
     steepest = min(math.asinh(0.99 * limit / float(edge)), _STEEPEST)
     for a in (ball(steepest * _RATIO**j) for j in range(_TRIALS)):
-        size = front(a) * transform(law, acb(-edge * a.sinh())).real ** last
+        size = front(a) * transform_of(law)(acb(-edge * a.sinh())).real ** last
         if (reach := float((size / tolerance()).log() / a)) < math.inf:
             plans.append((4 * math.ceil(reach / 4), float(a), size))
     reach, rate, size = min(plans, default=(4 * 10**100, 0.0, ball(math.inf)))
     return reach, size * (-ball(rate) * reach).exp()
+
+
+def _angles(count: int, size: int) -> list[Ball]:
+    """Of the highest zeros of T_count, in units of π, from the lowest of them on."""
+    return [ball(Fraction(2 * j + 1, 2 * count)) for j in reversed(range(size))]
+
+
+def chain_modes(hopping: Ball, distance: int, count: int) -> Modes:
+    """An even `count` of waves, on a ring of twice as many sites."""
+    angles, front = _angles(count, count // 2), acb(0, 1) ** (distance % 4) / count
+    rates = [acb(0, hopping * k.cos_pi()) for k in angles]
+    arrivals = [front * (k * distance).cos_pi() for k in angles]
+    return Modes(rates, [acb(1) / count] * len(angles), arrivals)
 
 
 class Ring:
@@ -105,22 +110,17 @@ class Ring:
             series = (series * factor.series(tops, count) * (acb(1) / phase)).truncate(count)
         unit = acb(0, 1 / self.edge)
         powers = [series[m] * arb.fac_ui(m) * unit**m for m in reversed(range(count))]
-        chebyshev = acb_poly(fmpz_poly.chebyshev_t(count))
+        chebyshev: Ball = acb_poly(fmpz_poly.chebyshev_t(count))
         quotient, slope = (chebyshev * acb_poly(powers)).right_shift(count), chebyshev.derivative()
-        return [acb(quotient(x)) / acb(slope(x)) for x in places]
+        return [quotient(x) / slope(x) for x in places]
 
     def modes(self) -> tuple[Modes, Ball]:
         """And by how much the probability of an attempt can differ from the true one."""
-        angles = [Fraction(2 * j + 1, 2 * self.count) for j in reversed(range(self.size))]
-        unit = acb(0, self.edge)
-        rates = [unit * ball(k).cos_pi() for k in angles]
         if self.is_chain:
-            returns = [acb(1) / self.count] * self.size
-            front = acb(0, 1) ** (self.distance % 4) / self.count
-            arrivals = [front * ball(k * self.distance).cos_pi() for k in angles]
-            return Modes(rates, returns, arrivals), self.error
+            return chain_modes(self.edge, self.distance, self.count), self.error
         with precision(working_bits() + _DEGREE_BITS * self.count):
-            places = [acb(ball(k).cos_pi()) for k in angles]
+            places = [acb(k.cos_pi()) for k in _angles(self.count, self.size)]
+            rates = [acb(0, self.edge) * x for x in places]
             weights = [self._weights(amplitude, places) for amplitude in self.amplitudes]
         modes, weight = Modes(rates, weights[0], weights[1], self.mirrored), ball(_EXPECTED_WEIGHT)
         for column in weights:

@@ -11,6 +11,7 @@ the total to that, and the equation is its own adjoint.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from operator import mul
 
@@ -21,7 +22,8 @@ from scipy import linalg
 from ..._core.balls import Ball, ball
 from ..._core.lazy import Array
 from ..._ingredients.laws import WaitingLaw
-from .modes import Modes, fading
+from .intervals import fading
+from .modes import Modes
 
 # A step of the refinement gains at least this factor, or float64 cannot guide it.
 _GAIN = 1 / 16
@@ -67,10 +69,13 @@ class _Equation:
 
     def solved(self, rights: list[list[Ball]], nats: float) -> list[list[Ball]]:
         """Float64 guides a refinement; but under a very long tail, its modes are too far apart."""
-        plus, minus = self._blocks(_floats)
-        real = np.block([[plus.real, -minus.imag], [plus.imag, minus.real]])
-        scales = np.abs(real).max(axis=1)
-        factors = linalg.lu_factor(real / scales[:, None])
+        with np.errstate(all="ignore"):
+            plus, minus = self._blocks(_floats)
+            real = np.block([[plus.real, -minus.imag], [plus.imag, minus.real]])
+            real /= (scales := np.abs(real).max(axis=1))[:, None]
+        *factors, singular = linalg.lapack.dgetrf(real)
+        if singular or not np.isfinite(factors[0]).all():
+            return self._eliminated(rights)
 
         def guide(x: Array) -> Array:
             return np.asarray(linalg.lu_solve(factors, np.append(x.real, x.imag) / scales))
@@ -89,7 +94,7 @@ class _Equation:
                 break
             parts = guide(_floats([x / unit for x in residual]))
             sizes.append(unit * float(np.abs(parts).max()))
-            if len(sizes) > 1 and not sizes[-1] < _GAIN * sizes[-2]:
+            if not sizes[-1] < (_GAIN * sizes[-2] if len(sizes) > 1 else math.inf):
                 return []
             steps = zip(w, *parts.reshape(2, -1).tolist(), strict=True)
             w = [(x + unit * acb(real, imaginary)).mid() for x, real, imaginary in steps]
@@ -110,7 +115,7 @@ def summed(law: WaitingLaw, modes: Modes, kind: str, nats: float) -> Ball:
 
     def renewals(shift: Ball) -> list[Ball]:
         shifted = modes._replace(rates=[s + shift / 2 for s in modes.rates])
-        return [1 / (1 - x.mid()) for x in fading(law, shifted, nats)]
+        return fading(law, shifted, nats, lambda x: 1 / (1 - x.mid()))
 
     equation = _Equation(modes, renewals(ball(0)))
     rights = [equation.right(modes.total(modes.arrivals)), [acb(1)] * len(modes.rates)]

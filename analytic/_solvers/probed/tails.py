@@ -11,7 +11,7 @@ from ..._core.balls import ball, precision
 from ..._ingredients.laws import WaitingLaw, mean_of, tail_rate_of
 from ..._ingredients.laws.in_balls import PowerBalls, WeibullBalls, in_balls
 from .cubic import Cubic
-from .modes import transform
+from .intervals import transform_of
 
 _HALF = Fraction(1, 2)
 # Enough to tell a constant such as π from every number that can be typed.
@@ -57,9 +57,13 @@ def is_marginal(law: WaitingLaw, dimensions: int) -> bool:
 
 
 def typical(law: WaitingLaw) -> float:
-    """The mean interval, or the scale of a power law."""
+    """The mean interval, or for a power law the time in which F first falls."""
     own = in_balls(law)
-    return float(own.scale) if isinstance(own, PowerBalls) else mean_of(law).value
+    return (
+        float(own.scale / max(own.alpha, Fraction(1)))
+        if isinstance(own, PowerBalls)
+        else mean_of(law).value
+    )
 
 
 def onset(law: WaitingLaw, cubic: Cubic) -> float:
@@ -73,6 +77,6 @@ def onset(law: WaitingLaw, cubic: Cubic) -> float:
     if tail_rate_of(law) and not isinstance(in_balls(law), WeibullBalls):
         with precision(_RESONANCE_BITS):
             beats = (acb(0, 2 * (j + 1) * cubic.hopping) for j in range(len(cubic.orders)))
-            gaps = [abs(1 - transform(law, x)) for x in beats]
+            gaps = [abs(1 - transform_of(law)(x)) for x in beats]
             ages += [float(ball(interval) / gap) for gap in gaps if gap > 0]
     return max(ages)

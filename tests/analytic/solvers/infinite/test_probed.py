@@ -116,10 +116,20 @@ def test_late_detections_fall_as_the_predicted_power():
     assert math.log2(ratio) == pytest.approx(tails.late_power(law, 1, KINDS[0], 1), abs=1e-3)
 
 
-def test_modes_of_the_square_lattice_give_its_total():
+def test_three_routes_to_the_total_of_the_square_lattice():
     law = qr.Exponential(1)
-    expected = probed(law, (1, 0), qr.Lattice.cubic(2)).detection_probability()
+    model = probed(law, (1, 0), qr.Lattice.cubic(2))
+    expected = model.detection_probability()
     assert to_float(on_arcs(law, (1, 0), KINDS[0], 24)) == pytest.approx(expected, rel=1e-8)
+    assert float(model.detection_probability(digits=4)) == pytest.approx(expected, rel=1e-10)
+
+
+def test_digits_of_a_mean_in_a_plane_follow_its_logarithms():
+    model = probed(qr.Geometric(0.6), (0, 1), qr.Lattice.cubic(2))
+    found = model.detection_attempts(digits=4)
+    assert float(found) == pytest.approx(model.detection_attempts(), rel=1e-9)
+    with pytest.raises(qr.UnsupportedError, match="late detections"):
+        probed(qr.Periodic(math.pi), (0, 1), qr.Lattice.cubic(2)).detection_time(digits=4)
 
 
 @pytest.mark.parametrize(
@@ -133,10 +143,24 @@ def test_attempts_on_a_lattice_are_those_of_a_torus(hoppings, site):
 
 def test_survival_and_density_at_poisson_times():
     model = probed(qr.Exponential(2), 1)
-    assert abs(model.survival(0.3, digits=16) - model.survival(0.3)) < 1e-14
-    density = model.detection_density([0, 0.3], digits=16)
+    assert abs(model.survival(12, digits=16) - model.survival(12)) < 1e-13
+    assert abs(model.occupation(-2, 3, digits=16) - model.occupation(-2, 3)) < 1e-14
+    density = model.detection_density([0, 3], digits=16)
     assert density[0] == 0
-    assert abs(density[1] / model.occupation(1, 0.3, digits=16) - 2) < 1e-15
+    assert abs(density[1] / model.occupation(1, 3, digits=16) - 2) < 1e-15
+
+
+def test_a_ring_gives_the_digits_of_a_sum_over_two_histories():
+    model = probed(qr.Discrete({1: 0.5, 2: 0.5}), 1)
+    hole = mp.besselj(1, 1) * mp.besselj(1, 0.5)
+    exact = (mp.besselj(2, 1.5) ** 2 + (mp.besselj(2, 1.5) - hole) ** 2) / 2
+    assert abs(model.occupation(2, 1.5, digits=18) / exact - 1) < 1e-17
+
+
+@pytest.mark.parametrize("law", [qr.Lomax(1.5), qr.Pareto(1.5, 0.4)])
+def test_survival_under_a_long_tail(law):
+    model = probed(law, 1)
+    assert abs(model.survival(1, digits=4) - model.survival(1)) < 1e-9
 
 
 def test_density_under_projections_before_a_second_event():
