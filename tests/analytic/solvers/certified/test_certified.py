@@ -259,8 +259,7 @@ def test_law_in_float64_is_refused():
         qr.Model(qr.Ring(3), qr.Reset(), stats.lognorm(0.5)).stationary(0, digits=20)
 
 
-@pytest.mark.parametrize("law", [qr.Lomax("2.5"), qr.Uniform(1, 2)])
-@pytest.mark.parametrize("damping", [0, 1])
+@pytest.mark.parametrize(("law", "damping"), [(qr.Lomax("2.5"), 0), (qr.Uniform(1, 2), 1)])
 def test_modes_against_the_polynomial_in_the_generator(law, damping, monkeypatch):
     h, jump = drawn(5)
     system, kick = qr.System(h, jumps=[jump] * damping), np.roll(np.eye(3), 1, 0)

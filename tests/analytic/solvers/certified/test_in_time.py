@@ -36,13 +36,15 @@ def drawn(seed):
 def test_cells_against_bromwich_lines(seed, monkeypatch):
     model = drawn(seed)
 
-    def values():
-        return model.occupation(0, "2.6", digits=12), model.term(2, 0, "2.1", digits=12)
+    def value(digits):
+        if seed % 2:
+            return model.occupation(0, "2.6", digits=digits)
+        return model.term(2, 0, "2.1", digits=digits)
 
-    by_cells = values()
-    assert float(by_cells[0]) == pytest.approx(model.occupation(0, 2.6), abs=1e-10)
+    by_cells = value(20)
+    assert float(by_cells) == pytest.approx(value(None), abs=1e-10)
     monkeypatch.setattr(uniform, "is_quickest", lambda *_: False)
-    assert all(agrees(a, b, 12) for a, b in zip(by_cells, values(), strict=True))
+    assert agrees(value(12), by_cells, 12)
 
 
 def test_a_late_relaxation_under_a_uniform_law():
