@@ -19,7 +19,7 @@ from .setting import Setting
 from .space import Snapshot, Space, Verdict, all_of, positivity
 from .spectrum import orthonormal
 
-_midpoints: Ball = np.frompyfunc(acb.mid, 1, 1)
+midpoints: Ball = np.frompyfunc(acb.mid, 1, 1)
 
 
 def flat(matrix: Ball) -> Array:
@@ -151,7 +151,7 @@ class LowRank(Space):
         return [Snapshot(total(x[-stages:]), x[-1] * ball(rate)) for x in states]
 
     def centred(self, x: Array) -> tuple[Array, Ball]:
-        return _midpoints(x), 2 * sum(y.rad() for y in x.tolist())
+        return midpoints(x), 2 * sum(y.rad() for y in x.tolist())
 
     def widened(self, x: Array, error: Ball) -> Array:
         return np.asarray(x + acb(within(error), within(error)))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ from .cells import has_cells
 from .dense import Dense
 from .eigen import Eigen
 from .in_time import atoms_until, dates_until, forgets, grid_of
+from .master import Master
 from .parts import Parts, bright, parts_of, visited
 from .realisation import observed, reached
 from .refined import Refined
@@ -27,7 +29,8 @@ from .uniform import Grid
 MAX_SECONDS = 900
 # The most rows of a whole matrix, and the most levels in an eigenbasis or of an open system.
 MOST_ROWS, MOST_CLOSED, MOST_OPEN = 1100, 256, 100
-_MOST_DEFLATED = 100
+# The most rows of a master equation in balls without its stationary mode, and of one in float64.
+_MOST_DEFLATED, _MOST_SPARSE = 100, 20_000
 TOTALS = ("detection-probability", "detection-attempts", "detection-time")
 # Whole matrices that take less than this come first, because they keep the most zeros exact.
 _TRIFLING_SECONDS, _QUICK_SECONDS = 0.02, 3
@@ -206,6 +209,21 @@ def _refined(setting: Setting, parts: Parts, query: Query, bits: int) -> Plan | 
     )
 
 
+def _master(setting: Setting, parts: Parts, query: Query, bits: int) -> Plan | None:
+    """It proves a decay rate only if every state leads to the slowest mode, so it comes last."""
+    size, stages = setting.levels.size, stages_of(setting.law)
+    if (
+        not stages
+        or query.kind not in ("laplace", "decay-rate")
+        or stages[0] * size**2 > _MOST_SPARSE
+    ):
+        return None
+    step = stages[0] * (8 * _PRODUCT * size**3 + 30 * _BALL * size**2)
+    each = step * bits / _ROUND_BITS + _FACTORISATION * size**6
+    build = partial(Master, setting, parts, transposed=query.kind == "decay-rate")
+    return Plan(build, each * (1 + len(query.points)), each, step)
+
+
 def deflates(setting: Setting, query: Query) -> bool:
     """Whether a relaxation is followed in a master equation without its stationary mode."""
     stages = stages_of(setting.law)
@@ -225,6 +243,8 @@ def plans(setting: Setting, query: Query, bits: int) -> list[Plan]:
         and (parts := setting.once(parts_of)) is not None
     ):
         found.append((_eigen if setting.closed else _refined)(setting, parts, query, bits))
+        if all(x is None or x.at(bits).seconds > MAX_SECONDS for x in found):
+            found.append(_master(setting, parts, query, bits))
     scaled = [x.at(bits) for x in found if x is not None]
     if not (within := [x for x in scaled if x.seconds <= MAX_SECONDS]):
         raise LimitError(

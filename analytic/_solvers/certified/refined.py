@@ -7,10 +7,11 @@ norm, ‖(z − 𝓛)⁻¹‖ ≤ 1/Re z turns that residual into a bound.
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Callable
 from fractions import Fraction
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 from flint import acb, acb_mat
@@ -19,12 +20,13 @@ from scipy.sparse.linalg import splu
 
 from ..._core.balls import Ball, ball, within, working_bits
 from ..._core.lazy import Array, Sparse
+from ..._core.limits import require_memory
 from ..._ingredients.ball_algebra import ball_dagger
 from ..._ingredients.channels import ResetChannel
 from ..._ingredients.laws import moment_of, stages_of
 from .averages import average, survival_average, weights_of
 from .cells import cell_moments
-from .low_rank import Entries, LowRank, flat
+from .low_rank import Entries, LowRank, Term, flat, midpoints
 from .maps import lindblad_of
 from .parts import Parts
 from .rational import total
@@ -39,11 +41,13 @@ _LEAST_GAIN = 4
 # A cell is at most so many mean intervals long, and a flight has at most so many cells.
 _MEANS_PER_CELL, _MOST_CELLS = 16, 500
 
-_as_balls = np.frompyfunc(acb, 1, 1)
+Solve = Callable[[Array], Array]
+
+as_balls: Ball = np.frompyfunc(acb, 1, 1)
 
 
 class _Action(NamedTuple):
-    apply: Callable[[Array], Array]
+    apply: Solve
 
     def __mul__(self, x: Array) -> Array:  # type: ignore[override]
         return self.apply(x)
@@ -53,22 +57,51 @@ def _floats(matrix: Ball) -> Sparse:
     return sparse.csr_array(np.array(matrix.mid().tolist(), dtype=complex))
 
 
-def _size(x: Array) -> Ball:
+def trace_norm(x: Array) -> Ball:
     """A bound on the trace norm."""
     return total(y.abs_upper() for y in x.tolist()).upper()
 
 
-class Refined(LowRank):
-    """Exponential stages take solves. Other laws, whose tails must be light, follow the flight."""
+def factorised(matrix: Sparse) -> Solve:
+    rows = matrix.shape[0]
+    if matrix.nnz <= _FILLED * rows**2:
+        return cast("Solve", splu(sparse.csc_array(matrix), permc_spec="MMD_AT_PLUS_A").solve)
+    require_memory(2.0 * rows**2 * matrix.dtype.itemsize, "the generator")
+    with warnings.catch_warnings(action="ignore", category=linalg.LinAlgWarning):
+        return partial(linalg.lu_solve, linalg.lu_factor(matrix.toarray()))
 
-    def __init__(self, setting: Setting, parts: Parts) -> None:
+
+def refined(x: Array, residual_of: Solve, solve: Solve) -> tuple[Array, Ball]:
+    """The x at which the residual vanishes, and a bound on what is left of that."""
+    error = trace_norm(residual := residual_of(x))
+    for _ in range(working_bits() // _LEAST_GAIN):
+        if error.is_zero() or not error.is_finite():
+            break
+        change = as_balls(solve((residual / error).astype(complex))) * error
+        x, before = midpoints(x + change), error
+        if not (error := trace_norm(residual := residual_of(x))) < before / 2**_LEAST_GAIN:
+            break
+    return x, error
+
+
+class Refined(LowRank):
+    """Exponential stages take solves. Other laws, whose tails must be light, follow the flight.
+
+    If `transposed`, so are 𝓛 and T.
+    """
+
+    def __init__(self, setting: Setting, parts: Parts, transposed: bool = False) -> None:
         super().__init__(setting, parts, None)
         drift, jumps = setting.once(_lindblad)
-        self.drift, size = drift.balls(), self.size
+        operators, size = [x.balls() for x in (drift, *jumps)], self.size
+        if transposed:
+            operators = [x.transpose() for x in operators]
+            self.terms = [Term(effect, state) for state, effect in self.terms]
+        self.drift = operators[0]
         self.jumps, self.moves = list[Ball](), list[tuple[Array, Array, Array]]()
         one, own = sparse.eye_array(size), _floats(self.drift)
         self.rough = sparse.kron(own, one) + sparse.kron(one, own.conj())
-        for jump in (x.balls() for x in jumps):
+        for jump in operators[1:]:
             self.rough = self.rough + sparse.kron(_floats(jump), _floats(jump).conj())
             places, values = Entries.of(jump)
             if len(places) > 2 * size:
@@ -78,7 +111,7 @@ class Refined(LowRank):
             factors = np.outer(values, [x.conjugate() for x in values]).ravel()
             self.moves.append((rows, columns, factors))
         self.norm = float(abs(self.rough).sum(axis=0).max())
-        self._factors: tuple[complex, Callable[[Array], Array]] | None = None
+        self._factors: tuple[complex, Solve] | None = None
 
     def generate(self, x: Array) -> Array:
         rho = self.square(x)
@@ -88,29 +121,17 @@ class Refined(LowRank):
             np.add.at(image, rows, factors * x[columns])
         return image
 
-    def _rough_inverse(self, z: complex) -> Callable[[Array], Array]:
+    def _rough_inverse(self, z: complex) -> Solve:
         if self._factors is None or abs(self._factors[0] - z) > 1e-13 * z.real:
-            matrix = sparse.csc_array(z * sparse.eye_array(self.size**2) - self.rough)
-            if matrix.nnz > _FILLED * self.size**4:
-                self._factors = z, partial(linalg.lu_solve, linalg.lu_factor(matrix.toarray()))
-            else:
-                self._factors = z, splu(matrix, permc_spec="MMD_AT_PLUS_A").solve
+            self._factors = z, factorised(z * sparse.eye_array(self.size**2) - self.rough)
         return self._factors[1]
 
     def _resolved(self, z: Ball, source: Array) -> Array:
         """(z − 𝓛)⁻¹ source."""
-        x, residual, error = source * 0, source, _size(source)
-        if not (z.real > 0 and error.is_finite()):
-            return self.widened(x, ball(math.inf))
+        if not z.real > 0:
+            return self.widened(source * 0, ball(math.inf))
         solve = self._rough_inverse(complex(z))
-        for _ in range(working_bits() // _LEAST_GAIN):
-            if error.is_zero():
-                return x
-            change = _as_balls(solve((residual / error).astype(complex))) * error
-            x, before = self.centred(x + change)[0], error
-            residual = source - x * z + self.generate(x)
-            if not (error := _size(residual)) < before / 2**_LEAST_GAIN:
-                break
+        x, error = refined(source * 0, lambda y: source - y * z + self.generate(y), solve)
         return self.widened(x, error / z.real)
 
     def _flown(self, time: Fraction, x: Array) -> Array:
@@ -134,7 +155,7 @@ class Refined(LowRank):
 
         What is `left` of the same average of e^{−τ Re s} bounds the cells that are left out.
         """
-        law, damping, size = self.law, s.real, _size(x)
+        law, damping, size = self.law, s.real, trace_norm(x)
         assert law is not None
         if not (damping >= 0 or (tail := tail_of(law)) is None or damping + tail > 0):
             return self.widened(x, ball(math.inf))
@@ -156,7 +177,7 @@ class Refined(LowRank):
                 )
                 x = x + term if k < count else x
             x, fresh = self.centred(x)
-            error = growth * (error + _size(term)) + fresh
+            error = growth * (error + trace_norm(term)) + fresh
             doubt, left = doubt + error * weights[0], left + within(scalar * growth * weights[0])
             if not left > goal:
                 break
@@ -208,7 +229,7 @@ class Refined(LowRank):
         source = acb_mat([[effect.dot(x)] for _, effect in self.terms])
         return list(matrix.solve(source, nonstop=True).entries())
 
-    def summed(self, interval: _Action) -> Callable[[Array], Array]:
+    def summed(self, interval: _Action) -> Solve:
         if not self.terms:
             return lambda x: x
         matrix = self._cycle(interval)[0]

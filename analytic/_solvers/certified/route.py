@@ -33,6 +33,7 @@ from . import in_time, sums
 from .averages import is_elementary
 from .decay import decay_rate
 from .dense import Dense
+from .master import Master
 from .plans import TOTALS, Plan, deflates, plans
 from .setting import Setting
 from .space import Space, may_be_zero
@@ -107,6 +108,8 @@ class _Solver:
             return self._totals(space)
         if space is None:
             return [ball(0)] * len(query.points)
+        if kind == "decay-rate" and isinstance(space, Master):
+            return [space.decay_rate()]
         if kind == "decay-rate":
             return [decay_rate(space, self.rough and self.rough.value.item(), bits)]
         if kind == "detection-at":
@@ -114,8 +117,8 @@ class _Solver:
         if kind == "detection-density":
             return in_time.densities(space, query.points)
         if kind == "laplace":
-            states = (sums.transform(space, *s) for s in query.points)
-            return [x for state in states for x in space.matrix(state).entries()]
+            points = (acb(ball(x), ball(y)) if y else ball(x) for x, y in query.points)
+            return [x for s in points for x in space.matrix(space.transform(s)).entries()]
         if kind == "evolution":
             return self._read(space, in_time.states(space, query.points, query.order))
         if isinstance(space, Dense) and deflates(self.setting, query):

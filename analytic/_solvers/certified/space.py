@@ -96,6 +96,10 @@ class Space:
         """(1 − T Φ)⁻¹."""
         raise NotImplementedError
 
+    def transform(self, s: Ball) -> Ball:
+        """ρ̃(s) = F̃(s − 𝓛) [1 − T p̃(s − 𝓛)]⁻¹ ρ(0)."""
+        return self.between(s) * self.summed(self.interval(s))(self.start)
+
     def drained(self, interval: Ball) -> Callable[[Ball], Ball]:
         """`summed` at s = 0, but for a part that is never lost."""
         return self.summed(interval)

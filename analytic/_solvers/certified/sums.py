@@ -1,4 +1,4 @@
-"""Sums over all histories: the Laplace transform, and the statistics of a loss of trace."""
+"""Sums over all histories: the statistics of a loss of trace."""
 
 from __future__ import annotations
 
@@ -6,17 +6,9 @@ import math
 from collections.abc import Sequence
 from fractions import Fraction
 
-from flint import acb
-
 from ..._core.balls import Ball, ball
 from .rational import total
 from .space import Space
-
-
-def transform(space: Space, real: Fraction, imaginary: Fraction) -> Ball:
-    """ρ̃(s) = F̃(s − 𝓛) [1 − T p̃(s − 𝓛)]⁻¹ ρ(0)."""
-    s = acb(ball(real), ball(imaginary)) if imaginary else ball(real)
-    return space.between(s) * space.summed(space.interval(s))(space.start)
 
 
 def at_attempts(space: Space, attempts: Sequence[int]) -> list[Ball]:

@@ -276,3 +276,17 @@ def test_modes_against_the_polynomial_in_the_generator(law, damping, monkeypatch
     monkeypatch.setattr(dense, "FEW_ROWS", 0)
     monkeypatch.setattr(dense, "spectral", lambda *x: pytest.fail("no modes"))
     assert all(map(agrees, values(), map(mp.mpmathify, by_polynomial)))
+
+
+@pytest.mark.parametrize("stages", [1, 3])
+def test_the_master_equation_of_a_detector_against_whole_matrices(stages, monkeypatch):
+    h, jump = drawn(stages)
+    detector = 0.5 * qr.Detection([0.6, 0.8j, 0]) + 0.25 * qr.Reset(1) + 0.25 * qr.Identity()
+    model = qr.Model(qr.System(h, jumps=[jump]), detector, qr.Gamma(stages, 1))
+
+    def values():
+        return model.decay_rate(digits=DIGITS), *model.laplace(0.5 + 1j, digits=DIGITS).flat
+
+    whole = values()
+    monkeypatch.setattr(plans, "MOST_ROWS", 0)
+    assert all(map(agrees, values(), map(mp.mpmathify, whole)))
