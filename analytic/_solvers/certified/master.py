@@ -93,7 +93,9 @@ class Master(Refined):
             return ball(math.nan)
 
         def parted(x: Array) -> tuple[Array, Ball]:
-            return np.where(np.arange(len(x)) == pinned, acb(1), x), x[pinned]
+            w = x.copy()
+            w[pinned] = acb(1)
+            return w, x[pinned]
 
         def residual(w: Array, kappa: Ball) -> Array:
             return np.asarray(self._applied(w) + w * kappa)

@@ -9,7 +9,7 @@ from flint import acb
 
 import qrenewal as qr
 from qrenewal._core.balls import ball, precision, to_mpmath
-from qrenewal._solvers.certified import dense, plans, weibull
+from qrenewal._solvers.certified import dense_flights, plans, weibull
 
 mp = mpmath.mp.clone()
 mp.dps = 50
@@ -273,8 +273,8 @@ def test_modes_against_the_polynomial_in_the_generator(law, damping, monkeypatch
         return kept.stationary(1, digits=DIGITS), late(digits=DIGITS), transform
 
     by_polynomial = values()
-    monkeypatch.setattr(dense, "FEW_ROWS", 0)
-    monkeypatch.setattr(dense, "spectral", lambda *x: pytest.fail("no modes"))
+    monkeypatch.setattr(dense_flights, "FEW_ROWS", 0)
+    monkeypatch.setattr(dense_flights, "spectral", lambda *x: pytest.fail("no modes"))
     assert all(map(agrees, values(), map(mp.mpmathify, by_polynomial)))
 
 
