@@ -4,8 +4,6 @@ The names listed here are the public interface; every module with a leading unde
 They load at first use, so that a command can answer Ctrl-C from its start.
 """
 
-from importlib import import_module as _import_module
-
 # Type checkers know this name. Importing it from `typing` would take longer than all of this file.
 TYPE_CHECKING = False
 
@@ -153,14 +151,16 @@ _DEFERRED = {
 if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> object:
+        from importlib import import_module
+
         if name not in __all__:
             raise AttributeError(f"module 'qrenewal' has no attribute {name!r}")
         for home in _TOGETHER:
-            found = vars(_import_module(f".{home}", __name__))
+            found = vars(import_module(f".{home}", __name__))
             for key in found.keys() & __all__:
                 globals().setdefault(key, found[key])
         if name in _DEFERRED:
-            return getattr(_import_module(f".{_DEFERRED[name]}", __name__), name)
+            return getattr(import_module(f".{_DEFERRED[name]}", __name__), name)
         return globals()[name]
 
 
