@@ -68,9 +68,11 @@ def test_sparse_matrices_in_a_model_file(tmp_path):
 
     listed = '{shape = [2, 2], entries = [[0, 1, 0.25], [1, 0, "1/4"]]}'
     assert load('"h.npz"') == load(listed) == qr.System(FLIP / 4)
-    np.savez(tmp_path / "other.npz", h=FLIP)
+    np.savez(tmp_path / "one.npz", h=FLIP)
+    assert load('"one.npz"') == qr.System(FLIP)
+    np.savez(tmp_path / "other.npz", h=FLIP, g=2 * FLIP)
     for wrong in ('"other.npz"', listed.replace("[1, 0,", "[2, 0,"), "{shape = [2, 2]}"):
-        with pytest.raises(qr.InputError, match="hamiltonian"):
+        with pytest.raises(qr.InputError, match=r"hamiltonian|several arrays"):
             load(wrong)
 
 
