@@ -23,7 +23,7 @@ midpoints: Ball = np.frompyfunc(acb.mid, 1, 1)
 
 
 def flat(matrix: Ball) -> Array:
-    return np.array(matrix.entries(), dtype=object)
+    return np.fromiter(matrix.entries(), object)
 
 
 class Entries(NamedTuple):
@@ -62,6 +62,19 @@ def _cut_terms(cut: Cut, columns: list[Ball], size: int) -> list[Term]:
             terms.append(Term(Entries(down, ket * -weight), Entries(down, bra)))
             terms.append(Term(Entries(along, bra * -weight), Entries(along, ket)))
     return terms
+
+
+def _cut_out(cut: Cut, columns: list[Ball], matrix: Ball) -> Ball:
+    """Without its weight. Products of matrices are quicker than its terms."""
+    if not cut.complement:
+        parts = (
+            a * (ball_dagger(a) * matrix * b * ball_dagger(b)) for a in columns for b in columns
+        )
+        return total(parts) if columns else matrix * 0
+    for a in columns:
+        matrix = matrix - a * (ball_dagger(a) * matrix)
+        matrix = matrix - (matrix * a) * ball_dagger(a)
+    return matrix
 
 
 class LowRank(Space):
@@ -105,12 +118,14 @@ class LowRank(Space):
         return x
 
     def event(self, x: Array) -> Array:
-        image = self.combination(self.terms, [effect.dot(x) for _, effect in self.terms])
-        return (
-            np.asarray(image + (x if self.idle == 1 else x * ball(self.idle)))
-            if self.idle
-            else image
-        )
+        parts, outcomes = self.parts, self.terms[: len(self.parts.outcomes)]
+        images = [x * ball(parts.idle)] if parts.idle else []
+        if outcomes or not parts.cuts:
+            images.append(self.combination(outcomes, [effect.dot(x) for _, effect in outcomes]))
+        for cut, span in zip(parts.cuts, self.spans, strict=True):
+            image = _cut_out(cut, span, self.square(x))
+            images.append(flat(image if cut.weight == 1 else image * ball(cut.weight)))
+        return np.asarray(total(images))
 
     def lost(self, x: Array) -> Ball:
         if self.setting.levels.keeps_trace:

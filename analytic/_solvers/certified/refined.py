@@ -97,6 +97,7 @@ class Refined(LowRank):
         if transposed:
             operators = [x.transpose() for x in operators]
             self.terms = [Term(effect, state) for state, effect in self.terms]
+            self.spans = [[x.conjugate() for x in span] for span in self.spans]
         self.drift = operators[0]
         self.jumps, self.moves = list[Ball](), list[tuple[Array, Array, Array]]()
         one, own = sparse.eye_array(size), _floats(self.drift)
