@@ -119,11 +119,10 @@ class Request:
         """The route that each of the queries takes."""
         return [table.best(self.problem, query._replace(digits=digits)) for query in self.queries]
 
-    @property
-    def proven(self) -> bool:
-        """Whether digits, if they are asked for, are proven."""
+    def proves(self, digits: int = DEFAULT_DIGITS) -> bool:
+        """Whether so many digits are proven. The route, chosen by cost, may change with them."""
         try:
-            return all(isinstance(x, Balls) and x.proven for _, x in self.routes(digits=1))
+            return all(self._in_balls(x._replace(digits=digits)).proven for x in self.queries)
         except (LimitError, UnsupportedError):
             return False
 
@@ -151,7 +150,7 @@ class Request:
             width = len(values) // len(totals)
             return [value / totals[i // width] ** self._power() for i, value in enumerate(values)]
 
-        return offer._replace(solve=divided)
+        return offer._replace(solve=divided, proven=offer.proven and survival.proven)
 
     def balls(self, digits: int, most_extra: int | None = None) -> list[Ball]:
         """Every value with `digits` certain, in the order of the axes."""
@@ -172,7 +171,7 @@ class Request:
                 require_accuracy(doubt, totals, "the survival is too small to divide by")
                 values = values / divisor
                 return Estimate(values, error / divisor + 2 * abs(values) * doubt / totals)
-            if not self.proven:
+            if not self.proves():
                 raise AccuracyError("the survival is 0 in float64, so it cannot be divided by")
         offer = self._in_balls(query._replace(digits=DEFAULT_DIGITS))
         return table.rounded(offer, len(query.points))
@@ -214,7 +213,7 @@ class Request:
         return Estimate(*map(self.shaped, self.floats()))
 
     def enclosure(self, digits: Number) -> Enclosure:
-        if not (self.proven and self.quantity.is_number):
+        if not (self.proves(check_digits(digits)) and self.quantity.is_number):
             raise UnsupportedError(
                 f"there is no proven enclosure of {self.name} for this model; "
                 "estimate gives a float64 value with an estimated error"

@@ -55,7 +55,7 @@ def _operator(task: Task, place: Any) -> dict[str, Any]:
 
 def _grid(task: Task, model: Model, arguments: dict[str, Any]) -> list[Ball]:
     request = Request(model, task.quantity, **arguments, **task.options)
-    if request.proven and isinstance(model.system, Chain) and not task.floats:
+    if request.proves() and isinstance(model.system, Chain) and not task.floats:
         return request.balls(task.digits)
     if task.fine and not task.floats:
         try:

@@ -9,6 +9,7 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from ..._core import markup
+from ..._core.abridge import abridged
 from ..._core.exact import show
 from ..labels import Coordinate, spelled
 
@@ -104,7 +105,7 @@ class Comparison:
                 f"  {row.place}{point}: {row.value} against {row.reference}, "
                 f"{row.digits:.1f} digits{', MISS' * row.missed}"
             )
-        return "\n".join([*lines, *map(": ".join, self._remarks())])
+        return abridged("\n".join([*lines, *map(": ".join, self._remarks())]))
 
     def _repr_html_(self) -> str:
         about = markup.facts([*self._summary(), *self._remarks()])

@@ -114,7 +114,7 @@ class Plan:
 
     @property
     def proven(self) -> bool:
-        return self.digits is not None and all(request.proven for request in self.corners)
+        return self.digits is not None and all(x.proves(self.digits) for x in self.corners)
 
     def _chunk_size(self) -> int:
         if self.digits is None:

@@ -205,7 +205,7 @@ def _block(model: Model, quantity: str, arguments: dict[str, Any], digits: int |
         values, errors = [], [0.0]
         texts = [ball_cell(value, digits) for value in request.balls(digits)]
     routes = {route for route, _ in request.routes(digits)}
-    return _Block(texts, values, max(errors), routes, digits is not None and request.proven)
+    return _Block(texts, values, max(errors), routes, digits is not None and request.proves(digits))
 
 
 def _accuracy(blocks: list[_Block], digits: int | None) -> dict[str, Any]:

@@ -92,3 +92,8 @@ def test_a_formula_shows_its_conditions_as_a_sentence():
 def test_a_slip_gets_its_remedy(call, message):
     with pytest.raises(qr.InputError, match=message):
         call()
+
+
+def test_a_report_does_not_spell_out_a_constant():
+    model = qr.Model(qr.Chain(), qr.Reset(), qr.Periodic(sympy.pi))
+    assert "period='3.1415926535897932…'" in repr(qr.compare([0.5], model, "msd", time=[1]))
