@@ -18,8 +18,10 @@ from .._ingredients.circuit import Circuit
 from .._ingredients.interrupted import innermost
 from .._ingredients.lattice import Lattice
 from .._ingredients.laws import WaitingLaw, poisson_rate_of, stages_of, step_of
-from .._ingredients.laws.in_balls import in_balls
+from .._ingredients.laws.in_balls import BallLaw, GammaBalls, WeibullBalls, in_balls
 from .._ingredients.matrix import Matrix
+from .._ingredients.site_system import SiteSystem
+from .._ingredients.sites import Site
 from .._ingredients.systems import Chain, System
 from . import table
 from .flights.ages import median_of
@@ -80,6 +82,13 @@ def _first_density(law: WaitingLaw) -> float:
     return nearest if math.isclose(nearest, near) else math.inf if nearest > near else 0.0
 
 
+def _discarded(layer: Problem, start: Site) -> Fraction:
+    """By an event on an infinite system, at the very start."""
+    assert layer.interaction is not None
+    kept = (w * Fraction(x._kept_at(start, start) or 0) for w, x in layer.interaction._terms())
+    return 1 - sum(kept, Fraction(0))
+
+
 def _at_the_start(problem: Problem, losing: list[Problem]) -> float:
     """Each law's density at 0, which may be infinite, times what an event would discard there."""
     levels, system = outer_levels(problem), innermost(problem.system)
@@ -95,10 +104,8 @@ def _at_the_start(problem: Problem, losing: list[Problem]) -> float:
         if levels:
             share = expected([(1.0, layer)]) - own
         else:
-            start = system.start  # type: ignore[attr-defined]
-            share = float(
-                1 - sum(w * (x._kept_at(start, start) or 0) for w, x in layer.interaction._terms())
-            )
+            assert isinstance(system, Chain | Lattice | SiteSystem)
+            share = float(_discarded(layer, system.start))
         total += share * _first_density(layer.law) if share > EPSILON else 0.0
     return total
 
@@ -169,11 +176,15 @@ def _bend(problem: Problem) -> Ball | None:
 
 def _known(problem: Problem, time: Fraction) -> Ball | None:
     """The density where differences cannot show it: before the shortest interval, or at 0."""
-    assert problem.law is not None
-    if poisson_rate_of(problem.law) == 0 or time < in_balls(problem.law).low:  # type: ignore[union-attr]
+    assert problem.law is not None and isinstance(problem.system, Chain | Lattice)
+    law = in_balls(problem.law)
+    assert isinstance(law, BallLaw)
+    if poisson_rate_of(problem.law) == 0 or time < law.low:
         return ball(0)
-    first = None if time else _at_the_start(problem, [problem])
-    return ball(first) if first in (0, math.inf) else None
+    shape = law.shape if isinstance(law, GammaBalls | WeibullBalls) else 1
+    if not time and (shape > 1 or not _discarded(problem, problem.system.start)):
+        return ball(0)
+    return ball(math.inf) if not time and shape < 1 else None
 
 
 def _with_digits(problem: Problem, query: Query) -> Balls:
