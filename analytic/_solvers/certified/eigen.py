@@ -22,6 +22,8 @@ from .space import Verdict
 
 # Up to this many products, Python adds them sooner than FLINT multiplies the whole matrices.
 _MOST_PRODUCTS = 10**6
+# A division by 1 − Φ costs only a few bits while that is larger than this.
+_NEAR_ONE = 1 / 64
 
 
 class Eigen(LowRank):
@@ -49,15 +51,25 @@ class Eigen(LowRank):
             numbers[a, b], numbers[b, a] = len(gaps), -len(gaps)
         return [acb(0, x) for x in gaps], numbers[np.ix_(self.labels, self.labels)].ravel()
 
+    @property
+    def frequencies(self) -> list[Ball]:
+        """The distinct E_a − E_b, in the order that `spread` takes."""
+        gaps = [x.imag for x in self._turns[0]]
+        return [ball(0), *gaps, *(-x for x in reversed(gaps))]
+
+    def spread(self, values: Sequence[Ball]) -> Array:
+        """The operator with one value for each frequency."""
+        return np.fromiter(values, object)[self._turns[1]]
+
     def _elementwise(self, function: Callable[[Ball], Ball], s: Ball) -> Array:
         """Of s + i(E_a − E_b)."""
-        turns, numbers = self._turns
+        turns = self._turns[0]
         above = [function(s + x) for x in turns]
         if isinstance(s, arb):
             below = [x.conjugate() for x in above]
         else:
             below = [function(s - x) for x in turns]
-        return np.array([function(acb(s)), *above, *reversed(below)], dtype=object)[numbers]
+        return self.spread([function(acb(s)), *above, *reversed(below)])
 
     @cached_property
     def _generator(self) -> Array:
@@ -84,6 +96,10 @@ class Eigen(LowRank):
         self, effects: Sequence[Entries], states: Sequence[Entries], gain: Array
     ) -> Ball:
         """tr(E_k gain σ_l)."""
+        if len(effects) == 1:
+            (places, values), spread = states[0], np.full(len(gain), acb(0), dtype=object)
+            spread[places] = values * gain[places]
+            return acb_mat([[effects[0].dot(spread)]])
         sides: list[list[list[tuple[int, Ball]]]] = [[[] for _ in gain] for _ in range(2)]
         weighted = [Entries(x.places, x.values * gain[x.places]) for x in effects]
         for side, listed in zip(sides, (weighted, states), strict=True):
@@ -105,24 +121,31 @@ class Eigen(LowRank):
         return acb_mat(sums)
 
     def _solver(self, interval: Array, terms: list[Term]) -> Callable[[Array], Array]:
-        """Woodbury's formula, with the unknowns tr(E_k Φ x).
+        """(1 − TΦ)⁻¹ for the T of these terms.
 
-        Where idle × Φ is 1, between equal energies, a term moves it out of the diagonal.
+        Where idle × Φ is near 1, between equal energies, a term moves it out of the diagonal.
         """
+        if not self.idle:
+            return self._woodbury(interval, terms)
         diagonal, one = interval * ball(self.idle), np.array([acb(1)], dtype=object)
-        if self.idle == 1:
+        if self.idle == 1 and not abs(1 - interval[0]) > _NEAR_ONE:
             diagonal[self.still] = acb(0)
             terms = terms + [Term(x, x) for x in (Entries(i, one) for i in self.still[:, None])]
-        inverse = 1 / (1 - diagonal) if self.idle else np.full(len(interval), acb(1), dtype=object)
+        inverse = 1 / (1 - diagonal)
+        solve = self._woodbury(inverse * interval, terms)
+        return lambda x: inverse * solve(x)
+
+    def _woodbury(self, gain: Array, terms: list[Term]) -> Callable[[Array], Array]:
+        """(1 − Σ σ_k tr(E_k gain ·))⁻¹, with those traces as the unknowns."""
         if not terms:
-            return lambda x: inverse * x
-        gain, effects = inverse * interval, [effect for _, effect in terms]
+            return lambda x: x
+        effects = [effect for _, effect in terms]
         matrix = 1 - self._couplings(effects, [state for state, _ in terms], gain)
 
         def solve(x: Array) -> Array:
             flown = gain * x
             shares = matrix.solve(acb_mat([[e.dot(flown)] for e in effects]), nonstop=True)
-            return np.asarray(inverse * (x + self.combination(terms, shares.entries())))
+            return np.asarray(x + self.combination(terms, shares.entries()))
 
         return solve
 

@@ -1,15 +1,17 @@
 """Route: estimated digits in time under any other built-in law, from the Laplace transform.
 
-Two sums along different Bromwich lines give the value and its error.
+Two sums along different Bromwich lines give the value and its error. Each keeps the radius of its
+rounding, since two results that rounding has wiped out may well agree.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from copy import copy
 from fractions import Fraction
 from functools import partial
+from operator import mul
 from typing import Any, NamedTuple
 
 from flint import acb
@@ -24,9 +26,11 @@ from ..finite.problem import FiniteProblem
 from ..problem import Problem
 from ..query import Query
 from ..route import Balls, Offer
+from .averages import average
+from .eigen import Eigen
 from .in_time import is_followed
 from .lines import Line, split, whole
-from .plans import MAX_SECONDS, Plan, plans
+from .plans import MAX_SECONDS, Plan, for_many_nodes
 from .rational import total
 from .setting import Setting
 from .space import Snapshot, Space
@@ -36,19 +40,24 @@ MAX_DIGITS = 100
 _CANCELLATION = 1.5
 # The second result has this many more bits, and the precision may rise by this many.
 _CHECK_BITS, _MOST_EXTRA_BITS = 16, 1200
+# With more frequencies than this, the law's transform is interpolated between the nodes.
+_FEW_FREQUENCIES = 3
 
 # The coefficients of e^{−s·delay} in a transform, by the place of the delay among all.
 Parts = dict[int, Ball]
 
 
 class _Part(WaitingLaw):
-    """The part of a law's transform that has one delay."""
+    """The part of a law's transform that has one delay, counted from the end of that delay.
+
+    Just after a kink, e^{−s·delay} is so small that any bound on an error would drown it.
+    """
 
     def __init__(self, law: Any, index: int) -> None:
         self.law, self.index = law, index
 
     def _ball_transform(self, s: Ball) -> list[Delayed]:
-        return [self.law._ball_transform(s)[self.index]]
+        return [self.law._ball_transform(s)[self.index]._replace(delay=Fraction(0))]
 
 
 def _under(space: Space, law: WaitingLaw | None) -> Space:
@@ -70,21 +79,28 @@ class _Transform:
         self.space, self.order, self.start = space, order, space.start * acb(1)
         self.places = {delay: i for i, delay in enumerate(delays or [Fraction(0)])}
         self.spaces = {delay: _under(space, part) for delay, part in laws.items()}
+        self.flights = {delay: space.flight(delay) * acb(1) for delay in laws if delay}
         self.later = [[self.places.get(a + b) for b in laws] for a in self.places]
 
-    def _arrive(self, intervals: list[Ball], place: int, x: Ball, arriving: Parts) -> None:
+    def _arrive(self, intervals: Sequence[Ball], place: int, x: Ball, arriving: Parts) -> None:
         for interval, later in zip(intervals, self.later[place], strict=True):
             if later is not None:
                 flown = interval * x
                 arriving[later] = arriving[later] + flown if later in arriving else flown
 
-    def at(self, s: Ball, count: int) -> tuple[Parts, Parts]:
+    def _intervals(self, delay: Fraction, line: Line) -> Iterator[Ball]:
+        """Of the part with this delay, at each node."""
+        space, law = self.spaces[delay], self.spaces[delay].law
+        if law and isinstance(space, Eigen) and len(space.frequencies) > _FEW_FREQUENCIES:
+            rows = line.shifted(partial(average, law), space.frequencies)
+            found = map(space.spread, zip(*rows, strict=True))
+        else:
+            found = map(space.interval, map(line.node, range(line.nodes)))
+        return map(partial(mul, self.flights[delay]), found) if delay else found
+
+    def at(self, intervals: Sequence[Ball], count: int) -> tuple[Parts, Parts]:
         """Of the rates at which states leave events and meet them, for the first `count` delays."""
         space = self.space
-        intervals = [
-            x.interval(s) * (s * ball(delay)).exp() if delay else x.interval(s)
-            for delay, x in self.spaces.items()
-        ]
         leaving, arriving = {0: self.start}, Parts()
         if self.order is None:
             solve = space.summed(intervals[0]) if 0 in self.spaces else lambda x: x
@@ -106,11 +122,12 @@ class _Transform:
         weights = {self.places[delay]: line.weights(delay) for delay in line.filters}
         state = arriving = zero = self.start * 0
         free = _under(self.space, None)
+        intervals = zip(*(self._intervals(delay, line) for delay in self.spaces), strict=True)
         for k in tracked("nodes", range(line.nodes)):
             s, own = line.node(k), {i: x[k] for i, x in weights.items() if k < len(x)}
             gained, lost = (
-                total([zero, *(parts[i] * w for i, w in own.items() if i in parts)])
-                for parts in self.at(s, max(own) + 1)
+                total([parts[i] * w for i, w in own.items() if i in parts] or [zero])
+                for parts in self.at(next(intervals), max(own) + 1)
             )
             state = state + free.between(s) * (gained - lost)
             arriving = arriving + lost
@@ -189,7 +206,7 @@ def _values(setting: Setting, plan: Plan, query: Query, bits: int) -> list[Ball]
             way = next(ways)
             parts = map(_Transform(space, way.delays, query.order).along, way.lines)
             summed = Snapshot(*map(total, zip(*parts, strict=True)))
-            values += [x.mid() for x in _read(space, query, time, summed)]
+            values += _read(space, query, time, summed)
     return values
 
 
@@ -197,7 +214,7 @@ def _estimate(setting: Setting, plan: Plan, query: Query) -> Sequence[Ball]:
     bits, results = working_bits() - GUARD_BITS // 2, []
     levels = (_values(setting, plan, query, x) for x in (bits, bits + _CHECK_BITS))
     for coarse, fine in zip(*levels, strict=True):
-        error = within(abs(fine - coarse) + abs(fine) * ball(2) ** -bits)
+        error = within(abs(fine.mid() - coarse.mid()) + abs(fine) * ball(2) ** -bits)
         error = acb(error, error) if isinstance(fine, acb) else error
         results.append(fine + error if fine.is_finite() else fine)
     return results
@@ -216,6 +233,6 @@ def offer(problem: Problem, query: Query) -> Offer | None:
     of_state = query.kind == "evolution"
     if of_state and isinstance(problem, FiniteProblem) and (known := exact_moments(problem, query)):
         return Balls(lambda: known, 0.0, False)
-    plan = min(plans(setting, Query("laplace"), GUARD_BITS), key=lambda x: x.each)
+    plan = for_many_nodes(setting)
     seconds = _ways(setting, plan, query, bits_for(query.digits) + GUARD_BITS // 2)[1]
     return Balls(partial(_estimate, setting, plan, query), seconds, False, _MOST_EXTRA_BITS)

@@ -9,12 +9,13 @@ events lie before the nearest kinks that these are smooth enough.
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from fractions import Fraction
 from functools import lru_cache
 from itertools import accumulate
 from typing import NamedTuple
 
-from flint import acb, arb
+from flint import acb, acb_poly, arb
 
 from ..._core.balls import Ball, ball, working_bits
 from ..._ingredients.laws import Uniform, WaitingLaw, Weibull, moment_of, tail_rate_of
@@ -69,6 +70,32 @@ class Line(NamedTuple):
         age = ball((self.time - delay) / self.half)
         size = (age * self.nats / 2).exp() / ball(self.half)
         return [acb(k * age).exp_pi_i() * (size * x) for k, x in enumerate(passed)]
+
+    def shifted(self, transform: Callable[[Ball], Ball], shifts: list[Ball]) -> list[list[Ball]]:
+        """For each shift y, a real function's transform at s + iy, from that at the nodes s alone.
+
+        They are a Fourier series of the period 2 half. Its window is 1 at the times that count,
+        from 0 to half, and falls to 0 over as long on either side, so its spectrum is narrow.
+        """
+        depth, places = 1.5 * self.nats, [y * ball(self.half) / arb.pi() for y in shifts]
+        reach = math.ceil(2 * depth / math.pi)
+        margin = reach + math.ceil(max(abs(float(x)) for x in places))
+        above = [transform(self.node(k)) for k in range(self.nodes + margin)]
+        samples = [x.conjugate() for x in above[margin:0:-1]] + above
+        # The window's middle is at half/2, which turns each node by a right angle.
+        series = acb_poly([x * acb(1j ** ((k - margin) % 4)) for k, x in enumerate(samples)])
+        found = []
+        for place in places:
+            nearest, turn = round(float(place)), acb(-place / 2).exp_pi_i()
+            offsets = (place - nearest + j for j in range(1 - reach, reach))
+            summed = series * acb_poly([x.sinc_pi() * _bell(x / reach, depth) for x in offsets])
+            first, turns = margin + nearest + reach - 1, [turn * acb(x) for x in (1, -1j, -1, 1j)]
+            found.append([summed[first + k] * turns[k % 4] for k in range(self.nodes)])
+        return found
+
+
+def _bell(x: Ball, depth: float) -> Ball:
+    return (((1 - x * x).sqrt() - 1) * depth).exp()
 
 
 @lru_cache(maxsize=2)

@@ -15,6 +15,7 @@ from ..._core.balls import GUARD_BITS, Ball, ball, precision, within, working_bi
 from ..._core.lazy import Array
 from ..._ingredients.laws import WaitingLaw
 from .averages import average
+from .maps import objects
 from .tails import tail_of
 
 # Up to this many rows a polynomial in 𝓛 is as quick, and it keeps zeros exact.
@@ -72,19 +73,26 @@ class Modes:
     def _real(self, columns: Array) -> Ball:
         return arb_mat(np.where(self.rough.imag < 0, -columns.imag, columns.real).tolist())
 
-    def _blocks(self, values: Sequence[Ball]) -> Ball:
-        """The matrix that multiplies each eigenvector by its value."""
-        matrix = acb_mat(len(values), len(values))
-        for j, value in enumerate(values):
-            matrix[j, j] = value
+    def unpaired(self) -> Ball:
+        """The matrix that makes the complex eigenvectors of these columns."""
+        matrix = acb_mat(len(self.values), len(self.values)) + 1
         for j in self.pairs:
-            turn = (values[j] - values[j + 1]) / acb(0, 2)
-            matrix[j, j] = matrix[j + 1, j + 1] = (values[j] + values[j + 1]) / 2
-            matrix[j, j + 1], matrix[j + 1, j] = turn, -turn
+            matrix[j, j + 1], matrix[j + 1, j], matrix[j + 1, j + 1] = 1, 1j, -1j
         return matrix
 
+    def _scaled(self, values: Sequence[Ball], real: bool) -> Ball:
+        """The columns, after each eigenvector has been multiplied by its value."""
+        own, turns, partners = list(values), [acb(0)] * len(values), np.arange(len(values))
+        for j in self.pairs:
+            own[j] = own[j + 1] = (values[j] + values[j + 1]) / 2
+            turn = (values[j] - values[j + 1]) / acb(0, 2)
+            turns[j : j + 2], partners[j : j + 2] = (-turn, turn), (j + 1, j)
+        a, b = (np.fromiter((y.real if real else y for y in x), object) for x in (own, turns))
+        columns = objects(self.vectors)
+        return (arb_mat if real else acb_mat)((columns * a + columns[:, partners] * b).tolist())
+
     def _residual(self, generator: Ball) -> Ball:
-        return generator * self.vectors - self.vectors * self._blocks(self.values).real
+        return generator * self.vectors - self._scaled(self.values, real=True)
 
     def _refine(self, generator: Ball, vectors: Array, goal: Ball) -> bool:
         """First-order perturbation theory in float64, on residuals at the working precision."""
@@ -114,10 +122,7 @@ class Modes:
             return None
         # Under a law that is not elementary, a power keeps only a share of the bits.
         with precision(working_bits() * (power + 1 + bool(power))):
-            blocks = self._blocks([average(law, s - x, power) for x in self.values])
-        if isinstance(s, arb):
-            blocks = blocks.real
-        else:
-            error = acb(error, error)
-        size, kind = blocks.nrows(), type(blocks)
-        return self.vectors * blocks * self.inverse + kind(size, size, [error] * size**2)
+            values = [average(law, s - x, power) for x in self.values]
+        scaled = self._scaled(values, real := isinstance(s, arb))
+        size, kind, error = len(values), type(scaled), error if real else acb(error, error)
+        return scaled * self.inverse + kind(size, size, [error] * size**2)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._core.balls import GUARD_BITS
 from ..._core.errors import LimitError
 from ..._ingredients.laws import mean_of, stages_of, step_of
 from ..._ingredients.systems import System
@@ -19,6 +20,7 @@ from .dense import Dense
 from .eigen import Eigen
 from .in_time import atoms_until, dates_until, forgets, grid_of
 from .master import Master
+from .modal import Modal
 from .parts import Parts, bright, parts_of, visited
 from .realisation import observed, reached
 from .refined import Refined
@@ -31,6 +33,8 @@ MAX_SECONDS = 900
 MOST_ROWS, MOST_CLOSED, MOST_OPEN = 1100, 256, 100
 # The most rows of a master equation in balls without its stationary mode, and of one in float64.
 _MOST_DEFLATED, _MOST_SPARSE = 100, 20_000
+# The most rows of whole matrices that are solved at each node of an inverse transform.
+_MOST_WITHOUT_MODES = 150
 TOTALS = ("detection-probability", "detection-attempts", "detection-time")
 # Whole matrices that take less than this come first, because they keep the most zeros exact.
 _TRIFLING_SECONDS, _QUICK_SECONDS = 0.02, 3
@@ -224,6 +228,45 @@ def _master(setting: Setting, parts: Parts, query: Query, bits: int) -> Plan | N
     return Plan(build, each * (1 + len(query.points)), each, step)
 
 
+def _modal(setting: Setting, dense: Plan, rank: int) -> Plan:
+    """Whole matrices stand in where there are no modes."""
+    rows = setting.blocks * setting.levels.size**2
+
+    def build() -> Space | None:
+        space = dense.build()
+        assert isinstance(space, Dense)
+        if (modal := Modal.of(space)) is None and space.generator.nrows() > _MOST_WITHOUT_MODES:
+            raise LimitError(
+                f"at an exceptional point, digits in time under this law are limited to "
+                f"{_MOST_WITHOUT_MODES} elements of the state; ask without digits"
+            )
+        return modal or space
+
+    step = rows * (10 * _BALL + 16 * _PRODUCT * rank)
+    each = rows * (_TRANSFORM + _BALL * rank) + 4 * _PRODUCT * rank**2 * (rows + _SOLVE * rank)
+    return Plan(build, dense.seconds, each, step)
+
+
+def for_many_nodes(setting: Setting) -> Plan:
+    """For an estimate from the transform at hundreds of points."""
+    query, size = Query("laplace"), setting.levels.size
+    simple = setting.step is None and not setting.layers and size <= MOST_CLOSED
+    parts = setting.once(parts_of) if simple else None
+    if parts is not None and setting.closed:
+        return _eigen(setting, parts, query, GUARD_BITS)
+    if (dense := _dense(setting, query, GUARD_BITS)) is None:
+        raise _too_large(size)
+    return _modal(setting, dense, size**2 if parts is None else min(parts.rank(size), size**2))
+
+
+def _too_large(size: int) -> LimitError:
+    return LimitError(
+        f"digits for {size} levels are past the limit of about {MAX_SECONDS} s of work here. "
+        "They reach about 20 levels under any interaction, and 100 under resets or the "
+        "measurement of a few states; ask for fewer or earlier values, or without digits"
+    )
+
+
 def deflates(setting: Setting, query: Query) -> bool:
     """Whether a relaxation is followed in a master equation without its stationary mode."""
     stages = stages_of(setting.law)
@@ -247,11 +290,7 @@ def plans(setting: Setting, query: Query, bits: int) -> list[Plan]:
             found.append(_master(setting, parts, query, bits))
     scaled = [x.at(bits) for x in found if x is not None]
     if not (within := [x for x in scaled if x.seconds <= MAX_SECONDS]):
-        raise LimitError(
-            f"digits for {size} levels are past the limit of about {MAX_SECONDS} s of work here. "
-            "They reach about 20 levels under any interaction, and 100 under resets or the "
-            "measurement of a few states; ask for fewer or earlier values, or without digits"
-        )
+        raise _too_large(size)
     # An open system keeps its whole matrices for as long as they are quick, since they reach more.
     patience = _TRIFLING_SECONDS if setting.closed else _QUICK_SECONDS
     return within if within[0].seconds < patience else sorted(within, key=lambda x: x.seconds)

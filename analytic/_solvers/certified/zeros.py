@@ -43,12 +43,16 @@ def _counts(setting: Setting, query: Query, point: Fraction) -> tuple[int, float
     fewest, most = 0, 0.0
     if setting.law is not None:
         law = in_balls(setting.law)
-        shortest = law.low if isinstance(law, BallLaw) else law.step
         fewest = point // law.high if law.high else 0
-        most = point // shortest if shortest and query.kind != "relaxation" else math.inf
-    if query.kind == "detection-density":
-        # The event that takes the trace is one of them.
-        return fewest, most - (not setting.problem.leaks)
+        if not isinstance(law, BallLaw):
+            most = point // law.step
+        else:
+            # Under a density, intervals that all have the least length have no weight.
+            most = max(math.ceil(point / law.low) - 1, 0) if law.low else math.inf
+            if query.kind == "detection-density" and not setting.problem.leaks:
+                # The event that takes the trace is one of them. The first sets in with a jump.
+                most = max(most, point >= law.low) - 1
+        most = math.inf if query.kind == "relaxation" else most
     if query.order is None:
         return fewest, most
     return max(fewest, query.order), min(most, query.order)

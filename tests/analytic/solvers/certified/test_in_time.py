@@ -11,6 +11,7 @@ import qrenewal as qr
 from qrenewal._core.balls import precision, to_mpmath
 from qrenewal._ingredients.laws.power_transform import power_transform
 from qrenewal._solvers.certified import uniform
+from qrenewal._solvers.certified.modal import Modal
 
 mp = mpmath.mp.clone()
 mp.dps = 40
@@ -131,3 +132,38 @@ def test_a_dark_state_of_a_large_ring():
     shift = np.roll(np.eye(26), 1, 0)
     model = qr.Model(qr.System(shift + shift.T, start), qr.Detection(0), qr.Periodic(1))
     assert model.detection_probability(2, digits=10) == 0 == model.occupation(13, 1, digits=10)
+
+
+def test_just_after_a_kink():
+    """The value is from Cohen's inversion of each delay's part, in a separate program."""
+    cascade = qr.System(np.zeros((3, 3)), jumps=[np.diag([1, 0], 1), np.diag([0, 1], 1)])
+    value = qr.Model(cascade, qr.Reset(2), qr.Pareto("0.5")).occupation(0, "3.0000001", digits=12)
+    assert agrees(value, mp.mpf("0.70455847717866105583"), 12)
+
+
+def test_zeros_on_a_kink():
+    model = qr.Model(qr.System(X), qr.Projection(0), qr.Uniform(1, 2))
+    assert model.term(2, 1, 2, digits=20) == model.detection_density(2, digits=20) == 0
+
+
+@pytest.mark.parametrize(
+    ("law", "survival"),
+    [
+        (qr.Gamma("1.5", 2), mp.gammainc(1.5, 3, regularized=True)),
+        (qr.Weibull(2), mp.exp(-16)),
+        (qr.Pareto(2, 2), 0.25),
+    ],
+)
+def test_many_frequencies_from_one_transform(law, survival):
+    model = qr.Model(qr.Ring(5), qr.Projection(1), law)
+    flight = mp.fsum(mp.expj(4 * mp.cospi(mp.mpf(2 * k) / 5)) for k in range(5)) / 5
+    assert agrees(model.term(0, 0, 4, digits=20), survival * abs(flight) ** 2)
+
+
+@pytest.mark.parametrize("interaction", [qr.Detection(1), 0.5 * qr.Reset(1) + 0.5 * qr.Identity()])
+def test_modes_against_whole_matrices(interaction, monkeypatch):
+    system = qr.System([[0, 1j], [-1j, 1]], jumps=[LOWER], loss=np.diag([0.5, 0]))
+    model = qr.Model(system, interaction, qr.Lomax(2))
+    by_modes = model.detection_density(2, digits=12)
+    monkeypatch.setattr(Modal, "of", lambda _: None)
+    assert agrees(model.detection_density(2, digits=12), by_modes, 12)
