@@ -77,7 +77,7 @@ ROWS = {
     "A search, probed regularly": ["`Reset`"],
 }
 WITH_DIGITS = {
-    "Chain": ON_CHAIN,
+    "Chain": [*ON_CHAIN, "`Dephasing`"],
     "Chain in a field": ON_CHAIN[:2],
     "Chain in a running drive": ON_CHAIN[:2],
     "Lattice": ON_CHAIN,

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from fractions import Fraction
 
 from flint import acb, arb, fmpq
 
-from ..._core.balls import DOUBLE_BITS, Ball, ball, within
+from ..._core.balls import DOUBLE_BITS, Ball, ball, certify, within, working_bits
 from ..._core.errors import UnsupportedError
 from .base import WaitingLaw
 from .discrete import FinitelyMany, Geometric
@@ -33,6 +34,19 @@ def _power(base: Ball, exponent: Ball) -> Ball:
     if exponent.q == 1:
         return base**exponent.p
     return (base.log(analytic=True) * exponent).exp()
+
+
+def _on_the_axis(function: Callable[[Ball], Ball], phase: Ball, slope: Ball) -> Ball:
+    """At i × `phase`. Arb's series cancel there, so they get an exact point and more bits."""
+    point, slack = acb(0, phase.mid()), within(phase.rad() * slope)
+    return certify(lambda: [function(point)], working_bits())[0] + acb(slack, slack)
+
+
+def _exponential_integral(order: Fraction, phase: Ball) -> Ball:
+    """∫ e^{iφx} x^{−order} from 1 on, for an order above 1. Its slope is at most 2/φ, by parts."""
+    if phase.is_zero():
+        return acb(ball(1 / (order - 1)))
+    return _on_the_axis(lambda z: (-z).expint(ball(order)), phase, 2 / phase)
 
 
 class BallLaw:
@@ -89,7 +103,7 @@ class GammaBalls(BallLaw):
         if x.imag.is_zero() and x.rel_accuracy_bits() > DOUBLE_BITS:
             return acb(x.real.gamma_upper(ball(self.shape), regularized=1))
         # Arb's own bounds are far too wide on a wide ball.
-        middle = x.mid() if x.imag.mid() else x.real.mid()
+        middle = x.real.mid() if x.imag.mid().is_zero() else x.mid()
         slack = within(abs(x - middle) * abs(self.density(age)) / ball(self.rate))
         if not slack.is_finite():
             return undefined()
@@ -146,6 +160,25 @@ class PowerBalls(BallLaw):
 
     def excess(self, age: Ball) -> Ball:
         return ball(self.scale / (self.alpha - 1)) * self._base(age) ** ball(1 - self.alpha)
+
+    def _transform(self, power: Fraction, n: int, frequency: Ball) -> Ball:
+        """∫ τⁿ e^{iωτ} base^{−power} from `low` on."""
+        phase, lag = frequency * self._scale, self._offset / self._scale
+        total = sum(
+            math.comb(n, j) * (-lag) ** (n - j) * _exponential_integral(power - j, phase)
+            for j in range(n + 1)
+        )
+        return total * self._scale ** (n + 1) * acb(0, -frequency * self._offset).exp()
+
+    def density_transform(self, n: int, frequency: Ball) -> Ball:
+        """∫ τⁿ e^{iωτ} p(τ) dτ, for ω ≥ 0 and n < α."""
+        return self._transform(self.alpha + 1, n, frequency) * self._alpha / self._scale
+
+    def survival_transform(self, n: int, frequency: Ball) -> Ball:
+        """∫ τⁿ e^{iωτ} F(τ) dτ, for ω ≥ 0 and n < α − 1."""
+        low = ball(self.low)
+        waiting = _on_the_axis(lambda z: z.hypgeom_1f1(n + 1, n + 2), frequency * low, ball(1))
+        return waiting * low ** (n + 1) / (n + 1) + self._transform(self.alpha, n, frequency)
 
 
 class UniformBalls(BallLaw):

@@ -13,7 +13,7 @@ from flint import acb
 from ..._core.balls import Ball, ball, within
 from ..._core.errors import LimitError
 from ..._ingredients.laws import Geometric
-from ..._ingredients.laws.in_balls import BallAtoms, BallLaw, GammaBalls, WeibullBalls
+from ..._ingredients.laws.in_balls import BallAtoms, BallLaw, GammaBalls, PowerBalls, WeibullBalls
 from .curves import tolerance
 from .quadrature import Cell, Integrals, Piece
 from .steps import over_steps, tail_rate
@@ -39,7 +39,11 @@ def _to_infinity(
     scale: Ball,
     unit: Fraction,
 ) -> list[Ball]:
-    """The `head` up to where the tail is negligible, or the curves have their late form."""
+    """The `head` up to where the tail is negligible, or the curves have their late form.
+
+    Or else no age is followed, if a sum over the curves' spectra is quicker.
+    """
+    summed = integrals.spectrum_age() if tail.transform else math.inf
     onset = math.inf if tail.growth is None else integrals.onset()
     followed = max((curve.followed for curve in integrals.curves), default=1)
     shares = integrals.shares(ball(low + unit))
@@ -51,7 +55,10 @@ def _to_infinity(
         if (rest := integrals.beyond(ball(end), mass, shares)) < scale * tolerance():
             slack = integrals.placed([within(rest * share) for share in shares])
             return _plus(integrals.over(head(end), scale, shares), slack)
-        if end > followed * onset or (j == 8 * _OCTAVES - 1 and onset < math.inf):
+        far = end if j < 8 * _OCTAVES - 1 else math.inf
+        if tail.transform and far > summed:
+            return integrals.over_spectra(tail.transform)
+        if far > followed * onset:
             end, allowed = max(Fraction(onset), 2 * low), scale * min(shares) * tolerance()
             rest_of = partial(late_integral, tail, onset=ball(end), allowed=allowed)
             return _plus(integrals.over(head(end), scale, shares), integrals.late(end, rest_of))
@@ -60,8 +67,8 @@ def _to_infinity(
 
 def too_long_a_tail() -> LimitError:
     return LimitError(
-        "digits are past the limit for so long a tail in a weak or slow field, for moments in a "
-        "drive, and on a lattice with more hoppings than dimensions; ask without digits"
+        "digits are past the limit for so long a tail in a very weak field or a slow drive, and on "
+        "a lattice with more hoppings than dimensions; ask without digits"
     )
 
 
@@ -92,7 +99,8 @@ def over_survival(integrals: Integrals, law: BallLaw | BallAtoms, mean: Ball) ->
         return _plus(integrals.over(pieces, mean), rest)
     if law.high is not None:
         return integrals.over(survival_pieces(law, law.high), mean)
-    tail = Tail(law.survival, law.excess, law.growth)
+    transform = law.survival_transform if isinstance(law, PowerBalls) else None
+    tail = Tail(law.survival, law.excess, law.growth, transform)
     return _to_infinity(
         integrals, lambda end: survival_pieces(law, end), tail, law.low, mean, _unit(law)
     )
@@ -128,7 +136,8 @@ def _tilted(law: BallLaw, rate: Ball) -> Tail:
             else ball(math.inf)
         )
 
-    return Tail(function, beyond, law.growth)
+    transform = law.density_transform if isinstance(law, PowerBalls) else None
+    return Tail(function, beyond, law.growth, transform)
 
 
 def density_piece(law: BallLaw, end: Fraction, rate: Ball) -> Piece:
@@ -166,9 +175,14 @@ def over_slower_gamma(integrals: Integrals, law: GammaBalls, rate: Fraction) -> 
     def head(end: Fraction) -> list[Piece]:
         return [Piece(Fraction(0), end, law.undamped, first, -ball(rate))]
 
+    def transform(n: int, frequency: Ball) -> Ball:
+        k, s = ball(law.shape), acb(ball(rate), -frequency)
+        return k.rising(n) * (ball(law.rate) / s) ** k / s**n
+
     tail = Tail(
         lambda age: law.undamped(age) * (-ball(rate) * age).exp(),
         lambda age: gain * slower.survival(acb(age)).real,
         law.growth,
+        transform,
     )
     return _to_infinity(integrals, head, tail, law.low, ball(1), _unit(law))

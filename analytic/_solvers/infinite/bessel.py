@@ -38,8 +38,10 @@ def bessel(x: Ball, order: int) -> Ball:
 
     Its radius enters through |J′| ≤ 1, or below the turning point through 0 < J′/J < order/x.
     """
+    if not x.is_finite():
+        return within(ball(1))
     middle, n = x.mid(), abs(order)
-    value = _exactly_at(abs(middle), n) if middle else ball(int(n == 0))
+    value = _exactly_at(abs(middle), n)
     slack = x.rad()
     if 0 < abs(x) < n:
         slack = slack.min(value * (n * slack / x.abs_lower()).expm1())
@@ -96,7 +98,7 @@ def bessel_row(x: Ball, top: int) -> list[Ball]:
     """J_m(x) for x ≥ 0 and |m| ≤ top, each at the index m."""
     middle, slack = x.mid(), within(x.rad())
     row = [ball(1)] + [ball(0)] * top
-    if middle:
+    if not middle.is_zero():
         with precision(working_bits() + int(_STEP_BITS * min(top, float(x))) + 16):
             step, row = 2 / middle, [_exactly_at(middle, top + 1), _exactly_at(middle, top)]
             for m in range(top, 0, -1):

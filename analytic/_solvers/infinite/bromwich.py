@@ -51,7 +51,7 @@ def _ringing(scene: Scene, law: BallLaw, nats: float, time: Fraction) -> float:
     """
 
     def gain(interval: Fraction) -> float:
-        passed = float(scene.transfer.at(ball(interval))) + _LEAST_PASSED
+        passed = abs(float(scene.transfer.at(ball(interval)))) + _LEAST_PASSED
         return _MARGIN * nats * float(min(interval / time, Fraction(1))) + math.log(min(passed, 1))
 
     if kinks := [x for x in (law.low, law.high) if x is not None] * bool(law.low or law.high):

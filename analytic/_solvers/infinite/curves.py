@@ -16,6 +16,8 @@ from ..._core.errors import LimitError, UnsupportedError
 SLACK_BITS = 24
 # The longest that one try at one precision may be expected to take.
 MOST_SECONDS = 120.0
+# A harmonic costs as much as this many radians of a curve, and so many of them about a minute.
+_HARMONIC_RADIANS, _MOST_HARMONICS = 4, 10**5
 
 
 def target_bits() -> int:
@@ -51,6 +53,14 @@ class Late(NamedTuple):
     waves: Sequence[tuple[Ball, Ball]]
 
 
+class Spectrum(NamedTuple):
+    """At every age the curve is Re Σ_m e^{imωτ} q_m(τ), within the polynomial `error`."""
+
+    frequency: Ball
+    harmonics: Sequence[acb_poly]
+    error: arb_poly
+
+
 class Curve:
     """A real function of the age τ, which is entire.
 
@@ -81,6 +91,18 @@ class Curve:
 
     def late(self, onset: Ball) -> Late:
         raise NotImplementedError
+
+    def harmonic_count(self) -> float:
+        """About the length of its `spectrum`."""
+        return math.inf
+
+    def spectrum(self) -> Spectrum:
+        raise NotImplementedError
+
+    def spectrum_age(self) -> float:
+        """Following it up to this age costs as much as a sum over its spectrum."""
+        count = self.harmonic_count()
+        return _HARMONIC_RADIANS * count / self.width if count < _MOST_HARMONICS else math.inf
 
     def stand_in(self, horizon: Fraction) -> StandIn:
         raise UnsupportedError("this curve has no power series")

@@ -5,15 +5,18 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from fractions import Fraction
+from functools import partial
 from itertools import pairwise
 
-from flint import acb, acb_poly, acb_series, arb
+from flint import acb, acb_poly, acb_series, arb, arb_poly
 
-from ..._core.balls import Ball, ball, within, working_bits
+from ..._core.balls import Ball, ball, certify, within, working_bits
 from ..chain.bessel import bessel_balls, reach
 from .curves import (
     Curve,
     Late,
+    Polynomial,
+    Spectrum,
     bandwidth,
     conjugate,
     heights,
@@ -54,13 +57,17 @@ class Driven(Curve):
         self._rises: dict[float, Ball] = {}
         self._ends: dict[int, Ball] = {}
 
+    def _highest(self) -> int:
+        """The last sideband that counts."""
+        return reach(float(self.depth), math.log(2) * (target_bits() + 8))
+
     def _sidebands(self) -> tuple[Ball, Ball, Ball, Ball]:
         """J_0; the series in e^{2iωτ} of even and of odd m; the constant in w, with the error."""
         if (bits := working_bits()) not in self._series:
-            x, frequency = ball(self.depth), ball(self.frequency)
-            top = reach(float(self.depth), math.log(2) * (target_bits() + 8))
+            x, frequency, top = ball(self.depth), ball(self.frequency), self._highest()
             require_affordable(_SIDEBAND_SECONDS * min(top, 10**100), "use a faster drive")
-            steady, *others = bessel_balls(self.depth, top)
+            # Near a zero of one of them, as under dynamic localisation, their ratios lose bits.
+            steady, *others = certify(partial(bessel_balls, self.depth, top), bits)
             terms = [0] + [2 * c / (m * frequency) for m, c in enumerate(others, 1)]
             even, odd = acb_poly(terms[::2]), acb_poly(terms[1::2])
             a = ((top + 1) / x).acosh().mid()
@@ -113,6 +120,30 @@ class Driven(Curve):
     def seconds(self, age: float) -> float:
         return self.free.seconds(age) + 1e-6 * (20 + float(self.depth))
 
+    def harmonic_count(self) -> float:
+        if self.end is not None or not isinstance(self.free, Polynomial):
+            return math.inf
+        return self.degree * self._highest()
+
+    def spectrum(self) -> Spectrum:
+        """Of a moment, a polynomial in |w|² = |Jτ + u(ωτ)|². The sidebands of u are finitely many.
+
+        Those that are left out move |w|, which is at most τ, by δ.
+        """
+        assert isinstance(self.free, Polynomial)
+        top, omega, drift = int(self.harmonic_count()), ball(self.frequency), self.drift()
+        phases, terms = 2 * top + 1, list(map(ball, self.free.coefficients))
+        require_affordable(phases * self.seconds(0) * self.degree, "use a faster drive")
+        samples = []
+        for time in (2 * arb.pi() * j / (phases * omega) for j in range(phases)):
+            u = self.path(time) - drift * time
+            square = arb_poly([(u * u.conjugate()).real, 2 * drift * u.real, drift * drift])
+            samples.append(_padded(arb_poly(terms[::2])(square), self.degree + 1))
+        steady, *waves = _fourier(samples)[: top + 1]
+        slip = 2 * self._sidebands()[3].rad()
+        slope = arb_poly(list(map(abs, terms))).derivative()(arb_poly([slip, 1]))
+        return Spectrum(omega, [steady, *(2 * x for x in waves)], slip * slope)
+
     def onset(self) -> float:
         free, span = self.free.onset(), 1 / float(self.frequency)
         if self.end is not None or free == math.inf:
@@ -129,6 +160,10 @@ class Driven(Curve):
 
 def _sizes(polynomial: acb_poly) -> acb_poly:
     return acb_poly(list(map(abs, polynomial.coeffs())))
+
+
+def _padded(series: Ball, count: int) -> list[Ball]:
+    return [*series.coeffs(), *[0] * count][:count]
 
 
 def _fourier(samples: Sequence[list[Ball]]) -> list[acb_poly]:
@@ -194,7 +229,7 @@ class _Drifting:
             for x in self.forms
         )
         wave *= (acb_series(s.coeffs()[1:], prec=count) * acb(0, self.frequency * self.way)).exp()
-        return [[*x.coeffs(), *[0] * count][:count] for x in (steady, wave)]
+        return [_padded(x, count) for x in (steady, wave)]
 
     def late(self) -> Late:
         top, aliased = self._harmonics()

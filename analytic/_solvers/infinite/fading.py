@@ -31,7 +31,7 @@ def distant_bits(scene: Scene, query: Query) -> int:
 
 def lost_bits(scene: Scene, law: BallLaw, time: Fraction) -> int:
     """κt in bits, for the root of ∫ p M e^{κτ} = 1; or those of F(t), if that is larger."""
-    if scene.resets or not scene.bonds or time <= law.low:
+    if scene.keeps_trace or not scene.bonds or time <= law.low:
         return 0
     with precision(DOUBLE_BITS):
         span = min(time, law.high or time) - law.low

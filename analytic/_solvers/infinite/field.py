@@ -5,10 +5,10 @@ from __future__ import annotations
 import math
 from fractions import Fraction
 
-from flint import acb, acb_poly, arb
+from flint import acb, acb_poly, arb, arb_poly
 
 from ..._core.balls import Ball, ball, within
-from .curves import Curve, Late, StandIn, require_affordable, tolerance
+from .curves import Curve, Late, Spectrum, StandIn, require_affordable, tolerance
 
 # Past this many harmonics, the integral of each costs more than following the curve.
 _MOST_HARMONICS = 600
@@ -60,6 +60,13 @@ class Tilted(Curve):
         values = [self.at(j * step) for j in range(top + 1)]
         spectrum = acb.dft(values + values[:0:-1])[: top + 1]
         return [c.real * (2 if m else 1) / count for m, c in enumerate(spectrum)], 2 * omitted
+
+    def harmonic_count(self) -> float:
+        return self._omitted()[0]
+
+    def spectrum(self) -> Spectrum:
+        harmonics, error = self.harmonics()
+        return Spectrum(ball(self.field), [acb_poly([c]) for c in harmonics], arb_poly([error]))
 
     def onset(self) -> float:
         top = self._omitted()[0]

@@ -11,10 +11,18 @@ from flint import arb
 from ..._core.balls import DOUBLE_BITS, Ball, ball, precision, within, working_bits
 from ..._core.errors import AccuracyError, UnsupportedError
 from ..._ingredients.laws import Geometric, WaitingLaw, mean_of, moment_of, period_of
-from ..._ingredients.laws.in_balls import BallAtoms, BallLaw, GammaBalls, PowerBalls, in_balls
+from ..._ingredients.laws.in_balls import (
+    BallAtoms,
+    BallLaw,
+    GammaBalls,
+    PowerBalls,
+    WeibullBalls,
+    in_balls,
+)
 from ..query import Query
 from .averages import over_density, over_slower_gamma, over_survival, too_long_a_tail
 from .curves import SLACK_BITS, Curve, Polynomial, require_affordable, target_bits
+from .drive import Driven
 from .quadrature import Integrals
 from .scene import Scene
 from .steps import over_steps, tail_rate
@@ -50,15 +58,15 @@ def _of_polynomial(curve: Polynomial, law: WaitingLaw, order: int) -> Ball:
 
 
 def is_followed(scene: Scene, query: Query) -> bool:
-    """Without a late form, a power law can be followed to its end only if it is very steep."""
+    """Without a late form or a spectrum, a power law can be followed only if it is very steep."""
     assert scene.law is not None
     law, moments = in_balls(scene.law), query.readout.kind == "moments"
-    closed = not scene.bonds or (moments and not scene.field)
+    closed = not scene.bonds or (moments and (not scene.field or max(query.readout.indices) < 2))
     if closed or not (isinstance(law, PowerBalls) and law.alpha < _STEEP):
         return True
     flight = scene.moment(scene.target, 2, 0) if moments else scene.occupation(*[scene.target] * 2)
     with precision(DOUBLE_BITS):
-        return flight.onset() < math.inf
+        return min(flight.onset(), flight.spectrum_age()) < math.inf
 
 
 def require_followed(scene: Scene, query: Query) -> None:
@@ -68,8 +76,13 @@ def require_followed(scene: Scene, query: Query) -> None:
 
 def stationary(scene: Scene, query: Query) -> list[Ball]:
     """∫ F(τ) curve(τ) dτ/⟨τ⟩."""
-    law, curves = scene.law, scene.read(scene.target, query.readout)
+    law = scene.law
     assert law is not None
+    # A drive never stops the drift altogether, so a moment diverges just as it does without one.
+    curves = [
+        x.free if isinstance(x, Driven) and not moment_of(law, x.degree + 1).is_finite() else x
+        for x in scene.read(scene.target, query.readout)
+    ]
     mean, followed = moment_of(law, 1), [x for x in curves if not isinstance(x, Polynomial)]
     spread = moment_of(law, 2 * max((x.degree for x in followed), default=0) + 1)
     areas = iter(
@@ -133,7 +146,11 @@ def _secant(excess: Callable[[Ball], Ball], low: Ball, high: Ball, guess: Ball) 
 def _bracket(transfer: Curve, law: WaitingLaw, far: int) -> tuple[Ball, Ball] | None:
     """Bounds for y; or None if it is past `far`."""
     excess, low, high = _Balance(transfer, law), ball(0), ball(0.25)
-    followed = transfer.followed * transfer.onset()
+    followed, in_use = transfer.followed * transfer.onset(), excess.law
+    if isinstance(in_use, GammaBalls):
+        followed = min(followed, transfer.spectrum_age())
+    # Under a Weibull law of shape k, the ages that count grow as y^{1/(k − 1)} from y = 1 on.
+    stride = 2 ** float(min(in_use.shape - 1, 1)) if isinstance(in_use, WeibullBalls) else 2
     while True:
         # Until a late form takes over, the integral gets longer with e^y and must not overshoot.
         age = math.inf if excess.limit is None else float(far * high.exp() / excess.limit)
@@ -147,7 +164,8 @@ def _bracket(transfer: Curve, law: WaitingLaw, far: int) -> tuple[Ball, Ball] | 
             raise AccuracyError("the decay rate is not resolved: too little passes an event")
         if gentle:
             _require_followed(excess, age)
-        low, high = high if last < 0 else low, high + 0.5 if gentle else 2 * high
+        low = high if last < 0 else low
+        high = high + 0.5 if gentle else (high * (2 if high < 1 else stride)).mid()
 
 
 def _require_followed(excess: _Balance, age: float) -> None:

@@ -16,14 +16,17 @@ from ..._core.balls import (
 )
 from ..._core.errors import LimitError, UndefinedError, UnsupportedError
 from ..._ingredients.drive import clock_runs
+from ..._ingredients.interactions import Dephasing
 from ..._ingredients.laws import stages_of, step_of
 from ..._ingredients.laws.in_balls import BallAtoms, BallLaw, GammaBalls, UniformBalls, in_balls
+from ..._ingredients.systems import Chain
 from ..existence import require_short_tail, require_stationary
 from ..problem import Problem
 from ..query import TRACE, Query
 from ..route import Balls
 from . import bromwich, dates, late, running, stages, uniform
 from .curves import MOST_SECONDS, require_affordable
+from .dephased import WaveScene, count_waves, evolve_walk
 from .fading import distant_bits, lost_bits
 from .scene import Added, Scene, evolve, scenes_of
 
@@ -76,7 +79,18 @@ def _methods(scene: Scene, law: BallLaw, query: Query) -> Iterator[tuple[Added, 
 
 
 def _in_time(scene: Scene, query: Query) -> Balls:
-    solve = partial(evolve, scene, query)
+    if not isinstance(scene, WaveScene):
+        return _by_best_method(scene, query, partial(evolve, scene, query))
+    offer = _by_best_method(scene, query, partial(evolve_walk, scene, query))
+    with precision(_USUAL_BITS):
+        seconds = offer.seconds * count_waves(scene, query)
+    require_affordable(seconds / len(query.points), "ask for an earlier time or a low moment")
+    return offer._replace(seconds=seconds)
+
+
+def _by_best_method(
+    scene: Scene, query: Query, solve: Callable[[Added | None], list[Ball]]
+) -> Balls:
     if scene.law is None:
         return _proven(partial(solve, None))
     law = in_balls(scene.law)
@@ -174,7 +188,16 @@ def _offer(problem: Problem, scene: Scene, query: Query) -> Balls | None:
     return _proven(lambda: [late.decay_rate(scene)])
 
 
+def _dephases_the_chain(problem: Problem) -> bool:
+    return isinstance(problem.system, Chain) and isinstance(problem.interaction, Dephasing)
+
+
 def offer(problem: Problem, query: Query) -> Balls | None:
+    if _dephases_the_chain(problem) and query.kind == "evolution":
+        # Before the first event, or without hopping, resets to the start do the same.
+        scene = Scene(problem, problem.system.start)
+        walks = scene.law and scene.bonds and query.order != 0 and query.readout != TRACE
+        return _offer(problem, WaveScene(problem) if walks else scene, query)
     offers = [(weight, _offer(problem, scene, query)) for weight, scene in scenes_of(problem)]
     parts = [(weight, part) for weight, part in offers if part]
     if len(parts) < len(offers):

@@ -16,7 +16,7 @@ from typing import NamedTuple
 from flint import acb, arb
 
 from ..._core.balls import Ball, ball, within, working_bits
-from .curves import Curve, Late, effort, require_affordable, target_bits, tolerance
+from .curves import Curve, Late, Spectrum, effort, require_affordable, target_bits, tolerance
 
 # The ellipses that are tried for each cell.
 _ELLIPSES = (2, 3, 5, 12, 64)
@@ -134,6 +134,7 @@ class Integrals:
         self.places = [not curve.is_zero for curve in curves]
         self._values: dict[object, list[list[Ball]]] = {}
         self._forms: dict[Fraction, list[Late]] = {}
+        self._spectra: list[Spectrum] = []
         self._tilted: tuple[Piece, list[Cell]] | None = None
         self.width = max((curve.width for curve in self.curves), default=0.0)
 
@@ -208,6 +209,28 @@ class Integrals:
                 weight * (change * age).exp() for age, weight in zip(ages, weights, strict=True)
             ]
             yield Cell(key, ages, moved, error * (abs(change) * reach).exp())
+
+    def spectrum_age(self) -> float:
+        return max((curve.spectrum_age() for curve in self.curves), default=math.inf)
+
+    def over_spectra(self, transform: Callable[[int, Ball], Ball]) -> list[Ball]:
+        """Over all ages, from the `transform` ∫ τⁿ e^{iωτ} × weight at each n and ω."""
+        self._spectra = self._spectra or [curve.spectrum() for curve in self.curves]
+        known: dict[tuple[int, int], Ball] = {}
+
+        def against(series: Ball, m: int, frequency: Ball) -> Ball:
+            for n in range(len(series)):
+                if (n, m) not in known:
+                    known[n, m] = transform(n, m * frequency)
+            return sum((c * known[n, m] for n, c in enumerate(series.coeffs())), acb(0)).real
+
+        return self.placed(
+            [
+                sum(against(x, m, frequency) for m, x in enumerate(harmonics))
+                + within(against(error, 0, frequency))
+                for frequency, harmonics, error in self._spectra
+            ]
+        )
 
     def onset(self) -> float:
         return max((curve.onset() for curve in self.curves), default=math.inf)

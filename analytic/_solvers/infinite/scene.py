@@ -78,7 +78,7 @@ class Scene:
         self.system, self.bonds = problem.system, bonds_of(problem.system)
         self.law = None if poisson_rate_of(problem.law) == 0 else problem.law
         terms = problem.interaction._terms() if problem.interaction else ()
-        self.resets = problem.keeps_trace
+        self.resets = self.keeps_trace = problem.keeps_trace
         self.detects = any(isinstance(term, Detection) for _, term in terms)
         self.origin, self.target = self.point(self.system.start), self.point(site)
         chain = self.system if isinstance(self.system, Chain) else Chain()

@@ -20,12 +20,14 @@ from .curves import Late, norm, tolerance
 class Tail(NamedTuple):
     """A weight from some age on. `beyond` is its integral from an age, or at least holds that.
 
-    With a `growth` g, |function(τ)| ≤ function(Re τ) (|τ|/Re τ)^g.
+    With a `growth` g, |function(τ)| ≤ function(Re τ) (|τ|/Re τ)^g. A `transform` gives
+    ∫ τⁿ e^{iωτ} × the weight over all ages, at each n and ω.
     """
 
     function: Callable[[Ball], Ball]
     beyond: Callable[[Ball], Ball]
     growth: Fraction | None
+    transform: Callable[[int, Ball], Ball] | None = None
 
 
 def _steady(tail: Tail, late: Late, onset: Ball, allowed: Ball) -> Ball:
