@@ -12,6 +12,7 @@ from operator import mul
 from flint import acb, acb_mat
 
 from ..._core.balls import DOUBLE_BITS, Ball, ball, precision, within, working_bits
+from ..._core.integral import integrate
 from ..._ingredients.laws import Weibull
 
 # The series may have this many terms, and cancel this multiple of the bits.
@@ -147,12 +148,12 @@ def _integral(shape: Fraction, x: Ball) -> Ball:
     ends = (left + growth.abs_upper() * (left / k).exp() * (not growth <= 0)).exp()
     ends += 2 / damping * (-damping * right.exp() / 2).exp()
     goal = (ball(2) ** -bits + x.rad() * 2**_SLACK_BITS).upper()
-    value = acb.integral(
+    value = integrate(
         lambda w, _: (w - w.exp() - x * (w / k).exp()).exp(),
         acb(left, turn),
         acb(right, turn),
-        rel_tol=goal,
-        abs_tol=goal,
+        goal,
+        goal,
     )
     return value + acb(within(ends), within(ends))
 

@@ -14,6 +14,7 @@ from typing import NamedTuple
 from flint import acb
 
 from ..._core.balls import Ball, ball, within, working_bits
+from ..._core.integral import integrate
 from .curves import Late, norm, tolerance
 
 
@@ -51,7 +52,7 @@ def _steady(tail: Tail, late: Late, onset: Ball, allowed: Ball) -> Ball:
 
 
 def integral(integrand: Callable[[Ball, bool], Ball], end: Ball, allowed: Ball) -> Ball:
-    return acb.integral(integrand, 0, end, abs_tol=allowed, rel_tol=tolerance())
+    return integrate(integrand, 0, end, allowed, tolerance())
 
 
 def _wave(tail: Tail, power: int, wave: tuple[Ball, Ball], onset: Ball, allowed: Ball) -> Ball:

@@ -15,6 +15,7 @@ from typing import NamedTuple
 from flint import acb, acb_poly, acb_series, arb
 
 from ..._core.balls import Ball, ball, precision, within, working_bits
+from ..._core.integral import integrate
 from ..._ingredients.laws.in_balls import undefined
 from ..infinite.curves import target_bits, tolerance
 
@@ -26,7 +27,7 @@ _USED, _BOUNDED, _CLEAR = 4, 5, 2
 def _integral(integrand: Callable[[Ball], Ball], end: Ball) -> Ball:
     """Of a function that is not finite wherever it is not analytic."""
     least = tolerance()
-    return acb.integral(lambda x, _: integrand(x), 0, end, rel_tol=least, abs_tol=least).real
+    return integrate(lambda x, _: integrand(x), 0, end, least, least).real
 
 
 class Means(NamedTuple):
