@@ -27,7 +27,8 @@ _SHRINK, _NEAREST, _NEAREST_ON_A_LINE = 4.0, 1e-15, 1e-11
 # A cell is halved while its last Legendre coefficients exceed this; so often, up to that count.
 _SMOOTH, _MOST_HALVINGS, _MOST_CELLS = 1e-9, 30, 3000
 # In a plane G is linear in ln δ next to a singular point, and is continued over these values of it.
-_LOGARITHMS = np.append(0, np.geomspace(2, 1e5, 16))
+# The coarser of the two computations leaves out the last, so that the error shows what lies beyond.
+_LOGARITHMS = np.append(0, np.geomspace(2, 1e7, 30))
 # The integrals at Poisson times have ended this many times beyond the rate and the band.
 _FARTHEST = 1e16
 _RULE_SIZES = (16, 22)
@@ -104,26 +105,29 @@ class _Spectrum:
             )
         return parts
 
-    def _across(self, rule: Rule, point: int) -> list[_Path]:
+    def _across(self, rule: Rule, point: int, logarithms: Array) -> list[_Path]:
         """Past a singular point the amplitudes change along a chord; in a plane, more slowly."""
         distances = self.closest[point] * np.array([-1.0, 1.0])
         values, slopes = self.green.at(np.full(2, point), distances)
-        parts, slopes = [], slopes * distances[:, None]
+        slopes = slopes * distances[:, None]
+        # The gap has its length here: at a resonance the amplitudes grow without bound within it.
+        middle = self._solved(values, slopes)[0].mean(axis=0)[None]
+        parts = [_Path(np.diff(distances), middle, 0 * middle)]
         if len(self.green.factors) == 2:
-            depths, steps = rule.over(_LOGARITHMS)
+            depths, steps = rule.over(logarithms)
             for value, slope, side in zip(values, slopes, (-1, 1), strict=True):
                 moved = value - np.outer(depths, slope), side * np.outer(steps, slope)
                 parts.append(_Path(np.zeros(len(depths)), *self._solved(*moved)))
-            values = values - _LOGARITHMS[-1] * slopes
+            values = values - logarithms[-1] * slopes
         ends = self._solved(values, slopes)[0]
-        return [*parts, _Path(np.diff(distances), ends.mean(axis=0)[None], np.diff(ends, axis=0))]
+        return [*parts, _Path(np.zeros(1), ends.mean(axis=0)[None], np.diff(ends, axis=0))]
 
     def path(self, rule: Rule, coarse: bool) -> _Path:
         on_a_line = len(self.green.factors) == 1 and self.rank > 1
         nearest = (_NEAREST_ON_A_LINE if on_a_line else _NEAREST) * _SHRINK**coarse
         parts = self._between(rule, self._first_cells(nearest))
         for point in range(len(self.green.points)):
-            parts += self._across(rule, point)
+            parts += self._across(rule, point, _LOGARITHMS[:-1] if coarse else _LOGARITHMS)
         lengths, amplitudes, changes = map(np.concatenate, zip(*parts, strict=True))
         return _Path(lengths / (2 * math.pi), amplitudes, changes / (2 * math.pi))
 
