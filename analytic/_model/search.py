@@ -11,6 +11,7 @@ from scipy import optimize
 
 from .._core.errors import AccuracyError, InputError, LimitError, UndefinedError, UnsupportedError
 from .._core.exact import Number, positive
+from .._core.lazy import Array
 from .._ingredients.circuit import Circuit
 from .._ingredients.interactions import Reset
 from .._ingredients.interrupted import Interrupted, clocks, innermost
@@ -33,8 +34,8 @@ from .request import Request
 M = TypeVar("M", bound=OfDetection)
 
 # Regular probing has narrow resonances, which a law washes out if its quartiles lie this far apart.
-_BROAD = 3
-_POINTS_PER_DECADE, _POINTS_PER_DECADE_IF_BROAD = 40, 8
+_BROAD, _BROAD_FOR_RESTARTS = 3, 1.5
+_POINTS_PER_DECADE, _POINTS_PER_DECADE_IF_BROAD, _FEWEST_POINTS = 40, 8, 12
 # The search refines this many of the grid's dips.
 _DIPS = 4
 _WIDEST_RANGE = 1e12
@@ -109,6 +110,30 @@ def _duration(model: OfDetection) -> float:
         return _UNRESOLVED
 
 
+def _points_per_decade(model: OfDetection, law: WaitingLaw) -> int:
+    """A continuous law leaves no dip that is much narrower than itself."""
+    early, late = vetted(law).inverse_survival(np.array([0.75, 0.25]))
+    smooth = step_of(law) is None
+    ratio = _BROAD_FOR_RESTARTS if smooth and clocks(model.system) else _BROAD
+    if late > ratio * early or isinstance(law, Geometric):
+        return _POINTS_PER_DECADE_IF_BROAD
+    share = math.log(late / early, _BROAD) if smooth else 0.0
+    least = _POINTS_PER_DECADE_IF_BROAD / _POINTS_PER_DECADE
+    return round(_POINTS_PER_DECADE_IF_BROAD / max(share, least))
+
+
+def _grid(system: BaseSystem, lower: float, upper: float, density: int) -> Array:
+    """Of ln(rate). A free particle has no resonance at rates above its bandwidth."""
+    count = max(_FEWEST_POINTS, int(density * math.log10(upper / lower)))
+    grid = np.linspace(math.log(lower), math.log(upper), count)
+    free = isinstance(system, Lattice) or (isinstance(system, Chain) and not system.field_amplitude)
+    if not free:
+        return grid
+    kept = np.arange(count) % (density // _POINTS_PER_DECADE_IF_BROAD) == 0
+    kept[:_FEWEST_POINTS] = kept[-2:] = True
+    return np.extract(kept | (np.exp(grid) <= _pace(system)), grid)
+
+
 def _any_rate(
     model: M, law: WaitingLaw, lower: float, upper: float, widens: bool
 ) -> tuple[float, M]:
@@ -120,13 +145,9 @@ def _any_rate(
     def duration(log_rate: float) -> float:
         return _duration(at(log_rate))
 
-    early, late = vetted(law).inverse_survival(np.array([0.75, 0.25]))
-    broad = late > _BROAD * early or isinstance(law, Geometric)
-    broad = broad or (clocks(model.system) and step_of(law) is None and late > 1.5 * early)
-    density = _POINTS_PER_DECADE_IF_BROAD if broad else _POINTS_PER_DECADE
-    count = max(12, int(density * math.log10(upper / lower)))
-    grid = np.linspace(math.log(lower), math.log(upper), count)
-    times, step = np.array([duration(x) for x in grid]), grid[1] - grid[0]
+    density = _points_per_decade(model, law)
+    grid = _grid(model.system, lower, upper, density)
+    times, step, count = np.array([duration(x) for x in grid]), grid[1] - grid[0], len(grid)
     while widens and times.argmin() < density and upper / lower < _WIDEST_RANGE:
         more = grid[0] - step * np.arange(density, 0, -1)
         grid, times = np.append(more, grid), np.append([duration(x) for x in more], times)
