@@ -10,8 +10,9 @@ from itertools import islice
 
 from ..._core.balls import GUARD_BITS, Ball, ball, bits_for, precision, within, working_bits
 from ..._core.errors import LimitError, UnsupportedError
-from ..._ingredients.laws import WaitingLaw, period_of, poisson_rate_of, stages_of
+from ..._ingredients.laws import WaitingLaw, period_of, poisson_rate_of
 from ..._ingredients.laws.in_balls import BallLaw, in_balls
+from ..._ingredients.systems import Chain
 from ..chain.detection import DetectedChain
 from ..chain.problem import ChainProblem
 from ..infinite.curves import effort, require_affordable
@@ -21,8 +22,10 @@ from ..query import TRACE, Query
 from ..route import Balls
 from . import attempts, estimates, parseval, poisson
 from .estimates import TOTALS
+from .even import InTime
 from .intervals import entry_seconds, fading
 from .rings import Ring, has_ring
+from .stepping import Stepper, stepper_for
 from .survival import Survival
 
 # A value that is this many bits below its scale is refused; it may be 0 by a symmetry.
@@ -73,22 +76,35 @@ def _on_a_ring(scene: Scene, law: WaitingLaw, query: Query) -> Balls:
         return _proven(solve, plan()[1])
 
 
+def _stepped(scene: Scene, stepper: Stepper, square: Fraction, query: Query) -> Balls:
+    (detector,), indices = scene.target, query.readout.indices
+    method = InTime(stepper, square, scene.origin[0] - detector)
+    with precision(bits_for(query.digits or 0) + GUARD_BITS):
+        if query.readout.kind == "moments" and query.readout != TRACE:
+            seconds = method.seconds(method.cone(max(indices)))
+            return _proven(partial(method.moments, indices), seconds)
+        sites = [] if query.readout == TRACE else [scene.point(x)[0] - detector for x in indices]
+        return _proven(partial(method.values, sites), method.seconds(sites))
+
+
 def _in_time(scene: Scene, law: WaitingLaw, query: Query) -> Balls | None:
     """On the chain, a ring wider than the light cone takes what is left."""
-    if query.order is not None or not (query.readout.kind == "sites" or query.readout == TRACE):
+    if query.order is not None or query.readout.kind not in ("sites", "moments"):
         return None
     bits, own = bits_for(query.digits or 0), in_balls(law)
-    if rate := poisson_rate_of(law):
+    if (rate := poisson_rate_of(law)) and (query.readout.kind == "sites" or query.readout == TRACE):
         if any(factor.free for factor in scene.free(scene.target, scene.target).factors):
             return None
         with precision(bits + GUARD_BITS):
             seconds = poisson.seconds(scene, rate, query)
         require_affordable(seconds, "ask for an earlier time")
         return _proven(partial(poisson.in_time, scene, rate, query), seconds)
-    cubic = estimates.cubic_of(scene)
-    if stages_of(law) or not isinstance(own, BallLaw) or own.high or query.readout != TRACE:
+    if (cubic := estimates.cubic_of(scene)) is None or len(cubic.orders) > 1:
         return None
-    if cubic is None or len(cubic.orders) > 1:
+    if stepper := stepper_for(law, query.points):
+        steps = isinstance(scene.system, Chain) and stepper.end
+        return _stepped(scene, stepper, cubic.square, query) if steps else None
+    if not isinstance(own, BallLaw) or query.readout != TRACE:
         return None
     return estimates.estimated(Survival(scene, own, cubic, query.points), bits, "an earlier time")
 
@@ -130,8 +146,9 @@ def offer(problem: Problem, query: Query) -> Balls | None:
         never = query.kind in ("detection-at", "detection-probability")
         return _proven(lambda: [ball(0)] * len(query.points), 0.0) if never else None
     in_balls(law)
-    if (period := period_of(law)) and query.kind not in TOTALS:
-        return _regular(scene, period, query)
+    period = None if query.kind in TOTALS else period_of(law)
+    if period and (regular := _regular(scene, period, query)):
+        return regular
     if scene.field or not scene.bonds:
         return None
     if query.kind == "evolution":
