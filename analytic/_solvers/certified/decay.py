@@ -3,10 +3,15 @@
 from __future__ import annotations
 
 import math
+from typing import cast
 
 import numpy as np
 
 from ..._core.balls import Ball, ball
+from .averages import is_elementary
+from .dense import Dense
+from .modal import Modal
+from .modes import FEW_ROWS
 from .space import Space, Verdict
 from .tails import tail_of
 
@@ -71,14 +76,27 @@ class _Search:
         return self.low + (self.high - self.low) * ball(2).log() ** 2
 
 
-def decay_rate(space: Space, guess: float | None, bits: int) -> Ball:
-    """To about so many bits. Near the pole the space needs twice as many."""
-    search, tolerance = _Search(space), ball(2) ** -bits
-    law, width = space.law, _NEAR if guess else 1.0
-    guess = guess or _FIRST_SHARE / (1 if law is None else float(law.inverse_survival(_HALF)[0]))
+def decay_rate(space: Space, rough: float | None, bits: int) -> Ball:
+    """To about so many bits. Near the pole the space needs twice as many.
+
+    Large whole matrices only confirm the rate that their modes have found.
+    """
+    law, tolerance = space.law, ball(2) ** -bits
+    first = rough or _FIRST_SHARE / (1 if law is None else float(law.inverse_survival(_HALF)[0]))
+    guess, width = ball(first), ball(_NEAR if rough else 1)
+    large = isinstance(space, Dense) and space.generator.nrows() > FEW_ROWS
+    if large and not is_elementary(law) and (modal := Modal.of(cast("Dense", space))):
+        found = _narrowed(modal, guess, width, tolerance / 4)
+        if found.rad() < tolerance * found:
+            guess, width = found.mid(), tolerance / 4
+    return _narrowed(space, guess, width, tolerance)
+
+
+def _narrowed(space: Space, guess: Ball, width: Ball, tolerance: Ball) -> Ball:
+    search = _Search(space)
     if abs(search.high - guess) < _NEAR * guess:
         search.judge(search.high * (1 - tolerance / 2))
-    if not search.bracket(ball(guess), ball(width)):
+    if not search.bracket(guess, width):
         return ball(math.nan)
     widths: list[Ball] = []
     while (gap := search.high - search.low) > tolerance * search.low:

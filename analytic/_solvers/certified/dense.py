@@ -106,9 +106,12 @@ class Dense(DenseFlights):
         return self.exact.levels_after_steps(map(int, weights))
 
     def survives(self, rate: Ball) -> Verdict:
+        y = self.start if self.law is None else self.summed(self.interval(-rate))(self.start)
+        return self.judged(rate, y)
+
+    def judged(self, rate: Ball, y: Ball) -> Verdict:
         """Past the law's own tail, a loss between events must make one flight's sum converge."""
-        s, law, tail = -rate, self.law, tail_of(self.law)
-        y = self.start if law is None else self.summed(self.interval(s))(self.start)
+        law, tail = self.law, tail_of(self.law)
         after = self._verdict(y, self._levels_after_events) if law else Verdict(True, ball(1))
         if tail is None or not self.setting.problem.leaks:
             return after

@@ -112,6 +112,8 @@ class LowRank(Space):
         return square if basis is None else basis * square * ball_dagger(basis)
 
     def combination(self, terms: Sequence[Term], factors: Sequence[Ball]) -> Array:
+        if len(terms) == 1 and len(terms[0].state.places) == self.size**2:
+            return np.asarray(terms[0].state.values * factors[0])
         x = np.full(self.size**2, acb(0), dtype=object)
         for (state, _), factor in zip(terms, factors, strict=True):
             x[state.places] += state.values * factor

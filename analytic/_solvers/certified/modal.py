@@ -15,7 +15,7 @@ from .dense import Dense
 from .low_rank import flat
 from .maps import objects
 from .rational import Rational, identity, rational
-from .space import Space
+from .space import Space, Verdict
 
 
 def _column(x: Array) -> Ball:
@@ -88,6 +88,10 @@ class Modal(Space):
             return np.asarray(inverse * (x + flat(self.states * shares)))
 
         return solve
+
+    def survives(self, rate: Ball) -> Verdict:
+        y = self.summed(self.interval(-rate))(self.start)
+        return self.dense.judged(rate, self._outward(y).real)
 
     def matrix(self, x: Array) -> Ball:
         return self.dense.matrix(self._outward(x))
