@@ -61,6 +61,12 @@ class Eigen(LowRank):
         """The operator with one value for each frequency."""
         return np.fromiter(values, object)[self._turns[1]]
 
+    def gathered(self, places: Array, values: Array) -> Array:
+        """For each frequency, the sum of the values at its elements of ρ."""
+        sums = np.full(2 * len(self._turns[0]) + 1, acb(0), dtype=object)
+        np.add.at(sums, self._turns[1][places], values)
+        return sums
+
     def _elementwise(self, function: Callable[[Ball], Ball], s: Ball) -> Array:
         """Of s + i(E_a − E_b)."""
         turns = self._turns[0]

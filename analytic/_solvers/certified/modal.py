@@ -43,7 +43,7 @@ class Modal(Space):
         self.unpaired = self.modes.unpaired()
         # The columns of `unpaired` are orthogonal, and those of a pair have the squared norm 2.
         adjoint = self.unpaired.transpose().conjugate()
-        halves = np.where(self.modes.rough.imag, ball(0.5), ball(1))[:, None]
+        halves = np.array([[ball(0.5 if x.imag else 1)] for x in self.modes.rough], dtype=object)
 
         def inward(x: Ball) -> Array:
             return np.asarray(objects(adjoint * (self.modes.inverse * x)) * halves)

@@ -37,6 +37,7 @@ from .master import Master
 from .plans import TOTALS, Plan, deflates, plans
 from .setting import Setting
 from .space import Space, may_be_zero
+from .zeros import WithZeros
 
 _IN_TIME = ("evolution", "detection-density")
 # The precision may rise by this many bits; by more in time, where values can be very small.
@@ -142,6 +143,9 @@ class _Solver:
         if self.rough and np.isinf(self.rough.value).all():
             return [ball(math.inf)]
         values = self._by(self.plans[0])
+        if len(self.plans) > 1:
+            # To show that a value is zero is quicker than to try another space.
+            values = list(WithZeros(self.setting.problem, self.query, values.copy)())
         if len(self.plans) > 1 and _undecided(values):
             others = self._by(self.plans[1])
             if _undecided(others) < _undecided(values):

@@ -64,7 +64,11 @@ def seconds(scene: Scene, law: UniformBalls, end: Fraction) -> float:
     if not end or not scene.has_series:
         return math.inf if end else 0.0
     flight, nats = scene.occupation(scene.target, scene.target), target_bits() * math.log(2)
-    rate = bandwidth(flight, nats, float(end), float(end))
+    return series_cost(law, bandwidth(flight, nats, float(end), float(end)), end)
+
+
+def series_cost(law: UniformBalls, rate: float, end: Fraction) -> float:
+    """In seconds, for one curve with frequencies up to the `rate`."""
     if not rate * float(end) < 100 * MOST_SECONDS or end > 100 * MOST_SECONDS * law.high:
         return math.inf
     count = _length(law, rate, end / 2, end / 2, _FIRST_LENGTH)
@@ -119,8 +123,15 @@ def _slip(law: UniformBalls, time: Fraction, error: Ball) -> Ball:
 
 def added(law: UniformBalls, scene: Scene, query: Query, renewed: Sequence[Curve]) -> Table:
     """What the events add to each curve at each time."""
+    return renewing(law, scene.arrival, scene.transfer, query, renewed)
+
+
+def renewing(
+    law: UniformBalls, arrival: Curve, transfer: Curve, query: Query, renewed: Sequence[Curve]
+) -> Table:
+    """The same, from the shares that pass the first event and a later one."""
     end = max(query.points)
-    curves = [x.stand_in(end) for x in (scene.arrival, scene.transfer, *renewed)]
+    curves = [x.stand_in(end) for x in (arrival, transfer, *renewed)]
     gain = curves[0].size.max(ball(1)) if curves[1].size < _LARGEST else ball(math.inf)
     rate, counts, count = max(x.rate for x in curves), {}, _FIRST_LENGTH
     for delay in reversed(delays_of(law, end)):

@@ -290,3 +290,11 @@ def test_the_master_equation_of_a_detector_against_whole_matrices(stages, monkey
     whole = values()
     monkeypatch.setattr(plans, "MOST_ROWS", 0)
     assert all(map(agrees, values(), map(mp.mpmathify, whole)))
+
+
+def test_a_decay_rate_that_the_modes_find(monkeypatch):
+    hops = np.diag(np.ones(4), 1) / 2
+    system = qr.System(hops + hops.T + np.diag([0, 1, 0, 2, 1]), jumps=[hops])
+    model = qr.Model(system, qr.Detection(2), qr.Gamma("2.5", 1))
+    monkeypatch.setattr("qrenewal._solvers.certified.route._ROUGH_SECONDS", 0)
+    assert float(model.decay_rate(digits=15)) == pytest.approx(model.decay_rate(), rel=1e-10)

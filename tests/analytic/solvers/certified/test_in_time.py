@@ -10,7 +10,7 @@ from flint import acb
 import qrenewal as qr
 from qrenewal._core.balls import precision, to_mpmath
 from qrenewal._ingredients.laws.power_transform import power_transform
-from qrenewal._solvers.certified import uniform
+from qrenewal._solvers.certified import uniform, waves
 from qrenewal._solvers.certified.modal import Modal
 
 mp = mpmath.mp.clone()
@@ -42,10 +42,31 @@ def test_cells_against_bromwich_lines(seed, monkeypatch):
             return model.occupation(0, "2.6", digits=digits)
         return model.term(2, 0, "2.1", digits=digits)
 
+    monkeypatch.setattr(waves, "offer", lambda *_: None)
     by_cells = value(20)
     assert float(by_cells) == pytest.approx(value(None), abs=1e-10)
     monkeypatch.setattr(uniform, "is_quickest", lambda *_: False)
     assert agrees(value(12), by_cells, 12)
+
+
+@pytest.mark.parametrize("interaction", [qr.Reset(1), qr.Projection([0.6, 0.8j, 0])])
+@pytest.mark.parametrize("low", [0, 1])
+def test_waves_against_cells(interaction, low, monkeypatch):
+    system = qr.System([[0, 1j, 0.5], [-1j, 1, 0.25], [0.5, 0.25, 0]])
+    model = qr.Model(system, interaction, qr.Uniform(low, 2))
+
+    def values():
+        return [model.term(2, 2, "3.5", digits=20), *model.survival([3, "4.1"], digits=20)]
+
+    assert "each delay" in model.explain("occupation", site=0, time=3, digits=20).route
+    by_waves = values()
+    monkeypatch.setattr(waves, "offer", lambda *_: None)
+    assert all(map(agrees, values(), by_waves))
+
+
+def test_waves_that_miss_the_target():
+    model = qr.Model(qr.System(np.diag([1, 2])), qr.Projection(1), qr.Uniform(1, 2))
+    assert model.survival(5, digits=20) == 0
 
 
 def test_a_late_relaxation_under_a_uniform_law():
