@@ -36,8 +36,8 @@ M = TypeVar("M", bound=OfDetection)
 # Regular probing has narrow resonances, which a law washes out if its quartiles lie this far apart.
 _BROAD, _BROAD_FOR_RESTARTS = 3, 1.5
 _POINTS_PER_DECADE, _POINTS_PER_DECADE_IF_BROAD, _FEWEST_POINTS = 40, 8, 12
-# The search refines this many of the grid's dips.
-_DIPS = 4
+# The search refines this many of the grid's dips, unless they lie that many times above its least.
+_DIPS, _HOPELESS = 4, 3
 _WIDEST_RANGE = 1e12
 # The default range lies this far on each side of the system's own rate.
 _SPAN = 100
@@ -158,7 +158,7 @@ def _any_rate(
     dips = [
         i
         for i in range(1, count - 1)
-        if times[i] <= min(times[i - 1], times[i + 1], _UNRESOLVED / 2)
+        if times[i] <= min(times[i - 1], times[i + 1], _UNRESOLVED / 2, _HOPELESS * times.min())
     ]
     found = [
         optimize.minimize_scalar(
