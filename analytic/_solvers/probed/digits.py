@@ -21,12 +21,13 @@ from ..problem import Problem
 from ..query import TRACE, Query
 from ..route import Balls
 from . import attempts, estimates, parseval, poisson
+from .cubic import Cubic
 from .estimates import TOTALS
-from .even import InTime
+from .even import InTime, from_detector
 from .intervals import entry_seconds, fading
+from .line import OnALine
 from .rings import Ring, has_ring
 from .stepping import Stepper, stepper_for
-from .survival import Survival
 
 # A value that is this many bits below its scale is refused; it may be 0 by a symmetry.
 _MOST_EXTRA_BITS = 4000
@@ -76,14 +77,13 @@ def _on_a_ring(scene: Scene, law: WaitingLaw, query: Query) -> Balls:
         return _proven(solve, plan()[1])
 
 
-def _stepped(scene: Scene, stepper: Stepper, square: Fraction, query: Query) -> Balls:
-    (detector,), indices = scene.target, query.readout.indices
-    method = InTime(stepper, square, scene.origin[0] - detector)
+def _stepped(scene: Scene, stepper: Stepper, cubic: Cubic, query: Query) -> Balls:
+    (start, sites), indices = from_detector(scene, cubic, query.readout), query.readout.indices
+    method = InTime(stepper, cubic.square, start)
     with precision(bits_for(query.digits or 0) + GUARD_BITS):
         if query.readout.kind == "moments" and query.readout != TRACE:
             seconds = method.seconds(method.cone(max(indices)))
             return _proven(partial(method.moments, indices), seconds)
-        sites = [] if query.readout == TRACE else [scene.point(x)[0] - detector for x in indices]
         return _proven(partial(method.values, sites), method.seconds(sites))
 
 
@@ -99,14 +99,15 @@ def _in_time(scene: Scene, law: WaitingLaw, query: Query) -> Balls | None:
             seconds = poisson.seconds(scene, rate, query)
         require_affordable(seconds, "ask for an earlier time")
         return _proven(partial(poisson.in_time, scene, rate, query), seconds)
-    if (cubic := estimates.cubic_of(scene)) is None or len(cubic.orders) > 1:
+    cubic = estimates.cubic_of(scene)
+    if cubic is None or len(cubic.orders) > 1 or not any(query.points):
+        return None
+    if query.readout != TRACE and not isinstance(scene.system, Chain):
         return None
     if stepper := stepper_for(law, query.points):
-        steps = isinstance(scene.system, Chain) and stepper.end
-        return _stepped(scene, stepper, cubic.square, query) if steps else None
-    if not isinstance(own, BallLaw) or query.readout != TRACE:
-        return None
-    return estimates.estimated(Survival(scene, own, cubic, query.points), bits, "an earlier time")
+        return _stepped(scene, stepper, cubic, query)
+    assert isinstance(own, BallLaw)
+    return estimates.estimated(OnALine(scene, own, cubic, query), bits, "an earlier time")
 
 
 def _spectral(problem: ChainProblem, query: Query) -> Balls | None:

@@ -16,6 +16,9 @@ from ..._core.balls import Ball, ball, precision, within, working_bits
 from ..._core.lazy import Array
 from ..chain.bessel import reach
 from ..infinite.curves import effort, require_affordable, target_bits
+from ..infinite.scene import Scene
+from ..query import TRACE, Readout
+from .cubic import Cubic
 from .rings import chain_modes
 from .stepping import Stepper
 
@@ -64,12 +67,38 @@ class Even:
         )
 
 
-def _odd(start: int, site: int, radians: Ball) -> Ball:
+def from_detector(scene: Scene, cubic: Cubic, readout: Readout) -> tuple[int, list[int]]:
+    """The start, and the sites that are asked for. The survival needs only a number of steps."""
+    if readout == TRACE:
+        return cubic.orders[0], []
+    sites = map(scene.point, readout.indices if readout.kind == "sites" else ())
+    start, *others = (x - scene.target[0] for (x,) in (scene.origin, *sites))
+    return start, others
+
+
+def modes_for(way: int, start: int, site: int) -> int:
+    """So many that the `way` is no longer than from that far a start to the ring's end and back."""
+    return 2 * math.ceil(max((way + start + site + 2) / 2, max(start, site) + 1) / 2)
+
+
+def moment_of(occupations: dict[int, Ball], start: int, order: int) -> Ball:
+    if order % 2 and not start:
+        return ball(0)
+    return sum(x * (site - start) ** order for site, x in occupations.items())
+
+
+def bessel_j(order: int, radians: Ball) -> Ball:
+    """Arb's series cancels up to e^radians."""
+    with precision(working_bits() + 2 * math.ceil(float(radians))):
+        return radians.mid().bessel_j(order) + within(radians.rad())
+
+
+def odd_wave(start: int, site: int, radians: Ball) -> Ball:
     """That part of the free amplitude, in the phase of the modes."""
     b, x, side = abs(start), abs(site), 1 if start * site > 0 else -1
     if not start * site:
         return ball(0)
-    return side * ((-1) ** b * radians.bessel_j(x - b) - radians.bessel_j(x + b)) / 2
+    return side * ((-1) ** b * bessel_j(x - b, radians) - bessel_j(x + b, radians)) / 2
 
 
 class InTime:
@@ -102,10 +131,9 @@ class InTime:
         So an amplitude errs by δ ≤ 4Δt times one at that distance, and its square by 3δ. The
         survival has one such square for each attempt.
         """
-        ends = abs(self.start), max(map(abs, sites), default=0)
         factor = 12 * self._hopping * ball(self.stepper.end * (1 + self.stepper.attempts))
         way, error = self._beyond(factor)
-        return 2 * math.ceil(max((way + sum(ends) + 2) / 2, max(ends) + 1) / 2), error
+        return modes_for(way, abs(self.start), max(map(abs, sites), default=0)), error
 
     def _plan(self, sites: Sequence[int]) -> tuple[float, int]:
         return self.stepper.plan(2 * float(self._hopping), len(sites))
@@ -132,7 +160,7 @@ class InTime:
                     if not time or (not site and self.stepper.is_certain(time)):
                         values.append(ball(not time and site == self.start))
                     else:
-                        odd = _odd(self.start, site, self._hopping * ball(time))
+                        odd = odd_wave(self.start, site, self._hopping * ball(time))
                         values.append(square + odd * (2 * mean + odd) + within(error))
                 table.append(values)
         return table
@@ -151,7 +179,7 @@ class InTime:
         radius, outside = self._beyond(ball(1), max(orders))
         for time, row in zip(self.stepper.times, self._table(sites), strict=True):
             for k in orders:
-                terms = (x * (site - self.start) ** k for site, x in zip(sites, row, strict=True))
-                rest = within(outside**2 * radius**k * bool(time))
-                values.append(ball(0) if k % 2 and not self.start else sum(terms) + rest)
+                inside = moment_of(dict(zip(sites, row, strict=True)), self.start, k)
+                is_exact = not time or inside.is_zero()
+                values.append(inside if is_exact else inside + within(outside**2 * radius**k))
         return values

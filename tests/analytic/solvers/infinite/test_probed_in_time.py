@@ -91,3 +91,15 @@ def test_the_total_in_a_plane_at_a_resonance():
     model = qr.Model(qr.Lattice.cubic(2), qr.Detection((1, 0)), qr.Periodic(math.pi / 2))
     value, error = model.estimate("detection-probability")
     assert abs(value - 0.119094404707676) < error < 1e-12
+
+
+@pytest.mark.parametrize("law", [qr.Gamma(0.5, 1), qr.Lomax(1.5), qr.Pareto(1.5, 0.4)])
+def test_occupations_under_laws_without_stages(law):
+    model, sites = probed(law, -1), [2, -2, -1]
+    found = model.occupation(sites, [0, 1], digits=4).astype(float)
+    assert np.allclose(found, model.occupation(sites, [0, 1]), rtol=0, atol=1e-9)
+
+
+def test_a_moment_under_a_law_without_stages():
+    model = probed(qr.Gamma(1.5, 1), 1)
+    assert abs(model.mean(0.5, digits=2) - model.mean(0.5)) < 1e-9
