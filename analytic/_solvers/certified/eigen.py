@@ -18,7 +18,7 @@ from .averages import average, survival_average
 from .low_rank import Entries, LowRank, Term
 from .parts import Visited
 from .setting import Setting
-from .space import Verdict
+from .space import Verdict, solution
 
 # Up to this many products, Python adds them sooner than FLINT multiplies the whole matrices.
 _MOST_PRODUCTS = 10**6
@@ -150,7 +150,7 @@ class Eigen(LowRank):
 
         def solve(x: Array) -> Array:
             flown = gain * x
-            shares = matrix.solve(acb_mat([[e.dot(flown)] for e in effects]), nonstop=True)
+            shares = solution(matrix, acb_mat([[e.dot(flown)] for e in effects]))
             return np.asarray(x + self.combination(terms, shares.entries()))
 
         return solve

@@ -15,7 +15,7 @@ from .dense import Dense
 from .low_rank import flat
 from .maps import objects
 from .rational import Rational, identity, rational
-from .space import Space, Verdict
+from .space import Space, Verdict, solution
 
 
 def _column(x: Array) -> Ball:
@@ -84,7 +84,7 @@ class Modal(Space):
         matrix = 1 - effects * self.states
 
         def solve(x: Array) -> Array:
-            shares = matrix.solve(effects * _column(x), nonstop=True)
+            shares = solution(matrix, effects * _column(x))
             return np.asarray(inverse * (x + flat(self.states * shares)))
 
         return solve

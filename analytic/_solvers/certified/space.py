@@ -20,6 +20,8 @@ FEW_STEPS = 64
 SPAN = 48
 # A step cancels about this many bits.
 STEP_BITS = 3 * SPAN
+# Gauss's elimination in balls may lose this many bits, which the guard bits make up for.
+_ELIMINATION_BITS = 32
 
 Flow = Callable[[list[Ball]], list[Ball]]
 
@@ -56,6 +58,15 @@ def positivity(matrix: Ball) -> bool | None:
             for row, factor in zip(rows, factors, strict=True)
         ]
     return True
+
+
+def solution(matrix: Ball, source: Ball) -> Ball:
+    """By elimination, which is four times as quick as a preconditioner, unless it loses bits."""
+    x = matrix.solve(source, nonstop=True, algorithm="lu")
+    size, radius = (sum(f(y) for y in x.entries()) for f in (abs, lambda y: y.rad()))
+    if radius <= size * ball(2) ** (_ELIMINATION_BITS - working_bits()):
+        return x
+    return matrix.solve(source, nonstop=True)
 
 
 def may_be_zero(value: Ball) -> bool:
