@@ -48,7 +48,7 @@ def bessel(x: Ball, order: int) -> Ball:
     return (-value if n % 2 and (middle < 0) != (order < 0) else value) + within(slack)
 
 
-def _terms(distance: float) -> int:
+def taylor_terms(distance: float) -> int:
     """The power from which distance^k/k! is below the working precision."""
     size, floor = math.log(distance), -BIT * working_bits()
     return first_where(lambda k: k * size - math.lgamma(k + 1) < floor, math.ceil(distance))
@@ -57,7 +57,7 @@ def _terms(distance: float) -> int:
 def _about_zero(n: int) -> Callable[[Ball], Ball]:
     """The terms alternate and fall, so the size of the last one bounds the rest."""
     terms = [1 / (arb.fac_ui(n) * 2**n)]
-    for k in range(1, _terms(1.5 * _SPACING) // 2 + 2):
+    for k in range(1, taylor_terms(1.5 * _SPACING) // 2 + 2):
         terms.append(terms[-1] / (-4 * k * (n + k)))
     series: Ball = arb_poly([*terms[:-1], within(terms[-1])])
     return lambda x: series(x * x) * (x**n if x > 0 else within(x.abs_upper() ** n) if n else 1)
@@ -65,7 +65,7 @@ def _about_zero(n: int) -> Callable[[Ball], Ball]:
 
 def _about(c: int, n: int) -> Callable[[Ball], Ball]:
     """From Bessel's equation. No derivative exceeds 1, which bounds Lagrange's remainder."""
-    value, count = _exactly_at(ball(c), n), _terms(_SPACING / 2)
+    value, count = _exactly_at(ball(c), n), taylor_terms(_SPACING / 2)
     a = [ball(0), ball(0), value, value * n / c - _exactly_at(ball(c), n + 1)]
     for k in range(count - 2):
         known = c * (k + 1) * (2 * k + 1) * a[-1] + (k * k + c * c - n * n) * a[-2]

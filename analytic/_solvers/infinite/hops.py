@@ -51,6 +51,11 @@ class Hops:
     def sizes(self) -> list[Ball]:
         return [ball(square).sqrt() for square in self.squares]
 
+    def turns(self) -> list[Ball]:
+        """i e^{iφ} of each bond."""
+        pairs = zip(self.parts, self.sizes(), strict=True)
+        return [acb(-ball(y), ball(x)) / size for (x, y), size in pairs]
+
     def _routes(self, tops: Sequence[int]) -> Iterator[Point]:
         basis = fmpq_mat([list(step) for step in self.steps[: self.rank]])
         dual = (basis * basis.transpose()).inv() * basis
@@ -75,8 +80,7 @@ class Hops:
         if (key := (tops, working_bits())) not in self._listed:
             count = math.prod(2.0 * top + 1 for top in tops[self.rank :])
             require_affordable(200 * _FACTOR_SECONDS * count, "use fewer hoppings")
-            pairs = zip(self.parts, self.sizes(), strict=True)
-            turns = [acb(-ball(y), ball(x)) / size for (x, y), size in pairs]
+            turns = self.turns()
             self._listed[key] = [
                 (route, math.prod((x**m for x, m in zip(turns, route, strict=True)), start=acb(1)))
                 for route in self._routes(tops)

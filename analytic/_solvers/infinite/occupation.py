@@ -14,6 +14,7 @@ from flint import acb, acb_poly, arb, arb_poly
 from ..._core.balls import Ball, ball, within, working_bits
 from ..._ingredients.entries import Parts
 from ..lattice.band import Point
+from .bands import Band, is_band
 from .bessel import Bessel
 from .curves import Curve, Late, StandIn, conjugate, norm, target_bits, tolerance
 from .hops import Hops, exact_root, separate
@@ -28,7 +29,7 @@ _UPWARDS = 1 + 1e-12
 # The measured cost of one Bessel function among many.
 _SERIES_SECONDS = 1e-5
 # That of a value from a patch, and the share of a quadrature's nodes that the patches take.
-_PATCH_SECONDS, _SAMPLED = 6e-5, 0.2
+_PATCH_SECONDS, _SAMPLED, _SAMPLED_IN_BAND = 6e-5, 0.2, 0.05
 
 # A frequency Σ q √b, as the q of each b. Roots of different classes b never cancel.
 Frequency = tuple[Fraction, ...]
@@ -63,6 +64,7 @@ class Occupation(Curve):
         self.factors, self.is_zero = factors or [], factors is None
         self.width = 2 * _UPWARDS * sum(sum(factor.speeds) for factor in self.factors)
         self._one_route = bool(self.factors) and not any(factor.free for factor in self.factors)
+        self._band = len(self.factors) == 1 and is_band(self.factors[0])
         self._patches: Patches | None = None
         self._bessels: dict[int, list[Bessel]] = {}
 
@@ -74,7 +76,8 @@ class Occupation(Curve):
             return squared(self.amplitude(age))
         if not self._one_route:
             if not (self._patches and self._patches.serves(working_bits())):
-                self._patches = Patches(self.amplitude, self.width / 2)
+                speed, (first, *_) = self.width / 2, self.factors
+                self._patches = Band(first, speed) if self._band else Patches(self.amplitude, speed)
             return squared(self._patches(age))
         if (bits := working_bits()) not in self._bessels:
             self._bessels[bits] = list(starmap(Bessel, self._route))
@@ -93,7 +96,8 @@ class Occupation(Curve):
     def seconds(self, age: float) -> float:
         if self._one_route:
             return super().seconds(age) + _SERIES_SECONDS * len(self._route)
-        return _PATCH_SECONDS + _SAMPLED * sum(factor.seconds(age) for factor in self.factors)
+        share = _SAMPLED_IN_BAND if self._band else _SAMPLED
+        return _PATCH_SECONDS + share * sum(factor.seconds(age) for factor in self.factors)
 
     @cached_property
     def _route(self) -> list[tuple[Fraction, int]]:

@@ -24,7 +24,7 @@ from ..existence import require_short_tail, require_stationary
 from ..problem import Problem
 from ..query import TRACE, Query
 from ..route import Balls
-from . import bromwich, dates, late, running, stages, uniform
+from . import bromwich, dates, grid, late, running, stages, uniform
 from .curves import MOST_SECONDS, require_affordable
 from .dephased import WaveScene, count_waves, evolve_walk
 from .fading import distant_bits, lost_bits
@@ -72,6 +72,7 @@ def _methods(scene: Scene, law: BallLaw, query: Query) -> Iterator[tuple[Added, 
         yield partial(stages.after_projections, law), seconds, True
         yield partial(bromwich.proven, law), bromwich.seconds(law, scene, end, True), True
     if isinstance(law, UniformBalls):
+        yield partial(grid.added, law), grid.seconds(law, scene, query), True
         with precision(deepest):
             seconds = uniform.seconds(scene, law, end)
         yield partial(uniform.added, law), seconds, True

@@ -21,6 +21,21 @@ _WORTH = 0.2
 _AHEAD = 32
 
 
+def chebyshev_nodes(degree: int) -> list[Ball]:
+    return [arb.cos_pi(ball(Fraction(j, degree))) for j in range(degree + 1)]
+
+
+def interpolant(values: list[Ball]) -> tuple[acb_poly, Ball]:
+    """Through the `values` at those nodes, and what their radii leave open between −1 and 1."""
+    n, spectrum = len(values) - 1, acb.dft(values + values[-2:0:-1])
+    terms = [c / (n if 0 < j < n else 2 * n) for j, c in enumerate(spectrum[: n + 1])]
+    with precision(working_bits() + 2 * math.ceil(_BITS_PER_DEGREE * n)):
+        last, before = acb_poly([]), acb_poly([])
+        for c in terms[:0:-1]:
+            last, before = 2 * last.left_shift(1) - before + c.mid(), last
+        return last.left_shift(1) - before + terms[0].mid(), 2 * sum(c.rad() for c in terms)
+
+
 class Patches:
     """Of a `function` of the age that is below e^{`speed` |Im τ|}, at about one precision."""
 
@@ -30,6 +45,7 @@ class Patches:
         self.half = Fraction(radians / speed)
         growth = radians * (_ELLIPSE - 1 / _ELLIPSE) / 2
         self.degree = math.ceil((self.bits * math.log(2) + growth) / math.log(_ELLIPSE))
+        self.worth, self.cancelled = _WORTH * self.degree, math.ceil(_BITS_PER_DEGREE * self.degree)
         self._visits: Counter[int] = Counter()
         self._made: dict[int, tuple[acb_poly, Ball]] = {}
 
@@ -40,23 +56,16 @@ class Patches:
         """The interpolant errs by at most 4Mρ^{−n}/(ρ − 1), where M bounds it in the ellipse ρ."""
         n, half, rho = self.degree, ball(self.half), ball(_ELLIPSE)
         with precision(self.bits):
-            nodes = (arb.cos_pi(ball(Fraction(j, n))) for j in range(n + 1))
-            values = [self.function(half * (2 * place + 1 + x)) for x in nodes]
-            spectrum = acb.dft(values + values[-2:0:-1])
-            terms = [c / (n if 0 < j < n else 2 * n) for j, c in enumerate(spectrum[: n + 1])]
+            values = [self.function(half * (2 * place + 1 + x)) for x in chebyshev_nodes(n)]
+            series, rounding = interpolant(values)
             error = 4 * (self.speed * half * (rho - 1 / rho) / 2).exp() / (rho**n * (rho - 1))
-            error += 2 * sum(c.rad() for c in terms)
-        with precision(self.bits + 2 * math.ceil(_BITS_PER_DEGREE * n)):
-            last, before = acb_poly([]), acb_poly([])
-            for c in terms[:0:-1]:
-                last, before = 2 * last.left_shift(1) - before + c.mid(), last
-            return last.left_shift(1) - before + terms[0].mid(), error
+            return series, error + rounding
 
     def __call__(self, age: Ball) -> Ball:
         place = math.floor(min(abs(float(age)) / (2 * self.half), 1e15))
         self._visits[place] += 1
-        if self._visits[place] > _WORTH * self.degree:
-            with precision(self.bits + math.ceil(_BITS_PER_DEGREE * self.degree)):
+        if self._visits[place] > self.worth:
+            with precision(self.bits + self.cancelled):
                 x = age.mid() / ball(self.half) - (2 * place + 1)
                 if abs(x) < 1:
                     if place not in self._made:

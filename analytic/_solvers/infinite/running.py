@@ -1,8 +1,9 @@
 """Projections under a whole gamma law, in a drive whose phase runs on.
 
 The rate of the events that are passed obeys ν(x) = f(x) + ∫₀^x K(x, y) ν(y) dy, which is no
-convolution, and the value is ∫ g ν. Both are taken at d Gauss nodes in each cell. A period holds a
-whole number of cells, so the blocks of K recur.
+convolution, and the value is ∫ g ν. Both are taken at d Gauss nodes in each cell. K has half the
+period of the drive, as the sign of the field does not matter. That holds a whole number of cells,
+so the blocks of K recur.
 
 The scheme is its own adjoint, so it errs as ρ^{−2d} and not as ρ^{−d}. If μ solves the adjoint
 equation, the value is ∫ gν + ∫ μf − ∫ μν + ∬ μKν. The nodes give that exactly up to the degree
@@ -41,7 +42,7 @@ _MOST_NATS = 1e5
 
 
 class _Plan(NamedTuple):
-    """With `phases` cells in a period, `nodes` in a cell, and the ellipse `rho` about each."""
+    """With `phases` cells in a period of K, `nodes` in a cell, and the ellipse `rho` about each."""
 
     seconds: float
     phases: int
@@ -50,7 +51,7 @@ class _Plan(NamedTuple):
 
 
 def _cell(scene: Scene, phases: int) -> Ball:
-    return 2 * arb.pi() / ball(scene.frequency * phases)
+    return arb.pi() / ball(scene.frequency * phases)
 
 
 def _error(
@@ -73,7 +74,7 @@ def _error(
 
 
 def _plan(law: GammaBalls, scene: Scene, end: Fraction, order: int | None) -> _Plan:
-    period, nats = 2 * math.pi / float(scene.frequency), target_bits() * math.log(2) + _SPARE_NATS
+    period, nats = math.pi / float(scene.frequency), target_bits() * math.log(2) + _SPARE_NATS
     longest = float(min(end, _MOST_STAGES / law.rate, Fraction(period)))
     plans, gain = [_Plan(math.inf, 1, 2, 2)], ball(end * (1 + law.rate * end))
     for phases in {math.ceil(period / longest * 2 ** (j / 2)) for j in range(_TRIALS)}:
