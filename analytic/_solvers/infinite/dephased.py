@@ -14,6 +14,7 @@ from functools import cache
 from flint import arb
 
 from ..._core.balls import Ball, ball, precision, within, working_bits
+from ..._ingredients.systems import Chain
 from ..chain.bessel import BIT, reach
 from ..lattice.band import Point
 from ..problem import Problem
@@ -63,6 +64,7 @@ class WaveScene(Scene):
     """Every curve is the factor of one wave number; by default of the fastest, q = π."""
 
     def __init__(self, problem: Problem, turns: Fraction = Fraction(1, 2)) -> None:
+        assert isinstance(problem.system, Chain)
         super().__init__(problem, problem.system.start)
         self.problem, self.resets, self.hopping = problem, False, self.bonds[1,][0]
         self._wave = _Wave(self.hopping, turns)

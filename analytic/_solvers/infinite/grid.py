@@ -174,7 +174,7 @@ class _March:
         }
         return self._fitted(curve, weights)
 
-    def convolved(self, kernel: Pieces, rate: Pieces, cell: int) -> arb_poly:
+    def convolved(self, kernel: Pieces, rate: Pieces, cell: int) -> Ball:
         """Two cells of the two reach into this one from its left end, or from its right."""
         left = right = arb_poly([])
         for j, piece in kernel.items():

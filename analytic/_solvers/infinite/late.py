@@ -74,15 +74,17 @@ def require_followed(scene: Scene, query: Query) -> None:
         raise too_long_a_tail()
 
 
+def _or_diverging(curve: Curve, law: WaitingLaw) -> Curve:
+    """A drive never stops the drift altogether, so a moment diverges as it does without one."""
+    highest: Ball = moment_of(law, curve.degree + 1)
+    return curve.free if isinstance(curve, Driven) and not highest.is_finite() else curve
+
+
 def stationary(scene: Scene, query: Query) -> list[Ball]:
     """∫ F(τ) curve(τ) dτ/⟨τ⟩."""
     law = scene.law
     assert law is not None
-    # A drive never stops the drift altogether, so a moment diverges just as it does without one.
-    curves = [
-        x.free if isinstance(x, Driven) and not moment_of(law, x.degree + 1).is_finite() else x
-        for x in scene.read(scene.target, query.readout)
-    ]
+    curves = [_or_diverging(x, law) for x in scene.read(scene.target, query.readout)]
     mean, followed = moment_of(law, 1), [x for x in curves if not isinstance(x, Polynomial)]
     spread = moment_of(law, 2 * max((x.degree for x in followed), default=0) + 1)
     areas = iter(
@@ -150,7 +152,7 @@ def _bracket(transfer: Curve, law: WaitingLaw, far: int) -> tuple[Ball, Ball] | 
     if isinstance(in_use, GammaBalls):
         followed = min(followed, transfer.spectrum_age())
     # Under a Weibull law of shape k, the ages that count grow as y^{1/(k − 1)} from y = 1 on.
-    stride = 2 ** float(min(in_use.shape - 1, 1)) if isinstance(in_use, WeibullBalls) else 2
+    stride = 2 ** min(float(in_use.shape - 1), 1.0) if isinstance(in_use, WeibullBalls) else 2
     while True:
         # Until a late form takes over, the integral gets longer with e^y and must not overshoot.
         age = math.inf if excess.limit is None else float(far * high.exp() / excess.limit)

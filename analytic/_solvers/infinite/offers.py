@@ -189,12 +189,9 @@ def _offer(problem: Problem, scene: Scene, query: Query) -> Balls | None:
     return _proven(lambda: [late.decay_rate(scene)])
 
 
-def _dephases_the_chain(problem: Problem) -> bool:
-    return isinstance(problem.system, Chain) and isinstance(problem.interaction, Dephasing)
-
-
 def offer(problem: Problem, query: Query) -> Balls | None:
-    if _dephases_the_chain(problem) and query.kind == "evolution":
+    dephases = isinstance(problem.interaction, Dephasing) and query.kind == "evolution"
+    if dephases and isinstance(problem.system, Chain):
         # Before the first event, or without hopping, resets to the start do the same.
         scene = Scene(problem, problem.system.start)
         walks = scene.law and scene.bonds and query.order != 0 and query.readout != TRACE
