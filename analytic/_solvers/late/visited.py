@@ -48,6 +48,8 @@ def visited(sector: Sector, judge: Judge) -> Visited:
     if (
         isinstance(channel, SubspaceChannel)
         and channel.complement
+        # A detector as large as the space that is reached may leave nothing of it.
+        and channel.rank < events.size
         and is_low_rank(events.size, channel.rank)
     ):
         return _require_bright(Visited(events, support.value), dark, judge)

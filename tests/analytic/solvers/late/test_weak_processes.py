@@ -345,3 +345,13 @@ def test_the_time_average_without_events():
         assert holds(model, "stationary", 0.5, site=0, average=True)
         with pytest.raises(qr.UndefinedError, match="never settles"):
             model.stationary(0)
+
+
+def test_a_detector_that_covers_all_that_is_reached_leaves_nothing_in_any_basis():
+    turn = stats.unitary_group.rvs(3, random_state=667)
+    hamiltonian = np.array([[0.0784, 0, -0.2688], [0, 1, 0], [-0.2688, 0, 0.9216]])
+    system = qr.System(turn @ hamiltonian @ turn.conj().T, turn[:, 2])
+    detector = qr.Detection(turn @ np.diag([1, 0, 1]) @ turn.conj().T)
+    with pytest.raises(qr.UndefinedError, match="nothing survives the first event"):
+        qr.Model(system, detector, qr.Periodic(0.064)).decay_rate()
+    assert qr.Model(system, detector, qr.Exponential(2)).decay_rate() == pytest.approx(2, 1e-12)
