@@ -80,13 +80,17 @@ def _plan(law: UniformBalls, scene: Scene, query: Query, renewed: Sequence[Curve
     return min(plans)
 
 
+def _early_bits(law: UniformBalls, scene: Scene, end: Fraction, renewed: Sequence[Curve]) -> int:
+    """Errors go by a curve's size at the longest interval, which an early value is far below."""
+    nats = sum(rise(x, min(end, law.high), law.high) for x in ([scene.arrival], renewed))
+    return int(min(nats / math.log(2), _MOST_EARLY_BITS))
+
+
 def seconds(law: UniformBalls, scene: Scene, query: Query) -> float:
     """The rough cost of `added` for the smallest readout at the last time."""
     end, curves = max(query.points), scene.read(scene.target, query.readout)
     smallest = sorted((x for x in curves if not x.is_zero), key=lambda x: _size(x, law))[:1]
-    # Errors go by a curve's size at the longest interval, which an early value may be far below.
-    nats = sum(rise(x, min(end, law.high), law.high) for x in ([scene.arrival], smallest))
-    with precision(working_bits() + int(min(nats / math.log(2), _MOST_EARLY_BITS))):
+    with precision(working_bits() + _early_bits(law, scene, end, smallest)):
         return _plan(law, scene, query._replace(points=(end,)), smallest).seconds
 
 
@@ -218,10 +222,11 @@ class _March:
 
 def added(law: UniformBalls, scene: Scene, query: Query, renewed: Sequence[Curve]) -> Table:
     """What the events add to each curve at each time."""
-    plan = _plan(law, scene, query, renewed)
+    with precision(bits := working_bits() + _early_bits(law, scene, max(query.points), renewed)):
+        plan, accuracy = _plan(law, scene, query, renewed), tolerance()
     require_affordable(plan.seconds, "ask for an earlier time or fewer digits")
-    accuracy, rows = tolerance(), [[ball(0)] * len(renewed) for _ in query.points]
-    with precision(working_bits() + _BITS_PER_DEGREE * plan.degree):
+    rows = [[ball(0)] * len(renewed) for _ in query.points]
+    with precision(bits + _BITS_PER_DEGREE * plan.degree):
         march = _March(law, plan, max(query.points), accuracy)
         kernel, misfit = fit = march.with_density(scene.transfer)
         rate, march.slip = (
