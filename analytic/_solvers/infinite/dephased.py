@@ -35,16 +35,16 @@ class _Wave(Curve, StandIn):
 
     def __init__(self, hopping: Fraction, turns: Fraction) -> None:
         self.hopping, self.turns = hopping, turns
-        self.width = self.rate = _UPWARDS * float(self._speed())
+        self.width = self.rate = _UPWARDS * float(self.speed())
         self.size, self.error = ball(1), ball(0)
         self._bessels: dict[int, Bessel] = {}
 
-    def _speed(self) -> Ball:
+    def speed(self) -> Ball:
         return ball(2 * self.hopping) * arb.sin_pi(ball(self.turns))
 
     def at(self, age: Ball) -> Ball:
         if (bits := working_bits()) not in self._bessels:
-            self._bessels[bits] = Bessel(self._speed() ** 2, 0)
+            self._bessels[bits] = Bessel(self.speed() ** 2, 0)
         return self._bessels[bits](age)
 
     def bound(self, size: Ball, height: Ball) -> Ball:
@@ -54,7 +54,7 @@ class _Wave(Curve, StandIn):
         return self
 
     def taylor(self, count: int) -> list[Ball]:
-        return list(bessel_series(self._speed(), 0, count).coeffs())
+        return list(bessel_series(self.speed(), 0, count).coeffs())
 
     def seconds(self, age: float) -> float:
         return Curve.seconds(self, age)
@@ -68,6 +68,9 @@ class WaveScene(Scene):
         super().__init__(problem, problem.system.start)
         self.problem, self.resets, self.hopping = problem, False, self.bonds[1,][0]
         self._wave = _Wave(self.hopping, turns)
+
+    def speed(self) -> Ball:
+        return self._wave.speed()
 
     def occupation(self, source: Point, site: Point) -> Curve:
         return self._in_field(self._wave)

@@ -36,6 +36,8 @@ _MOST_EXTRA_BITS = 4000
 _SECONDS, _USUAL_BITS = 0.3, bits_for(50) + GUARD_BITS
 # That of one site under a long tail in a drive. It is set high, so that float64 is tried first.
 _DRIVE_SECONDS = 3.5
+# The share of the cost of 50 digits that those of float64 take in a drive that runs on.
+_DOUBLE_SHARE = 0.4
 # Under a uniform law, a proof that would take longer than this gives way to a quicker estimate.
 _PROOF_SECONDS = 8.0
 # A method that is quicker than this is taken without asking the others.
@@ -170,6 +172,9 @@ def _offer(problem: Problem, scene: Scene, query: Query) -> Balls | None:
     followed = query.kind == "evolution" and (step_of(scene.law) or stages_of(scene.law))
     if clock_runs(problem.system) and not (scene.resets or followed):
         return None
+    if query.kind == "evolution" and query.digits is None:
+        stand_in = _in_time(scene, query)
+        return stand_in._replace(seconds=max(stand_in.seconds * _DOUBLE_SHARE, _DRIVE_SECONDS))
     if query.kind == "evolution":
         return _deep(query, _in_time(scene, query))
     if query.kind == "stationary" and query.digits is None:

@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
-from ..._ingredients.drive import drive_of
-from ..._ingredients.laws import Discrete, Geometric, Lomax, Pareto, Periodic, Uniform
+from ..._ingredients.drive import clock_runs, drive_of
+from ..._ingredients.interactions import Projection
+from ..._ingredients.laws import Discrete, Geometric, Lomax, Pareto, Periodic, Uniform, stages_of
 from ..chain.problem import ChainProblem
 from ..problem import Problem
 from ..query import Query
 from ..route import Offer
+
+# In such a drive each time takes a solve of its own.
+_FEW_TIMES = 10
 
 
 def _needs_balls(problem: Problem, query: Query) -> bool:
@@ -18,6 +22,10 @@ def _needs_balls(problem: Problem, query: Query) -> bool:
     if query.kind == "stationary":
         # The routes in float64 have no late form of a drive.
         return isinstance(problem.law, Lomax | Pareto) and drive_of(problem.system) is not None
+    if query.kind == "evolution":
+        # In a drive that runs on, float64 follows a whole density matrix, which soon takes longer.
+        projects = isinstance(problem.interaction, Projection) and clock_runs(problem.system)
+        return projects and bool(stages_of(problem.law)) and len(query.points) <= _FEW_TIMES
     return query.kind == "relaxation"
 
 

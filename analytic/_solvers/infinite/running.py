@@ -15,6 +15,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from fractions import Fraction
+from functools import lru_cache
 from itertools import pairwise
 from operator import mul
 from typing import NamedTuple
@@ -26,6 +27,7 @@ from ..._ingredients.laws.in_balls import GammaBalls
 from ..query import Query
 from .curves import Curve, effort, require_affordable, target_bits
 from .drive import Driven
+from .plane import PlaneWaves, count_directions
 from .quadrature import gauss
 from .scene import Scene, Table
 
@@ -34,7 +36,9 @@ _ELLIPSES = (1.5, 2, 3, 4, 6, 9, 14, 24, 48, 128, 1024)
 # K grows backwards as e^{rate × τ}, so a longer cell than this over the rate would widen the balls.
 _MOST_STAGES = 8
 # Measured costs: of an element of K, of one in a product, and of a block besides its elements.
-_ELEMENT_SECONDS, _TERM_SECONDS, _BLOCK_SECONDS = 1.2e-5, 8e-8, 1e-5
+_ELEMENT_SECONDS, _TERM_SECONDS, _BLOCK_SECONDS = 2e-6, 8e-8, 1e-5
+# That of a plane wave in an element.
+_WAVE_SECONDS = 3e-8
 # The numbers of cells that are tried, in half octaves; and the nats by which rounding may grow.
 _TRIALS, _SPARE_NATS = 14, 6
 # An ellipse on which the bound is larger than this is of no use.
@@ -52,6 +56,11 @@ class _Plan(NamedTuple):
 
 def _cell(scene: Scene, phases: int) -> Ball:
     return arb.pi() / ball(scene.frequency * phases)
+
+
+def _distance(drive: Driven, end: Fraction) -> Ball:
+    """A bound on |w| for any flight up to the `end`."""
+    return (abs(drive.drift()) * ball(end) + 2 * drive.swing()).min(ball(end))
 
 
 def _error(
@@ -77,6 +86,8 @@ def _plan(law: GammaBalls, scene: Scene, end: Fraction, order: int | None) -> _P
     period, nats = math.pi / float(scene.frequency), target_bits() * math.log(2) + _SPARE_NATS
     longest = float(min(end, _MOST_STAGES / law.rate, Fraction(period)))
     plans, gain = [_Plan(math.inf, 1, 2, 2)], ball(end * (1 + law.rate * end))
+    directions = count_directions(min(float(scene.speed() * ball(end)), _MOST_NATS))
+    element = _ELEMENT_SECONDS + directions * _WAVE_SECONDS
     for phases in {math.ceil(period / longest * 2 ** (j / 2)) for j in range(_TRIALS)}:
         cells = math.ceil(min(float(end) * phases / period, 1e50))
         for rho in _ELLIPSES:
@@ -84,9 +95,9 @@ def _plan(law: GammaBalls, scene: Scene, end: Fraction, order: int | None) -> _P
             if size.is_finite() and size.upper().log() < _MOST_NATS:
                 d = 2 * math.ceil((nats + max(float(size.upper().log()), 0)) / (4 * math.log(rho)))
                 pairs = cells * (cells + 1) / 2
-                made = min(pairs, (phases + 1) * cells) * d * d * _ELEMENT_SECONDS
+                made = min(pairs, (phases + 1) * cells) * d * d * element
                 used = (order or 1) * pairs * (d * d * _TERM_SECONDS + _BLOCK_SECONDS)
-                plans.append(_Plan(made + used + cells * d**3 * _TERM_SECONDS, phases, d, rho))
+                plans.append(_Plan(made + used + phases * d**3 * _TERM_SECONDS, phases, d, rho))
     return min(plans)
 
 
@@ -111,7 +122,10 @@ def _integration(count: int) -> tuple[list[tuple[Ball, Ball]], list[list[Ball]]]
 
 
 class _March:
-    """The cells count back from the `end`, so the earliest is shorter. ν is kept as ν e^{rx}."""
+    """The cells count back from the `end`, so the earliest is shorter. ν is kept as ν e^{rx}.
+
+    The share that passes is J₀², and under dephasing J₀.
+    """
 
     def __init__(self, law: GammaBalls, scene: Scene, end: Fraction, plan: _Plan) -> None:
         assert isinstance(scene.transfer, Driven)
@@ -125,12 +139,18 @@ class _March:
         self.paths = [list(map(self.drive.path, row)) for row in self.times]
         self.front = ball(law.rate) ** (self.power + 1) / arb.fac_ui(self.power)
         self._blocks: dict[tuple[int, int], arb_mat] = {}
+        self._inverses: dict[int, arb_mat] = {}
+        self.squared = not scene.keeps_trace
+        self._plane = plane = PlaneWaves(scene.speed(), _distance(self.drive, end))
+        # A new block joins the present cell to one of the earliest.
+        self._waves = lru_cache(plan.phases + 2)(lambda cell: plane.at(self.paths[cell]))
 
     def _made(self, later: int, earlier: int) -> arb_mat:
-        flight, power, rows = self.drive.free.at, self.power, []
+        power, rows = self.power, []
+        factors = self._plane.between(self._waves(later), self._waves(earlier))
         weights = [self.front * w for w in self.weights[earlier]]
-        for i, (x, here) in enumerate(zip(self.times[later], self.paths[later], strict=True)):
-            row = [flight(abs(here - there)) for there in self.paths[earlier]]
+        for i, (x, factor) in enumerate(zip(self.times[later], factors, strict=True)):
+            row = list(map(mul, factor, factor)) if self.squared else factor
             if power:
                 row = [
                     m * _power(x - y, power) for m, y in zip(row, self.times[earlier], strict=True)
@@ -149,17 +169,23 @@ class _March:
             self._blocks[key] = block
         return block
 
+    def _inverse(self, cell: int, block: arb_mat) -> arb_mat:
+        """Of 1 less the cell's own block."""
+        if (key := cell % self.phases if cell < self.earliest else -1) not in self._inverses:
+            size = len(self.shares)
+            identity = arb_mat([[int(i == j) for j in range(size)] for i in range(size)])
+            self._inverses[key] = (identity - block).solve(identity, nonstop=True)
+        return self._inverses[key]
+
     def solve(self, sources: list[arb_mat], order: int | None) -> list[list[arb_mat]]:
         """For each cell and order, two columns: ν, and the response to a unit residual."""
-        size = len(self.shares)
         solved: list[list[arb_mat]] = [[] for _ in sources]
-        identity = arb_mat([[int(i == j) for j in range(size)] for i in range(size)])
         residual_only = arb_mat([[0, 0], [0, 1]])
         for cell in range(self.earliest, -1, -1):
             blocks = [(k, self.block(cell, k)) for k in range(cell, self.earliest + 1)]
             if order is None:
                 known = sum((x * solved[k][0] for k, x in blocks[1:]), sources[cell])
-                solved[cell].append((identity - blocks[0][1]).solve(known, nonstop=True))
+                solved[cell].append(self._inverse(cell, blocks[0][1]) * known)
                 continue
             solved[cell].append(sources[cell])
             for n in range(order - 1):

@@ -99,6 +99,10 @@ class Scene:
         scene.end = time
         return scene
 
+    def speed(self) -> Ball:
+        """On the chain, the argument of the Bessel functions at the age 1."""
+        return ball(self.bonds[1,][0])
+
     def point(self, site: Site) -> Point:
         return tuple(map(int.__sub__, axes_of(site), axes_of(self.system.start)))
 
