@@ -174,7 +174,9 @@ def _offer(problem: Problem, scene: Scene, query: Query) -> Balls | None:
         return None
     if query.kind == "evolution" and query.digits is None:
         stand_in = _in_time(scene, query)
-        return stand_in._replace(seconds=max(stand_in.seconds * _DOUBLE_SHARE, _DRIVE_SECONDS))
+        seconds = max(stand_in.seconds * _DOUBLE_SHARE, _DRIVE_SECONDS)
+        # It gets one try, as float64 does not owe a far site its relative accuracy.
+        return stand_in._replace(seconds=seconds, most_extra_bits=GUARD_BITS)
     if query.kind == "evolution":
         return _deep(query, _in_time(scene, query))
     if query.kind == "stationary" and query.digits is None:
