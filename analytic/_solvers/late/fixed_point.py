@@ -67,7 +67,11 @@ def unique(events: Events, sector: Sector) -> FixedPoint:
         condition = max(condition, float(np.linalg.norm(x)))
     rho = inverse(np.eye(size, dtype=complex) / size, 2e-14)
     residual = np.linalg.norm(rho - events.apply((1 - deficit) * rho))
-    blur = events.levels.noise.diagonal()[events.members] * (1 + events.groups % 3)
+    # Levels that were found at a higher precision have since been rounded.
+    blur = np.maximum(
+        events.levels.noise.diagonal()[events.members], EPSILON * abs(events.energies)
+    )
+    blur = blur * (1 + events.groups % 3)
     shaken = Intervals(sector).deficit(events.energies + blur * (-1) ** events.groups)
     noise = np.abs(shaken - deficit).max() + transform_error(sector.law) * np.abs(deficit).max()
     mixing = events.levels.mixing[np.ix_(events.members, events.members)] * np.abs(deficit)

@@ -106,7 +106,8 @@ def of_states(sector: Sector, bright: Bright, clock: Clock, judge: Judge) -> Est
     """On density matrices. Where all that is bright is lost, tr L Φ Σ (TΦ)ⁿ is the trace."""
     events, order = bright.events, clock.order
     deficit = Intervals(sector, judge.variant).deficit(events.energies)
-    summed = summation(bright, deficit, judge, order > bright.sealed or bright.detector is None)
+    often = order > bright.sealed or bright.detector is None or judge.bits is None
+    summed = summation(bright, deficit, judge, often)
     start = events.start.value
     first, weight = summed(start), complex(start.trace())
     life = abs(complex(first.trace()) / weight) if weight else 0.0
@@ -135,7 +136,7 @@ def of_states(sector: Sector, bright: Bright, clock: Clock, judge: Judge) -> Est
     if judge.variant:
         return Estimate(value, 0.0)
     rarity = abs(weight / total) if order else 1.0
-    lost_digits = rarity * _lost_digits(bright, summed, deficit, judge)
+    lost_digits = rarity * _lost_digits(bright, summed, deficit, life, judge)
     if judge.bits is not None and not lost_digits < EPSILON:
         raise Unresolved(TOO_SLOW)
     share = _ROUNDINGS * (EPSILON * sector.size**0.5 + lost_digits)
@@ -169,18 +170,23 @@ def plain_mean(sector: Sector, bright: Bright, clock: Clock, judge: Judge) -> Es
 
 
 def _lost_digits(
-    bright: Bright, summed: Callable[[Array], Array], deficit: Array, judge: Judge
+    bright: Bright, summed: Callable[[Array], Array], deficit: Array, life: float, judge: Judge
 ) -> float:
-    """The relative error of a solve that may repeat in every variant."""
+    """The relative error of a solve that may repeat in every variant. The start has this `life`."""
     if bright.detector is None:
         # The longest life is about the condition. It shows a slow state of however little weight.
         longest = rounded(summed(like(deficit, np.eye(len(deficit)))))
         condition = slowness = float(np.hypot.reduce(np.abs(longest), axis=None))
     else:
-        # An overlap with the detector has an absolute error, and nothing else cancels.
+        # An overlap with the detector has an absolute error.
         groups, condition = bright.events.groups, 1 / lengths(bright.detector.size.T).min()
         slowest = np.abs(rounded(deficit).real[groups[:, None] != groups]).min(initial=1)
         slowness = condition**2 / slowest
+        if judge.bits is None:
+            # What an attempt removes leaves its rounding behind, in the levels at the detector.
+            # Under frequent attempts that may long outlive the start.
+            left = np.diag(lengths(bright.detector.size.T) ** 2)
+            condition += abs(summed(like(deficit, left)).trace()) / life
     if judge.bits is not None and not slowness * judge.epsilon**0.75 < 1:
         raise Unresolved(TOO_SLOW)
     return float(judge.epsilon * condition)

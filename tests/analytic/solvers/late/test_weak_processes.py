@@ -355,3 +355,20 @@ def test_a_detector_that_covers_all_that_is_reached_leaves_nothing_in_any_basis(
     with pytest.raises(qr.UndefinedError, match="nothing survives the first event"):
         qr.Model(system, detector, qr.Periodic(0.064)).decay_rate()
     assert qr.Model(system, detector, qr.Exponential(2)).decay_rate() == pytest.approx(2, 1e-12)
+
+
+@pytest.mark.parametrize("mean", [0.0012, 0.0013, 0.12, 12])
+def test_a_return_under_frequent_probing_takes_a_whole_number_of_attempts(mean):
+    """The rare escape lasts 1e14 attempts, and float64 can round it alike several times."""
+    system = qr.System([[1e-4, 1.7e-13, 0], [1.7e-13, 9.7e-5, 1e-4], [0, 1e-4, -9.3e-5]], 1)
+    model = qr.Model(system, qr.Detection({0, 1}), qr.Gamma(2, mean))
+    value, error = model.estimate("detection_attempts")
+    assert abs(value - 2) <= error < 1e-9
+
+
+def test_the_error_of_a_stationary_state_counts_the_phase_of_a_long_period():
+    damping = qr.Kraus([[[0.6, 0], [0, 1]], [[0, 0], [0.8, 0]]])
+    model = qr.Model(qr.System([[0.93, 1], [1, -0.93]], 1), damping, qr.Periodic(1900000))
+    value, error = model.estimate("stationary_state", average=True)
+    proven = model.stationary_state(average=True, digits=20).astype(complex)
+    assert (abs(value - proven) <= error).all()
