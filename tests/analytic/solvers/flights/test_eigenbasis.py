@@ -6,7 +6,7 @@ import tracemalloc
 import mpmath
 import numpy as np
 import pytest
-from scipy import sparse
+from scipy import integrate, sparse, special, stats
 
 import qrenewal as qr
 from support import (
@@ -44,11 +44,11 @@ def test_a_tiny_arrival_that_carries_the_trace():
             qr.Model(x, model.interaction, law) for x in (qr.Ring(40, 1, 1), model.system)
         )
         assert math.isclose(ring.survival(8), infinite.survival(8), rel_tol=1e-10)
-    # In a basis that mixes all sites, the entries' own rounding hides that arrival.
+    # In a basis that mixes all sites float64 loses that arrival, and this law has no digits.
     u, step = isometry(np.random.default_rng(0), 40, 40), np.roll(np.eye(40), 1, axis=1)
     turned = qr.System(u @ (step + step.T) @ u.conj().T / 2, u[:, 1])
     with pytest.raises(qr.AccuracyError, match="weakly coupled"):
-        qr.Model(turned, qr.Projection(u[:, 10]), qr.Uniform(0.1, 0.5)).survival(8)
+        qr.Model(turned, qr.Projection(u[:, 10]), stats.uniform(0.1, 0.4)).survival(8)
 
 
 @pytest.mark.parametrize("interaction", [qr.Reset, qr.Projection])
@@ -98,9 +98,22 @@ def test_a_moment_lost_in_rounding_is_refused():
     model = qr.Model(qr.Chain(), qr.Detection(2), qr.Periodic(2))
     assert model.msd(1e-9) >= 0
     with pytest.raises(qr.AccuracyError, match="lost in the rounding"):
-        qr.Model(model.system, model.interaction, qr.Uniform(0.5, 2)).moment(30, 1)
+        qr.Model(model.system, model.interaction, stats.uniform(0.5, 1.5)).moment(30, 1)
     # Before the first attempt the chain is free, and the balls give what float64 cannot.
     assert math.isclose(model.moment(30, 1), qr.Model(qr.Chain()).moment(30, 1), rel_tol=1e-12)
+
+
+def test_digits_stand_in_for_that_moment_under_a_law_that_has_them():
+    sites = np.arange(-30.0, 31)
+
+    def after_an_attempt_at(time):
+        found = special.jv(sites - 2, 1 - time) * special.jv(2, time)
+        return sites**30 @ (special.jv(sites, 1) - found) ** 2
+
+    free = sites**30 @ special.jv(sites, 1) ** 2
+    once = integrate.quad(after_an_attempt_at, 0.5, 1, epsrel=1e-13)[0]
+    model = qr.Model(qr.Chain(), qr.Detection(2), qr.Uniform(0.5, 2))
+    assert math.isclose(model.moment(30, 1), (free + once) * 2 / 3, rel_tol=1e-12)
 
 
 def test_the_purity_has_twice_the_relative_error_of_the_state():
