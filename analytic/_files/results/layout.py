@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections import Counter
+from itertools import takewhile
 from typing import NamedTuple, TypeAlias
 
 from ..._core.errors import InputError
@@ -14,7 +15,7 @@ from ..reader.numbers import complex_pieces, is_value
 from ..reader.text import Labels, Line
 from .header import Columns, checked, from_names, header_cells
 from .names import Names
-from .prose import assignments, is_name_and_number, is_one_assignment, numbers_in
+from .prose import assignments, heading, is_name_and_number, is_one_assignment, numbers_in
 
 # Each line with its cells; a comment has none.
 Split: TypeAlias = list[tuple[Line, list[str]]]
@@ -155,8 +156,11 @@ def _over(names: Names, across: str, start: int) -> dict[int, dict[str, str]]:
     return {i: {across: spelled(x)} for i, x in enumerate(names.axes[across], start)}
 
 
-def from_grid(width: int | None, names: Names, place: str) -> Columns:
-    """Bare values, in one column or as a block over the stated axes, perhaps after their times."""
+def from_grid(lines: Split, width: int | None, names: Names, place: str) -> Columns:
+    """Bare values, in one column or as a block over the stated axes, perhaps after their times.
+
+    Below a heading that leaves one coordinate open, two columns are that and the value.
+    """
     lengths = {name: len(axis) for name, axis in names.axes.items()}
     note = (f"there is no header, so the numbers were read as values over {', '.join(lengths)}",)
     if width == 1 and (lengths or not names.open):
@@ -170,7 +174,13 @@ def from_grid(width: int | None, names: Names, place: str) -> Columns:
         down, across = names.open
         note = (f"there is no header, so the first column was read as the {down}",)
         return Columns([""] * width, {0: down}, _over(names, across, 1), note)
+    above = takewhile(lambda item: not is_whole_row(item[1], names.labels), lines)
+    headed = {name for line, _ in above for name in heading(line.text, names)}
+    rest = [name for name in names.open if name not in headed]
+    if width == 2 and len(rest) == 1 < len(names.open):
+        note = (f"there is no header, so the columns were read as the {rest[0]} and the value",)
+        return Columns(["", ""], {0: rest[0]}, {1: {}}, note)
     raise InputError(
         f"{place}: the numbers have no header that names their columns; add one, or give columns "
-        "(--columns time,site,value, or time,-5:5 with a column for each site)"
+        f"(--columns {','.join([*rest, 'value'])}, or time,-5:5 with a column for each site)"
     )

@@ -42,7 +42,7 @@ def parse_text(text: str, name: str, names: Names, columns: Columns | None) -> P
         header = layout.with_index(header, lines, width)
         columns = checked(header.columns, f"line {header.line.number} of {name}")
     elif columns is None:
-        columns = layout.from_grid(width, names, f"line {first.number} of {name}")
+        columns = layout.from_grid(lines, width, names, f"line {first.number} of {name}")
     if delimiter is None and width and width < len(columns.cells):
         lines = unwrapped(lines, len(columns.cells))
     blocks = Blocks(name, names, delimiter, columns, header, fixed)

@@ -178,3 +178,15 @@ def test_our_own_table_must_be_whole_and_of_that_quantity(tmp_path):
     path.write_text("".join(path.read_text().splitlines(keepends=True)[:-2]))
     with pytest.raises(qr.InputError, match="holds 3 rows"):
         qr.compare(path)
+
+
+def test_blocks_of_two_columns_need_no_header(tmp_path):
+    path, model = tmp_path / "blocks.dat", qr.Model(qr.Chain())
+    blocks = "# time = 1\n0 0.5855275\n1 0.1936445\n\n\n# time = 2\n0 0.0501271\n1 0.3326115\n"
+    path.write_text(blocks)
+    outcome = qr.compare(path, model, "occupation", rtol=1e-5)
+    assert outcome and len(outcome.rows) == 4 and "as the site and the value" in repr(outcome)
+    path.write_text(blocks.replace("time = 2", "time = 3"))
+    assert qr.compare(path, model, "occupation", rtol=1e-5).misses == 2
+    with pytest.raises(qr.InputError, match="--columns order,site,value"):
+        qr.compare(path, model, "term")
