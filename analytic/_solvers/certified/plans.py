@@ -149,11 +149,14 @@ def _dense(setting: Setting, query: Query, bits: int) -> Plan | None:
     return Plan(build, seconds + 30 * _BALL * rows**2, each, step, _cancelled(setting, query))
 
 
-def _eigen(setting: Setting, parts: Parts, query: Query, bits: int) -> Plan:
+def _eigen(
+    setting: Setting, parts: Parts, query: Query, bits: int, interpolated: bool = False
+) -> Plan:
+    """If the law's transform is `interpolated` along a line, it is as cheap as a closed form."""
     size, count = setting.levels.size, len(parts.outcomes)
     terms, widths = _staged_terms(setting, query, bits), sum(x.span.width for x in parts.cuts)
     event = _BALL * size**2 * (4 + 2 * count + 6 * widths)
-    each = size**2 * (10 * _BALL if is_elementary(setting.law) else _TRANSFORM)
+    each = size**2 * (10 * _BALL if interpolated or is_elementary(setting.law) else _TRANSFORM)
     seconds = (_EIGENBASIS + 16 * _PRODUCT * (count + len(query.points))) * size**3
     if _is_stepwise(query):
         seconds += event * (_steps(setting, query) + terms + _cell_terms(setting, query, bits))
@@ -253,7 +256,7 @@ def for_many_nodes(setting: Setting) -> Plan:
     simple = setting.step is None and not setting.layers and size <= MOST_CLOSED
     parts = setting.once(parts_of) if simple else None
     if parts is not None and setting.closed:
-        return _eigen(setting, parts, query, GUARD_BITS)
+        return _eigen(setting, parts, query, GUARD_BITS, interpolated=True)
     if (dense := _dense(setting, query, GUARD_BITS)) is None:
         raise _too_large(size)
     return _modal(setting, dense, size**2 if parts is None else min(parts.rank(size), size**2))

@@ -188,3 +188,9 @@ def test_modes_against_whole_matrices(interaction, monkeypatch):
     by_modes = model.detection_density(2, digits=12)
     monkeypatch.setattr(Modal, "of", lambda _: None)
     assert agrees(model.detection_density(2, digits=12), by_modes, 12)
+
+
+@pytest.mark.parametrize("time", [10, 20, 50, 100])
+def test_the_papers_ring_is_within_the_limit_under_a_pareto_law(time):
+    model = qr.Model(qr.Ring(30), qr.Reset(), qr.Pareto("2.5", "0.5"))
+    assert model.explain("occupation", site=1, time=time, digits=50).accuracy == "estimated"
