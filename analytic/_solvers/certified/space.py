@@ -65,7 +65,7 @@ def solution(matrix: Ball, source: Ball) -> Ball:
     x = matrix.solve(source, nonstop=True, algorithm="lu")
     size, radius = (sum(f(y) for y in x.entries()) for f in (abs, lambda y: y.rad()))
     # Near a pole the solution is large, and any method loses that factor.
-    given = sum(abs(y) for y in source.entries())
+    given: Ball = sum(abs(y) for y in source.entries())
     growth = (size / given).max(ball(1)) if given > 0 else 1
     if radius <= size * growth * ball(2) ** (_ELIMINATION_BITS - working_bits()):
         return x
