@@ -122,7 +122,7 @@ def judge_estimate(case, value, error, right):
         found = f"entry {k} is {value[k]} ± {error[k]:.1e}, off by {misses[k]:.1e}"
         return "wrong", "error above the estimate", f"{found} from {shown(truth[k])}"
     # A wide ring has the chain's reference, but not its proof.
-    on_chain = isinstance(case.oracle, Chain) and "qr.Ring" not in case.setup
+    on_chain = isinstance(case.oracle, Chain) and "qr.Chain(" in case.setup
     is_proven = on_chain and "qr.Exponential" in case.setup
     promise = (PROVEN_PROMISE if is_proven else PROMISE) * (scale + float(right.doubt) + rounding)
     # The product knows the scale only as well as the value.
