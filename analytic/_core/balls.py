@@ -146,6 +146,11 @@ def to_float(value: Ball) -> float:
         return math.inf if mantissa > 0 else -math.inf
 
 
+def power_of_ten(value: Ball) -> int:
+    """That of the midpoint's first digit, which must not be 0. Next to a power it may miss by 1."""
+    return int(abs(value.mid()).log_base(10).mid().floor().unique_fmpz())
+
+
 def to_text(value: Ball, digits: int) -> str:
     """The midpoint rounded to `digits` significant digits; an exact 0 or 1 is written bare."""
     if not value.is_finite():
@@ -155,7 +160,7 @@ def to_text(value: Ball, digits: int) -> str:
         return str(mantissa)
     with precision(bits_for(digits) + GUARD_BITS + 2 * power.bit_length()):
         size: Ball = abs(value.mid())
-        exponent = int(size.log_base(10).mid().floor().unique_fmpz())
+        exponent = power_of_ten(value)
         while True:
             scaled = size * ball(10) ** (digits - 1 - exponent)
             figures = str((scaled + 0.5).mid().floor().unique_fmpz())

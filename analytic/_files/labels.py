@@ -94,6 +94,10 @@ class Naming:
             return [f"{name}_{axis}" for axis in AXES[: self.axes]]
         return [name]
 
+    def owner(self, column: str) -> str:
+        """The coordinate or parameter that has this among its `columns`: the site, for site_x."""
+        return column[:-2] if column in self.columns(column[:-2]) else column
+
     @cached_property
     def _spellings(self) -> dict[str, Any]:
         """Where two nodes share a spelling, the later kind of spelling holds."""
@@ -149,13 +153,12 @@ class Naming:
         """With the columns of each site's axes as one tuple."""
         result = {}
         for column, cell in cells.items():
-            name = column[:-2]
-            if column == name or column not in (parts := self.columns(name)):
+            if (name := self.owner(column)) == column:
                 result[column] = cell
             elif name in cells:
                 raise InputError(f"the columns {name} and {column} both give the {name}")
-            elif missing := [part for part in parts if part not in cells]:
+            elif missing := [part for part in self.columns(name) if part not in cells]:
                 raise InputError(f"the column {missing[0]} is missing beside {column}")
             else:
-                result[name] = spelled(tuple(whole(cells[part], part) for part in parts))
+                result[name] = spelled(tuple(whole(cells[x], x) for x in self.columns(name)))
         return result

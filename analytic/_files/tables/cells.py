@@ -7,7 +7,7 @@ from typing import Any
 
 from flint import acb
 
-from ..._core.balls import Ball, to_text
+from ..._core.balls import Ball, power_of_ten, to_text
 from ..._core.lazy import mpmath
 from ..._core.printing import trusted_text
 from ..reader.numbers import joined_parts
@@ -27,17 +27,12 @@ def ball_cell(value: Ball, digits: int) -> str:
     if not isinstance(value, acb):
         return to_text(value, digits)
     parts = value.real, value.imag
-    powers = [_power_of_ten(part) for part in parts]
+    powers = [None if part.mid().is_zero() else power_of_ten(part) for part in parts]
     last = max((power for power in powers if power is not None), default=0) - digits
     counts = [0 if power is None else power - last for power in powers]
     return joined_parts(
         *(to_text(x, n) if n > 0 else "0" for x, n in zip(parts, counts, strict=True))
     )
-
-
-def _power_of_ten(value: Ball) -> int | None:
-    size = abs(value.mid())
-    return None if size.is_zero() else int(size.log_base(10).mid().floor().unique_fmpz())
 
 
 def precise_number(cell: str) -> Any:

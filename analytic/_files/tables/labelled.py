@@ -42,7 +42,7 @@ def typed(
     naming = Naming(model)
     axes: dict[str, dict[str, Array]] = {}
     for column in list(cells)[:-1]:
-        name = column[:-2] if column in naming.columns(column[:-2]) else column
+        name = naming.owner(column)
         axes.setdefault(name, {})[column] = _labels(cells[column], name, naming)
     if doubles is not None:
         return Columns(axes, doubles.copy())

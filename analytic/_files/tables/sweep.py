@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from functools import partial
 from itertools import chain, product
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -112,8 +113,12 @@ def sweep(
     _require_room(math.prod(map(len, layout.axes.values())))
 
     points = [dict(zip(swept, point, strict=True)) for point in product(*swept.values())]
-    models = [_at(point, partial(vary, model, fixed | point)) for point in points]
-    request = _at(points[0], partial(Request, models[0], name, **arguments))
+    models = []
+    for point in points:
+        with _at(point):
+            models.append(vary(model, fixed | point))
+    with _at(points[0]):
+        request = Request(models[0], name, **arguments)
     _require_room(len(points) * math.prod(request.shape))
     inner: dict[str, Sequence[object]] = {"operator": operators} if operators else {}
     if definition.readout.kind == "matrix":
@@ -177,10 +182,11 @@ def _take_operators(arguments: dict[str, Any]) -> list[object]:
     return list(operators)
 
 
-def _at(point: Mapping[str, Any], work: partial[Any]) -> Any:
-    """The result of the work. A refusal names the parameters that it belongs to."""
+@contextmanager
+def _at(point: Mapping[str, Any]) -> Iterator[None]:
+    """A refusal inside names the parameters that it belongs to."""
     try:
-        return work()
+        yield
     except QrenewalError as refusal:
         if not point:
             raise
@@ -192,12 +198,11 @@ def _compute(
     quantity: str, arguments: dict[str, Any], digits: int | None, job: tuple[dict[str, Any], Model]
 ) -> _Block:
     point, model = job
-    block: _Block = _at(point, partial(_block, model, quantity, arguments, digits))
-    return block
+    with _at(point):
+        return _block(Request(model, quantity, **arguments), digits)
 
 
-def _block(model: Model, quantity: str, arguments: dict[str, Any], digits: int | None) -> _Block:
-    request = Request(model, quantity, **arguments)
+def _block(request: Request, digits: int | None) -> _Block:
     if digits is None:
         values, errors = (part.tolist() for part in request.floats())
         texts = list(map(float_cell, values, errors))

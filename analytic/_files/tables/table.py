@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -12,6 +11,7 @@ from ..._core.errors import InputError
 from ..._core.lazy import Array
 from ..._model.model import Model
 from ..._model.parameters import parameters
+from ..labels import Naming
 from . import labelled
 
 if TYPE_CHECKING:
@@ -85,7 +85,7 @@ class Table:
     def _described(self) -> str:
         model = self._symbolic or self.model
         known = parameters(model)
-        names = (x if x in known else re.sub("_[xyz]$", "", x) for x in self.columns[:-1])
+        names = map(Naming(self.model).owner, self.columns[:-1])
         varied = [name for name in dict.fromkeys(names) if name in known]
         return abridged(repr(model)) + f", with each row's own {', '.join(varied)}" * bool(varied)
 

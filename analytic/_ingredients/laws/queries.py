@@ -6,7 +6,7 @@ import math
 from fractions import Fraction
 from typing import overload
 
-from ..._core.balls import DOUBLE_BITS, GUARD_BITS, Ball, precision, to_float
+from ..._core.balls import DOUBLE_BITS, GUARD_BITS, Ball, ball, precision, to_float
 from ..._core.lazy import Array, np
 from .base import WaitingLaw
 from .structure import (
@@ -97,6 +97,12 @@ def tail_rate_of(law: WaitingLaw) -> float | None:
 def moment_of(law: WaitingLaw, order: int) -> Ball | None:
     """The mean of τ^order, infinity included, or None if no closed form is known."""
     return law._closed_moment(order) if isinstance(law, HasMoments) else None
+
+
+def mean_and_variance_of(law: WaitingLaw) -> tuple[Ball, Ball]:
+    """For a law whose moments have a closed form."""
+    mean, square = (moment_of(law, k) or ball(1) for k in (1, 2))
+    return mean, square - mean * mean
 
 
 def mean_of(law: WaitingLaw) -> Mean:

@@ -18,7 +18,7 @@ from typing import NamedTuple
 from flint import acb, acb_poly, arb
 
 from ..._core.balls import Ball, ball, working_bits
-from ..._ingredients.laws import Uniform, WaitingLaw, Weibull, moment_of, tail_rate_of
+from ..._ingredients.laws import Uniform, WaitingLaw, Weibull, mean_and_variance_of, tail_rate_of
 from ..._ingredients.laws.in_balls import BallLaw, in_balls
 from ..flights.ages import median_of
 from .setting import ENDLESS, Setting, capped
@@ -122,8 +122,8 @@ def _ringing(law: WaitingLaw, nats: float, time: float) -> float:
     """
     rate = tail_rate_of(law) or 1 / median_of(law)
     if rate == math.inf:
-        mean, square = (moment_of(law, k) or ball(1) for k in (1, 2))
-        rate = float(mean / (square - mean * mean))
+        mean, variance = mean_and_variance_of(law)
+        rate = float(mean / variance)
     own = math.pi * _WEIBULL_RINGING * float(law.shape) * nats if isinstance(law, Weibull) else 0
     return max(own, min(2 * rate * time, math.sqrt(2 * rate * nats * time)))
 

@@ -17,7 +17,7 @@ from operator import add, mul
 from flint import acb
 
 from ..._core.balls import Ball, ball, precision, within
-from ..._ingredients.laws import moment_of
+from ..._ingredients.laws import mean_and_variance_of
 from ..._ingredients.laws.in_balls import BallLaw, GammaBalls, WeibullBalls
 from ..query import Query
 from .curves import SLACK_BITS, Curve, bandwidth, effort, require_affordable, rise, target_bits
@@ -58,8 +58,8 @@ def _ringing(scene: Scene, law: BallLaw, nats: float, time: Fraction) -> float:
         jumps = (law.density(acb(ball(x))).real * ball(gain(x)).exp() for x in kinks)
         highest, beat = float(sum(jumps)), float(kinks[-1])
     elif isinstance(law, GammaBalls | WeibullBalls) and law.shape > 1 and scene.law:
-        mean, square = (moment_of(scene.law, k) or ball(1) for k in (1, 2))
-        beat, spread = float(mean), float((square - mean * mean).sqrt())
+        mean, variance = mean_and_variance_of(scene.law)
+        beat, spread = float(mean), float(variance.sqrt())
         each = max(gain(Fraction(beat)), 0)
         # The spectrum of a Weibull law has an exponential tail.
         highest = math.hypot(math.sqrt(2 * each), each * isinstance(law, WeibullBalls)) / spread
