@@ -9,11 +9,12 @@ import numpy as np
 
 from ..._core.balls import Ball, ball
 from ..._core.errors import AccuracyError
+from ..._core.lazy import Array
 from ..._core.limits import require_memory
 from ..._ingredients.channels import Channel, DephasingChannel, SumChannel
 from ..._ingredients.systems import Ring
 from ..levels import Levels
-from ..query import TINY, Estimate, Query, Readout
+from ..query import COARSE, TINY, TRACE, Estimate, Query, Readout, require_accuracy
 from ..route import Floats
 from .problem import FiniteProblem
 from .reader import Reader
@@ -35,11 +36,33 @@ def in_float64(solve: Solver[P], problem: P, query: Query, seconds: float) -> Fl
     reader = Reader(problem, query.readout)
     require_memory(_BYTES_PER_VALUE * len(query.points) * reader.width, "the result")
 
+    def totals() -> Array:
+        if problem.never_loses:
+            return np.ones((1, 1))
+        return np.abs(solve(problem, Reader(problem, TRACE), query._replace(readout=TRACE)).value)
+
     def run() -> Estimate:
         result = solve(problem, reader, query)
+        if reader.kind == "operator":
+            _require_promise(result, reader, query, totals)
         return _resolved_moments(result, orders) if moments else result
 
     return Floats(run, seconds)
+
+
+def _require_promise(
+    result: Estimate, reader: Reader, query: Query, totals: Callable[[], Array]
+) -> None:
+    """The routes hold an error against a bound on the operator's norm, not against that norm.
+
+    The total probability never rises, and it bounds the values. So they mostly show enough of it.
+    """
+    values, errors = result
+    backwards = sorted(range(len(values)), key=query.points.__getitem__, reverse=True)
+    least = np.maximum.accumulate(np.abs(values[backwards]))
+    if (errors[backwards] > COARSE * least + TINY).any() and reader.norm_shares.min() < 1:
+        norms = reader.gains * reader.norm_shares
+        require_accuracy(errors, totals() * norms, "ask for an earlier time, or for digits")
 
 
 def _resolved_moments(result: Estimate, orders: tuple[int, ...]) -> Estimate:

@@ -15,6 +15,21 @@ from .problem import FiniteProblem
 
 # An operator that misses being Hermitian by this share of its norm has only been rounded.
 _HERMITIAN = 1e-14
+# So many steps of the power method come within a few percent of a norm.
+_POWER_STEPS = 12
+
+
+def _least_norm(matrix: Sparse) -> float:
+    """A lower bound on a norm of at most 1, by the power method from the longest row."""
+    adjoint, vector = matrix.conj().T, np.zeros(matrix.shape[0])
+    vector[np.argmax(abs(matrix).power(2).sum(axis=1))] = 1
+    for _ in range(_POWER_STEPS):
+        image = adjoint @ vector
+        if (norm := float(np.linalg.norm(image))) >= 1:
+            break
+        vector = matrix @ image
+        vector /= np.linalg.norm(vector)
+    return norm
 
 
 class Reader:
@@ -59,6 +74,17 @@ class Reader:
         if self.kind == "operator":
             return np.array([np.bincount(a.row, np.abs(a.data), 1).max() for a in self.operators])
         return np.broadcast_to(1.0, self.width)
+
+    @cached_property
+    def norm_shares(self) -> Array:
+        """The part of each gain that is sure to be reached; the promise is measured against it.
+
+        An operator's gain is only an upper bound on its norm.
+        """
+        if self.kind != "operator":
+            return np.ones(self.width)
+        pairs = zip(self.operators, self.gains, strict=True)
+        return np.array([min(_least_norm(a / gain), 1) if gain else 1.0 for a, gain in pairs])
 
     @cached_property
     def real(self) -> bool:

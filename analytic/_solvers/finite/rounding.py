@@ -108,24 +108,13 @@ def usable(plans: Iterable[Callable[[], Plan[T]]], work: str) -> list[Plan[T]]:
     return sorted(precise, key=lambda method: method.seconds)
 
 
-def _norm_shares(reader: Reader) -> Array:
-    """The least part of each gain that is sure to be reached; the promise is measured against it.
-
-    An operator's gain is only an upper bound on its norm. The length of a row is a lower one.
-    """
-    if reader.kind != "operator":
-        return np.ones(1)
-    units = (abs(a) / (gain or 1) for a, gain in zip(reader.operators, reader.gains, strict=True))
-    return np.array([a.power(2).sum(axis=1).max() ** 0.5 or 1.0 for a in units])
-
-
 def judged(method: Method, reader: Reader) -> Estimate:
     """The method's values with their errors, or `AccuracyError`."""
     remedy = "ask for an earlier time, or for digits"
     plain = method.run(reader, Variant(0))
     # The purity is quadratic in the state.
     share = plain.share[:, None] * reader.power
-    promised = _norm_shares(reader)
+    promised = reader.norm_shares
     require_accuracy(share, promised, remedy)
     scales, bound = reader.scales(plain.totals), share * reader.scales(np.ones(len(share)))
     if plain.totals.min() >= _MOSTLY_KEPT and (bound <= COARSE * promised * scales).all():

@@ -161,8 +161,10 @@ def _averaged(sums: list[Noisy], rho: Array, judge: Judge) -> Averaged:
         error += doubt
     block_of = labels[levels.groups]
     felt = levels.apart if levels.degenerate else block_of[:, None] != block_of
-    error += levels.mixing_error(dagger(vectors) @ rho @ vectors, felt)
-    return Averaged(sum(block.averaged(rho) for block in blocks) + 0 * rho, error, blocks)
+    result = sum(block.averaged(rho) for block in blocks) + 0 * rho
+    # Mixed levels misread the start, and misplace the populations that it is averaged to.
+    error += sum(levels.mixing_error(dagger(vectors) @ x @ vectors, felt) for x in (rho, result))
+    return Averaged(result, error, blocks)
 
 
 def _aligned(rows: list[Array], links: Noisy, blur: Array) -> tuple[list[Array], float]:

@@ -98,22 +98,28 @@ class Kernels(NamedTuple):
     factors: Callable[[Array], Array | None]
     cells: Array
 
-    def weights(self, basis: Basis, step: float, lags: Array, first: int) -> Array:
+    def weights(self, basis: Basis, step: float, lags: Array, widths: Array, first: int) -> Array:
         """∫ kernel(τ) ℓ(t − τ) dτ, by (kernel, new node t, panel from the newest, its node).
 
         The new panel has the width `step`, and `lags` lead from its start back to the edges of
-        the earlier ones. The newest `first` panels are left out.
+        the earlier ones. Those have the `widths`, which the differences of long lags would round.
+        The newest `first` panels are left out.
         """
         offsets = step * basis.nodes[1:]
         batches = min(len(offsets), 1 + len(offsets) * (len(lags) - first) // _BATCH)
         parts = np.array_split(offsets, batches)
-        return np.concatenate([self._rows(basis, step, x, lags, first) for x in parts], axis=1)
+        rows = [self._rows(basis, step, x, lags, widths, first) for x in parts]
+        return np.concatenate(rows, axis=1)
 
-    def _rows(self, basis: Basis, step: float, offsets: Array, lags: Array, first: int) -> Array:
+    def _rows(
+        self, basis: Basis, step: float, offsets: Array, lags: Array, widths: Array, first: int
+    ) -> Array:
         bounds = np.column_stack([np.zeros(len(offsets)), offsets[:, None] + lags])[:, first:]
         panels = bounds.shape[1] - 1
         pieces = cut(bounds[:, :-1].ravel(), bounds[:, 1:].ravel(), self.cells)
-        ages, masses = density_weights(self.law, pieces.left, pieces.right, basis.rule)
+        spans = np.column_stack([offsets, np.tile(widths, (len(offsets), 1))])[:, first:]
+        lengths = spans.ravel()[pieces.span] * pieces.share
+        ages, masses = density_weights(self.law, pieces.left, pieces.right, basis.rule, lengths)
         factors = self.factors(ages)
         masses = masses[None] if factors is None else masses * factors
 

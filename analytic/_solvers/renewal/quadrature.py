@@ -125,9 +125,15 @@ def law_edges(law: WaitingLaw, end: float, finest: float, rule: Rule) -> Array:
     return np.sort(np.concatenate(done))
 
 
-def density_weights(law: WaitingLaw, left: Array, right: Array, rule: Rule) -> tuple[Array, Array]:
-    """Nodes τ and weights p(τ) dτ, a row for each cell on which the law is smooth."""
+def density_weights(
+    law: WaitingLaw, left: Array, right: Array, rule: Rule, widths: Array | None = None
+) -> tuple[Array, Array]:
+    """Nodes τ and weights p(τ) dτ, a row for each cell on which the law is smooth.
+
+    The cells' `widths` may be known better than from their rounded ends.
+    """
     nodes, weights = rule.on(left, right)
+    weights = weights if widths is None else widths[:, None] * rule.weights
     with np.errstate(all="ignore"):
         density = law.density(nodes)
         masses = weights * density

@@ -218,7 +218,8 @@ class Solution:
         kept = run and min(run, previous.shape[2])
         if kept >= len(lags):
             return previous[:, :, : len(lags)]
-        fresh = self.kernels.weights(self.basis, step, lags, kept)
+        widths = np.diff(self.edges[-len(lags) :])[::-1]
+        fresh = self.kernels.weights(self.basis, step, lags, widths, kept)
         return np.concatenate([previous[:, :, :kept], fresh], axis=2) if kept else fresh
 
     def _solve(self, step: float, weights: Array, value: Array) -> Array:
