@@ -14,8 +14,9 @@ from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Any, TypeAlias, TypeVar
 
-from .._core.errors import InputError, QrenewalError, UnsupportedError
+from .._core.errors import InputError, QrenewalError
 from .._core.exact import whole
+from .._core.lazy import from_extra
 from .._core.progress import Line
 from . import interrupts
 from .options import Parser
@@ -123,18 +124,15 @@ class _PoolWhenSlow(Executor):
 
 @contextmanager
 def _cluster(address: str) -> Iterator[Executor]:
+    distributed = from_extra("distributed", "dask", "--scheduler")
     try:
-        from distributed import Client, KilledWorker
-    except ImportError:
-        raise UnsupportedError("--scheduler needs Dask; install qrenewal's extra [dask]") from None
-    try:
-        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from None
     with client:
         try:
             yield client.get_executor(pure=False)
-        except KilledWorker:
+        except distributed.KilledWorker:
             raise QrenewalError("the same piece of work killed several Dask workers") from None
 
 

@@ -1,9 +1,21 @@
-"""Libraries that load at first use, so that one value on the chain starts without them."""
+"""Libraries that load at first use: the optional ones, and those that one value can do without."""
 
 from __future__ import annotations
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any, TypeAlias
+
+from .errors import UnsupportedError
+
+
+def from_extra(module: str, extra: str, user: str) -> Any:
+    """A library that only an extra installs, for the call, the flag or the file `user`."""
+    try:
+        return import_module(module)
+    except ImportError:
+        raise UnsupportedError(
+            f"{user} needs {module}, which is not installed: pip install 'qrenewal[{extra}]'"
+        ) from None
 
 
 class _Deferred:
@@ -33,4 +45,4 @@ Sparse: TypeAlias = Any
 mpmath: Any = _Deferred("mpmath")
 special: Any = _Deferred("scipy.special")
 
-__all__ = ["Array", "Sparse", "mpmath", "np", "special"]
+__all__ = ["Array", "Sparse", "from_extra", "mpmath", "np", "special"]

@@ -7,15 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from .._core.errors import InputError, UnsupportedError
+from .._core.errors import InputError
 from .._core.exact import quoted
+from .._core.lazy import from_extra
 
 
 def to_qutip(matrix: Any, dims: Any) -> Any:
-    try:
-        import qutip
-    except ImportError:
-        raise UnsupportedError("QuTiP is not installed; install qrenewal's extra [qutip]") from None
+    qutip = from_extra("qutip", "qutip", "to_qutip")
     try:
         array = np.asarray(matrix, dtype=complex)
     except (TypeError, ValueError, OverflowError):

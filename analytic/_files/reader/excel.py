@@ -6,8 +6,9 @@ import io
 from typing import Any
 
 from ..._core.errors import InputError, LimitError
+from ..._core.lazy import from_extra
 from ..._core.limits import MAX_POINTS
-from .packing import from_extra, loading
+from .packing import loading
 
 
 def sheets(data: bytes, name: str) -> dict[str, str]:

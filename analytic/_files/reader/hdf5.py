@@ -6,8 +6,8 @@ import io
 from typing import Any
 
 from ..._core.errors import InputError
-from ..._core.lazy import np
-from .packing import from_extra, loading, require_unpackable
+from ..._core.lazy import from_extra, np
+from .packing import loading, require_unpackable
 
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 # The signature may follow a block of the writer's own.

@@ -6,7 +6,6 @@ import io
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib import import_module
-from typing import Any
 
 from ..._core.errors import InputError, LimitError, QrenewalError
 
@@ -31,14 +30,6 @@ def loading(name: str, kind: str) -> Iterator[None]:
         raise
     except Exception as error:
         raise InputError(f"{name} is not {kind}, or it is cut or damaged ({error})") from None
-
-
-def from_extra(module: str, extra: str, name: str) -> Any:
-    """A library that only an extra installs."""
-    try:
-        return import_module(module)
-    except ImportError:
-        raise InputError(f"{name} needs {module}: pip install 'qrenewal[{extra}]'") from None
 
 
 def require_unpackable(size: int, name: str) -> None:

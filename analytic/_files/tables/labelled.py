@@ -6,11 +6,10 @@ import sys
 from collections.abc import Callable, Collection, Mapping
 from fractions import Fraction
 from functools import partial
-from importlib import import_module
 from typing import Any, NamedTuple
 
-from ..._core.errors import UnsupportedError, warn
-from ..._core.lazy import Array, np
+from ..._core.errors import warn
+from ..._core.lazy import Array, from_extra, np
 from ..._model.model import Model
 from ..labels import Naming
 from .cells import precise_number
@@ -25,15 +24,6 @@ class Columns(NamedTuple):
 
     axes: dict[str, dict[str, Array]]
     values: Array
-
-
-def _library(name: str) -> Any:
-    try:
-        return import_module(name)
-    except ImportError:
-        raise UnsupportedError(
-            f"{name} is not installed; install it, or qrenewal's extra [notebook]"
-        ) from None
 
 
 def typed(
@@ -80,14 +70,16 @@ def _values(cells: list[str], digits: object) -> Array:
 
 def frame(columns: Columns, facts: dict[str, Any]) -> Any:
     labels = {name: x for axis in columns.axes.values() for name, x in axis.items()}
-    result = _library("pandas").DataFrame(labels | {"value": columns.values})
+    result = from_extra("pandas", "notebook", "to_pandas").DataFrame(
+        labels | {"value": columns.values}
+    )
     result.attrs = facts
     return result
 
 
 def array(columns: Columns, facts: dict[str, Any], single: Collection[str]) -> Any:
     """Each row is placed by its labels. The `single` axes become coordinates with no dimension."""
-    xarray, pandas = _library("xarray"), _library("pandas")
+    xarray, pandas = (from_extra(x, "notebook", "to_xarray") for x in ("xarray", "pandas"))
     places, coordinates = [], xarray.Coordinates()
     for name, axis in columns.axes.items():
         if len(axis) > 1:
