@@ -47,7 +47,7 @@ def run(options: Namespace) -> int:
         raise InputError("npz is a binary format; give --out FILE")
     plan = plan_for(options, method=options.method)
     if options.explain:
-        return shared.explained(plan.corners, options, plan.passes())
+        return shared.explained(plan.samples(), options, plan.passes())
     destination = sys.stdout.buffer if options.out is None else options.out
     with workers.executor_for(options) as executor, workers.progress_bar("rows") as progress:
         write_plan(plan, destination, chosen, options.name, executor, progress, shared.note)

@@ -13,7 +13,7 @@ from .._core.progress import progress
 from .._model.event_times import as_text
 from .._model.quantities import check_digits
 from .._model.request import Request
-from .._solvers.table import quick_digits
+from .._solvers.table import SPARE_BITS, quick_digits
 from . import models
 from . import options as shared
 
@@ -34,9 +34,9 @@ def _text(request: Request, digits: str | None) -> str:
         return to_text(request.balls(count)[0], count)
     value, error = (float(part[0]) for part in request.floats())
     short = trusted_digits(value, error) < _ENOUGH_DIGITS
-    if short and (offer := quick_digits(request.problem, request.queries[0])):
+    if short and quick_digits(request.problem, request.queries[0]):
         with suppress(AccuracyError, LimitError, UnsupportedError):
-            return to_text(request.balls(DEFAULT_DIGITS, offer.most_extra_bits)[0], DEFAULT_DIGITS)
+            return to_text(request.balls(DEFAULT_DIGITS, SPARE_BITS)[0], DEFAULT_DIGITS)
     if error and not trusted_digits(value, error):
         shared.note(f"the value is zero to within {20 * error:.0e}")
     return trusted_text(value, error)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from .._core.errors import LimitError, UndefinedError, UnsupportedError
-from .._solvers.route import Balls
+from .._solvers.route import Provenance
 from .request import Request
 
 Accuracy = Literal["proven", "estimated", "sampled"]
@@ -73,10 +73,10 @@ def explain(request: Request, digits: int | None, repeats: int = 1) -> Explanati
         if seconds is None:
             return Explanation(request.name, reason=str(refusal))
         return Explanation(request.name, "the sampler", "sampled", seconds, str(refusal))
-    proven = all(isinstance(offer, Balls) and offer.proven for _, offer in choices)
+    expected = Provenance.of(choices)
     return Explanation(
         request.name,
-        "; ".join(dict.fromkeys(name for name, _ in choices)),
-        "proven" if proven else "estimated",
+        expected.method,
+        "proven" if expected.proven else "estimated",
         repeats * sum(offer.seconds for _, offer in choices),
     )

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import Any, NamedTuple
 
-from .._core.balls import Ball, all_to_mpmath, bits_for, certify, ends, to_mpmath
+from .._core.balls import MOST_EXTRA_BITS, Ball, all_to_mpmath, bits_for, certify, ends, to_mpmath
 from .._core.errors import AccuracyError, InputError, LimitError, UndefinedError, UnsupportedError
 from .._core.exact import Number
 from .._core.lazy import mpmath, np
@@ -25,7 +25,7 @@ from .._solvers.query import (
     Query,
     require_accuracy,
 )
-from .._solvers.route import Balls
+from .._solvers.route import Balls, Choice, Provenance
 from .._solvers.table import METHODS, STATIONARY_FORMS
 from .quantities import (
     DETECTION_MOMENTS,
@@ -114,15 +114,28 @@ class Request:
             else query._replace(order=order)
             for order in (axes.get("order", (None,)) if self.count else ())
         ]
+        self._taken: list[Choice] = []
 
-    def routes(self, digits: int | None) -> list[table.Choice]:
-        """The route that each of the queries takes."""
-        return [table.best(self.problem, query._replace(digits=digits)) for query in self.queries]
+    def _choices(self, query: Query) -> list[Choice]:
+        """The route of the value; and, if that is conditional, the route of the survival."""
+        parts = [query, query._replace(readout=TRACE)] if self.conditional else [query]
+        return [table.best(self.problem, part) for part in parts]
+
+    def routes(self, digits: int | None) -> list[Choice]:
+        """The routes that would be taken. They go by cost, so they may change with the digits."""
+        return [x for query in self.queries for x in self._choices(query._replace(digits=digits))]
+
+    def expected(self, digits: int | None) -> Provenance:
+        return Provenance.of(self.routes(digits))
+
+    @property
+    def provenance(self) -> Provenance:
+        """Of the values that have been computed. In float64 a route may have handed over."""
+        return Provenance.of(self._taken)
 
     def proves(self, digits: int = DEFAULT_DIGITS) -> bool:
-        """Whether so many digits are proven. The route, chosen by cost, may change with them."""
         try:
-            return all(self._in_balls(x._replace(digits=digits)).proven for x in self.queries)
+            return self.expected(digits).proven
         except (LimitError, UnsupportedError):
             return False
 
@@ -134,14 +147,13 @@ class Request:
     def _power(self) -> int:
         return 2 if self.quantity.readout.kind == "purity" else 1
 
-    def _in_balls(self, query: Query) -> Balls:
-        """For a query that asks for digits."""
-        offer = table.best(self.problem, query).offer
-        assert isinstance(offer, Balls)
+    def _in_balls(self, choices: list[Choice]) -> Balls:
+        """From the `_choices` of one query, which all offer balls."""
+        self._taken += choices
+        offer, survival = choices[0].offer, choices[-1].offer
+        assert isinstance(offer, Balls) and isinstance(survival, Balls)
         if not self.conditional:
             return offer
-        survival = table.best(self.problem, query._replace(readout=TRACE)).offer
-        assert isinstance(survival, Balls)
 
         def divided() -> list[Ball]:
             values, totals = offer.solve(), survival.solve()
@@ -150,22 +162,29 @@ class Request:
             width = len(values) // len(totals)
             return [value / totals[i // width] ** self._power() for i, value in enumerate(values)]
 
-        return offer._replace(solve=divided, proven=offer.proven and survival.proven)
+        return offer._replace(solve=divided)
 
-    def balls(self, digits: int, most_extra: int | None = None) -> list[Ball]:
-        """Every value with `digits` certain, in the order of the axes."""
-        offers = [self._in_balls(query._replace(digits=digits)) for query in self.queries]
+    def balls(self, digits: int, most_extra: int = MOST_EXTRA_BITS) -> list[Ball]:
+        """Every value with `digits` certain, in the order of the axes. No route hands over."""
+        offers = [self._in_balls(self._choices(x._replace(digits=digits))) for x in self.queries]
         return [
             value
             for offer in offers
-            for value in certify(offer.solve, bits_for(digits), most_extra or offer.most_extra_bits)
+            for value in certify(
+                offer.solve, bits_for(digits), min(most_extra, offer.most_extra_bits)
+            )
         ]
+
+    def _answer(self, query: Query) -> Estimate:
+        choice, estimate = table.answer(self.problem, query)
+        self._taken.append(choice)
+        return estimate
 
     def _conditional(self, query: Query) -> Estimate:
         """In float64; or rounded from balls where the route has them or the survival underflows."""
-        if not self.rounds_balls:
-            values, error = table.floats(self.problem, query)
-            totals, doubt = table.floats(self.problem, query._replace(readout=TRACE))
+        if not all(isinstance(offer, Balls) for _, offer in self._choices(query)):
+            values, error = self._answer(query)
+            totals, doubt = self._answer(query._replace(readout=TRACE))
             divisor = totals ** self._power()
             if (divisor >= _SMALLEST_SURVIVAL).all():
                 require_accuracy(doubt, totals, "the survival is too small to divide by")
@@ -173,13 +192,13 @@ class Request:
                 return Estimate(values, error / divisor + 2 * abs(values) * doubt / totals)
             if not self.proves():
                 raise AccuracyError("the survival is 0 in float64, so it cannot be divided by")
-        offer = self._in_balls(query._replace(digits=DEFAULT_DIGITS))
-        return table.rounded(offer, len(query.points))
+        choices = self._choices(query._replace(digits=DEFAULT_DIGITS))
+        return table.rounded(self._in_balls(choices), len(query.points))
 
     def _floats(self, query: Query) -> Estimate:
         if self.conditional:
             return self._conditional(query)
-        values, error = table.floats(self.problem, query)
+        values, error = self._answer(query)
         if query.readout.kind == "matrix" and query.kind != "laplace":
             stack = values.reshape(-1, *self.shape[-2:])
             values = (stack + stack.conj().swapaxes(1, 2)) / 2
@@ -213,7 +232,12 @@ class Request:
         return Estimate(*map(self.shaped, self.floats()))
 
     def enclosure(self, digits: Number) -> Enclosure:
-        if not (self.proves(check_digits(digits)) and self.quantity.is_number):
+        if not self.quantity.is_number:
+            raise UnsupportedError(
+                f"{self.name} is not one real number, so it has no enclosure; ask for its digits, "
+                "and explain says whether they are proven"
+            )
+        if not self.proves(check_digits(digits)):
             raise UnsupportedError(
                 f"there is no proven enclosure of {self.name} for this model; "
                 "estimate gives a float64 value with an estimated error"

@@ -198,13 +198,12 @@ def _with_digits(problem: Problem, query: Query) -> Balls:
         math.log2(min(median_of(problem.law), *filter(None, times), 1))
     )
 
-    def survivals(bits: int) -> tuple[Balls, Fraction, int]:
+    def survivals(bits: int, proven: bool = False) -> tuple[Balls, Fraction, int]:
         """With the step, and the precision that makes up for its cancellation."""
         lost = (bits - _SPARE_BITS) // (_DIFFERENCES - 1)
         step, digits = unit / 2**lost, (query.digits or 0) + lost // 3
         points = tuple(time + j * step for time in times for j in range(_DIFFERENCES + 1))
-        offer = table.best(problem, Query("evolution", TRACE, points, digits=digits)).offer
-        assert isinstance(offer, Balls)
+        offer = table.in_balls(problem, Query("evolution", TRACE, points, digits=digits), proven)
         return offer, step, bits + lost
 
     def slope(values: Sequence[Ball], step: Ball) -> Ball:
@@ -215,14 +214,15 @@ def _with_digits(problem: Problem, query: Query) -> Balls:
         return total + within(term if bend is None else bend * (bend * step) ** _DIFFERENCES)
 
     def solve() -> list[Ball]:
-        offer, step, bits = survivals(working_bits())
+        offer, step, bits = survivals(working_bits(), proven)
         with precision(bits):
             values, size = offer.solve(), _DIFFERENCES + 1
             slopes = (slope(values[i : i + size], ball(step)) for i in range(0, len(values), size))
             return [next(slopes) if value is None else value for value in known]
 
     offer = survivals(bits_for(query.digits or 0) + GUARD_BITS)[0]
-    return offer._replace(solve=solve, proven=offer.proven and bend is not None)
+    proven = offer.proven and bend is not None
+    return offer._replace(solve=solve, proven=proven)
 
 
 def offer(problem: Problem, query: Query) -> Offer | None:

@@ -7,7 +7,7 @@ returns one of the classes below; or None if the route is about something else; 
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple, TypeAlias
 
 from .._core.balls import MOST_EXTRA_BITS, Ball
@@ -55,3 +55,41 @@ class Reduction(NamedTuple):
 
 
 Offer: TypeAlias = Floats | Balls | Reduction
+
+
+class Choice(NamedTuple):
+    """An offer, and the name of the route that made it."""
+
+    name: str
+    offer: Floats | Balls
+
+    @property
+    def proven(self) -> bool:
+        return isinstance(self.offer, Balls) and self.offer.proven
+
+
+class Provenance(NamedTuple):
+    """The routes that some values come from. They are `proven` only if every one of those is.
+
+    Whatever tells a user that digits are proven takes it from here.
+    """
+
+    routes: Sequence[str]
+    proven: bool
+
+    @classmethod
+    def of(cls, choices: Iterable[Choice]) -> Provenance:
+        return cls.joined(cls([choice.name], choice.proven) for choice in choices)
+
+    @classmethod
+    def joined(cls, parts: Iterable[Provenance]) -> Provenance:
+        routes: set[str] = set()
+        proven = True
+        for part in parts:
+            routes.update(part.routes)
+            proven &= part.proven
+        return cls(sorted(routes), proven)
+
+    @property
+    def method(self) -> str:
+        return "; ".join(self.routes)

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from importlib import import_module
-from itertools import groupby
+from itertools import chain, groupby
 from typing import NamedTuple
 
 from flint import acb
@@ -14,13 +14,11 @@ from .._core.balls import DOUBLE_BITS, Ball, ball, certify, to_float
 from .._core.errors import AccuracyError, LimitError, QrenewalError, UnsupportedError
 from .._core.lazy import np
 from .._core.printing import DEFAULT_DIGITS
-from .._ingredients.interrupted import innermost
 from .._ingredients.laws import is_irregular
-from .._ingredients.systems import FiniteSystem
 from .existence import require_defined
 from .problem import Problem
 from .query import EPSILON, TINY, Estimate, Kind, Query
-from .route import Balls, Floats, Offer, Reduction, SharedLimit
+from .route import Balls, Choice, Floats, Offer, Reduction, SharedLimit
 
 # A route that is quicker than this is taken without asking those further down the table.
 QUICK_SECONDS = 3.0
@@ -98,6 +96,7 @@ ROUTES = (
     Route("finite.periodic", "powers of one period", _CLOSED, _IN_TIME, rival=True),
     Route("finite.attempts", "attempt by attempt", _CLOSED, ("detection-at",)),
     Route("finite.digits", "propagator in ball arithmetic", _CLOSED, (*_IN_TIME, "detection-at"), irregular=False),
+    Route("certified.propagator", "propagator in ball arithmetic", _CLOSED, (*_IN_TIME, "detection-at"), irregular=False),
     Route("finite.memory", "renewal equation for the density matrix", _CLOSED, _IN_TIME, irregular=False),
     Route("finite.histogram", "Fourier series on a Bromwich line", _CLOSED, _IN_TIME, irregular=False),
     Route("finite.line", "Filon's rule on a Bromwich line", _CLOSED, _IN_TIME, irregular=False),
@@ -128,11 +127,6 @@ ROUTES = (
 # fmt: on
 
 
-class Choice(NamedTuple):
-    name: str
-    offer: Floats | Balls
-
-
 def _choice(route: Route, problem: Problem, query: Query) -> Choice | None:
     module = import_module(f".{route.module}", __package__)
     offer: Offer | None = module.offer(problem, query)
@@ -141,9 +135,6 @@ def _choice(route: Route, problem: Problem, query: Query) -> Choice | None:
     if offer is None or (query.digits is not None and not isinstance(offer, Balls)):
         return None
     assert not isinstance(offer, Reduction)
-    if query.digits is not None and isinstance(innermost(problem.system), FiniteSystem):
-        zeros = import_module(".certified.zeros", __package__)
-        offer = offer._replace(solve=zeros.WithZeros(problem, query, offer.solve))
     return Choice(route.name, offer)
 
 
@@ -246,6 +237,18 @@ def best(problem: Problem, query: Query) -> Choice:
     return next(choices(problem, query))
 
 
+def in_balls(problem: Problem, query: Query, proven: bool = False) -> Balls:
+    """The offer for a query that asks for digits.
+
+    A route that has said `proven`, and asks again at a higher precision, passes that on: the
+    cheapest route may by then be one that only estimates.
+    """
+    for choice in choices(problem, query):
+        if isinstance(choice.offer, Balls) and (choice.proven or not proven):
+            return choice.offer
+    raise LimitError("no route proves so many digits of this value; ask for fewer")
+
+
 def _nearest(value: Ball) -> float | complex:
     if isinstance(value, acb):
         return complex(_nearest(value.real), _nearest(value.imag))
@@ -267,32 +270,46 @@ def rounded(offer: Balls, rows: int) -> Estimate:
     return Estimate(values, np.abs(values) * EPSILON / 2 + 5e-324)
 
 
-def quick_digits(problem: Problem, query: Query) -> Balls | None:
+def quick_digits(problem: Problem, query: Query) -> Choice | None:
     """What stands in where float64 falls short: the route for digits, if that is quick."""
     with suppress(QrenewalError):
-        offer = best(problem, query._replace(digits=DEFAULT_DIGITS)).offer
+        name, offer = best(problem, query._replace(digits=DEFAULT_DIGITS))
         if isinstance(offer, Balls) and offer.seconds <= QUICK_SECONDS:
-            return offer._replace(most_extra_bits=min(offer.most_extra_bits, SPARE_BITS))
+            spare = min(offer.most_extra_bits, SPARE_BITS)
+            return Choice(name, offer._replace(most_extra_bits=spare))
     return None
 
 
-def floats(problem: Problem, query: Query) -> Estimate:
-    """The answer of the first route that reaches the promised accuracy."""
+def _first_answer(candidates: Iterable[Choice], rows: int) -> tuple[Choice, Estimate]:
     failures: list[QrenewalError] = []
-    for _, offer in choices(problem, query):
+    for choice in candidates:
         try:
-            if isinstance(offer, Balls):
-                return rounded(offer, len(query.points))
-            values, error = offer.solve()
-            return Estimate(values, np.maximum(error, TINY))
+            if isinstance(choice.offer, Balls):
+                return choice, rounded(choice.offer, rows)
+            values, error = choice.offer.solve()
+            return choice, Estimate(values, np.maximum(error, TINY))
         except (AccuracyError, LimitError) as failure:
             failures.append(failure)
-    # A route for digits may ask for the float64 answer in turn, which has just failed.
-    if not problem.shared.get(key := (quick_digits, query.kind)):
-        problem.shared[key] = True
+    raise _most_useful(failures)
+
+
+def plain_floats(problem: Problem, query: Query) -> Estimate:
+    """As `floats`, but no digits stand in. So a route for digits may ask for this in turn."""
+    return _first_answer(choices(problem, query), len(query.points))[1]
+
+
+def answer(problem: Problem, query: Query) -> tuple[Choice, Estimate]:
+    """The first route that reaches the accuracy promised in float64, and its values."""
+    candidates = choices(problem, query)
+    first = next(candidates)
+    try:
+        return _first_answer(chain([first], candidates), len(query.points))
+    except (AccuracyError, LimitError):
         with suppress(AccuracyError, LimitError, UnsupportedError):
             if (digits := quick_digits(problem, query)) is not None:
-                estimate = rounded(digits, len(query.points))
-                problem.shared[key] = False
-                return estimate
-    raise _most_useful(failures)
+                return _first_answer([digits], len(query.points))
+        raise
+
+
+def floats(problem: Problem, query: Query) -> Estimate:
+    return answer(problem, query)[1]

@@ -17,6 +17,7 @@ from ..reader.numbers import joined_parts
 from ..results.rows import Row
 from ..tables.cells import ball_cell
 from ..tables.plan import take_options, take_phases
+from ..tables.table import with_own
 from . import grid, sources
 from .mistakes import explain
 from .reference import Task, Verdict, judge, references
@@ -76,7 +77,8 @@ def run(
     task = task._replace(operators=operators)
     estimated = source.metadata if atol is None and is_estimated(source.metadata) else None
     results, explanation, remarks = _judged(task, rows, estimated)
-    described = _described(task, [x for x in rows[0].point if x not in (*COORDINATES, *fixed)])
+    stated = ", ".join([repr(task.model), *(f"{name}={x}" for name, x in task.options.items())])
+    described = with_own(stated, [x for x in rows[0].point if x not in (*COORDINATES, *fixed)])
     return Comparison(
         task.quantity,
         results,
@@ -94,11 +96,6 @@ def _about(coverage: grid.Coverage) -> list[str]:
     more = "; …" * (coverage.missing > len(coverage.first))
     notes = [f"no row has {first}{more}"] * bool(coverage.missing)
     return notes + [f"{coverage.outside} rows lie off the stated grid"] * bool(coverage.outside)
-
-
-def _described(task: Task, varied: Sequence[str]) -> str:
-    options = "".join(f", {name}={value}" for name, value in task.options.items())
-    return f"{task.model!r}{options}" + f", with each row's own {', '.join(varied)}" * bool(varied)
 
 
 def _judged(

@@ -50,7 +50,7 @@ def opened(
         name, own = values.name, recorded(values)
         if values.variables is None and not values.text.strip():
             return None
-    model = model or ((own[0]._symbolic or own[0].model) if own else fallback)
+    model = model or ((own[0]._swept.symbolic or own[0].model) if own else fallback)
     quantity = quantity or (own[0].quantity if own else None)
     if quantity is None or model is None:
         wanted = "quantity (--quantity)" if quantity is None else "model (--protocol or --model)"
@@ -78,7 +78,7 @@ def naming_for(source: Source, given: Mapping[str, Any]) -> Naming:
 def take_operators(source: Source, given: dict[str, Any]) -> tuple[list[Any], bool]:
     """Remove them from `given`. The flag says that they came as a list, which is an axis."""
     if "operator" not in given:
-        swept = source.own[0]._operators if source.own else None
+        swept = source.own[0]._swept.operators if source.own else None
         return list((swept or {}).values()), False
     operator = given.pop("operator")
     operator = list(operator.values()) if isinstance(operator, Mapping) else operator

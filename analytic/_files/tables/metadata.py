@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from ..._core.errors import InputError
+from ..._solvers.route import Provenance
 from ..._version import __version__
 from ..disk import PathLike
 from ..model_file import to_data
@@ -29,12 +30,17 @@ _WIDTH = 96
 _ENTRY = re.compile(r"(?:#|%|!|//) ?([a-z_]+|\+): (.*)")
 
 
-def accuracy_note(digits: int | None, proven: bool, doubles: bool) -> str:
+def accuracy_record(digits: int | None, provenance: Provenance, doubles: bool) -> dict[str, Any]:
     if digits is None:
         cut = "" if doubles else "; only the digits above a value's error are written"
-        return f"estimated: the absolute error is below largest_error{cut}"
-    promise = "the nearest float64" if doubles else "the error is below one unit of the last digit"
-    return f"{'proven' if proven else 'estimated'}: {promise}"
+        note = f"estimated: the absolute error is below largest_error{cut}"
+    else:
+        note = "proven: " if provenance.proven else "estimated: "
+        note += (
+            "the nearest float64" if doubles else "the error is below one unit of the last digit"
+        )
+    count = "float64" if doubles or digits is None else digits
+    return {"method": provenance.method, "digits": count, "accuracy": note}
 
 
 def describe(plan: Plan, doubles: bool) -> dict[str, Any]:
@@ -48,9 +54,7 @@ def describe(plan: Plan, doubles: bool) -> dict[str, Any]:
         "model": model,
         "options": {key: value for key, value in plan.options.items() if value != "auto"},
         "conventions": _CONVENTIONS + _LATER_CONVENTIONS * (version > 1),
-        "method": plan.method,
-        "digits": "float64" if doubles or plan.digits is None else plan.digits,
-        "accuracy": accuracy_note(plan.digits, plan.proven, doubles),
+        **accuracy_record(plan.digits, plan.expected, doubles),
         "axes": {name: str(axis) for name, axis in plan.axes.items()},
         "row_count": plan.rows,
     }

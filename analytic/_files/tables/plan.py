@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from itertools import product
 from typing import Any, NamedTuple
@@ -23,6 +23,7 @@ from ..._model.quantities import (
     quantity_named,
 )
 from ..._model.request import Request
+from ..._solvers.route import Provenance
 from ..labels import Naming
 from .axis import MAX_ROWS
 from .layout import Layout, grid
@@ -31,6 +32,8 @@ from .site_axis import axis_for
 _FLAGS = ("conditional", "average")
 # The arguments that are words.
 _PHASES = ("field_phase", "drive_phase")
+# Of each parameter, so many values are explained.
+_MOST_SAMPLES = 50
 
 
 def take_options(given: dict[str, Any]) -> dict[str, Any]:
@@ -95,11 +98,23 @@ class Plan:
         ]
         self._asked = None if digits is None else check_digits(digits)
 
+    def _far(self, model: Model) -> Request:
+        far: dict[str, Any] = {name: axis.samples()[-1] for name, axis in self.coordinates.items()}
+        return Request(model, self.quantity, **as_text(far), **self.options)
+
     @cached_property
     def corners(self) -> list[Request]:
         """One value at the far end of each axis, for the least and the greatest parameters."""
-        far: dict[str, Any] = {name: axis.samples()[-1] for name, axis in self.coordinates.items()}
-        return [Request(m, self.quantity, **as_text(far), **self.options) for m in self._corners]
+        return list(map(self._far, self._corners))
+
+    def samples(self) -> list[Request]:
+        """The corners, and some parameters between them: a shape there need not be whole."""
+        between = (
+            vary(self.model, {name: value})
+            for name, axis in self.swept.items()
+            for value in axis.samples()[1:-1][:_MOST_SAMPLES]
+        )
+        return [*self.corners, *map(self._far, between)]
 
     @cached_property
     def digits(self) -> int | None:
@@ -108,13 +123,9 @@ class Plan:
         return self._asked
 
     @property
-    def method(self) -> str:
-        routes = (choice for request in self.corners for choice in request.routes(self.digits))
-        return "; ".join(sorted({name for name, _ in routes}))
-
-    @property
-    def proven(self) -> bool:
-        return self.digits is not None and all(x.proves(self.digits) for x in self.corners)
+    def expected(self) -> Provenance:
+        """That of the corners. Rows in between may take other routes."""
+        return Provenance.joined(request.expected(self.digits) for request in self.corners)
 
     def _chunk_size(self) -> int:
         if self.digits is None:
@@ -171,11 +182,13 @@ class Plan:
 
 
 class Values(NamedTuple):
-    """A chunk's values as text, as doubles if wanted, and their largest estimated error."""
+    """A chunk's values as text and as doubles if wanted, their largest error and `Provenance`."""
 
     texts: list[str]
     doubles: list[float]
     error: float
+    routes: Sequence[str] = ()
+    proven: bool = False
 
 
 def _rounding_is_certain(value: Ball) -> bool:
@@ -187,11 +200,13 @@ def compute(chunk: Chunk) -> Values:
     if chunk.digits is None:
         values, errors = (part.tolist() for part in request.floats())
         texts = list(map(trusted_text, values, errors))
-        return Values(texts, values if chunk.doubles else [], max(errors))
+        return Values(texts, values if chunk.doubles else [], max(errors), *request.provenance)
     if not chunk.doubles:
-        return Values([to_text(x, chunk.digits) for x in request.balls(chunk.digits)], [], 0.0)
+        texts = [to_text(x, chunk.digits) for x in request.balls(chunk.digits)]
+        return Values(texts, [], 0.0, *request.provenance)
     balls = request.balls(24)
     if not all(map(_rounding_is_certain, balls)):
         # What is still undecided at this accuracy lies halfway between two doubles.
         balls = request.balls(96)
-    return Values([to_text(x, 17) for x in balls], list(map(to_float, balls)), 0.0)
+    texts = [to_text(x, 17) for x in balls]
+    return Values(texts, list(map(to_float, balls)), 0.0, *request.provenance)

@@ -71,7 +71,7 @@ def _rows_of(cells: Sequence[Sequence[str]], columns: Sequence[str], make: RowMa
 def rows_in_memory(table: Table) -> list[Row]:
     """The label of an operator becomes its place in the list."""
     name, model, cells = "the table", table.model, table.rows
-    places = {label: str(place) for place, label in enumerate(table._operators or ())}
+    places = {label: str(place) for place, label in enumerate(table._swept.operators or ())}
     if table.columns[-2:-1] == ("operator",):
         cells = tuple((*x[:-2], places.get(x[-2], x[-2]), x[-1]) for x in cells)
     rows = _rows_of(cells, table.columns, RowMaker(Naming(model), name))

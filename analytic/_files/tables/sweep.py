@@ -29,14 +29,15 @@ from ..._model.quantities import (
     quantity_named,
 )
 from ..._model.request import Request
+from ..._solvers.route import Provenance
 from ..labels import Naming, spelled
 from .axis import Axis
 from .cells import ball_cell, float_cell
 from .layout import Layout
-from .metadata import accuracy_note
+from .metadata import accuracy_record
 from .plan import take_phases
 from .site_axis import AnyAxis, axis_for
-from .table import Table
+from .table import Swept, Table
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -51,8 +52,7 @@ class _Block(NamedTuple):
     texts: list[str]
     doubles: list[complex]
     error: float
-    routes: set[str]
-    proven: bool
+    provenance: Provenance
 
 
 def sweep(
@@ -130,20 +130,21 @@ def sweep(
         blocks.append(block)
         report("sweep", len(blocks), len(points))
 
-    about = {
+    about: dict[str, Any] = {
         "quantity": name,
         "options": {k: x for k, x in arguments.items() if k not in (*COORDINATES, "operator")},
         "axes": {key: str(axis) for key, axis in layout.axes.items()},
         "single": single,
     }
-    table = _table(models[0], layout, inner, blocks, about | _accuracy(blocks, digits))
-    if swept.keys() & symbols:
-        object.__setattr__(table, "_symbolic", vary(model, fixed))
-    if "operator" in arguments:
-        listed = arguments["operator"] if operators else [arguments["operator"]]
-        labelled = dict(zip(map(str, operators or [0]), listed, strict=True))
-        object.__setattr__(table, "_operators", labelled)
-    return table
+    columns, rows = (*layout.kinds, *inner, "value"), _rows(layout, inner, blocks)
+    about |= _accuracy(blocks, digits) | {"row_count": len(rows)}
+    unwritten = Swept(
+        rows,
+        None if digits else np.concatenate([block.doubles for block in blocks]),
+        vary(model, fixed) if swept.keys() & symbols else None,
+        _by_label(arguments, operators),
+    )
+    return Table(name, models[0], columns, rows, about, _swept=unwritten)
 
 
 def _is_list(values: Any, axis: AnyAxis, naming: Naming) -> bool:
@@ -182,6 +183,12 @@ def _take_operators(arguments: dict[str, Any]) -> list[object]:
     return list(operators)
 
 
+def _by_label(arguments: dict[str, Any], labels: list[object]) -> dict[str, Any]:
+    if not labels:
+        return {"0": arguments["operator"]} if "operator" in arguments else {}
+    return dict(zip(map(str, labels), arguments["operator"], strict=True))
+
+
 @contextmanager
 def _at(point: Mapping[str, Any]) -> Iterator[None]:
     """A refusal inside names the parameters that it belongs to."""
@@ -209,35 +216,22 @@ def _block(request: Request, digits: int | None) -> _Block:
     else:
         values, errors = [], [0.0]
         texts = [ball_cell(value, digits) for value in request.balls(digits)]
-    routes = {route for route, _ in request.routes(digits)}
-    return _Block(texts, values, max(errors), routes, digits is not None and request.proves(digits))
+    return _Block(texts, values, max(errors), request.provenance)
 
 
 def _accuracy(blocks: list[_Block], digits: int | None) -> dict[str, Any]:
-    method = "; ".join(sorted(set().union(*(block.routes for block in blocks))))
-    error = max(block.error for block in blocks)
-    proven = all(block.proven for block in blocks)
-    accuracy = accuracy_note(digits, proven, doubles=False)
-    about = {"method": method, "digits": digits or "float64", "accuracy": accuracy}
+    provenance = Provenance.joined(block.provenance for block in blocks)
+    about, error = accuracy_record(digits, provenance, False), max(x.error for x in blocks)
     return about if digits else about | {"largest_error": power_above(error)}
 
 
-def _table(
-    model: Model,
-    layout: Layout,
-    inner: Mapping[str, Sequence[object]],
-    blocks: list[_Block],
-    about: dict[str, Any],
-) -> Table:
+def _rows(
+    layout: Layout, inner: Mapping[str, Sequence[object]], blocks: list[_Block]
+) -> tuple[tuple[str, ...], ...]:
     text = layout.naming.text
     cells = [
         [tuple(map(text, layout.cells([value]))) for value in axis] for axis in layout.axes.values()
     ]
     cells += [[(str(label),) for label in labels] for labels in inner.values()]
     values = (value for block in blocks for value in block.texts)
-    rows = tuple((*chain(*x), y) for x, y in zip(product(*cells), values, strict=True))
-    columns = (*layout.kinds, *inner, "value")
-    table = Table(about["quantity"], model, columns, rows, about | {"row_count": len(rows)})
-    if about["digits"] == "float64":
-        object.__setattr__(table, "_doubles", np.concatenate([block.doubles for block in blocks]))
-    return table
+    return tuple((*chain(*x), y) for x, y in zip(product(*cells), values, strict=True))

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ..._core import markup
 from ..._core.abridge import abridged
@@ -20,6 +21,27 @@ if TYPE_CHECKING:
 
 # A display shows this many rows from each end of a long table.
 _SHOWN_AT_EACH_END = 6
+
+
+class Swept(NamedTuple):
+    """What a sweep knows beyond the text of its `rows`.
+
+    `doubles` are their values before those were cut to the certain digits. `compare` needs the
+    model with its swept symbols, and the operators by label.
+    """
+
+    rows: tuple[tuple[str, ...], ...] = ()
+    doubles: Array | None = None
+    symbolic: Model | None = None
+    operators: dict[str, Any] | None = None
+
+
+_NOT_SWEPT = Swept()
+
+
+def with_own(model: str, varied: Sequence[str]) -> str:
+    """The description of a model, some of whose parameters change from row to row."""
+    return f"{model}, with each row's own {', '.join(varied)}" if varied else model
 
 
 @dataclass(frozen=True, repr=False)
@@ -40,11 +62,7 @@ class Table:
     columns: tuple[str, ...]
     rows: tuple[tuple[str, ...], ...]
     metadata: dict[str, Any]
-    # The values before they were cut to their certain digits, where they are known.
-    _doubles: Array | None = field(default=None, init=False, compare=False)
-    # What `compare` needs of a sweep: the model with its swept symbols, and operators by label.
-    _symbolic: Model | None = field(default=None, init=False, compare=False)
-    _operators: dict[str, Any] | None = field(default=None, init=False, compare=False)
+    _swept: Swept = field(default=_NOT_SWEPT, kw_only=True, compare=False)
 
     def column(self, name: str) -> list[str]:
         """The cells under the column of this `name`."""
@@ -80,14 +98,15 @@ class Table:
 
     def _typed(self) -> labelled.Columns:
         cells = {name: self.column(name) for name in self.columns}
-        return labelled.typed(cells, self.model, self.metadata, self._doubles)
+        doubles = self._swept.doubles if self._swept.rows is self.rows else None
+        return labelled.typed(cells, self.model, self.metadata, doubles)
 
     def _described(self) -> str:
-        model = self._symbolic or self.model
+        model = self._swept.symbolic or self.model
         known = parameters(model)
         names = map(Naming(self.model).owner, self.columns[:-1])
         varied = [name for name in dict.fromkeys(names) if name in known]
-        return abridged(repr(model)) + f", with each row's own {', '.join(varied)}" * bool(varied)
+        return with_own(abridged(repr(model)), varied)
 
     def _facts(self) -> dict[str, Any]:
         """As text and numbers, which netCDF can store."""

@@ -17,12 +17,13 @@ from ..._core.parallel import in_order
 from ..._core.printing import power_above
 from ..._core.spelling import suggestion
 from ..._model.model import Model
+from ..._solvers.route import Provenance
 from ..disk import PathLike, atomic, prepare_file
 from . import columns
 from .contents import Contents
 from .formats import FORMATS, underflows
 from .journal import journal_for
-from .metadata import describe
+from .metadata import accuracy_record, describe
 from .plan import Plan, compute
 
 if TYPE_CHECKING:
@@ -73,6 +74,8 @@ def write_plan(
             journal.append(values)
             if progress:
                 progress(journal.rows, plan.rows)
+        provenance = Provenance.joined(Provenance(x.routes, x.proven) for x in journal)
+        metadata |= accuracy_record(plan.digits, provenance, writer.doubles)
         table = Contents(metadata, plan.layout, journal, name)
         if plan.digits is None:
             largest = max(values.error for values in journal)

@@ -34,6 +34,7 @@ from .plans import MAX_SECONDS, Plan, for_many_nodes
 from .rational import total
 from .setting import Setting
 from .space import Snapshot, Space
+from .zeros import with_zeros
 
 MAX_DIGITS = 100
 # The working precision is this multiple of a line's bits, for the cancellation in its sum.
@@ -220,6 +221,7 @@ def _estimate(setting: Setting, plan: Plan, query: Query) -> Sequence[Ball]:
     return results
 
 
+@with_zeros
 def offer(problem: Problem, query: Query) -> Offer | None:
     if query.digits is None or (setting := Setting.of(problem)) is None:
         return None

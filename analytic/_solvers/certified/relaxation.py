@@ -15,6 +15,7 @@ from ..query import Query
 from ..relaxation import parts_of
 from ..route import Balls, Floats, Offer
 from . import route
+from .zeros import with_zeros
 
 
 def _if_it_settles(problem: Problem, query: Query, direct: Balls) -> Sequence[Ball]:
@@ -41,6 +42,7 @@ def _in_balls(problem: Problem, query: Query) -> Balls:
     return Balls(solve, early.seconds + late.seconds, proven, early.most_extra_bits)
 
 
+@with_zeros
 def offer(problem: Problem, query: Query) -> Offer | None:
     if outer_levels(problem) is None:
         return None

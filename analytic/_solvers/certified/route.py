@@ -37,7 +37,7 @@ from .master import Master
 from .plans import TOTALS, Plan, deflates, plans
 from .setting import Setting
 from .space import Space, may_be_zero
-from .zeros import WithZeros
+from .zeros import WithZeros, with_zeros
 
 _IN_TIME = ("evolution", "detection-density")
 # The precision may rise by this many bits; by more in time, where values can be very small.
@@ -86,7 +86,7 @@ class _Solver:
         try:
             if not needed and table.best(setting.problem, query).offer.seconds > _ROUGH_SECONDS:
                 return None
-            return table.floats(setting.problem, query)
+            return table.plain_floats(setting.problem, query)
         except (AccuracyError, LimitError, UnsupportedError):
             if needed:
                 raise
@@ -180,6 +180,7 @@ def _takes(setting: Setting, query: Query) -> bool:
     return not setting.problem.counts_inner_events(query)
 
 
+@with_zeros
 def offer(problem: Problem, query: Query) -> Offer | None:
     """In float64 it is only the last resort for a decay rate."""
     if query.digits is None and query.kind != "decay-rate":

@@ -32,6 +32,7 @@ from .parts import visited
 from .plans import MAX_SECONDS, MOST_CLOSED
 from .rational import total
 from .setting import Setting
+from .zeros import with_zeros
 
 # Values in time can be very small, so the precision may rise by this many bits.
 _MOST_EXTRA_BITS = 12_000
@@ -106,6 +107,7 @@ def _leaves_one_state(setting: Setting) -> bool:
     return isinstance(channel, ResetChannel | SubspaceChannel) and channel.prepared is not None
 
 
+@with_zeros
 def offer(problem: Problem, query: Query) -> Offer | None:
     """Values up to the longest first interval are left to the cells, which keep them sharp."""
     assert isinstance(problem, FiniteProblem)

@@ -9,12 +9,14 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from fractions import Fraction
-from functools import cache, cached_property
+from functools import cache, cached_property, wraps
+from typing import TypeVar
 
 from ..._core.balls import Ball
 from ..._ingredients.laws.in_balls import BallLaw, in_balls
 from ..problem import Problem
 from ..query import Query
+from ..route import Balls, Offer
 from .invariant import invariant_space
 from .maps import functionals
 from .parts import parts_of, visited
@@ -22,6 +24,8 @@ from .rational import Exact, Rational, beside, is_zero, stacked
 from .realisation import Realisation, reached
 from .setting import Setting
 from .space import may_be_zero
+
+P = TypeVar("P", bound=Problem)
 
 _OF_STATE = ("evolution", "relaxation", "stationary", "laplace")
 _OF_LOSS = ("detection-at", "detection-density")
@@ -151,3 +155,16 @@ class WithZeros:
                 if zeros.holds(points[row], column):
                     values[i] = type(values[i])(0)
         return values
+
+
+def with_zeros(offer: Callable[[P, Query], Offer | None]) -> Callable[[P, Query], Offer | None]:
+    """For the `offer` of each route that gives digits of a finite model."""
+
+    @wraps(offer)
+    def offered(problem: P, query: Query) -> Offer | None:
+        found = offer(problem, query)
+        if isinstance(found, Balls) and query.digits is not None:
+            return found._replace(solve=WithZeros(problem, query, found.solve))
+        return found
+
+    return offered

@@ -53,19 +53,18 @@ def _enclosing(problem: ChainProblem, query: Query, nats: float) -> tuple[Finite
 
 
 def _with_digits(problem: ChainProblem, query: Query) -> Balls:
-    def on_a_ring(bits: int) -> tuple[Balls, Ball]:
+    def on_a_ring(bits: int, proven: bool = False) -> tuple[Balls, Ball]:
         ring, error = _enclosing(problem, query, (bits - _SPARE_BITS) * math.log(2))
-        offer = table.best(ring, query).offer
-        assert isinstance(offer, Balls)
-        return offer, error
+        return table.in_balls(ring, query, proven), error
 
     def solve() -> list[Ball]:
-        offer, error = on_a_ring(working_bits())
+        offer, error = on_a_ring(working_bits(), first.proven)
         # A site that an attempt has just emptied, or a history that cannot be, is 0 on any ring.
         return [x if x.is_zero() else x + within(error) for x in offer.solve()]
 
     with precision(bits := bits_for(query.digits or 0) + GUARD_BITS):
-        return on_a_ring(bits)[0]._replace(solve=solve)
+        first = on_a_ring(bits)[0]
+    return first._replace(solve=solve)
 
 
 def offer(problem: ChainProblem, query: Query) -> Offer | None:

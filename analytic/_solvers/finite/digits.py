@@ -1,7 +1,7 @@
 """Route: small systems in ball arithmetic, at exponential, whole-shape gamma or regular times.
 
-It gives proven digits. It also gives the float64 values that float64 itself cannot decide, such as
-those after 1e16 events: the precision rises until they are certain against the total probability.
+It gives the float64 values that float64 itself cannot decide, such as those after 1e16 events: the
+precision rises until they are certain against the total probability.
 """
 
 from __future__ import annotations
@@ -15,7 +15,6 @@ from flint import acb
 from ..._core.balls import (
     Ball,
     ball,
-    bits_for,
     certify,
     precision,
     to_float,
@@ -26,17 +25,14 @@ from ..._ingredients.laws import period_of, stages_of
 from ..._ingredients.matrix import Matrix
 from ..levels import Levels
 from ..query import EPSILON, TINY, Estimate, Query, Readout
-from ..route import Balls, Offer
+from ..route import Offer
 from .ball_costs import Way, cheapest_way
-from .ball_states import exact_hamiltonian
-from .offers import exact_moments, in_float64
+from .offers import in_float64
 from .problem import FiniteProblem
 from .reader import Reader
 
-__all__ = ["exact_hamiltonian", "offer", "read_balls"]
-
 # The accuracy that a float64 value is given, and the most bits that may be added to reach it.
-_FLOAT_BITS, _MOST_EXTRA_BITS = 56, 4000
+_FLOAT_BITS, MOST_EXTRA_BITS = 56, 4000
 
 
 def _is_hermitian(operator: Matrix) -> bool:
@@ -70,7 +66,7 @@ def _ball_reader(problem: Levels, readout: Readout) -> Callable[[Ball], list[Bal
     return lambda rho: [(a * rho).trace() for a in operators]
 
 
-def _enclosed(problem: FiniteProblem, query: Query, way: Way) -> list[list[Ball]]:
+def enclosed(problem: FiniteProblem, query: Query, way: Way) -> list[list[Ball]]:
     """A row of values for each point, ending with the total probability that they are a part of."""
     with precision(working_bits() + int(way.lost_bits)):
         states = way.states()
@@ -82,24 +78,20 @@ def _enclosed(problem: FiniteProblem, query: Query, way: Way) -> list[list[Ball]
         return [[*read(rho), rho.trace().real] for rho in states]
 
 
-def _proven(problem: FiniteProblem, query: Query, way: Way) -> list[Ball]:
-    return [value for row in _enclosed(problem, query, way) for value in row[:-1]]
-
-
 def _rounded(way: Way, problem: FiniteProblem, reader: Reader, query: Query) -> Estimate:
     """An exact zero has no relative accuracy, so each value is judged together with its scale."""
     rows: list[list[Ball]] = []
     power, gains = reader.power, np.minimum(reader.gains, 1).tolist()
 
     def with_scales() -> list[Ball]:
-        rows[:] = _enclosed(problem, query, way)
+        rows[:] = enclosed(problem, query, way)
         return [
             abs(value) + abs(row[-1]) ** power * gain + TINY * EPSILON
             for row in rows
             for value, gain in zip(row[:-1], gains, strict=True)
         ]
 
-    certify(with_scales, _FLOAT_BITS, _MOST_EXTRA_BITS)
+    certify(with_scales, _FLOAT_BITS, MOST_EXTRA_BITS)
     values = np.array(
         [[complex(to_float(x.real), to_float(x.imag)) for x in row[:-1]] for row in rows]
     )
@@ -112,20 +104,14 @@ def _rounded(way: Way, problem: FiniteProblem, reader: Reader, query: Query) -> 
     )
 
 
+def covers(problem: FiniteProblem, query: Query) -> bool:
+    if (law := problem.law) is None:
+        return query.kind == "evolution"
+    return stages_of(law) is not None or period_of(law) is not None
+
+
 def offer(problem: FiniteProblem, query: Query) -> Offer | None:
-    law = problem.law
-    covered = stages_of(law) is not None or period_of(law) is not None
-    if not (covered or (law is None and query.kind == "evolution")):
+    if query.digits is not None or not covers(problem, query):
         return None
-    if (
-        query.digits is not None
-        and query.kind == "evolution"
-        and (known := exact_moments(problem, query))
-    ):
-        return Balls(lambda: known, 0.0, True)
-    way = cheapest_way(
-        problem, query, _FLOAT_BITS if query.digits is None else bits_for(query.digits)
-    )
-    if query.digits is None:
-        return in_float64(partial(_rounded, way), problem, query, way.seconds)
-    return Balls(partial(_proven, problem, query, way), way.seconds, True, _MOST_EXTRA_BITS)
+    way = cheapest_way(problem, query, _FLOAT_BITS)
+    return in_float64(partial(_rounded, way), problem, query, way.seconds)
