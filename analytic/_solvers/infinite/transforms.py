@@ -33,7 +33,7 @@ def _smooth_length(least: float) -> int:
     return min(x << max(math.ceil(math.log2(least / x)), 0) for x in (1, 3, 5, 7, 9, 15))
 
 
-def _double_exponential(law: BallLaw, nats: float, radians: float) -> list[tuple[Ball, Ball]]:
+def double_exponential(law: BallLaw, nats: float, radians: float) -> list[tuple[Ball, Ball]]:
     """Nodes and weights from 0 to 1, for a law that is singular at or near its start."""
     density = (nats / _STRIP + radians) / (2 * math.pi)
     weakest = min(float(law.shape), 1) if isinstance(law, GammaBalls | WeibullBalls) else 1
@@ -94,7 +94,7 @@ class Transforms:
         """The loose nodes with their weights, and those of the first cell."""
         start, length, loose = self.start, self.length, []
         if self.singular:
-            rule = _double_exponential(self.law, self.line.nats, self.size)
+            rule = double_exponential(self.law, self.line.nats, self.size)
             low, size = ball(start), ball(length)
             loose += [(low + size * x, size * w) for x, w in rule]
         if (last := start + self.cells.stop * length) < self.stop:
