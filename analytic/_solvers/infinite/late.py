@@ -101,15 +101,15 @@ def _exact(value: Ball) -> Fraction:
     return mantissa * Fraction(2) ** exponent
 
 
-class _Balance:
-    """ln ∫ p M e^{κτ}, which rises with κ, as a function of y > 0.
+class Pace:
+    """A decay rate κ as a function of y > 0.
 
     Under a law whose tail has the rate r, κ = r (1 − e^{−y}), because κ may be r to many digits.
     Under one with a shorter tail, κ = y/⟨τ⟩.
     """
 
-    def __init__(self, transfer: Curve, law: WaitingLaw) -> None:
-        self.law, self.integrals = in_balls(law), Integrals([transfer])
+    def __init__(self, law: WaitingLaw) -> None:
+        self.law = in_balls(law)
         self.pace, self.limit = ball(mean_of(law).value), None
         if isinstance(self.law, GammaBalls):
             self.limit = ball(self.law.rate)
@@ -118,6 +118,14 @@ class _Balance:
 
     def rate(self, y: Ball) -> Ball:
         return y / self.pace if self.limit is None else -self.limit * (-y).expm1()
+
+
+class _Balance(Pace):
+    """ln ∫ p M e^{κτ}, which rises with κ, as a function of y."""
+
+    def __init__(self, transfer: Curve, law: WaitingLaw) -> None:
+        super().__init__(law)
+        self.integrals = Integrals([transfer])
 
     def __call__(self, y: Ball) -> Ball:
         if isinstance(self.law, BallAtoms) and isinstance(self.law.law, Geometric):
@@ -130,7 +138,7 @@ class _Balance:
         return over_slower_gamma(self.integrals, self.law, slower)[0].log()
 
 
-def _secant(excess: Callable[[Ball], Ball], low: Ball, high: Ball, guess: Ball) -> Ball:
+def secant(excess: Callable[[Ball], Ball], low: Ball, high: Ball, guess: Ball) -> Ball:
     """A root between the two, as nearly as the precision shows it."""
     old, new = (guess * (1 - ball(2) ** -(_ROUGH_BITS // 2))).mid(), guess
     before = excess(old)
@@ -184,11 +192,11 @@ def _rough_root(transfer: Curve, law: WaitingLaw, far: int) -> tuple[Ball, Ball,
         if (bounds := _bracket(transfer, law, far)) is None:
             return None
         low, high = bounds
-        return low, high, _secant(_Balance(transfer, law), low, high, ((low + high) / 2).mid())
+        return low, high, secant(_Balance(transfer, law), low, high, ((low + high) / 2).mid())
 
 
 def _enclosed(excess: _Balance, low: Ball, high: Ball, guess: Ball) -> Ball | None:
-    y, bits = _secant(excess, low, high, guess), target_bits()
+    y, bits = secant(excess, low, high, guess), target_bits()
     for lost in range(8, bits, 16):
         width = (y * ball(2) ** (lost - bits)).mid()
         if excess((y - width).mid()) < 0 < excess((y + width).mid()):
