@@ -110,9 +110,10 @@ ROUTES = (
     Route("flights.sharp", "renewal equation in an eigenbasis of high precision", _CLOSED, (*_IN_TIME, "laplace")),
     Route("open.reductions", "an equivalent model", _OPEN, _RENEWAL),
     Route("nested.merged", "both kinds of events in one stream", _NESTED, (*_RENEWAL, "relaxation", "laplace")),
-    Route("open.absorbing", "Lyapunov's equation on the bright states", _OPEN, ("detection-probability", "detection-time")),
+    Route("open.absorbing", "Lyapunov's equation on the bright states", _OPEN, ("decay-rate", "detection-probability", "detection-time")),
     Route("open.stages", "linear algebra on the master equation", _FOLLOWED, (*_LATE, "laplace")),
     Route("open.precise", "the master equation at high precision", _FOLLOWED, ("stationary", "decay-rate", *_TOTALS)),
+    Route("open.modes", "leading pole in the modes of the flight", _FOLLOWED, ("decay-rate",), rival=True),
     Route("open.renewal", "renewal equation on flights followed step by step", _FOLLOWED, (*_RENEWAL, "laplace"), rival=True),
     Route("open.generator", "master equation with jumps", _FOLLOWED, _IN_TIME, rival=True),
     Route("open.march", "density matrices from date to date", _FINITE, (*_IN_TIME, "detection-at"), rival=True),
@@ -122,7 +123,9 @@ ROUTES = (
     Route("certified.route", "exact invariant spaces and ball arithmetic", _FINITE, (*_RENEWAL, "laplace", "detection-density")),
     Route("certified.inversion", "Laplace transform at high precision", _FINITE, (*_IN_TIME, "detection-density"), irregular=False),
     Route("certified.relaxation", "the difference from the stationary state", _FINITE, ("relaxation",)),
-    Route("relaxation", "the difference from the stationary state in float64", _FINITE, ("relaxation",)),
+    Route("deviation", "renewal equation without its stationary mode", f"{_FINITE} {_ON_CHAIN}", ("relaxation",)),
+    Route("relaxation", "the difference from the stationary state in float64", _ANY, ("relaxation",)),
+    Route("namesake", "the built-in law of the same family", _ANY, ("relaxation", "decay-rate")),
 )
 # fmt: on
 
@@ -222,10 +225,6 @@ def _not_covered(problem: Problem, query: Query) -> UnsupportedError:
         return UnsupportedError(
             f"digits are not available for this quantity of this model ({name}); "
             "ask without digits for a float64 value with an error estimate"
-        )
-    if query.kind == "relaxation":
-        return UnsupportedError(
-            "relaxation is not solved by itself for this model; subtract stationary from occupation"
         )
     return UnsupportedError(
         f"no route gives this quantity for a {type(problem.system).__name__}; "

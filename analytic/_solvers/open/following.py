@@ -22,6 +22,8 @@ _FEW_LEVELS = 12
 _FEW_ROWS, _MOST_SQUARED = 64, 1100
 # So many radians keep the a priori bound on the rounding far below the promise.
 SHORT = 2000.0
+# If even the longest flights have fewer radians than this, a typical one changes little.
+_BRIEF = 10.0
 # Measured costs of one product with the generator: of the call, and of each entry.
 _CALL_SECONDS, _ENTRY_SECONDS = 1.5e-5, 2e-9
 # Past this many entries in a row, dense products take over, which cost about as much.
@@ -94,7 +96,9 @@ class Follower:
     def steppers(self) -> list[Stepper]:
         """Two whose roundings differ; or one, where a bound on the rounding is good enough."""
         short = self.kind is Chebyshev and self.speed * self.end < SHORT
-        alone = not self.leaks and (short or self.kind is Picard)
+        # An event after so brief a flight takes too little for that bound.
+        frozen = not self.evolution.outer.keeps_trace and self.speed * self.end < _BRIEF
+        alone = not (self.leaks or frozen) and (short or self.kind is Picard)
         return [self.stepper(shaken) for shaken in (False, True)[: 1 if alone else 2]]
 
     def cells_until(self, end: float) -> float:

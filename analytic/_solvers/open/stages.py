@@ -106,7 +106,7 @@ def _decay_rate(evolution: Evolution, runs: list[Equation], query: Query) -> Est
     cycles = [run.cycle() for run in runs]
     kept = markov.kept_modes(cycles[0], False, partial(conserved, evolution))
     if kept and markov.absorption(cycles[0], kept)[0] < 1 - _NOTHING**0.5:
-        raise UndefinedError("no decay rate: part of the state is never lost")
+        raise UndefinedError(markov.NEVER_LOST)
     rates = [
         markov.slowest(x, kept) * np.abs(run.matrix).max()
         for x, run in zip(cycles, runs, strict=True)

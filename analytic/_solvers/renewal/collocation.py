@@ -92,11 +92,15 @@ def cut(low: Array, high: Array, cells: Array) -> Pieces:
 
 
 class Kernels(NamedTuple):
-    """p(τ) × `factors`(τ), which is smooth between the `cells` and negligible after them."""
+    """p(τ) × `factors`(τ), which is smooth between the `cells` and negligible after them.
+
+    `with_survival` adds F(τ) as the last kernel.
+    """
 
     law: WaitingLaw
     factors: Callable[[Array], Array | None]
     cells: Array
+    with_survival: bool = False
 
     def weights(self, basis: Basis, step: float, lags: Array, widths: Array, first: int) -> Array:
         """∫ kernel(τ) ℓ(t − τ) dτ, by (kernel, new node t, panel from the newest, its node).
@@ -122,6 +126,9 @@ class Kernels(NamedTuple):
         ages, masses = density_weights(self.law, pieces.left, pieces.right, basis.rule, lengths)
         factors = self.factors(ages)
         masses = masses[None] if factors is None else masses * factors
+        if self.with_survival:
+            waiting = np.outer(lengths, basis.rule.weights) * self.law.survival(ages)
+            masses = np.concatenate([masses, waiting[None]])
 
         parts = masses @ basis.on_whole
         own = pieces.span % panels + first == 0

@@ -20,9 +20,14 @@ from ..query import EPSILON, TINY, Estimate, Query, require_accuracy
 # Below this distance from a singular matrix, something else may be conserved besides the trace.
 _NEARLY_SINGULAR = 1e-6
 # Lifetimes that agree to this are one, and a share of the start below that may be rounding.
-_ALIKE, _FAINT = 1e-12, 1e-9
+_ALIKE, FAINT = 1e-12, 1e-9
 _ROUNDING = 32 * EPSILON
 SLOW = "some process is too slow beside the others for float64; ask for values at a late time"
+NEVER_LOST = "no decay rate: part of the state is never lost"
+NO_PART = (
+    "the decay rate is not resolved: the start has no part in the slowest mode, or too faint a "
+    "one; use survival at late times"
+)
 
 
 class Cycle(NamedTuple):
@@ -106,12 +111,9 @@ def slowest(cycle: Cycle, kept: int) -> float:
     shares = np.linalg.lstsq(modes, cycle.transfer[0][:, 0])[0]
     if (
         not abs(cycle.traces @ modes[:, leading] @ shares[leading])
-        > _FAINT * np.abs(cycle.transfer[0][:, 0]).max()
+        > FAINT * np.abs(cycle.transfer[0][:, 0]).max()
     ):
-        raise AccuracyError(
-            "the decay rate is not resolved: the start has no part in the slowest mode, or too "
-            "faint a one; use survival at late times"
-        )
+        raise AccuracyError(NO_PART)
     return float(1 / lives.real.max())
 
 

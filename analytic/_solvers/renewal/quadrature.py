@@ -19,6 +19,8 @@ MAX_CELLS = 200_000
 # The search for the end of a tail takes these steps in log₂ τ, over this range.
 _COARSE_STEP, _FINE_STEP, _SEARCH_RANGE = 16, 0.25, 2000
 _SMALLEST = 1e-300
+# A density that underflows moves in steps, whose Legendre coefficients stay below this.
+_UNDERFLOWING = 1e-320
 # Cells start at these quantiles, so that the body of a narrow law is not missed.
 _SEEDS = (0.999, 0.5, 0.001)
 # The last Legendre coefficients of p as a share of a cell's mass. A Gauss rule has twice the
@@ -106,7 +108,8 @@ def law_edges(law: WaitingLaw, end: float, finest: float, rule: Rule) -> Array:
             mass = (density * weights).sum(axis=1)
             # Next to a singular point away from 0, the rounding of τ itself shows as noise.
             share = _SMOOTH + _NODE_NOISE * right / width
-            smooth = tail <= share * (mass + _GENTLE * above) + noise + _SMALLEST
+            floor = noise + _SMALLEST + _UNDERFLOWING * width
+            smooth = tail <= share * (mass + _GENTLE * above) + floor
             # A peak between the nodes shows as missing probability.
             complete = np.abs(mass - (above - below)) <= _MISSING * above + _ROUNDED + noise
             # F must not fall so far within a cell that its end loses relative accuracy.

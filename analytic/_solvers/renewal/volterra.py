@@ -96,7 +96,8 @@ class Solution:
 
     A `watch` is called after each panel and reads what it needs. Panels that no interval can
     reach are then forgotten. With `endless`, the equation is real and its factors hold past the
-    horizon too, which lets a `FarField` take the long intervals.
+    horizon too, which lets a `FarField` take the long intervals. `with_survival` is as for
+    `Kernels`.
     """
 
     def __init__(
@@ -107,6 +108,7 @@ class Solution:
         settings: Settings,
         watch: Callable[[Solution], None] | None = None,
         endless: bool = False,
+        with_survival: bool = False,
     ) -> None:
         self.law, self.equation, self.settings, self.watch = law, equation, settings, watch
         self.basis = basis_of(settings.degree)
@@ -114,7 +116,7 @@ class Solution:
         self.scale = min(settings.earliest, 1 / settings.damping)
         self.finest = _FINEST_CELL * self.scale / max(1, self.scale * equation.frequency)
         self.cells, widest = self._resolve_kernels(horizon)
-        self.kernels = Kernels(law, equation.factors, self.cells)
+        self.kernels = Kernels(law, equation.factors, self.cells, with_survival)
         self.edges, self.forced, self.forgotten, self._peak = np.zeros(1), 0, 0, (0.0, -1.0)
         start = equation.start()
         self.values = np.zeros((2, settings.degree + 1, *start.shape), dtype=start.dtype)
