@@ -25,6 +25,7 @@ from ..._ingredients.laws import (
 )
 from ..._ingredients.laws.structure import HasBallTransform
 from .rational import Rational, total
+from .tails import tail_of
 from .weibull import weibull_transform
 
 # A polynomial through the eigenvalues cancels about this many bits for each of them.
@@ -112,6 +113,11 @@ def average(law: WaitingLaw, z: Ball, power: int = 0) -> Ball:
     if z.real > 0:
         # τ^{j+1} e^{−aτ} is largest at τ = (j + 1)/a.
         error = power * step * ((power + 1) / z.real) ** (power + 1)
+    elif (tail := tail_of(law)) is None or (room := z.real + tail) > 0:
+        # Likewise for τ^{j+1} e^{−δτ}, times what the law's tail makes up for.
+        delta = (1 / (moment_of(law, 1) + (0 if tail is None else 2 / room))).mid()
+        growth = abs(_transform(law, acb(z.real.lower() - delta)))
+        error = power * step * ((power + 1) / delta) ** (power + 1) * growth
     elif z.real < 0:
         error = ball(math.inf)
     else:

@@ -173,4 +173,5 @@ class Eigen(LowRank):
 
     def survives(self, rate: Ball) -> Verdict:
         interval = self.interval(-rate)
-        return self._judged(interval, self.summed(interval)(self.start), interval[0].real)
+        flown = interval * (y := self.summed(interval)(self.start))
+        return self._judged(y, [x.effect.dot(flown) for x in self.terms], interval[0].real)

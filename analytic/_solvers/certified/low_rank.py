@@ -137,17 +137,17 @@ class LowRank(Space):
     def leak(self, x: Array) -> Ball:
         return -self.traces.dot(self.generate(x)).real
 
-    def _judged(self, interval: Ball, y: Array, idling: Ball) -> Verdict:
-        """On the sum y. `idling` is ⟨e^{κτ}⟩, which bounds what an interval does to a trace."""
+    def _judged(self, y: Array, shares: Sequence[Ball], idling: Ball) -> Verdict:
+        """On the sum y, and the `shares` tr(E_k Φ y) of the terms.
+
+        `idling` is ⟨e^{κτ}⟩, which bounds what an interval does to a trace.
+        """
         trace, cuts = self.traces.dot(y).real, self.parts.cuts
         if trace < 0:
             return Verdict(False, trace)
         if not cuts:
-            flown = interval * y
-            shares = [positivity(acb_mat([[x.effect.dot(flown)]])) for x in self.terms]
-            return Verdict(
-                all_of([*shares, positivity(acb_mat([[1 - idling * ball(self.idle)]]))]), trace
-            )
+            signs = (positivity(acb_mat([[x]])) for x in (*shares, 1 - idling * ball(self.idle)))
+            return Verdict(all_of(list(signs)), trace)
         matrix = self.square(y)
         if len(cuts) == 1 and not self.parts.idle and not self.parts.outcomes:
             # After an event the state has no part outside what is kept, so that may be filled in.

@@ -53,6 +53,11 @@ class Parts(NamedTuple):
         whole = self.idle + sum(cut.weight for cut in self.cuts) == 1
         return whole and all(cut.complement for cut in self.cuts)
 
+    @property
+    def leaves_alone(self) -> bool:
+        """Whether T holds a multiple of the identity."""
+        return bool(self.idle) or any(cut.complement for cut in self.cuts)
+
     def rank(self, size: int) -> int:
         ranks = ((cut.span.width, cut.complement) for cut in self.cuts)
         return len(self.outcomes) + sum(r * r + 2 * size * r * outside for r, outside in ranks)

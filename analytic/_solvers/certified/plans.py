@@ -11,28 +11,28 @@ import numpy as np
 
 from ..._core.balls import GUARD_BITS
 from ..._core.errors import LimitError
-from ..._ingredients.laws import mean_of, stages_of, step_of
+from ..._ingredients.laws import WaitingLaw, mean_of, stages_of, step_of
 from ..._ingredients.systems import System
 from ..query import Query
+from .actions import is_mixture, pieces_of
 from .averages import is_elementary, weights_of
-from .cells import has_cells
 from .dense import Dense
 from .eigen import Eigen
 from .in_time import atoms_until, dates_until, forgets, grid_of
-from .master import Master
 from .modal import Modal
 from .parts import Parts, bright, parts_of, visited
 from .realisation import observed, reached
 from .refined import Refined
 from .setting import Setting, capped
 from .space import SPAN, STEP_BITS, Space, flow_terms
+from .tails import tail_of
 from .uniform import Grid
 
 MAX_SECONDS = 900
 # The most rows of a whole matrix, and the most levels in an eigenbasis or of an open system.
 MOST_ROWS, MOST_CLOSED, MOST_OPEN = 1100, 256, 100
-# The most rows of a master equation in balls without its stationary mode, and of one in float64.
-_MOST_DEFLATED, _MOST_SPARSE = 100, 20_000
+# The most rows of a master equation without its stationary mode.
+_MOST_DEFLATED = 100
 # The most rows of whole matrices that are solved at each node of an inverse transform.
 _MOST_WITHOUT_MODES = 150
 TOTALS = ("detection-probability", "detection-attempts", "detection-time")
@@ -41,12 +41,17 @@ _TRIFLING_SECONDS, _QUICK_SECONDS = 0.02, 3
 # Measured at 256 bits: a term of a real matrix product, a ball that passes through Python, and a
 # transform that needs a special function.
 _PRODUCT, _BALL, _TRANSFORM = 2e-8, 6e-7, 2e-4
-# Measured: an eigenbasis over N³, and a factorisation in float64 over the cube of its rows.
-_EIGENBASIS, _FACTORISATION = 5e-6, 3e-11
+# Measured: an eigenbasis over N³; and on long numbers, a term of a polynomial in 𝓛, with what it
+# adds for each element of ρ and for each term of a dense product.
+_EIGENBASIS, _TERM, _ELEMENT, _DENSE = 5e-6, 5e-4, 4e-7, 3e-9
+# In those terms: a resolvent, and the resolvents of a mixture of exponentials for each bit.
+_RESOLVENT, _MIXTURE = 30, 12
+# In averages over an interval: a sum of histories by iteration, and a decay rate.
+_ITERATED, _PERRON = 6, 12
 _MEASURED_BITS, _COST_EXPONENT = 256, 1.3
 # In products: a solve, and an exponential without its squarings. Then the solves of a decay rate.
 _SOLVE, _EXPONENTIAL, _SECANTS = 4, 20, 8
-# A round of refinement gains about this many bits.
+# A round of refinement of the modes gains about this many bits.
 _ROUND_BITS = 40
 _FLOAT_OCTAVES = 1000
 
@@ -116,8 +121,12 @@ def _cell_terms(setting: Setting, query: Query, bits: int) -> float:
     return 2 * cells * grid.terms(bits)
 
 
-def _cancelled(setting: Setting, query: Query) -> int:
-    """The bits that a cell of a uniform law cancels."""
+def _cancelled(setting: Setting, query: Query, bits: int) -> int:
+    """The bits that are lost near a pole, in a difference quotient or in a uniform law's cell."""
+    if query.kind == "decay-rate":
+        return bits - GUARD_BITS
+    if query.kind == "detection-time" and not is_elementary(setting.law):
+        return bits * (1 + (query.order or 1))
     grid = Grid.of(setting) if query.kind == "evolution" else None
     return math.ceil(STEP_BITS * grid.norm * grid.width / SPAN) if grid else 0
 
@@ -146,7 +155,7 @@ def _dense(setting: Setting, query: Query, bits: int) -> Plan | None:
         exact = setting.once(observed if query.kind in TOTALS else reached)
         return Dense(setting, exact) if exact.embed.ncols() else None
 
-    return Plan(build, seconds + 30 * _BALL * rows**2, each, step, _cancelled(setting, query))
+    return Plan(build, seconds + 30 * _BALL * rows**2, each, step, _cancelled(setting, query, bits))
 
 
 def _eigen(
@@ -167,7 +176,7 @@ def _eigen(
         found = setting.once(bright if query.kind in (*TOTALS, "detection-at") else visited)
         return Eigen(setting, found) if any(found.space.pieces) else None
 
-    lost_bits = STEP_BITS if terms else _cancelled(setting, query)
+    lost_bits = STEP_BITS if terms else _cancelled(setting, query, bits)
     return Plan(build, seconds + each * _solves(query), each, event, lost_bits)
 
 
@@ -175,60 +184,47 @@ def _can_be_refined(setting: Setting, parts: Parts, query: Query) -> bool:
     law = setting.law
     if law is None:
         return query.kind in ("evolution", "laplace")
-    if query.kind == "evolution" and not forgets(setting, query.order):
-        return True
-    few = not parts.idle and not any(x.complement for x in parts.cuts)
-    return bool(stages_of(law) or weights_of(law) or has_cells(law)) and (
-        few or query.kind == "detection-at"
-    )
+    if query.kind == "detection-time" and (tail := tail_of(law)) is not None:
+        return bool(tail > 0)
+    return query.kind != "stationary" or not parts.leaves_alone or bool(parts.outcomes)
+
+
+def _terms_of(law: WaitingLaw | None, norm: float, bits: int) -> float:
+    """The work of one average over an interval, in terms of a polynomial."""
+    if law is None or (stages := stages_of(law)):
+        return _RESOLVENT * (1 if law is None else capped((stages or [1])[0]))
+    first, rest = pieces_of(law)
+    if is_mixture(rest):
+        return _MIXTURE * bits + (_terms_of(first, norm, bits) if first else 0)
+    longest = law.inverse_survival(np.array([2.0 ** -min(bits, _FLOAT_OCTAVES)])).item()
+    return capped(norm * longest * max(1, bits / _FLOAT_OCTAVES)) + bits / 2
 
 
 def _refined(setting: Setting, parts: Parts, query: Query, bits: int) -> Plan | None:
     if not _can_be_refined(setting, parts, query):
         return None
-    size, law, system = setting.levels.size, setting.law, setting.levels.system
-    stages, weights, norm = stages_of(law), weights_of(law), setting.norm
+    size, law, system, norm = setting.levels.size, setting.law, setting.levels.system, setting.norm
     assert isinstance(system, System)
-    filled = sum(x.sparse.nnz > 2 * size for x in system.jumps)
-    term = 8 * _PRODUCT * size**3 * (1 + filled) + 10 * _BALL * size**2
-    interval = flow_terms(norm * capped(max(weights) if weights else step_of(law) or 0), bits)
-    if law is not None and not (stages or weights or query.kind == "evolution"):
-        longest = law.inverse_survival(np.array([2.0 ** -min(bits, _FLOAT_OCTAVES)])).item()
-        interval = flow_terms(capped(norm * longest * max(1, bits / _FLOAT_OCTAVES)), bits)
-    interval += capped(stages[0]) * bits / _ROUND_BITS if stages else 0
-    each = term * interval * (parts.rank(size) + 2) + _FACTORISATION * size**6 * bool(
-        stages or law is None
-    )
-    seconds, in_time = each * _solves(query), query.kind in ("evolution", "relaxation")
+    products = size**3 * (1 + sum(x.sparse.nnz > 2 * size for x in system.jumps))
+    term = _TERM + _ELEMENT * size**2 + 2 * _DENSE * products
+    on_balls = 8 * _PRODUCT * products + 10 * _BALL * size**2
+    flight = term * _terms_of(law, norm, bits) + 2 * on_balls
+    if parts.leaves_alone:
+        each = flight * (_PERRON / _SECANTS if query.kind == "decay-rate" else _ITERATED)
+    else:
+        each = flight * (parts.rank(size) + (query.kind != "decay-rate"))
+    seconds, lost_bits = each * _solves(query), 0
     if _is_stepwise(query):
-        terms = _staged_terms(setting, query, bits) + (1 + _steps(setting, query)) * interval
-        if in_time and not step_of(law) and not _copies(setting, query):
-            terms += sum(flow_terms(norm * capped(t), bits) for t in query.points)
-        if law and (cell_terms := _cell_terms(setting, query, bits)):
-            terms = cell_terms * flow_terms(2 * norm * mean_of(law).value, bits)
-        seconds = term * terms
-    return Plan(
-        lambda: Refined(setting, parts),
-        seconds,
-        each,
-        term * interval,
-        STEP_BITS * (in_time or not stages),
-    )
-
-
-def _master(setting: Setting, parts: Parts, query: Query, bits: int) -> Plan | None:
-    """It proves a decay rate only if every state leads to the slowest mode, so it comes last."""
-    size, stages = setting.levels.size, stages_of(setting.law)
-    if (
-        not stages
-        or query.kind not in ("laplace", "decay-rate")
-        or stages[0] * size**2 > _MOST_SPARSE
-    ):
-        return None
-    step = stages[0] * (8 * _PRODUCT * size**3 + 30 * _BALL * size**2)
-    each = step * bits / _ROUND_BITS + _FACTORISATION * size**6
-    build = partial(Master, setting, parts, transposed=query.kind == "decay-rate")
-    return Plan(build, each * (1 + len(query.points)), each, step)
+        seconds = flight * (1 + _steps(setting, query))
+        if terms := _staged_terms(setting, query, bits):
+            seconds, lost_bits = on_balls * terms, STEP_BITS
+        elif query.kind != "detection-at" and not step_of(law):
+            seconds += term * sum(norm * capped(t) + bits / 2 for t in query.points)
+        if law and (terms := _cell_terms(setting, query, bits)):
+            seconds = terms * (term * (2 * norm * mean_of(law).value + bits / 2) + on_balls)
+            lost_bits = STEP_BITS
+    transposed = parts.leaves_alone and query.kind == "decay-rate"
+    return Plan(partial(Refined, setting, parts, transposed), seconds, each, flight, lost_bits)
 
 
 def _modal(setting: Setting, dense: Plan, rank: int) -> Plan:
@@ -289,8 +285,6 @@ def plans(setting: Setting, query: Query, bits: int) -> list[Plan]:
         and (parts := setting.once(parts_of)) is not None
     ):
         found.append((_eigen if setting.closed else _refined)(setting, parts, query, bits))
-        if all(x is None or x.at(bits).seconds > MAX_SECONDS for x in found):
-            found.append(_master(setting, parts, query, bits))
     scaled = [x.at(bits) for x in found if x is not None]
     if not (within := [x for x in scaled if x.seconds <= MAX_SECONDS]):
         raise _too_large(size)

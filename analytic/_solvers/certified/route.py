@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
@@ -29,12 +30,12 @@ from ..finite.problem import FiniteProblem
 from ..problem import Problem
 from ..query import COARSE, Estimate, Query
 from ..route import Balls, Offer
-from . import in_time, sums
+from . import in_time, perron, sums
 from .averages import is_elementary
 from .decay import decay_rate
 from .dense import Dense
-from .master import Master
 from .plans import TOTALS, Plan, deflates, plans
+from .refined import Refined
 from .setting import Setting
 from .space import Space, may_be_zero
 from .zeros import WithZeros, with_zeros
@@ -69,7 +70,7 @@ def _undecided(values: list[Ball]) -> float:
 class _Solver:
     def __init__(self, setting: Setting, query: Query, found: list[Plan]) -> None:
         self.setting, self.query = setting, query
-        self.plans = found[:1] + [x for x in found[1:] if x.seconds < _SECOND_TRY_SECONDS]
+        self.plans = found
         self.failures = 0
         self.order = 0 if query.kind == "detection-probability" else query.order or 1
 
@@ -84,7 +85,8 @@ class _Solver:
         needed = setting.rounded or (query.kind == "stationary" and not query.average)
         query = query._replace(digits=None)
         try:
-            if not needed and table.best(setting.problem, query).offer.seconds > _ROUGH_SECONDS:
+            first = table.best(setting.problem, query).offer
+            if not needed and (isinstance(first, Balls) or first.seconds > _ROUGH_SECONDS):
                 return None
             return table.plain_floats(setting.problem, query)
         except (AccuracyError, LimitError, UnsupportedError):
@@ -109,8 +111,8 @@ class _Solver:
             return self._totals(space)
         if space is None:
             return [ball(0)] * len(query.points)
-        if kind == "decay-rate" and isinstance(space, Master):
-            return [space.decay_rate()]
+        if kind == "decay-rate" and isinstance(space, Refined) and space.idle:
+            return [perron.decay_rate(space, bits)]
         if kind == "decay-rate":
             return [decay_rate(space, self.rough and self.rough.value.item(), bits)]
         if kind == "detection-at":
@@ -130,24 +132,31 @@ class _Solver:
         return space.sharpened(query.readout, self._read(space, [settled]))
 
     def _by(self, plan: Plan) -> list[Ball]:
-        query, bits = self.query, working_bits() + plan.lost_bits
-        goal = _bits(query) + 4
-        if query.kind == "decay-rate":
-            bits += goal
-        elif query.kind == "detection-time" and not is_elementary(self.setting.law):
-            bits *= self.order + 2
-        with precision(bits):
-            return self._values(plan.build(), goal)
+        with precision(working_bits() + plan.lost_bits):
+            return self._values(plan.build(), _bits(self.query) + 4)
+
+    def _by_first(self) -> list[Ball]:
+        """A space that cannot prove its answer hands over to the next, however slow that is."""
+        while True:
+            try:
+                return self._by(self.plans[0])
+            except (AccuracyError, LimitError):
+                if len(self.plans) == 1:
+                    raise
+                del self.plans[0]
 
     def solve(self) -> list[Ball]:
         if self.rough and np.isinf(self.rough.value).all():
             return [ball(math.inf)]
-        values = self._by(self.plans[0])
+        values = self._by_first()
+        self.plans[1:] = [x for x in self.plans[1:] if x.seconds < _SECOND_TRY_SECONDS]
         if len(self.plans) > 1:
             # To show that a value is zero is quicker than to try another space.
             values = list(WithZeros(self.setting.problem, self.query, values.copy)())
         if len(self.plans) > 1 and _undecided(values):
-            others = self._by(self.plans[1])
+            others = values
+            with suppress(AccuracyError, LimitError):
+                others = self._by(self.plans[1])
             if _undecided(others) < _undecided(values):
                 values, self.plans = others, self.plans[1:]
         del self.plans[1:]
@@ -201,7 +210,7 @@ def offer(problem: Problem, query: Query) -> Offer | None:
     if of_state and isinstance(problem, FiniteProblem) and (known := exact_moments(problem, query)):
         return Balls(lambda: known, 0.0, True)
     in_steps = query.kind in (*_IN_TIME, "relaxation", "detection-at")
-    bits = (_bits(query) + GUARD_BITS) * (1 + (query.kind == "decay-rate"))
+    bits = _bits(query) + GUARD_BITS
     try:
         found = plans(
             setting, query._replace(kind="evolution") if query.kind in _IN_TIME else query, bits

@@ -94,10 +94,15 @@ def _count(exponent: Fraction, size: Ball) -> int | None:
 
 
 def _slope(exponent: Fraction, growth: Ball) -> Ball:
-    """A bound on ∫ u^a exp(−u + g u^a) du, from g u^a ≤ u/2 + g (2g)^{a/(1−a)} and u^a ≤ 1 + u."""
+    """A bound on ∫ u^a exp(−u + g u^a) du, from u^a ≤ 1 + u.
+
+    For any θ in (0, 1), a tangent gives g u^a ≤ (1 − θ) u + (1 − a) g (a g/(1 − θ))^{a/(1−a)}.
+    """
     if growth.is_zero():
         return ball(1)
-    return 6 * (growth * (2 * growth) ** ball(exponent / (1 - exponent))).exp()
+    a, power = ball(exponent), ball(exponent / (1 - exponent))
+    theta = 1 / (2 + (a * growth) ** (power + 1) / (1 - a)).mid()
+    return (1 + theta) / theta**2 * ((1 - a) * growth * (a * growth / (1 - theta)) ** power).exp()
 
 
 def _series(exponent: Fraction, y: Ball) -> Ball | None:
@@ -134,6 +139,14 @@ def _asymptotic(shape: Fraction, x: Ball) -> Ball | None:
     return 1 - _sum(shape, -(x**-k), count, 0) + acb(rest, rest)
 
 
+def _of_moments(shape: Fraction, x: Ball) -> Ball | None:
+    """For a shape below 1 and a small x. With Re x ≥ 0, the next term bounds the rest."""
+    if not (x.real >= 0 and (count := _count(1 / shape, size := abs(x).upper()))):
+        return None
+    rest = within(_term(1 / shape, size, count))
+    return _sum(1 / shape, -x, count, 0) + acb(rest, rest)
+
+
 def _integral(shape: Fraction, x: Ball) -> Ball:
     """∫ exp(−u − x u^{1/k}) du in ln u, on a ray along which both terms damp."""
     k, bits = ball(shape), working_bits() - _SLACK_BITS
@@ -163,8 +176,10 @@ def weibull_transform(law: Weibull, z: Ball) -> Ball:
     if not x.is_finite() or (shape < 1 and x.real < 0):
         return acb(math.nan)
     if shape > 1:
-        value = _asymptotic(shape, x) if x.real >= 0 else None
+        value = _asymptotic(shape, x)
         value = _series(1 / shape, x) if value is None else value
     elif (value := _series(shape, x ** -ball(shape))) is not None:
         value = 1 - value
+    else:
+        value = _of_moments(shape, x)
     return _integral(shape, x) if value is None else value

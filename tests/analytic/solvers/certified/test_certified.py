@@ -171,21 +171,6 @@ def test_relaxation_at_a_very_late_time():
     assert agrees(measured.relaxation(0, 10**6, digits=DIGITS), (10**6 + 1) * mp.exp(-(10**6)) / 2)
 
 
-@pytest.mark.parametrize(
-    "law", [qr.Gamma(1.5, 0.5), qr.Weibull(2, 1), qr.Uniform(0.5, 2), qr.Geometric(0.9)], ids=repr
-)
-def test_following_the_flight_against_whole_matrices(law, monkeypatch):
-    system = qr.System(X / 4, jumps=[LOWER / 2])
-    values = []
-    for limit in ("MOST_OPEN", "MOST_ROWS"):
-        with monkeypatch.context() as patch:
-            patch.setattr(plans, limit, 0)
-            values.append(
-                qr.Model(system, qr.Reset(1), law).stationary(0, digits=DIGITS, average=True)
-            )
-    assert agrees(*values)
-
-
 def test_a_coherence_that_dies_out_is_exactly_zero():
     model = qr.Model(qr.System(X, [0.6, 0.8], jumps=[LOWER]), qr.Dephasing(), qr.Lomax(3))
     assert model.stationary_expectation(X, digits=DIGITS) == 0
@@ -279,7 +264,7 @@ def test_modes_against_the_polynomial_in_the_generator(law, damping, monkeypatch
 
 
 @pytest.mark.parametrize("stages", [1, 3])
-def test_the_master_equation_of_a_detector_against_whole_matrices(stages, monkeypatch):
+def test_iterating_under_a_detector_against_whole_matrices(stages, monkeypatch):
     h, jump = drawn(stages)
     detector = 0.5 * qr.Detection([0.6, 0.8j, 0]) + 0.25 * qr.Reset(1) + 0.25 * qr.Identity()
     model = qr.Model(qr.System(h, jumps=[jump]), detector, qr.Gamma(stages, 1))

@@ -1,0 +1,141 @@
+"""One interval and its event, A = TΦ, on a large open system that an event may leave as it is.
+
+Float64 solves with 1 − A, and the residuals are found at the working precision. A maps positive
+matrices to positive ones, so one positive matrix that it shrinks, or swells, bounds all its powers.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+from flint import acb
+from scipy import sparse
+
+from ..._core.balls import Ball, ball, precision, within, working_bits
+from ..._core.errors import AccuracyError
+from ..._core.lazy import Array, Sparse
+from .actions import Action
+from .low_rank import Entries, Term
+from .motion import Motion, exactly_hermitian, hermitian
+from .rough import iterated
+from .space import positivity
+from .wide import Near, Wide, refined
+
+# An average and an event on balls lose about this many bits.
+_LOST_BITS = 40
+# A round of refinement gains at most about this many.
+ROUND_BITS = 44
+# The flight without jumps is damped by this share, so that it stays invertible at a pole.
+_DAMPING = 2.0**-20
+# With more terms than this, the guess at an inverse leaves them out.
+_MOST_TERMS = 600
+_UNDRAINED = (
+    "digits of a large open system need every state to meet the detector or the reset in the end, "
+    "and here some seem not to; leave those levels out, or ask without digits"
+)
+
+
+class Events(Protocol):
+    """T = idle + Σ σ_k tr(E_k ·)."""
+
+    motion: Motion
+    terms: list[Term]
+    size: int
+
+    @property
+    def idle(self) -> object: ...
+
+    def event(self, x: Array) -> Array: ...
+
+    def combination(self, terms: Sequence[Term], factors: Sequence[Ball]) -> Array: ...
+
+
+def _rows(listed: Sequence[Entries], width: int) -> Sparse:
+    values = np.concatenate([[], *(x.values.astype(complex) for x in listed)])
+    starts = np.cumsum([0, *(len(x.places) for x in listed)])
+    places = np.concatenate([np.zeros(0, dtype=int), *(x.places for x in listed)])
+    return sparse.csr_array((values, places, starts), shape=(len(listed), width))
+
+
+class Cycle:
+    """A, without the outcome that is `dropped`. If `reversed`, it is ΦT."""
+
+    def __init__(self, events: Events, interval: Action, dropped: Term | None = None) -> None:
+        self.events, self.interval, self.dropped = events, interval, dropped
+        kept, width = [x for x in events.terms if x is not dropped], events.size**2
+        self.states = _rows([x.state for x in kept], width)
+        self.effects = _rows([x.effect for x in kept], width)
+        self.idle, self.rough = float(events.idle), events.motion.rough  # type: ignore[arg-type]
+        self.flown = interval.roughly(self.rough)
+
+    def __call__(self, x: Array) -> Array:
+        image = self.events.event(flown := self.interval * x)
+        if (term := self.dropped) is not None:
+            image = image - self.events.combination([term], [term.effect.dot(flown)])
+        return image
+
+    def event_roughly(self, x: Array) -> Array:
+        return np.asarray(self.idle * x + (self.effects @ x.ravel() @ self.states).reshape(x.shape))
+
+    def roughly(self, x: Array) -> Array:
+        return self.event_roughly(self.flown(x))
+
+    @cached_property
+    def guess(self) -> Callable[[Array], Array]:
+        """(1 − A)⁻¹ for the flight without its jumps, by Woodbury's formula in its modes."""
+        free, size = self.rough.unjumped, self.events.size
+        factors = self.interval.roughly(free)(np.ones((size, size))).ravel() * (1 - _DAMPING)
+        inverse, count = 1 / (1 - self.idle * factors), self.states.shape[0]
+        count *= count <= _MOST_TERMS
+        states, effects = (
+            x[:count].toarray().reshape(count, size, size) for x in (self.states, self.effects)
+        )
+        states = free.inward(states).reshape(count, size**2)
+        effects = (free.vectors.T @ effects @ free.vectors.conj()).reshape(count, size**2)
+        effects *= factors * inverse
+        shares = np.linalg.pinv(np.eye(count) - effects @ states.T)
+
+        def guess(x: Array) -> Array:
+            y = free.inward(x).ravel()
+            return free.outward((inverse * (y + shares @ (effects @ y) @ states)).reshape(x.shape))
+
+        return guess
+
+    def solved(self, source: Array, share: float = 0) -> Array:
+        return iterated(lambda x: x - self.roughly(x), self.guess, source, share)
+
+    def change(self, x: Wide, goal: Ball) -> Near:
+        """(1 − A) x, at no higher a precision than the goal needs."""
+        bits = math.ceil(float((x.norm / goal).max(1).log()) / math.log(2)) + _LOST_BITS
+        with precision(bits):
+            y = Near(x, ball(0)).balls()
+            image = y - self(y)
+            if not all(z.is_finite() for z in image.tolist()):
+                raise AccuracyError(_UNDRAINED)
+            return Near.of(image.reshape(self.events.size, -1), goal)
+
+    @cached_property
+    def _bound(self) -> Ball:
+        """Of ‖(1 − A)⁻¹‖. If Y > 0 and (1 − A) Y ≥ 1, then Σ Aⁿ 1 ≤ Y."""
+        if (size := self.interval.size) < 1:
+            return 1 / (1 - size)
+        y = self.solved(np.eye(self.events.size), _DAMPING)
+        if self.interval.average.s.imag.is_zero() and np.isfinite(y).all():
+            test = Near(exactly_hermitian(y), ball(0))
+            change = self.change(test.centre, ball(_DAMPING))
+            if positivity(hermitian(test.balls())) and positivity(hermitian(change.balls()) - 1):
+                return 2 * test.norm
+        raise AccuracyError(_UNDRAINED)
+
+    def summed(self, x: Array) -> Array:
+        """(1 − A)⁻¹ x."""
+        if (size := sum(y.abs_upper() for y in x.tolist())).is_zero() or not size.is_finite():
+            return x if size.is_zero() else np.asarray(x + acb(within(size), within(size)))
+        bound, goal = self._bound, size * ball(2) ** (_LOST_BITS - working_bits())
+        source = Near.of(x.reshape(self.events.size, -1), goal)
+        y, residual = refined(source, lambda y: self.change(y, goal), self.solved, goal)
+        return Near(y, residual * bound).balls()

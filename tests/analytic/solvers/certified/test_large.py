@@ -1,0 +1,165 @@
+"""The methods for large open systems, against mpmath's eigenvectors of a whole generator."""
+
+from fractions import Fraction
+
+import mpmath
+import numpy as np
+import pytest
+from flint import acb
+from liouville import LOWER, X, Z, lindbladian, reset, sandwich
+from spins import placed
+
+import qrenewal as qr
+from qrenewal._core.balls import ball, precision, to_mpmath
+from qrenewal._ingredients.matrix import Matrix
+from qrenewal._solvers.certified import plans
+from qrenewal._solvers.certified.actions import SLACK_BITS, Action, Average
+from qrenewal._solvers.certified.motion import Fading, Motion
+from qrenewal._solvers.certified.rational import Exact
+from qrenewal._solvers.certified.wide import BITS, Factor, Near, Wide
+
+mp = mpmath.mp.clone()
+mp.dps = 30
+DIGITS = 16
+# Dyadic entries, which float64 holds exactly.
+H, JUMP = np.array([[0.25, 0.5 - 0.25j], [0.5 + 0.25j, 0]]), np.array([[0.25j, 0.75], [0, 0.5]])
+START, TRACE = mp.matrix([1, 0, 0, 0]), mp.matrix([[1, 0, 0, 1]])
+
+
+def weibull(k):
+    def transform(z):
+        return mp.quad(lambda u: mp.exp(-u - z * u ** (1 / mp.mpf(k))), [0, 1, 5, 20, 80])
+
+    return qr.Weibull(k, 1), transform
+
+
+LAWS = {
+    "lomax": (qr.Lomax(1.5, 2), lambda z: 1.5 * mp.exp(2 * z) * mp.expint(2.5, 2 * z)),
+    "pareto": (qr.Pareto(3, 0.5), lambda z: 3 * mp.expint(4, z / 2)),
+    "gamma": (qr.Gamma(2.5, 1.25), lambda z: (1 + z / 2) ** -2.5),
+    "stages": (qr.Gamma(2, 1), lambda z: (1 + z / 2) ** -2),
+    "stretched": weibull(0.5),
+    "rayleigh": weibull(2),
+    "uniform": (qr.Uniform(1, 2), lambda z: (mp.exp(-z) - mp.exp(-2 * z)) / z),
+    "discrete": (qr.Discrete({1: 0.5, 3: 0.5}), lambda z: (mp.exp(-z) + mp.exp(-3 * z)) / 2),
+    "geometric": (qr.Geometric(0.75, 0.5), lambda z: 3 / (4 * mp.exp(z / 2) - 1)),
+}
+
+
+@pytest.fixture(autouse=True)
+def without_whole_matrices(monkeypatch):
+    monkeypatch.setattr(plans, "MOST_ROWS", 0)
+
+
+def agrees(value, reference):
+    return abs(mp.mpmathify(value) - reference) <= abs(reference) * mp.mpf(10) ** (1 - DIGITS)
+
+
+def averages(name, generator, s=0):
+    """Φ and F̃ at s − 𝓛."""
+    (law, transform), (values, vectors) = LAWS[name], mp.eig(mp.matrix(generator.tolist()))
+    points = [s - x if abs(s - x) > 1e-25 else 0 for x in values]
+    ends = [transform(z) if z else 1 for z in points]
+    mean = mp.gamma(1 + 1 / mp.mpf(float(law.shape))) if isinstance(law, qr.Weibull) else None
+    mean = mean or mp.mpf(Fraction(law.mean_interval).limit_denominator(100).numerator) / (
+        Fraction(law.mean_interval).limit_denominator(100).denominator
+    )
+    during = [(1 - p) / z if z else mean for z, p in zip(points, ends, strict=True)]
+    return [vectors * mp.diag(x) * vectors**-1 for x in (ends, during)]
+
+
+@pytest.mark.parametrize("name", LAWS)
+def test_stationary_state_under_resets(name):
+    state = averages(name, lindbladian(H, [JUMP]))[1] * START
+    model = qr.Model(qr.System(H, jumps=[JUMP]), qr.Reset(0), LAWS[name][0])
+    found = model.stationary_state(digits=DIGITS, average=True)
+    assert all(map(agrees, found.flat, state / (TRACE * state)[0]))
+
+
+@pytest.mark.parametrize("name", ["uniform", "stages"])
+def test_stationary_state_with_idle_events(name):
+    interval, during = averages(name, lindbladian(H, [JUMP]))
+    state = during * (mp.eye(4) - 0.75 * interval) ** -1 * START
+    events = 0.25 * qr.Reset(0) + 0.75 * qr.Identity()
+    model = qr.Model(qr.System(H, jumps=[JUMP]), events, LAWS[name][0])
+    assert agrees(model.stationary(1, digits=DIGITS), state[3] / (TRACE * state)[0])
+
+
+@pytest.mark.parametrize("name", ["gamma", "discrete"])
+def test_laplace_transform_under_a_detector(name):
+    interval, during = averages(name, lindbladian(H, [JUMP]), mp.mpc(0.5, 1))
+    state = during * (mp.eye(4) - mp.diag([1, 0, 0, 0]) * interval) ** -1 * START
+    model = qr.Model(qr.System(H, jumps=[JUMP]), qr.Detection(1), LAWS[name][0])
+    assert all(map(agrees, model.laplace(0.5 + 1j, digits=DIGITS).flat, state))
+
+
+def test_decay_rate_and_attempts_under_a_detector():
+    generator = lindbladian(H, [JUMP])
+    model = qr.Model(qr.System(H, jumps=[JUMP]), qr.Detection(1), qr.Uniform(1, 2))
+    rate = mp.findroot(lambda x: averages("uniform", generator, -x)[0][0, 0] - 1, 0.3)
+    assert agrees(model.decay_rate(digits=DIGITS), rate)
+    missed = averages("uniform", generator)[0][0, 0]
+    assert agrees(model.detection_attempts(digits=DIGITS), 1 / (1 - missed))
+
+
+@pytest.mark.parametrize("detects", [False, True])
+def test_a_loss_that_is_quicker_than_the_events(detects):
+    loss, rate = np.diag([0.5, 1]), 1 / 64
+    event = sandwich([np.diag([1, 0])]) if detects else reset(np.diag([1, 0]))
+    whole = lindbladian(H, [JUMP], loss) + rate * (event - np.eye(4))
+    interaction = qr.Detection(1) if detects else qr.Reset(0)
+    model = qr.Model(qr.System(H, jumps=[JUMP], loss=loss), interaction, qr.Exponential(rate))
+    slowest = max(x.real for x in mp.eig(mp.matrix(whole.tolist()))[0])
+    assert agrees(model.decay_rate(digits=DIGITS), -slowest)
+
+
+def test_six_independent_spins_are_one():
+    h, jumps = (
+        [placed(X / 2 + Z / 4, i, 6) for i in range(6)],
+        [placed(LOWER / 2, i, 6) for i in range(6)],
+    )
+    model = qr.Model(qr.System(sum(h), jumps=jumps), qr.Reset(0), qr.Uniform(1, 2))
+    state = averages("uniform", lindbladian(X / 2 + Z / 4, [LOWER / 2]))[1] * START / 1.5
+    assert agrees(model.stationary_expectation(placed(Z, 2, 6), digits=DIGITS), state[0] - state[3])
+
+
+def test_elements_that_nothing_fills_are_zero():
+    hops = np.diag(np.ones(29), 1)
+    model = qr.Model(qr.System(hops * 0, 20, jumps=[hops]), qr.Reset(20), qr.Exponential(1))
+    state = model.stationary_state(digits=DIGITS)
+    assert state[19, 20] == state[21, 21] == 0
+    assert agrees(state[18, 18], mp.mpf(1) / 8)
+
+
+@pytest.mark.parametrize("name", ["lomax", "gamma", "uniform", "geometric"])
+def test_a_coarse_average_encloses_the_true_one(name):
+    """At so few bits the truncation, and not the rounding, makes the radius."""
+    generator = np.random.default_rng(len(name))
+    h, jump, x = (generator.integers(-4, 5, (3, 2, 2, 2)) @ [1, 1j]) / 8
+    drift = -1j * (h + h.conj().T) - jump.conj().T @ jump / 2
+    right = averages(name, lindbladian(h + h.conj().T, [jump]))[0] * mp.matrix(x.ravel().tolist())
+    drift, jump = (Exact.of(Matrix(y, "operator")) for y in (drift, jump))
+    with precision(SLACK_BITS + 24):
+        average = Average(Motion(drift, [jump]), Fading(ball(1), ball(0)), LAWS[name][0], ball(0))
+        found = Action(average) * np.array(list(map(acb, x.ravel().tolist())))
+    for value, other in zip(found, right, strict=True):
+        assert abs(to_mpmath(value) - other) < float(value.rad()) < 1e-5
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_long_numbers_are_exact(seed):
+    generator = np.random.default_rng(seed)
+
+    def drawn(*shape):
+        digits = generator.integers(-(2**62), 2**62, (2, *shape)).astype(object)
+        return digits ** int(generator.choice([1, 3, 9]))
+
+    (a, b), (c, d), (e, f) = drawn(40, 40), drawn(40, 3), drawn()
+    matrix, x = Wide.of_integers(a, b), Wide.of_integers(c, d, low=-2)
+    y = Factor(list(matrix.limbs), matrix.low, np.matmul)(x) * Wide.of_integers(e, f) + -x
+    real, imag = a @ c - b @ d, a @ d + b @ c
+    real, imag = real * e - imag * f - c, real * f + imag * e - d
+    with precision(4000):
+        found = Near(y, ball(0)).balls() * 2 ** (2 * BITS)
+        assert all(z == acb(p, q) for z, p, q in zip(found, real.flat, imag.flat, strict=True))
+        assert y.norm * 2 ** (2 * BITS) >= abs(real).sum() + abs(imag).sum()
