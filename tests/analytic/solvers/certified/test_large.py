@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 from flint import acb
 from liouville import LOWER, X, Z, lindbladian, reset, sandwich
-from spins import placed
 
 import qrenewal as qr
 from qrenewal._core.balls import ball, precision, to_mpmath
@@ -17,6 +16,7 @@ from qrenewal._solvers.certified.actions import SLACK_BITS, Action, Average
 from qrenewal._solvers.certified.motion import Fading, Motion
 from qrenewal._solvers.certified.rational import Exact
 from qrenewal._solvers.certified.wide import BITS, Factor, Near, Wide
+from spins import placed
 
 mp = mpmath.mp.clone()
 mp.dps = 30
