@@ -128,9 +128,8 @@ def offer(problem: ChainProblem, query: Query) -> Offer | None:
     form, law = form_on_sites(problem, chain.start), law_of(problem, query)
     if clock_runs(chain) and not form.keeps_trace:
         raise UnsupportedError(
-            'projections in a drive with field_phase="runs" are solved only at given times, and '
-            "only under exponential, whole gamma and discrete laws; otherwise use simulate, or "
-            'field_phase="restarts"'
+            'projections in a drive with field_phase="runs" are solved only under the built-in '
+            'laws, and not for higher moments of the time; use simulate, or field_phase="restarts"'
         )
     if (
         law

@@ -23,11 +23,13 @@ from ..._ingredients.systems import Chain
 from ..existence import require_short_tail, require_stationary
 from ..problem import Problem
 from ..query import TRACE, Query
-from ..route import Balls
-from . import bromwich, dates, grid, late, running, stages, uniform
+from ..route import Balls, Floats
+from . import bromwich, dates, grid, late, stages, uniform
 from .curves import MOST_SECONDS, require_affordable
 from .dephased import WaveScene, count_waves, evolve_walk
 from .fading import distant_bits, lost_bits
+from .running import offers as running
+from .running import proven as on_nodes
 from .scene import Added, Scene, evolve, scenes_of
 
 # A value that is this many bits below its scale is refused; it may be 0 by a symmetry.
@@ -36,8 +38,6 @@ _MOST_EXTRA_BITS = 4000
 _SECONDS, _USUAL_BITS = 0.3, bits_for(50) + GUARD_BITS
 # That of one site under a long tail in a drive. It is set high, so that float64 is tried first.
 _DRIVE_SECONDS = 3.5
-# The share of the cost of 50 digits that those of float64 take in a drive that runs on.
-_DOUBLE_SHARE = 0.4
 # Under a uniform law, a proof that would take longer than this gives way to a quicker estimate.
 _PROOF_SECONDS = 8.0
 # A method that is quicker than this is taken without asking the others.
@@ -67,7 +67,7 @@ def _methods(scene: Scene, law: BallLaw, query: Query) -> Iterator[tuple[Added, 
             yield partial(stages.after_resets, law), _SECONDS, True
             return
         if clock_runs(scene.system) and scene.bonds:
-            yield partial(running.added, law), running.seconds(law, scene, query), True
+            yield partial(on_nodes.added, law), on_nodes.seconds(law, scene, query), True
             return
         with precision(deepest):
             seconds = stages.seconds(scene, law, end)
@@ -103,6 +103,9 @@ def _by_best_method(
         seconds = dates.seconds(scene, law, query)
         require_affordable(seconds / len(query.points), _REMEDY)
         return _proven(partial(solve, partial(dates.added, law)), seconds)
+    dated = running.is_dated(scene)
+    if dated and not (stages_of(scene.law) and query.digits):
+        return running.in_time(scene, law, query, solve)
     # The method does not depend on the digits, so that it is proven for all of them or for none.
     lost = lost_bits(scene, law, max(query.points))
     with precision(_USUAL_BITS + min(lost, _MOST_PLANNED_BITS)):
@@ -112,6 +115,8 @@ def _by_best_method(
             if method[1] < _QUICK_SECONDS:
                 break
     added, seconds, proven = min(methods, key=lambda x: x[1] if x[2] else max(2 * x[1], worth))
+    if dated and seconds > worth * len(query.points):
+        return running.in_time(scene, law, query, solve)
     require_affordable(seconds if seconds > _HOPELESS * len(query.points) else 0, _REMEDY)
 
     def above_the_decay() -> list[Ball]:
@@ -169,14 +174,8 @@ def _offer(problem: Problem, scene: Scene, query: Query) -> Balls | None:
         return _relaxation(scene, query)
     if scene.law is None:
         return _deep(query, _in_time(scene, query)) if query.kind == "evolution" else None
-    followed = query.kind == "evolution" and (step_of(scene.law) or stages_of(scene.law))
-    if clock_runs(problem.system) and not (scene.resets or followed):
-        return None
-    if query.kind == "evolution" and query.digits is None:
-        stand_in = _in_time(scene, query)
-        seconds = max(stand_in.seconds * _DOUBLE_SHARE, _DRIVE_SECONDS)
-        # It gets one try, as float64 does not owe a far site its relative accuracy.
-        return stand_in._replace(seconds=seconds, most_extra_bits=GUARD_BITS)
+    if running.is_dated(scene) and query.kind != "evolution":
+        return running.at_late_times(scene, query)
     if query.kind == "evolution":
         return _deep(query, _in_time(scene, query))
     if query.kind == "stationary" and query.digits is None:
@@ -196,14 +195,31 @@ def _offer(problem: Problem, scene: Scene, query: Query) -> Balls | None:
     return _proven(lambda: [late.decay_rate(scene)])
 
 
-def offer(problem: Problem, query: Query) -> Balls | None:
+def _in_floats(problem: Problem, scene: Scene, query: Query) -> Floats | None:
+    """In a drive that runs on. Under stages a density matrix is quicker early on."""
+    try:
+        _require_known(scene, query)
+    except UnsupportedError:
+        return None
+    if (values := _offer(problem, scene, query)) is None:
+        return None
+    in_time, trace = query.kind == "evolution", query._replace(readout=TRACE, order=None)
+    totals = _offer(problem, scene, trace) if in_time and trace != query else None
+    seconds = values.seconds + _DRIVE_SECONDS * bool(in_time and stages_of(scene.law))
+    return Floats(partial(running.in_floats, values, totals, len(query.points)), seconds)
+
+
+def offer(problem: Problem, query: Query) -> Balls | Floats | None:
     dephases = isinstance(problem.interaction, Dephasing) and query.kind == "evolution"
     if dephases and isinstance(problem.system, Chain):
         # Before the first event, or without hopping, resets to the start do the same.
         scene = Scene(problem, problem.system.start)
         walks = scene.law and scene.bonds and query.order != 0 and query.readout != TRACE
         return _offer(problem, WaveScene(problem) if walks else scene, query)
-    offers = [(weight, _offer(problem, scene, query)) for weight, scene in scenes_of(problem)]
+    scenes = scenes_of(problem)
+    if query.digits is None and scenes and running.is_dated(scenes[0][1]):
+        return _in_floats(problem, scenes[0][1], query)
+    offers = [(weight, _offer(problem, scene, query)) for weight, scene in scenes]
     parts = [(weight, part) for weight, part in offers if part]
     if len(parts) < len(offers):
         return None
@@ -214,4 +230,5 @@ def offer(problem: Problem, query: Query) -> Balls | None:
         columns = ([ball(weight) * value for value in part.solve()] for weight, part in parts)
         return [sum(values) for values in zip(*columns, strict=True)]
 
-    return parts[0][1]._replace(solve=solve, seconds=sum(part.seconds for _, part in parts))
+    seconds, proven = sum(x.seconds for _, x in parts), all(x.proven for _, x in parts)
+    return parts[0][1]._replace(solve=solve, seconds=seconds, proven=proven)

@@ -6,7 +6,7 @@ import copy
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, TypeAlias
 
 from ..._core.balls import Ball, ball
@@ -158,6 +158,10 @@ class Scene:
 Added: TypeAlias = Callable[[Scene, Query, Sequence[Curve]], Table]
 
 
+class AtAllTimes(partial[Table]):
+    """A method that takes all the times at once, even in a drive whose phase runs on."""
+
+
 def _has_events(scene: Scene, time: Fraction, order: int | None) -> bool:
     """Whether the shortest and the longest interval allow that many, or any, up to this time."""
     if not (scene.law and time) or order == 0:
@@ -171,7 +175,7 @@ def _has_events(scene: Scene, time: Fraction, order: int | None) -> bool:
 
 def evolve(scene: Scene, query: Query, added: Added | None) -> list[Ball]:
     """F(t) × the free curves, and what histories with events have `added` to them."""
-    if scene.end is None and clock_runs(scene.system):
+    if scene.end is None and clock_runs(scene.system) and not isinstance(added, AtAllTimes):
         parts = ((scene.ending(time), query._replace(points=(time,))) for time in query.points)
         return [value for part in parts for value in evolve(*part, added)]
     fresh, renewed = (scene.read(x, query.readout) for x in (scene.origin, scene.target))

@@ -1,4 +1,4 @@
-"""Polynomials on the grid of a uniform law, Taylor series of a band, and plane waves."""
+"""Polynomials on the grid of a uniform law, and Taylor series of a band."""
 
 import random
 from fractions import Fraction
@@ -14,7 +14,6 @@ from qrenewal._ingredients.laws.in_balls import in_balls
 from qrenewal._solvers.infinite import grid, uniform
 from qrenewal._solvers.infinite.bands import Band
 from qrenewal._solvers.infinite.hops import separate
-from qrenewal._solvers.infinite.plane import PlaneWaves
 from qrenewal._solvers.infinite.scene import evolve, scenes_of
 from qrenewal._solvers.lattice.problem import LatticeProblem
 from qrenewal._solvers.query import Query, Readout
@@ -77,21 +76,9 @@ def test_a_band_encloses_the_integral_over_its_waves(seed):
             assert value.contains(right) and value.rad() < 1e-18
 
 
-def test_plane_waves_enclose_the_bessel_function():
-    draw = random.Random(0)
-    with precision(84):
-        points = [acb(draw.uniform(0, 20), draw.uniform(-1, 1)) for _ in range(6)]
-        plane = PlaneWaves(ball(3), ball(21))
-        rows = plane.between(plane.at(points), plane.at(points))
-    with precision(300):
-        for a, row in zip(points, rows, strict=True):
-            for b, value in zip(points, row, strict=True):
-                assert value.contains((3 * abs(a - b)).bessel_j(0)) and value.rad() < 1e-20
-
-
 def test_float64_takes_the_quicker_route_in_a_running_drive():
-    def accuracy(hopping):
+    def in_balls_at(hopping):
         model = qr.Model(qr.Chain(hopping, 0, 1, 1, "runs"), qr.Projection(2), qr.Exponential(1))
-        return model.explain("survival", time=5).accuracy
+        return model.explain("survival", time=5).route.endswith("ball arithmetic")
 
-    assert (accuracy(1), accuracy(20)) == ("estimated", "proven")
+    assert (in_balls_at(1), in_balls_at(20)) == (False, True)

@@ -22,14 +22,14 @@ from typing import NamedTuple
 
 from flint import acb, arb, arb_mat
 
-from ..._core.balls import Ball, ball, precision, within, working_bits
-from ..._ingredients.laws.in_balls import GammaBalls
-from ..query import Query
-from .curves import Curve, effort, require_affordable, target_bits
-from .drive import Driven
-from .plane import PlaneWaves, count_directions
-from .quadrature import gauss
-from .scene import Scene, Table
+from ...._core.balls import Ball, ball, precision, within, working_bits
+from ...._ingredients.laws.in_balls import GammaBalls
+from ...query import Query
+from ..curves import Curve, effort, require_affordable, target_bits
+from ..drive import Driven
+from ..quadrature import gauss
+from ..scene import Scene, Table
+from .plane import PlaneWaves, plane_seconds
 
 # The ellipses that are tried. The bounds below need ρ ≥ 3/2.
 _ELLIPSES = (1.5, 2, 3, 4, 6, 9, 14, 24, 48, 128, 1024)
@@ -37,8 +37,6 @@ _ELLIPSES = (1.5, 2, 3, 4, 6, 9, 14, 24, 48, 128, 1024)
 _MOST_STAGES = 8
 # Measured costs: of an element of K, of one in a product, and of a block besides its elements.
 _ELEMENT_SECONDS, _TERM_SECONDS, _BLOCK_SECONDS = 2e-6, 8e-8, 1e-5
-# That of a plane wave in an element.
-_WAVE_SECONDS = 3e-8
 # The numbers of cells that are tried, in half octaves; and the nats by which rounding may grow.
 _TRIALS, _SPARE_NATS = 14, 6
 # An ellipse on which the bound is larger than this is of no use.
@@ -56,11 +54,6 @@ class _Plan(NamedTuple):
 
 def _cell(scene: Scene, phases: int) -> Ball:
     return arb.pi() / ball(scene.frequency * phases)
-
-
-def _distance(drive: Driven, end: Fraction) -> Ball:
-    """A bound on |w| for any flight up to the `end`."""
-    return (abs(drive.drift()) * ball(end) + 2 * drive.swing()).min(ball(end))
 
 
 def _error(
@@ -86,8 +79,6 @@ def _plan(law: GammaBalls, scene: Scene, end: Fraction, order: int | None) -> _P
     period, nats = math.pi / float(scene.frequency), target_bits() * math.log(2) + _SPARE_NATS
     longest = float(min(end, _MOST_STAGES / law.rate, Fraction(period)))
     plans, gain = [_Plan(math.inf, 1, 2, 2)], ball(end * (1 + law.rate * end))
-    directions = count_directions(min(float(scene.speed() * ball(end)), _MOST_NATS))
-    element = _ELEMENT_SECONDS + directions * _WAVE_SECONDS
     for phases in {math.ceil(period / longest * 2 ** (j / 2)) for j in range(_TRIALS)}:
         cells = math.ceil(min(float(end) * phases / period, 1e50))
         for rho in _ELLIPSES:
@@ -95,7 +86,9 @@ def _plan(law: GammaBalls, scene: Scene, end: Fraction, order: int | None) -> _P
             if size.is_finite() and size.upper().log() < _MOST_NATS:
                 d = 2 * math.ceil((nats + max(float(size.upper().log()), 0)) / (4 * math.log(rho)))
                 pairs = cells * (cells + 1) / 2
-                made = min(pairs, (phases + 1) * cells) * d * d * element
+                cell, pair = plane_seconds(float(scene.speed()) * min(period / phases, longest), d)
+                block = pair + d * d * _ELEMENT_SECONDS
+                made = cells * cell + min(pairs, (phases + 1) * cells) * block
                 used = (order or 1) * pairs * (d * d * _TERM_SECONDS + _BLOCK_SECONDS)
                 plans.append(_Plan(made + used + phases * d**3 * _TERM_SECONDS, phases, d, rho))
     return min(plans)
@@ -141,15 +134,17 @@ class _March:
         self._blocks: dict[tuple[int, int], arb_mat] = {}
         self._inverses: dict[int, arb_mat] = {}
         self.squared = not scene.keeps_trace
-        self._plane = plane = PlaneWaves(scene.speed(), _distance(self.drive, end))
+        self._plane = plane = PlaneWaves(scene.speed(), 2 * spans[0][1].max(spans[-1][1]))
+        centres = [self.drive.path(middle) for middle, _ in spans]
         # A new block joins the present cell to one of the earliest.
-        self._waves = lru_cache(plan.phases + 2)(lambda cell: plane.at(self.paths[cell]))
+        self._waves = lru_cache(plan.phases + 2)(lambda k: plane.at(self.paths[k], centres[k]))
 
     def _made(self, later: int, earlier: int) -> arb_mat:
         power, rows = self.power, []
         factors = self._plane.between(self._waves(later), self._waves(earlier))
         weights = [self.front * w for w in self.weights[earlier]]
-        for i, (x, factor) in enumerate(zip(self.times[later], factors, strict=True)):
+        for i, x in enumerate(self.times[later]):
+            factor = factors[i * len(weights) : (i + 1) * len(weights)]
             row = list(map(mul, factor, factor)) if self.squared else factor
             if power:
                 row = [

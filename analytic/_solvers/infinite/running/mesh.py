@@ -1,0 +1,205 @@
+"""Galerkin's method for the rate ν of the events that are passed, in a drive whose phase runs on.
+
+ν(x) = p(x) a(x) + ∫ p(x − y) M(x, y) ν(y) dy. On equal cells, ν is held as masses at Gauss nodes.
+M is entire, so it is taken at the nodes; p enters through its moments, whatever its kinks are.
+The sign of the field does not matter, so M has half the period of the drive.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from fractions import Fraction
+from functools import cache, lru_cache
+from operator import mul
+
+from flint import arb, arb_mat
+
+from ...._core.balls import Ball, ball, within
+from ...._core.errors import LimitError
+from ..curves import MOST_SECONDS, Curve, effort, heights, target_bits
+from ..drive import Driven
+from ..scene import Scene
+from .legendre import Moments, column, convolution, even, rule_of
+from .plane import TERM_SECONDS, Cluster, PlaneWaves, plane_seconds
+
+# The first of two solutions aims at this many fewer nats than the second.
+_APART = 9.0
+# The measured cost of all that is done to one element of a block in Python.
+_ELEMENT_SECONDS = 1.3e-6
+# A cell has at most this many more nodes than nats, as their cube would then set the cost.
+MOST_NODES = 60
+# Past this many cells the work is far too long.
+MOST_CELLS = 10**6
+# The clusters of so many cells are kept, unless they recur.
+_KEPT_CLUSTERS = 512
+
+
+def require_feasible(seconds: float, remedy: str) -> None:
+    """Float64 comes from here too, so it is no way out."""
+    if seconds > MOST_SECONDS:
+        length = f"about {seconds:.1e} s" if seconds < math.inf else "too long"
+        raise LimitError(
+            f"these projections in a drive that runs on would take {length}, past the limit of "
+            f"{MOST_SECONDS:.0f} s; {remedy}"
+        )
+
+
+def two_aims() -> tuple[float, float]:
+    """The nats of two solutions whose difference is the error."""
+    nats = target_bits() * math.log(2) - 1.5 * _APART
+    return nats - _APART, nats
+
+
+def compared(coarse: Ball, fine: Ball) -> Ball:
+    """Their difference is the error, and at least what the finer one aims at."""
+    aimed = abs(fine) * ball(-two_aims()[1]).exp()
+    return fine.mid() + within(abs(coarse.mid() - fine.mid()) + aimed)
+
+
+def solutions(solve: Callable[[float, int], Sequence[Ball]]) -> list[Ball]:
+    """From the nats and some more nodes, as a few more nats alone might not add any."""
+    return list(map(compared, *(solve(nats, 2 * j) for j, nats in enumerate(two_aims()))))
+
+
+def identity(size: int) -> arb_mat:
+    return arb_mat(size, size, 1)
+
+
+def periodic_length(scene: Scene, phases: int) -> Fraction:
+    """That of a cell, if so many make a period of M; to the working precision."""
+    mantissa, exponent = map(int, arb.pi().mid().man_exp())
+    return mantissa * Fraction(2) ** exponent / (scene.frequency * phases)
+
+
+class Resolution:
+    """The nodes that M and ν need in a cell, from how the flights grow off the real axis."""
+
+    def __init__(self, scene: Scene) -> None:
+        tried = heights(1 / float(scene.frequency))[::2]
+        bounds = ((y, scene.transfer.bound(ball(math.inf), y)) for y in tried)
+        self._growths = [(float(y), float(x.log())) for y, x in bounds if x.is_finite()]
+
+    def nodes(self, length: float, nats: float) -> float:
+        needs = ((nats + growth) / math.asinh(2 * y / length) for y, growth in self._growths)
+        return min(needs, default=math.inf)
+
+    def parts(self, length: Fraction, nats: float) -> int:
+        """About the fewest cells into which it has to be cut."""
+        parts = 1
+        while parts < MOST_CELLS and self.nodes(float(length / parts), nats) > nats + MOST_NODES:
+            parts += 1 + parts // 4
+        return parts
+
+    def harmonics(self, period: float, nats: float) -> float:
+        """Those of M that count."""
+        reaches = ((nats + growth) / y for y, growth in self._growths)
+        return min(reaches, default=math.inf) * period / (2 * math.pi)
+
+
+def mesh_seconds(scene: Scene, length: float, nodes: int) -> tuple[float, float, float]:
+    """The rough cost of a cell, of a block, and of the law's part in the blocks of one lag."""
+    cell, pair = plane_seconds(float(scene.speed()) * length, nodes)
+    rest, cube = nodes**2 * _ELEMENT_SECONDS, nodes**3 * TERM_SECONDS
+    return (cell + cube) * effort(), (pair + rest) * effort(), (2 * rest + cube / 2) * effort()
+
+
+class Mesh:
+    """Cells of one `length` from the time 0 on. With `phases`, so many make a period of M."""
+
+    def __init__(
+        self, scene: Scene, moments: Moments, length: Fraction, nodes: float, phases: int | None
+    ) -> None:
+        assert isinstance(scene.transfer, Driven)
+        self.scene, self.drive, self.moments = scene, scene.transfer, moments
+        self.length, self.size, self.phases = length, even(nodes), phases
+        self.rule, self._plane = rule_of(self.size), PlaneWaves(scene.speed(), ball(length))
+        self._recurring: dict[tuple[int, int], arb_mat] = {}
+        self._local = lru_cache(_KEPT_CLUSTERS)(self._cluster)
+        self.paths, self._intervals = cache(self._paths), cache(self._intervals_in)
+        self.longer = cache(lambda cells: moments.law.longer(cells * length))
+        self._weights = lru_cache(None if phases is None else 2)(self._weights_at)
+
+    def _middle(self, cell: int) -> Ball:
+        return ball((cell + Fraction(1, 2)) * self.length)
+
+    def _later(self, cell: int, rounds: Fraction) -> tuple[Fraction, Ball]:
+        """Where it is after so many periods of the drive, which shift w by the second number."""
+        cells = 2 * (self.phases or 0) * rounds
+        return cell + cells, self.drive.drift() * ball(cells * self.length)
+
+    def _paths(self, cell: int) -> list[Ball]:
+        """w at the nodes."""
+        if self.phases and cell >= 2 * self.phases:
+            rounds, rest = divmod(cell, 2 * self.phases)
+            _, way = self._later(rest, Fraction(rounds))
+            return [w + way for w in self.paths(rest)]
+        middle, half = self._middle(cell), ball(self.length / 2)
+        return [self.drive.path(middle + half * x) for x in self.rule.nodes]
+
+    def _cluster(self, cell: int) -> Cluster:
+        return self._plane.at(self.paths(cell), self.drive.path(self._middle(cell)))
+
+    def _placed(self, cell: int, way: Ball) -> Cluster:
+        if not self.phases:
+            return self._local(cell)
+        centre = self.drive.path(self._middle(cell)) + way
+        return self._local(cell % (2 * self.phases))._replace(centre=centre)
+
+    def _intervals_in(self, cell: Fraction) -> list[Ball]:
+        if cell < 0:
+            return [ball(0)] * (2 * self.size)
+        return self.moments.of_density(cell * self.length, (cell + 1) * self.length, 2 * self.size)
+
+    def _weights_at(self, lag: Fraction) -> list[Ball]:
+        before, after = self._intervals(lag - 1), self._intervals(lag)
+        floor = self.moments.floor * (before[0] + after[0]).mid() / self.size
+        return list(convolution(before, after, self.rule, floor).entries())
+
+    def joins(self, lag: Fraction | int) -> bool:
+        """Whether an interval can lead so many cells on."""
+        return not (self._intervals(lag - 1)[0] + self._intervals(lag)[0]).is_zero()
+
+    def made(self, later: int, earlier: int, rounds: Fraction = Fraction(0)) -> arb_mat:
+        """From the masses of one cell to those that they add to another, some `rounds` on."""
+        place, way = self._later(later, rounds)
+        shares = self._plane.between(self._placed(later, way), self._placed(earlier, 0))
+        # Under dephasing the factor of a wave number is J₀ itself.
+        passing = shares if self.scene.keeps_trace else map(mul, shares, shares)
+        entries = list(map(mul, passing, self._weights(place - earlier)))
+        return arb_mat(self.size, self.size, entries).mid()
+
+    def block(self, later: int, earlier: int) -> arb_mat:
+        """The same, but kept if it recurs."""
+        if not self.phases:
+            return self.made(later, earlier)
+        if ((lag := later - earlier), earlier % self.phases) not in self._recurring:
+            for phase in range(self.phases):
+                self._recurring[lag, phase] = self.made(phase + lag, phase)
+        return self._recurring[lag, earlier % self.phases]
+
+    def source(self, cell: int, rounds: Fraction = Fraction(0)) -> arb_mat:
+        """The masses of the first event."""
+        place, way = self._later(cell, rounds)
+        if (moments := self._intervals(place))[0].is_zero():
+            return arb_mat(self.size, 1)
+        arrival = self.scene.arrival
+        assert isinstance(arrival, Driven)
+        masses = (self.rule.masses(self.size) * column(moments[: self.size])).entries()
+        pairs = zip(masses, self.paths(cell), strict=True)
+        return column([mass * arrival.free.at(abs(w + way)) for mass, w in pairs]).mid()
+
+    def read(self, cell: int, masses: arb_mat, time: Fraction, curves: Sequence[Curve]) -> arb_mat:
+        """∫ ν F curve over the flights from this cell to the `time`, for each curve."""
+        oldest = time - cell * self.length
+        moments = self.moments.of_survival(oldest - self.length, oldest, self.size)
+        if moments[0].is_zero():
+            return arb_mat(len(curves), 1)
+        # The age runs against the time.
+        mirrored = arb_mat([[-x if m % 2 else x for m, x in enumerate(moments)]])
+        left = (mirrored * self.rule.densities(self.size) * ball(2 / self.length)).entries()
+        end = self.drive.path(ball(time))
+        ways = [abs(end - w) for w in self.paths(cell)]
+        frees = (x.free if isinstance(x, Driven) else x for x in curves)
+        flights = arb_mat([list(map(free.at, ways)) for free in frees])
+        return flights * column(list(map(mul, left, masses.entries())))

@@ -1,0 +1,74 @@
+"""Which method gives each quantity under projections in a drive whose phase runs on."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+
+from ...._core.balls import GUARD_BITS, Ball, ball, bits_for, certify, precision, to_float
+from ...._core.lazy import np
+from ...._ingredients.drive import clock_runs
+from ...._ingredients.laws import period_of
+from ...._ingredients.laws.in_balls import BallLaw
+from ...existence import require_short_tail
+from ...query import EPSILON, Estimate, Query
+from ...route import Balls
+from ..scene import Added, AtAllTimes, Scene
+from . import estimated, floquet, periodic
+
+# The rough cost of a decay rate or of the losses: in float64, and at 50 digits.
+_FLOAT_SECONDS, _SECONDS = 1.0, 10.0
+# In float64 two solutions must agree to this many bits. The finer one mostly has all.
+_FLOAT_BITS = 36
+# Each further try costs more than all before it, so only a few are made.
+_MOST_EXTRA_BITS = 600
+
+
+def is_dated(scene: Scene) -> bool:
+    """Whether the share that passes an event depends on the date."""
+    return clock_runs(scene.system) and bool(scene.bonds) and not scene.resets
+
+
+def in_time(
+    scene: Scene, law: BallLaw, query: Query, solve: Callable[[Added], list[Ball]]
+) -> Balls:
+    """Estimated. Its errors fade with the survival, so a decay takes no more precision."""
+    with precision((bits_for(query.digits) if query.digits else _FLOAT_BITS) + GUARD_BITS):
+        seconds = estimated.seconds(law, scene, query)
+    return Balls(partial(solve, AtAllTimes(estimated.added, law)), seconds, False, _MOST_EXTRA_BITS)
+
+
+def at_late_times(scene: Scene, query: Query) -> Balls | None:
+    assert scene.law is not None
+    if query.kind == "detection-probability":
+        return Balls(lambda: [ball(1)], 0.0, True)
+    if query.kind == "detection-time" and (query.order or 1) > 1:
+        return None
+    solve = partial(floquet.losses, scene, query)
+    if query.kind == "decay-rate":
+        require_short_tail(scene.law)
+        periodic.require_out_of_tune(scene)
+        period = period_of(scene.law)
+        solve = (
+            partial(periodic.decay_rate, scene, period)
+            if period
+            else partial(floquet.decay_rate, scene)
+        )
+    return Balls(solve, _SECONDS if query.digits else _FLOAT_SECONDS, False, _MOST_EXTRA_BITS)
+
+
+def in_floats(values: Balls, totals: Balls | None, rows: int) -> Estimate:
+    """A tiny value is owed no more than the accuracy of the `totals`, if there are any."""
+    balls: list[Ball] = []
+
+    def scaled() -> list[Ball]:
+        balls[:] = values.solve()
+        if totals is None or all(x.rel_accuracy_bits() >= _FLOAT_BITS for x in balls):
+            return balls
+        scales = totals.solve()
+        return [abs(x) + scales[i * rows // len(balls)] for i, x in enumerate(balls)]
+
+    certify(scaled, _FLOAT_BITS, _MOST_EXTRA_BITS)
+    floats = np.array([0.0 if 0 in x else to_float(x) for x in balls]).reshape(rows, -1)
+    radii = np.array([2 * float(x.rad()) for x in balls]).reshape(rows, -1)
+    return Estimate(floats, np.where(np.isinf(floats), 0, radii + EPSILON * np.abs(floats)))
