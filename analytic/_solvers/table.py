@@ -112,7 +112,7 @@ ROUTES = (
     Route("nested.merged", "both kinds of events in one stream", _NESTED, (*_RENEWAL, "relaxation", "laplace")),
     Route("open.absorbing", "Lyapunov's equation on the bright states", _OPEN, ("decay-rate", "detection-probability", "detection-time")),
     Route("open.stages", "linear algebra on the master equation", _FOLLOWED, (*_LATE, "laplace")),
-    Route("open.precise", "the master equation at high precision", _FOLLOWED, ("stationary", "decay-rate", *_TOTALS)),
+    Route("open.precise", "the master equation at high precision", _FOLLOWED, ("stationary", *_TOTALS)),
     Route("open.modes", "leading pole in the modes of the flight", _FOLLOWED, ("decay-rate",), rival=True),
     Route("open.renewal", "renewal equation on flights followed step by step", _FOLLOWED, (*_RENEWAL, "laplace"), rival=True),
     Route("open.generator", "master equation with jumps", _FOLLOWED, _IN_TIME, rival=True),

@@ -1,7 +1,8 @@
-"""Route: the late times of a small master equation, from its exact entries at high precision.
+"""Route: stationary states and totals of a small master equation that float64 does not decide.
 
 The limits are read from (s − A)⁻¹ at a tiny s, so nothing has to be judged zero. A second, larger s
-shows whether a process decides them that is too slow to be believed.
+shows whether a process decides them that is too slow to be believed. Unlike the proofs, which rely
+on this, it tells whether the state settles, and it takes rounded entries for what they stand for.
 """
 
 from __future__ import annotations
@@ -37,8 +38,8 @@ _TINY, _IF_ROUNDED, _IF_EXACT = -300, -46, -150
 _AGREEMENT = 1e-2
 # Each solve may lose the bits of s.
 _BITS_PER_SOLVE = 400
-# The measured cost of a solve, divided by the cube of the rows; eigenvalues cost more.
-_SOLVE_SECONDS, _EIGEN_FACTOR = 1e-6, 30
+# The measured cost of a solve, divided by the cube of the rows.
+_SOLVE_SECONDS = 1e-6
 _TOO_SLOW = (
     "a process decides this that is as slow as the rounding of the inputs; give them exactly"
 )
@@ -139,16 +140,6 @@ def _modes(equation: _Exact) -> list[Ball]:
     return [rate for rate, size in zip(rates, sizes.tolist(), strict=True) if size > 2.0**_TINY]
 
 
-def _decay_rate(equation: _Exact, scale: float, rounded: bool) -> float:
-    """With rounded inputs, the slowest mode may owe its part to the rounding."""
-    rate = min(float(-mode.real) for mode in _modes(equation))
-    if rate < scale * 2.0**_IF_EXACT:
-        raise UndefinedError("no decay rate: part of the state is never lost")
-    if rounded:
-        raise AccuracyError("the decay rate is not resolved from rounded inputs; give them exactly")
-    return rate
-
-
 def _solve(
     evolution: Evolution, layers: list[Layer], _: Problem, reader: Reader, query: Query
 ) -> Estimate:
@@ -157,9 +148,6 @@ def _solve(
         equation = _equation(evolution, layers)
         scale = float(np.abs(_floats(equation.matrix)).max()) or 1.0
         tiny, larger = (scale * 2.0**x for x in (_TINY, _IF_ROUNDED if rounded else _IF_EXACT))
-        if query.kind == "decay-rate":
-            rate = _decay_rate(equation, scale, rounded)
-            return Estimate(np.array([[rate]]), np.array([[EPSILON * rate]]))
         if query.kind == "stationary" and not query.average and conserved(evolution) != 1:
             modes = map(complex, _modes(equation))
             if any(x.real > -tiny * 2**64 and abs(x.imag) > larger for x in modes):
@@ -179,6 +167,6 @@ def offer(problem: Problem, query: Query) -> Offer | None:
     evolution, layers = found
     if (rows := rows_of(evolution, layers)) > MOST_ROWS or evolution.outer.size > _MOST_LEVELS:
         return None
-    solves = _EIGEN_FACTOR if query.kind == "decay-rate" else 2 * (1 + (query.order or 0)) ** 2
+    solves = 2 * (1 + (query.order or 0)) ** 2
     solve = partial(_solve, evolution, layers)
     return in_float64(solve, evolution.outer, query, _SOLVE_SECONDS * solves * rows**3)
