@@ -45,9 +45,9 @@ def product(*maps: Map) -> Map:
 
 def blockwise(pattern: Array | Sparse, block: Map) -> Map:
     """The Kronecker product."""
-    pattern = sparse.csr_array(pattern)
     if pattern.shape == (1, 1):
-        return block * float(pattern[0, 0])
+        return block * float(pattern.sum())
+    pattern = sparse.csr_array(pattern)
     if sparse.issparse(block):
         return sparse.csr_array(sparse.kron(pattern, block))
     count, size = pattern.shape[0], block.shape[0]
@@ -165,8 +165,9 @@ class Densities:
     def reader(self, rows: Sparse, real: bool) -> Callable[[Array], Array]:
         """What takes states (rows, columns, count) to these `functionals` of each, as rows."""
         matrix = self.packed_rows(rows)
-        matrix = matrix.real.copy() if real else matrix
-        return lambda states: np.asarray((matrix @ summed(states, 1)).T)
+        used = np.unique(matrix.indices)
+        matrix = (matrix.real if real else matrix)[:, used]
+        return lambda states: np.asarray((matrix @ summed(states[used], 1)).T)
 
 
 class Waves:

@@ -7,10 +7,11 @@ from typing import Protocol
 
 import numpy as np
 from numpy.polynomial import chebyshev
-from scipy import sparse, special
+from scipy import sparse
 
 from ..._core.errors import AccuracyError
 from ..._core.lazy import Array
+from ..finite.chebyshev import bessel_weights
 from ..flights.curves import POINTS, RADIANS
 from ..flights.track import antiderivative
 from ..query import EPSILON, TINY
@@ -54,7 +55,17 @@ def advanced(stepper: Stepper, state: Array, date: float, duration: float) -> tu
 
 
 def _quick(matrix: Map) -> Map:
-    return written_out(matrix) if matrix.shape[0] <= _DENSE_ROWS else matrix
+    if matrix.shape[0] <= _DENSE_ROWS:
+        return written_out(matrix)
+    if sparse.issparse(matrix):
+        matrix = sparse.csr_array(matrix)
+        matrix.indices, matrix.indptr = sparse.safely_cast_index_arrays(matrix)
+    return matrix
+
+
+def summed_series(terms: Array, weights: Array) -> Array:
+    """The sums for each column of `weights`, along a new last axis."""
+    return np.reshape((weights.T @ terms.reshape(len(terms), -1)).T, (*terms.shape[1:], -1))
 
 
 class Chebyshev:
@@ -85,20 +96,25 @@ class Chebyshev:
     def _coefficients(self, width: float, places: Array) -> Array:
         if self._known[0] != (width, len(places)):
             radians = self.radius * width
-            orders = np.arange(int(2 * radians) + 40)[:, None]
-            bessel = special.jv(orders, radians * places) * np.where(orders, 2, 1)
+            bessel = bessel_weights(radians * places, int(2 * radians) + 40).T
             self._known = (width, len(places)), bessel * np.exp(-self.middle * width * places)
         return self._known[1]
 
     def flown(self, state: Array, date: float, width: float, places: Array) -> Array:
+        return summed_series(*self.series(state, width, places))
+
+    def series(self, state: Array, width: float, places: Array) -> tuple[Array, Array]:
+        """The terms φ_k along the first axis, and a row of their weights at the `places`."""
         coefficients, size = self._coefficients(width, places), np.abs(state).max()
-        terms = np.empty((len(coefficients), *state.shape), dtype=state.dtype)
-        terms[0], terms[1] = state, self.matrix @ state / 2
-        for k in range(2, len(coefficients)):
+        # SciPy multiplies a vector more quickly than a column.
+        start = state[:, 0] if state.shape[1] == 1 else state
+        terms = np.empty((len(coefficients), *start.shape), dtype=state.dtype)
+        terms[0], terms[1] = start, self.matrix @ start / 2
+        for k, weight in enumerate(np.abs(coefficients[2:, -1]).tolist(), 2):
             image = np.add(self.matrix @ terms[k - 1], terms[k - 2], out=terms[k])
-            small = k > self.radius * width and abs(coefficients[k, -1]) < 1e-12
-            if small and abs(coefficients[k, -1]) * np.abs(image).max() <= self.faded * size:
-                return np.tensordot(terms[: k + 1], coefficients[: k + 1], axes=(0, 0))
+            small = k > self.radius * width and weight < 1e-12
+            if small and weight * np.abs(image).max() <= self.faded * size:
+                return terms[: k + 1].reshape(-1, *state.shape), coefficients[: k + 1]
         raise AccuracyError("the series for a flight did not converge; use simulate")
 
 

@@ -18,8 +18,8 @@ from ..flights.track import STEEPEST, Cell, antiderivative, misfit
 from ..query import EPSILON, TINY
 from .following import SHORT, Follower
 from .motion import embedded, event_map
-from .spaces import functionals, summed
-from .steppers import PLACES
+from .spaces import Densities, functionals, summed
+from .steppers import PLACES, Chebyshev, Stepper, summed_series
 
 # The error is this multiple of the two runs' difference.
 MARGIN = 4.0
@@ -36,7 +36,7 @@ Read = Callable[[Array], Array]
 
 
 class Stretch(NamedTuple):
-    """The first run's states at a cell's nodes, what each run reads, and their shared error."""
+    """The first run's states up to a cell's end, what each run reads, and their shared error."""
 
     left: float
     right: float
@@ -145,6 +145,22 @@ def stretches(follower: Follower, state: Array, first: float, read: Read) -> Ite
         states = [gate @ x for gate, x in zip(maps, states, strict=True)]
 
 
+def _flown(
+    read: Read, linear: bool, stepper: Stepper, state: Array, date: float, width: float
+) -> tuple[Array, Array]:
+    """States from the cell's first node to its end, and what is read at its nodes.
+
+    A `linear` reading is taken from the terms of a series, which spares the states in between.
+    """
+    if linear and isinstance(stepper, Chebyshev):
+        terms, weights = stepper.series(state, width, PLACES)
+        rows = weights[:, :-1].T @ read(np.moveaxis(terms, 0, -1))
+        return summed_series(terms, weights[:, [0, -1]]), rows
+    states = stepper.flown(state, date, width, PLACES)
+    with np.errstate(all="ignore"):
+        return states, read(states[..., :-1])
+
+
 def _in_time(follower: Follower, state: Array, first: float, read: Read) -> Iterator[Stretch]:
     """Cells double where they can. After a failure, the next doubling waits longer."""
     lead, *_ = steppers = follower.steppers
@@ -152,17 +168,18 @@ def _in_time(follower: Follower, state: Array, first: float, read: Read) -> Iter
         [embedded(state, follower.motion)] * len(steppers),
         RADIANS / max(follower.speed, TINY**0.5),
     )
+    flown = partial(_flown, read, isinstance(follower.space, Densities))
     left, width, missed, patience, wait = 0.0, min(first, natural), 0.0, 1, 0
     while True:
         step = (left + lead.allowed(left, width)) - left
-        runs = [x.flown(y, left, step, PLACES) for x, y in zip(steppers, states, strict=True)]
+        pairs = [flown(x, y, left, step) for x, y in zip(steppers, states, strict=True)]
+        runs, rows = map(list, zip(*pairs, strict=True))
         with np.errstate(all="ignore"):
-            rows = [read(run[..., :-1]) for run in runs]
             if not (lead.resolves or step < natural / 8 or _is_resolved(runs[0], rows)):
                 width, patience, wait = step / 2, 2 * patience, patience
                 continue
         missed += lead.missed
-        yield Stretch(left, left + step, runs[0][..., :-1], rows, missed)
+        yield Stretch(left, left + step, runs[0], rows, missed)
         left, states, wait = left + step, [run[..., -1] for run in runs], wait - 1
         if wait <= 0:
             patience = 1 if wait < 0 else patience
