@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from fractions import Fraction
+from typing import Any
 
 from .._core.exact import exact
 from .._ingredients import laws
@@ -27,8 +28,10 @@ def _built_in(law: laws.ScipyLaw) -> laws.WaitingLaw | None:
     from scipy import stats
 
     frozen = law.distribution
-    family = getattr(frozen, "dist", None)
-    if family is None or type(family) is not type(getattr(stats, str(family.name), None)):
+    if not hasattr(frozen, "dist"):
+        return None
+    family: Any = frozen.dist
+    if type(family) is not type(getattr(stats, str(family.name), None)):
         return None
     names = [*(family.shapes or "").replace(",", " ").split(), "loc", "scale"]
     given = dict(zip(names, frozen.args, strict=False)) | frozen.kwds

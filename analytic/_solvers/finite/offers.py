@@ -39,7 +39,8 @@ def in_float64(solve: Solver[P], problem: P, query: Query, seconds: float) -> Fl
     def totals() -> Array:
         if problem.never_loses:
             return np.ones((1, 1))
-        return np.abs(solve(problem, Reader(problem, TRACE), query._replace(readout=TRACE)).value)
+        traces: Array = solve(problem, Reader(problem, TRACE), query._replace(readout=TRACE)).value
+        return traces.real
 
     def run() -> Estimate:
         result = solve(problem, reader, query)
