@@ -64,6 +64,11 @@ def ball(value: Fraction | int | float) -> Ball:
     return arb(value)
 
 
+def midpoint(value: Ball) -> Fraction:
+    mantissa, exponent = map(int, value.mid().man_exp())
+    return mantissa * Fraction(2) ** exponent
+
+
 def within(radius: Ball) -> Ball:
     """The ball about zero that holds every number no larger in size than `radius`."""
     return arb(0, radius.abs_upper() if radius.is_finite() else math.inf)

@@ -13,6 +13,7 @@ from ..._core.errors import UnsupportedError
 from .base import WaitingLaw
 from .discrete import FinitelyMany, Geometric
 from .gamma import Exponential, Gamma
+from .gamma_tail import gamma_survival
 from .power import Lomax, Pareto
 from .queries import stages_of
 from .uniform import Uniform
@@ -101,13 +102,22 @@ class GammaBalls(BallLaw):
         if self._shape == 1:
             return (-x).exp()
         if x.imag.is_zero() and x.rel_accuracy_bits() > DOUBLE_BITS:
-            return acb(x.real.gamma_upper(ball(self.shape), regularized=1))
+            return acb(gamma_survival(self.shape, x.real))
         # Arb's own bounds are far too wide on a wide ball.
         middle = x.real.mid() if x.imag.mid().is_zero() else x.mid()
         slack = within(abs(x - middle) * abs(self.density(age)) / ball(self.rate))
         if not slack.is_finite():
             return undefined()
         return middle.gamma_upper(ball(self.shape), regularized=1) + acb(slack, slack)
+
+    def density_near(self, size: Ball) -> Ball:
+        """A bound on |τ p|, damped or not, for |τ| up to this size on any branch."""
+        x = size * self._rate
+        return x ** ball(self.shape) * x.exp() * ball(self.shape).rgamma()
+
+    def survival_near(self, size: Ball) -> Ball:
+        """The same on |τ F|."""
+        return size * (1 + self.density_near(size) / self._shape)
 
     def excess(self, age: Ball) -> Ball:
         k, rate = ball(self.shape), ball(self.rate)
@@ -133,6 +143,15 @@ class WeibullBalls(BallLaw):
     def survival(self, age: Ball) -> Ball:
         power = _power(age / self._scale, self._shape)
         return (-power).exp() if power.is_finite() else undefined()
+
+    def density_near(self, size: Ball) -> Ball:
+        """A bound on |τ p|, for |τ| up to this size on any branch."""
+        power = (size / self._scale) ** ball(self.shape)
+        return power * power.exp() * self._shape
+
+    def survival_near(self, size: Ball) -> Ball:
+        """The same on |τ F|."""
+        return size * ((size / self._scale) ** ball(self.shape)).exp()
 
     def excess(self, age: Ball) -> Ball:
         power = (age / ball(self.scale)) ** ball(self.shape)

@@ -68,7 +68,8 @@ def _to_infinity(
 def too_long_a_tail() -> LimitError:
     return LimitError(
         "digits are past the limit for so long a tail in a very weak field or a slow drive, and on "
-        "a lattice with more hoppings than dimensions; ask without digits"
+        "a lattice with very many or very unequal hoppings, or hundreds of steps from the target; "
+        "ask without digits"
     )
 
 
@@ -86,8 +87,9 @@ def survival_pieces(law: BallLaw, end: Fraction) -> list[Piece]:
     def first(age: Fraction) -> Ball:
         return ball(age) * law.longer(age).union(ball(1))
 
+    near = law.survival_near if isinstance(law, GammaBalls | WeibullBalls) else None
     waiting = [Piece(Fraction(0), min(law.low, end), _constant(1))] if law.low else []
-    return waiting + [Piece(law.low, end, law.survival, first)] * (end > law.low)
+    return waiting + [Piece(law.low, end, law.survival, first, near=near)] * (end > law.low)
 
 
 def over_survival(integrals: Integrals, law: BallLaw | BallAtoms, mean: Ball) -> list[Ball]:
@@ -141,7 +143,8 @@ def _tilted(law: BallLaw, rate: Ball) -> Tail:
 
 
 def density_piece(law: BallLaw, end: Fraction, rate: Ball) -> Piece:
-    return Piece(law.low, end, law.density, lambda age: 1 - law.longer(age), rate)
+    near = law.density_near if isinstance(law, GammaBalls | WeibullBalls) else None
+    return Piece(law.low, end, law.density, lambda age: 1 - law.longer(age), rate, near)
 
 
 def over_density(integrals: Integrals, law: BallLaw | BallAtoms, rate: Ball) -> list[Ball]:
@@ -173,7 +176,7 @@ def over_slower_gamma(integrals: Integrals, law: GammaBalls, rate: Fraction) -> 
         return law.undamped(acb(ball(age))).real * ball(age / law.shape)
 
     def head(end: Fraction) -> list[Piece]:
-        return [Piece(Fraction(0), end, law.undamped, first, -ball(rate))]
+        return [Piece(Fraction(0), end, law.undamped, first, -ball(rate), law.density_near)]
 
     def transform(n: int, frequency: Ball) -> Ball:
         k, s = ball(law.shape), acb(ball(rate), -frequency)

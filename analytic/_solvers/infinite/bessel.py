@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import math
+import sys
 from collections import Counter
 from collections.abc import Callable
 from fractions import Fraction
+from functools import cache
 
 from flint import arb, arb_poly
 
@@ -59,8 +61,18 @@ def _about_zero(n: int) -> Callable[[Ball], Ball]:
     terms = [1 / (arb.fac_ui(n) * 2**n)]
     for k in range(1, taylor_terms(1.5 * _SPACING) // 2 + 2):
         terms.append(terms[-1] / (-4 * k * (n + k)))
-    series: Ball = arb_poly([*terms[:-1], within(terms[-1])])
-    return lambda x: series(x * x) * (x**n if x > 0 else within(x.abs_upper() ** n) if n else 1)
+
+    @cache
+    def series(count: int) -> Ball:
+        return arb_poly([*terms[:count], within(terms[count])])
+
+    def at(x: Ball) -> Ball:
+        # The quadratures crowd towards 0, where few terms count.
+        bits = -2 * math.log2(min(max(float(x.abs_upper()), sys.float_info.min), 0.9))
+        own = series(min(int(working_bits() / bits) + 1, len(terms) - 1))(x * x)
+        return own * (x**n if x > 0 else within(x.abs_upper() ** n) if n else 1)
+
+    return at
 
 
 def _about(c: int, n: int) -> Callable[[Ball], Ball]:

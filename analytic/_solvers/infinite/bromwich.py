@@ -72,21 +72,22 @@ class _Sum:
     """One line, for the `ages` from T/2 to T of the parts with the delays below `last`."""
 
     def __init__(
-        self, job: _Job, ages: Sequence[Fraction], last: Fraction, nats: float, split: bool
+        self, job: Job, ages: Sequence[Fraction], last: Fraction, nats: float, split: bool
     ) -> None:
         law, half, end = job.law, max(ages), max(job.query.points)
         self.job, self.last, self.split, self.ages = job, last, split, len(ages)
+        fall, nats = job.moved(half, nats)
         highest = max(bandwidth(x, nats, float(end), float(half)) for x in job.curves)
         rate = float(law.rate) if job.proven and isinstance(law, GammaBalls) else 0.0
-        ringing = 0.0 if split or job.proven else _ringing(job.scene, law, nats, min(ages))
+        depth = nats + fall * float(min(ages))
+        ringing = 0.0 if split or job.proven else _ringing(job.scene, law, depth, min(ages))
         rises = (rise(x, min(ages), 2 * half) for x in (job.renewed, [job.scene.arrival]))
         growth = sum(rises) / float(2 * half)
         # The part of a uniform law that starts at once goes on for ever, and grows at this rate.
         growth += float(1 / law.high) if split and law.high and not law.low else 0.0
         rough = ringing or (not split and (law.low or law.high))
-        self.line = line_for(
-            ages, nats, highest + rate + ringing, growth, _SHARPNESS if rough else 1.0
-        )
+        line = line_for(ages, nats, highest + rate + ringing, growth, _SHARPNESS if rough else 1.0)
+        self.line = line._replace(shift=line.shift - fall)
         self.density, self.survival = self._parts()
 
         def own(height: float) -> float:
@@ -123,7 +124,10 @@ class _Sum:
         return density, survival
 
     def _beyond(self, age: Fraction) -> Ball:
-        return self.job.law.longer(age) * ball(rise(self.job.curves, age, 2 * self.line.half)).exp()
+        return self._left(age) * ball(rise(self.job.curves, age, 2 * self.line.half)).exp()
+
+    def _left(self, age: Fraction) -> Ball:
+        return self.job.law.longer(age) * (max(-self.line.shift, 0) * ball(age)).exp()
 
     def seconds(self, delays: float) -> float:
         job = self.job
@@ -137,7 +141,7 @@ class _Sum:
         for span, weight in parts.items():
             rule, error = self.rules[span], ball(0)
             if (stop := span[1]) < whole and stop != self.job.law.low:
-                error += self.job.law.longer(stop) * ball(max(whole, Fraction(1)))
+                error += self._left(stop) * ball(max(whole, Fraction(1)))
                 error *= curve.bound(ball(whole), ball(0))
             error = within(error + rule.error(weight, curve) if self.job.proven else error)
             slack, old = acb(error, error), spectra.get(rule.origin)
@@ -150,10 +154,11 @@ class _Sum:
         passing = [self._spectra(self.density, x) for x in self.job.passing]
         events = events_of(passing[-1], passing[0], self.last, self.job.query.order)
         readouts = (self._spectra(self.survival, x) for x in self.job.renewed)
-        return [product_of(events, x, self.last) for x in readouts]
+        sums = [product_of(events, x, self.last) for x in readouts]
+        return self.job.finished(self.line, passing[0], sums)
 
 
-class _Job:
+class Job:
     """The lines that all the times of one query need."""
 
     def __init__(
@@ -163,6 +168,14 @@ class _Job:
         self.passing = [scene.transfer] + [scene.arrival] * (scene.arrival is not scene.transfer)
         self.curves, self.proven = [*renewed, *self.passing], proven
         self.flight = scene.occupation(scene.target, scene.target)
+
+    def moved(self, half: Fraction, nats: float) -> tuple[float, float]:
+        """How far to the left the line for ages up to `half` lies, and the nats that it needs."""
+        return 0.0, nats
+
+    def finished(self, line: Line, passing: Spectra, sums: list[Spectra]) -> list[Spectra]:
+        """What is to be inverted, given the transform of pM and those of the sums."""
+        return sums
 
     def _splits(self, time: Fraction, nats: float) -> bool:
         """Whether that is quicker. It takes a line for each octave of the ages."""
@@ -190,11 +203,13 @@ class _Job:
                 group = {age: wanted.pop(age) for age in list(wanted) if 2 * age >= half}
                 yield _Sum(self, list(group), end - min(group) / 2, nats, split), group
 
-    def _error(self, line: Line, time: Fraction, curve: Curve) -> Ball:
+    def error(self, line: Line, time: Fraction, place: int) -> Ball:
         """Along the ray to a complex time, the flights share its height, and the weights of all
         histories add up to e^{rate × (|t| − Re t)}."""
-        assert isinstance(self.law, GammaBalls)
+        if not (self.proven and isinstance(self.law, GammaBalls)):
+            return ball(0)
         rate, by_site = ball(self.law.rate), self.query.readout.kind == "sites"
+        curve = self.renewed[place]
 
         def beside(height: Ball) -> tuple[Ball, Ball]:
             growth = self.flight.bound(ball(math.inf), height)
@@ -216,11 +231,20 @@ class _Job:
                 for age, uses in group.items():
                     weights = inverter(line, age)
                     for i, delay in uses:
-                        for j, (parts, curve) in enumerate(zip(sums, self.renewed, strict=True)):
+                        for j, parts in enumerate(sums):
                             terms = map(mul, weights, parts.get(delay, ()))
                             totals[i][j] += sum(terms, acb(0)).real
-                            totals[i][j] += self.proven and within(self._error(line, age, curve))
+                            totals[i][j] += within(self.error(line, age, j))
         return totals
+
+    def twice(self, bits: int) -> Table:
+        """To about so many bits, with the difference from a coarser sum as the error."""
+        nats = bits * math.log(2) - 1.5 * _APART
+        coarse, fine = self.sums(nats - _APART), self.sums(nats)
+        return [
+            [y + within(x.mid() - y.mid()) for x, y in zip(old, new, strict=True)]
+            for old, new in zip(coarse, fine, strict=True)
+        ]
 
 
 def seconds(law: BallLaw, scene: Scene, end: Fraction, proven: bool) -> float:
@@ -228,7 +252,7 @@ def seconds(law: BallLaw, scene: Scene, end: Fraction, proven: bool) -> float:
     if not end:
         return 0.0
     flight, nats = scene.occupation(scene.target, scene.target), target_bits() * math.log(2)
-    job = _Job(law, scene, Query("evolution", points=(end,)), [flight], proven)
+    job = Job(law, scene, Query("evolution", points=(end,)), [flight], proven)
     split = job._splits(end, nats)
     delays = count_delays(law, end) if split else 1
     once = _Sum(job, [end], end, nats, split).seconds(delays) * (1 + math.log2(delays) / 2)
@@ -237,13 +261,8 @@ def seconds(law: BallLaw, scene: Scene, end: Fraction, proven: bool) -> float:
 
 def proven(law: GammaBalls, scene: Scene, query: Query, renewed: Sequence[Curve]) -> Table:
     """Under a whole gamma law."""
-    return _Job(law, scene, query, renewed, True).sums(target_bits() * math.log(2) + _LOOSE)
+    return Job(law, scene, query, renewed, True).sums(target_bits() * math.log(2) + _LOOSE)
 
 
 def estimated(law: BallLaw, scene: Scene, query: Query, renewed: Sequence[Curve]) -> Table:
-    job, nats = _Job(law, scene, query, renewed, False), target_bits() * math.log(2) - 1.5 * _APART
-    coarse, fine = job.sums(nats - _APART), job.sums(nats)
-    return [
-        [y + within(x.mid() - y.mid()) for x, y in zip(old, new, strict=True)]
-        for old, new in zip(coarse, fine, strict=True)
-    ]
+    return Job(law, scene, query, renewed, False).twice(target_bits())

@@ -48,9 +48,16 @@ class Late(NamedTuple):
     `steady` is the q of ω = 0, and its constant holds the error of the whole form.
     """
 
-    power: int
+    power: Fraction | int
     steady: Ball
     waves: Sequence[tuple[Ball, Ball]]
+
+
+class LateTerm(NamedTuple):
+    """The `form` times (ln v)^`logs`."""
+
+    form: Late
+    logs: int = 0
 
 
 class Spectrum(NamedTuple):
@@ -85,12 +92,19 @@ class Curve:
         """The rough cost of one value at 50 digits."""
         return 5e-6
 
+    def expect(self, age: Fraction) -> None:
+        """Get ready for many values up to this age."""
+
     def onset(self) -> float:
         """The age from which `late` reaches the working precision."""
         return math.inf
 
     def late(self, onset: Ball) -> Late:
         raise NotImplementedError
+
+    def late_terms(self, onset: Fraction) -> Sequence[LateTerm]:
+        """From the onset on it is their sum. It takes several if the powers are not whole."""
+        return [LateTerm(self.late(ball(onset)))]
 
     def harmonic_count(self) -> float:
         """About the length of its `spectrum`."""

@@ -9,6 +9,8 @@ import math
 from fractions import Fraction
 from itertools import pairwise
 
+import numpy as np
+
 from ..._core.balls import DOUBLE_BITS, MOST_EXTRA_BITS, ball, precision
 from ..._ingredients.laws.in_balls import BallLaw
 from ..query import Query
@@ -16,6 +18,10 @@ from .scene import Scene
 
 # The law is cut into this many cells, up to where the second number is left of it.
 _CELLS, _RARE = 96, 1e-20
+# Keeps a count within float64.
+_COUNTLESS = Fraction(10**100)
+# No relaxation is followed below so many bits; in float64, below the second number.
+_DEEPEST, _UNDERFLOW = 4000, 1080
 
 
 def distant_bits(scene: Scene, query: Query) -> int:
@@ -29,27 +35,51 @@ def distant_bits(scene: Scene, query: Query) -> int:
     return int(min(-float(size.log_base(2)), MOST_EXTRA_BITS)) if 0 < size < 1 else 0
 
 
-def lost_bits(scene: Scene, law: BallLaw, time: Fraction) -> int:
-    """κt in bits, for the root of ∫ p M e^{κτ} = 1; or those of F(t), if that is larger."""
-    if scene.keeps_trace or not scene.bonds or time <= law.low:
-        return 0
-    with precision(DOUBLE_BITS):
-        span = min(time, law.high or time) - law.low
-        while law.longer(law.low + span / 2) < _RARE:
-            span /= 2
-        edges = [law.low + span * Fraction(j, _CELLS) for j in range(_CELLS + 1)]
-        masses = (a - b for a, b in pairwise(map(law.longer, edges)))
-        ages = [(a + b) / 2 for a, b in pairwise(edges)]
-        terms = [
-            (float(mass * scene.transfer.at(ball(age))), float(age / time))
-            for mass, age in zip(masses, ages, strict=True)
-        ]
-        left = law.longer(time)
-        most = float(-left.log_base(2)) if left > 0 else math.inf
+def _span(law: BallLaw, time: Fraction) -> Fraction:
+    """That of the intervals that count, from the shortest on."""
+    span = min(time, law.high or time) - law.low
+    while law.longer(law.low + span / 2) < _RARE:
+        span /= 2
+    return span
+
+
+def _settled_bits(law: BallLaw, time: Fraction) -> float:
+    """By the slowest zero of F's transform, which the trapezoid rule makes a polynomial."""
+    step = (law.low + _span(law, time)) / _CELLS
+    terms = [float(law.longer(j * step)) for j in range(_CELLS, 0, -1)] + [0.5]
+    zeros = np.roots([x * (x > _RARE**2) for x in terms])
+    # Those of the highest frequencies are the rule's own.
+    nearest = min(abs(zeros[zeros.real > 0]), default=math.inf)
+    return max(math.log2(nearest), 0) * float(min(time / step, _COUNTLESS))
+
+
+def _decayed_bits(scene: Scene, law: BallLaw, time: Fraction, most: int) -> int:
+    """κt, for the root of ∫ p M e^{κτ} = 1."""
+    span = _span(law, time)
+    edges = [law.low + span * Fraction(j, _CELLS) for j in range(_CELLS + 1)]
+    masses = (a - b for a, b in pairwise(map(law.longer, edges)))
+    ages = [(a + b) / 2 for a, b in pairwise(edges)]
+    terms = [
+        (float(mass * scene.transfer.at(ball(age))), float(age / time))
+        for mass, age in zip(masses, ages, strict=True)
+    ]
     logarithms = [(math.log2(size), share) for size, share in terms if size > 0]
-    low, high = 0, int(min(most, MOST_EXTRA_BITS))
+    low, high = 0, most
     while high - low > 1:
         bits = (low + high) // 2
         total = sum(2 ** min(size + bits * share, 1) for size, share in logarithms)
         low, high = (bits, high) if total < 1 else (low, bits)
     return high
+
+
+def lost_bits(scene: Scene, law: BallLaw, query: Query) -> int:
+    """Those by which a survival or a relaxation has fallen. Neither falls faster than F."""
+    time, relaxes = max(query.points), query.kind == "relaxation"
+    if (scene.keeps_trace and not relaxes) or not scene.bonds or time <= law.low:
+        return 0
+    with precision(DOUBLE_BITS):
+        left = law.longer(time)
+        most = int(min(float(-left.log_base(2)) if left > 0 else math.inf, MOST_EXTRA_BITS))
+        if not relaxes:
+            return _decayed_bits(scene, law, time, most)
+        return int(min(_settled_bits(law, time), most, _DEEPEST if query.digits else _UNDERFLOW))

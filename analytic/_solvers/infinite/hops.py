@@ -8,7 +8,7 @@ Where the steps are independent, as on a cubic lattice, there is at most one.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from fractions import Fraction
 from itertools import product
 from operator import mul
@@ -26,8 +26,12 @@ from .curves import require_affordable, target_bits
 _BESSEL_SECONDS, _FACTOR_SECONDS = 6e-5, 1.5e-6
 
 
-def _rank(steps: Sequence[Point]) -> int:
-    return int(fmpz_mat([list(step) for step in steps]).rank()) if steps else 0
+def independent(steps: Iterable[Point]) -> list[Point]:
+    """Each step that is no combination of those before it."""
+    basis: list[Point] = []
+    for step in steps:
+        basis += [step] * (fmpz_mat([list(x) for x in (*basis, step)]).rank() > len(basis))
+    return basis
 
 
 class Hops:
@@ -35,9 +39,7 @@ class Hops:
 
     def __init__(self, bonds: dict[Point, Parts], way: Point) -> None:
         squares = {step: x * x + y * y for step, (x, y) in bonds.items()}
-        basis: list[Point] = []
-        for step in sorted(bonds, key=squares.__getitem__, reverse=True):
-            basis += [step] * (_rank([*basis, step]) > len(basis))
+        basis = independent(sorted(bonds, key=squares.__getitem__, reverse=True))
         self.steps = basis + [step for step in bonds if step not in basis]
         self.parts = [bonds[step] for step in self.steps]
         self.squares = [squares[step] for step in self.steps]
@@ -75,11 +77,13 @@ class Hops:
         loss = math.log(2) * (target_bits() + 8)
         return tuple(reach(x * age, loss) | 7 for x in self.speeds) if self.free else ()
 
+    def _count(self, tops: tuple[int, ...]) -> float:
+        return math.prod(2.0 * top + 1 for top in tops[self.rank :])
+
     def routes(self, tops: tuple[int, ...]) -> list[tuple[Point, Ball]]:
         """The routes within `tops`, and their phases."""
         if (key := (tops, working_bits())) not in self._listed:
-            count = math.prod(2.0 * top + 1 for top in tops[self.rank :])
-            require_affordable(200 * _FACTOR_SECONDS * count, "use fewer hoppings")
+            require_affordable(200 * _FACTOR_SECONDS * self._count(tops), "use fewer hoppings")
             turns = self.turns()
             self._listed[key] = [
                 (route, math.prod((x**m for x, m in zip(turns, route, strict=True)), start=acb(1)))
@@ -124,7 +128,7 @@ class Hops:
 
     def products(self, tops: tuple[int, ...]) -> float:
         """The cost of `series`, in products of two series."""
-        return len(self.steps) * len(self.routes(tops))
+        return len(self.steps) * self._count(tops)
 
     def seconds(self, age: float) -> float:
         lengths = [2 * x * age + 100 for x in self.speeds]
@@ -138,16 +142,17 @@ class Waves(Hops):
     No route within `tops` gets round the torus, so it errs by those beyond, there and here.
     """
 
+    def _lengths(self, tops: tuple[int, ...]) -> list[int]:
+        pairs = list(zip(self.steps, tops, strict=True))
+        return [
+            abs(x) + 1 + sum(abs(step[axis]) * top for step, top in pairs)
+            for axis, x in enumerate(self.way)
+        ]
+
     def _waves(self, tops: tuple[int, ...]) -> list[tuple[Ball, Ball]]:
         """−E(k), and e^{ik·way} over the number of waves."""
         if (key := (tops, working_bits())) not in self._listed:
-            lengths = [
-                abs(x)
-                + 1
-                + sum(abs(step[axis]) * top for step, top in zip(self.steps, tops, strict=True))
-                for axis, x in enumerate(self.way)
-            ]
-            count = math.prod(lengths)
+            count = math.prod(lengths := self._lengths(tops))
             require_affordable(200 * _FACTOR_SECONDS * count, "use fewer hoppings")
 
             def wave(k: Point, site: Point) -> Ball:
@@ -183,7 +188,7 @@ class Waves(Hops):
         return acb_poly(coefficients)
 
     def products(self, tops: tuple[int, ...]) -> float:
-        return len(self._waves(tops)) / 8
+        return math.prod(self._lengths(tops)) / 8
 
     def seconds(self, age: float) -> float:
         pairs = zip(self.steps, self.speeds, strict=True)

@@ -4,11 +4,10 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from fractions import Fraction
 
 from flint import arb
 
-from ..._core.balls import DOUBLE_BITS, Ball, ball, precision, within, working_bits
+from ..._core.balls import DOUBLE_BITS, Ball, ball, midpoint, precision, within, working_bits
 from ..._core.errors import AccuracyError, UnsupportedError
 from ..._ingredients.laws import Geometric, WaitingLaw, mean_of, moment_of, period_of
 from ..._ingredients.laws.in_balls import (
@@ -96,11 +95,6 @@ def stationary(scene: Scene, query: Query) -> list[Ball]:
     ]
 
 
-def _exact(value: Ball) -> Fraction:
-    mantissa, exponent = map(int, value.mid().man_exp())
-    return mantissa * Fraction(2) ** exponent
-
-
 class Pace:
     """A decay rate κ as a function of y > 0.
 
@@ -134,7 +128,7 @@ class _Balance(Pace):
             return over_density(self.integrals, self.law, self.rate(y))[0].log()
         # The rounding of e^{−y} is far inside the margin that `_enclosed` adds.
         with precision(working_bits() + SLACK_BITS):
-            slower = self.law.rate * _exact((-y).exp())
+            slower = self.law.rate * midpoint((-y).exp())
         return over_slower_gamma(self.integrals, self.law, slower)[0].log()
 
 
@@ -210,7 +204,8 @@ def is_quick(scene: Scene) -> bool:
     law, flight = in_balls(scene.law), scene.transfer
     if law.high is None:
         with precision(DOUBLE_BITS):
-            return not scene.frequency and flight.onset() < math.inf
+            joined = scene.free(scene.target, scene.target).joined
+            return not (scene.frequency or joined) and flight.onset() < math.inf
     ages = law.count(law.high) if isinstance(law, BallAtoms) else flight.width * float(law.high)
     return ages <= _FEW_AGES
 

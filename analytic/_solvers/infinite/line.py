@@ -42,6 +42,9 @@ class Line(NamedTuple):
     def middle(self) -> float:
         return (self.clear + self.points) / 2
 
+    def places(self) -> list[Ball]:
+        return [acb(self.shift, arb.pi() * ball(j / self.half)) for j in range(self.points)]
+
 
 def line_for(
     ages: Sequence[Fraction], nats: float, highest: float, growth: float, sharpness: float = 1.0

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
+from collections.abc import Sequence
 from fractions import Fraction
 from functools import cached_property, reduce
 from itertools import starmap
@@ -14,11 +15,11 @@ from flint import acb, acb_poly, arb, arb_poly
 from ..._core.balls import Ball, ball, within, working_bits
 from ..._ingredients.entries import Parts
 from ..lattice.band import Point
-from .bands import Band, is_band
 from .bessel import Bessel
-from .curves import Curve, Late, StandIn, conjugate, norm, target_bits, tolerance
+from .curves import Curve, Late, LateTerm, StandIn, conjugate, norm, target_bits, tolerance
 from .hops import Hops, exact_root, separate
-from .patches import Patches
+from .joined import Joined
+from .march import March
 
 # Hankel's terms fall to e^{−2x}. The rest of this share of the bits is a margin.
 _ONSET_PER_BIT = 0.5
@@ -28,8 +29,8 @@ _GROWTH = 8
 _UPWARDS = 1 + 1e-12
 # The measured cost of one Bessel function among many.
 _SERIES_SECONDS = 1e-5
-# That of a value from a patch, and the share of a quadrature's nodes that the patches take.
-_PATCH_SECONDS, _SAMPLED, _SAMPLED_IN_BAND = 6e-5, 0.2, 0.05
+# The late form of several routes is cheap beside the march to its onset.
+_FOLLOWED = 2
 
 # A frequency Σ q √b, as the q of each b. Roots of different classes b never cancel.
 Frequency = tuple[Fraction, ...]
@@ -59,14 +60,15 @@ def _frequencies(squares: list[Fraction]) -> tuple[list[Fraction], list[Frequenc
 class Occupation(Curve):
     """|⟨way| e^{−iHτ} |0⟩|²."""
 
-    def __init__(self, bonds: dict[Point, Parts], way: Point) -> None:
+    def __init__(self, bonds: dict[Point, Parts], way: Point, march: March | None = None) -> None:
         factors = separate(bonds, way)
         self.factors, self.is_zero = factors or [], factors is None
         self.width = 2 * _UPWARDS * sum(sum(factor.speeds) for factor in self.factors)
-        self._one_route = bool(self.factors) and not any(factor.free for factor in self.factors)
-        self._band = len(self.factors) == 1 and is_band(self.factors[0])
-        self._patches: Patches | None = None
         self._bessels: dict[int, list[Bessel]] = {}
+        self.joined: Joined | None = None
+        if any(factor.free for factor in self.factors):
+            self.joined = Joined(self.factors, way, march or March(bonds), self.width / 2)
+            self.followed = _FOLLOWED
 
     def amplitude(self, age: Ball) -> Ball:
         return math.prod((x.at(age) for x in self.factors), start=acb(int(not self.is_zero)))
@@ -74,11 +76,8 @@ class Occupation(Curve):
     def at(self, age: Ball) -> Ball:
         if not self.factors:
             return squared(self.amplitude(age))
-        if not self._one_route:
-            if not (self._patches and self._patches.serves(working_bits())):
-                speed, (first, *_) = self.width / 2, self.factors
-                self._patches = Band(first, speed) if self._band else Patches(self.amplitude, speed)
-            return squared(self._patches(age))
+        if self.joined:
+            return squared(self.joined.at(age))
         if (bits := working_bits()) not in self._bessels:
             self._bessels[bits] = list(starmap(Bessel, self._route))
         size = reduce(mul, [factor(age) for factor in self._bessels[bits]])
@@ -87,6 +86,8 @@ class Occupation(Curve):
     def bound(self, size: Ball, height: Ball) -> Ball:
         """|J_n(z)| is below e^{|Im z|}, and outside the light cone below that × |z/2|ⁿ/n!."""
         total = (height * self.width).exp()
+        if self.joined:
+            return total * self.joined.outside(size, height) ** 2
         for square, n in self._route:
             if n and size < n / math.sqrt(square):
                 power = (ball(square / 4) * size * size).abs_upper() ** n
@@ -94,15 +95,18 @@ class Occupation(Curve):
         return total
 
     def seconds(self, age: float) -> float:
-        if self._one_route:
-            return super().seconds(age) + _SERIES_SECONDS * len(self._route)
-        share = _SAMPLED_IN_BAND if self._band else _SAMPLED
-        return _PATCH_SECONDS + share * sum(factor.seconds(age) for factor in self.factors)
+        if self.joined:
+            return self.joined.seconds(age)
+        return super().seconds(age) + _SERIES_SECONDS * len(self._route)
+
+    def expect(self, age: Fraction) -> None:
+        if self.joined:
+            self.joined.expect(float(age))
 
     @cached_property
     def _route(self) -> list[tuple[Fraction, int]]:
         """|Δ|² and the order of each bond's Bessel function, if there is just one route."""
-        if not self._one_route:
+        if self.joined:
             return []
         orders = (abs(m) for factor in self.factors for m in factor.routes(())[0][0])
         return list(
@@ -110,6 +114,8 @@ class Occupation(Curve):
         )
 
     def onset(self) -> float:
+        if self.joined:
+            return self.joined.onset()
         onsets = (
             (_ONSET_PER_BIT * target_bits() + n * n / _GROWTH) / math.sqrt(square)
             for square, n in self._route
@@ -139,6 +145,9 @@ class Occupation(Curve):
             if key > zero:
                 waves.append((abs(frequency), 2 * (conjugate(series) if frequency < 0 else series)))
         return Late(len(squares), steady, waves)
+
+    def late_terms(self, onset: Fraction) -> Sequence[LateTerm]:
+        return self.joined.late_terms(onset) if self.joined else super().late_terms(onset)
 
     def stand_in(self, horizon: Fraction) -> StandIn:
         return _FewRoutes(self, horizon)

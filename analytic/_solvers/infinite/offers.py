@@ -28,6 +28,7 @@ from . import bromwich, dates, grid, late, stages, uniform
 from .curves import MOST_SECONDS, require_affordable
 from .dephased import WaveScene, count_waves, evolve_walk
 from .fading import distant_bits, lost_bits
+from .fallen import Fallen
 from .running import offers as running
 from .running import proven as on_nodes
 from .scene import Added, Scene, evolve, scenes_of
@@ -44,6 +45,8 @@ _PROOF_SECONDS = 8.0
 _QUICK_SECONDS = 1.0
 # Planning itself is slow at a higher precision. Fewer digits would not bring this cost into reach.
 _MOST_PLANNED_BITS, _HOPELESS = 1000, 30 * MOST_SECONDS
+# One site holds about this small a share of the total.
+_SHARE_BITS = 24
 _REMEDY = "ask for an earlier time"
 # A narrower gamma law has too many stages to follow.
 _MOST_STAGES = 1000
@@ -59,7 +62,9 @@ def _deep(query: Query, offer: Balls) -> Balls:
     return offer if odd else offer._replace(most_extra_bits=MOST_EXTRA_BITS)
 
 
-def _methods(scene: Scene, law: BallLaw, query: Query) -> Iterator[tuple[Added, float, bool]]:
+def _methods(
+    scene: Scene, law: BallLaw, query: Query, lost: int
+) -> Iterator[tuple[Added, float, bool]]:
     """What gives the histories with events, its rough cost, and whether it is proven."""
     end, deepest = max(query.points), working_bits() + distant_bits(scene, query)
     if isinstance(law, GammaBalls) and law.shape.denominator == 1:
@@ -78,7 +83,10 @@ def _methods(scene: Scene, law: BallLaw, query: Query) -> Iterator[tuple[Added, 
         with precision(deepest):
             seconds = uniform.seconds(scene, law, end)
         yield partial(uniform.added, law), seconds, True
-    yield partial(bromwich.estimated, law), bromwich.seconds(law, scene, end, False), False
+    fallen = Fallen(law, lost)
+    with precision(_USUAL_BITS if fallen.serves else working_bits()):
+        seconds = bromwich.seconds(law, scene, end, False)
+    yield fallen if fallen.serves else partial(bromwich.estimated, law), seconds, False
 
 
 def _in_time(scene: Scene, query: Query) -> Balls:
@@ -107,10 +115,10 @@ def _by_best_method(
     if dated and not (stages_of(scene.law) and query.digits):
         return running.in_time(scene, law, query, solve)
     # The method does not depend on the digits, so that it is proven for all of them or for none.
-    lost = lost_bits(scene, law, max(query.points))
+    lost = lost_bits(scene, law, query)
     with precision(_USUAL_BITS + min(lost, _MOST_PLANNED_BITS)):
         methods, worth = [], _PROOF_SECONDS if isinstance(law, UniformBalls) else MOST_SECONDS / 2
-        for method in _methods(scene, law, query):
+        for method in _methods(scene, law, query, lost):
             methods.append(method)
             if method[1] < _QUICK_SECONDS:
                 break
@@ -120,7 +128,7 @@ def _by_best_method(
     require_affordable(seconds if seconds > _HOPELESS * len(query.points) else 0, _REMEDY)
 
     def above_the_decay() -> list[Ball]:
-        with precision(working_bits() + lost):
+        with precision(working_bits() + lost + _SHARE_BITS):
             return solve(added)
 
     return Balls(above_the_decay, seconds, proven, _MOST_EXTRA_BITS)
@@ -136,13 +144,14 @@ def _relaxation(scene: Scene, query: Query) -> Balls | None:
             "occupation with stationary(average=True)"
         )
     late.require_followed(scene, query)
-    in_time = _in_time(scene, query)
 
-    def solve() -> list[Ball]:
+    def solve(added: Added | None) -> list[Ball]:
+        if isinstance(added, Fallen):
+            return added.relaxation(scene, query)
         limits = late.stationary(scene, query)
-        return [x - limits[i % len(limits)] for i, x in enumerate(in_time.solve())]
+        return [x - limits[i % len(limits)] for i, x in enumerate(evolve(scene, query, added))]
 
-    return in_time._replace(solve=solve)
+    return _by_best_method(scene, query, solve)
 
 
 def _require_known(scene: Scene, query: Query) -> None:

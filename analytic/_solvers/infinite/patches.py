@@ -45,7 +45,7 @@ class Patches:
         self.half = Fraction(radians / speed)
         growth = radians * (_ELLIPSE - 1 / _ELLIPSE) / 2
         self.degree = math.ceil((self.bits * math.log(2) + growth) / math.log(_ELLIPSE))
-        self.worth, self.cancelled = _WORTH * self.degree, math.ceil(_BITS_PER_DEGREE * self.degree)
+        self.cancelled = math.ceil(_BITS_PER_DEGREE * self.degree)
         self._visits: Counter[int] = Counter()
         self._made: dict[int, tuple[acb_poly, Ball]] = {}
 
@@ -64,7 +64,7 @@ class Patches:
     def __call__(self, age: Ball) -> Ball:
         place = math.floor(min(abs(float(age)) / (2 * self.half), 1e15))
         self._visits[place] += 1
-        if self._visits[place] > self.worth:
+        if self._visits[place] > _WORTH * self.degree:
             with precision(self.bits + self.cancelled):
                 x = age.mid() / ball(self.half) - (2 * place + 1)
                 if abs(x) < 1:

@@ -16,7 +16,7 @@ from typing import NamedTuple
 from flint import acb, arb
 
 from ..._core.balls import Ball, ball, within, working_bits
-from .curves import Curve, Late, Spectrum, effort, require_affordable, target_bits, tolerance
+from .curves import Curve, LateTerm, Spectrum, effort, require_affordable, target_bits, tolerance
 
 # The ellipses that are tried for each cell.
 _ELLIPSES = (2, 3, 5, 12, 64)
@@ -32,8 +32,9 @@ _REMEDY = "use shorter intervals, an earlier time or fewer digits"
 class Piece(NamedTuple):
     """A weight that is the analytic `function` from `low` to `high`.
 
-    If it may be singular at the age 0, `first` gives its integral up to a tiny age. With a
-    `tilt` κ, the weight is e^{κτ} times both.
+    If it may be singular at the age 0, `first` gives its integral up to a tiny age, and `near`
+    may bound τ × the weight up to a size of τ, however often τ has gone round 0. With a `tilt` κ,
+    the weight is e^{κτ} times all these.
     """
 
     low: Fraction
@@ -41,17 +42,19 @@ class Piece(NamedTuple):
     function: Callable[[Ball], Ball]
     first: Callable[[Fraction], Ball] | None = None
     tilt: Ball = None
+    near: Callable[[Ball], Ball] | None = None
 
     def tilted(self) -> Piece:
         """The same weight as one function."""
         if (tilt := self.tilt) is None:
             return self
-        function, first = self.function, self.first
+        function, first, near = self.function, self.first, self.near
         return Piece(
             self.low,
             self.high,
             lambda age: function(age) * (tilt * age).exp(),
             first and (lambda age: first(age) * (tilt * ball(age).union(ball(0))).exp()),
+            near=near and (lambda size: near(size) * (abs(tilt) * size).exp()),
         )
 
 
@@ -110,6 +113,11 @@ def cells(piece: Piece, bound: Callable[[Ball, Ball], Ball], allowed: Ball) -> I
             for rho, size in _plan(piece.function, bound, middle, half)
         ]
         if not needs or min(needs)[0] > most:
+            size = not low and piece.near and piece.near(2 * half) * bound(2 * half, 2 * half)
+            if size and size * tolerance() < allowed:
+                yield from _towards_zero(piece, high, bound, allowed)
+                pending.append((low, high / 2**bits))
+                continue
             require_affordable(math.inf if high - low < shortest / 2**bits else 0, _REMEDY)
             pending += [((low + high) / 2, high), (low, (low + high) / 2)]
             continue
@@ -120,6 +128,26 @@ def cells(piece: Piece, bound: Callable[[Ball, Ball], Ball], allowed: Ball) -> I
         pairs = zip(ages, rule, strict=True)
         weights = [piece.function(acb(age)).real * half * weight for age, (_, weight) in pairs]
         yield Cell((low, high, count), ages, weights, size / ball(rho) ** (2 * count))
+
+
+def _towards_zero(
+    piece: Piece, top: Fraction, bound: Callable[[Ball, Ball], Ball], allowed: Ball
+) -> Iterator[Cell]:
+    """From the age `top` down to a tiny one, in y = log₂(top/τ), in which powers are entire."""
+
+    def age(y: Ball) -> Ball:
+        return ball(top) / ball(2) ** y
+
+    def weight(y: Ball) -> Ball:
+        if y.imag.is_zero():
+            return piece.function(acb(own := age(y.real))) * own * arb.const_log2()
+        size = age(y.real.lower()).upper()
+        assert piece.near
+        return piece.near(size) * bound(size, size) if size < ball(piece.high) else ball(math.inf)
+
+    whole = Piece(Fraction(0), Fraction(working_bits()), weight)
+    for key, places, weights, error in cells(whole, lambda *_: ball(1), allowed):
+        yield Cell((top, key), list(map(age, places)), weights, error)
 
 
 class Integrals:
@@ -133,7 +161,7 @@ class Integrals:
         self.curves = [curve for curve in curves if not curve.is_zero]
         self.places = [not curve.is_zero for curve in curves]
         self._values: dict[object, list[list[Ball]]] = {}
-        self._forms: dict[Fraction, list[Late]] = {}
+        self._forms: dict[Fraction, list[Sequence[LateTerm]]] = {}
         self._spectra: list[Spectrum] = []
         self._tilted: tuple[Piece, list[Cell]] | None = None
         self.width = max((curve.width for curve in self.curves), default=0.0)
@@ -188,6 +216,8 @@ class Integrals:
         end = max((piece.high for piece in pieces), default=Fraction(0))
         radians = self.width * float(sum(piece.high - piece.low for piece in pieces))
         self.require_nodes(_NODES_PER_RADIAN * radians + len(pieces) * target_bits() / 12, end)
+        for curve in self.curves:
+            curve.expect(end)
         shares = shares or self.shares(ball(end))
         bound, allowed = partial(self.bound, shares=shares), scale * tolerance()
         return self.summed((cell for x in pieces for cell in self._rule(x, bound, allowed)), shares)
@@ -235,8 +265,8 @@ class Integrals:
     def onset(self) -> float:
         return max((curve.onset() for curve in self.curves), default=math.inf)
 
-    def late(self, onset: Fraction, total: Callable[[Late], Ball]) -> list[Ball]:
-        """The `total` of each curve's form from the `onset` on."""
+    def late(self, onset: Fraction, total: Callable[[LateTerm], Ball]) -> list[Ball]:
+        """The `total` of the terms of each curve from the `onset` on."""
         if onset not in self._forms:
-            self._forms[onset] = [curve.late(ball(onset)) for curve in self.curves]
-        return self.placed(list(map(total, self._forms[onset])))
+            self._forms[onset] = [curve.late_terms(onset) for curve in self.curves]
+        return self.placed([sum(map(total, terms)) for terms in self._forms[onset]])

@@ -27,6 +27,7 @@ from ..query import Query, Readout
 from .curves import Curve, Polynomial
 from .drive import Driven
 from .field import Tilted
+from .march import March
 from .occupation import Occupation
 
 # The most products of two exact amplitudes that a moment on a lattice may take.
@@ -85,6 +86,7 @@ class Scene:
         self.field, self.frequency = chain.field_amplitude, chain.field_frequency
         self.end: Fraction | None = None
         self._free: dict[Point, Occupation] = {}
+        self._march = March(self.bonds)
 
     @property
     def has_series(self) -> bool:
@@ -115,7 +117,7 @@ class Scene:
 
     def free(self, source: Point, site: Point) -> Occupation:
         if (way := tuple(map(int.__sub__, site, source))) not in self._free:
-            self._free[way] = Occupation(self.bonds, way)
+            self._free[way] = Occupation(self.bonds, way, self._march)
         return self._free[way]
 
     def occupation(self, source: Point, site: Point) -> Curve:

@@ -9,9 +9,9 @@ from flint import acb, acb_poly, arb
 
 from ..._core.balls import Ball, ball, within
 from ..._ingredients.laws import Geometric
-from .curves import Late, conjugate, norm, target_bits, tolerance
+from .curves import Late, LateTerm, conjugate, norm, target_bits, tolerance
 from .quadrature import Cell, Integrals
-from .tails import Tail, integral, late_integral
+from .tails import Tail, fading, integral, late_integral
 
 # A search for a root sums over the steps about this often.
 _SUMS = 12
@@ -34,32 +34,32 @@ def _aliased(late: Late, step: Ball) -> Late:
     return late._replace(waves=waves)
 
 
-def _late_sum(late: Late, rate: Ball, onset: Ball, step: Ball, allowed: Ball) -> Ball:
+def _late_sum(term: LateTerm, rate: Ball, onset: Ball, step: Ball, allowed: Ball) -> Ball:
     """Σ e^{−zτ} curve(τ) over the steps past an `onset` that lies halfway between two.
 
     By Abel and Plana it is ∫ f − i ∫₀^∞ (f(a + iy) − f(a − iy))/(e^{2πy} + 1) dy, in steps.
     In a static field the waves do not fade, and each is a geometric series.
     """
-    late = _aliased(late, step)
+    late = _aliased(term.form, step)
     waves: list[tuple[Ball, acb_poly]] = [(ball(0), late.steady), *late.waves]
 
     if not late.power:
         ratios = ((x[0], acb(-rate, frequency)) for frequency, x in waves)
         return sum(c * (z * (onset + step / 2)).exp() / -(z * step).expm1() for c, z in ratios).real
 
-    def term(age: Ball) -> Ball:
+    def summand(age: Ball) -> Ball:
         sums = (x(onset / age) * (acb(-rate, frequency) * age).exp() for frequency, x in waves)
-        return sum(sums) * (onset / age) ** late.power
+        return sum(sums) * fading(term, onset / age)
 
     def correction(y: Ball, analytic: bool) -> Ball:
         rise, fall = 1j * y * step, (-2 * arb.pi() * y).exp()
-        return -1j * (term(onset + rise) - term(onset - rise)) * fall / (1 + fall)
+        return -1j * (summand(onset + rise) - summand(onset - rise)) * fall / (1 + fall)
 
     tail = Tail(lambda x: (-rate * x).exp(), lambda x: (-rate * x).exp() / rate, Fraction(0))
-    # The integrand is below twice the size of the form × e^{−3y}.
+    # The integrand is below twice the size of the form × logs! e^{−3y}.
     end = ball(math.ceil(target_bits() * math.log(2) / 3))
-    rest = within(sum(norm(x) for _, x in waves) * (-3 * end).exp())
-    smooth = late_integral(tail, late, onset, allowed * step) / step
+    rest = within(sum(norm(x) for _, x in waves) * (-3 * end).exp() * math.factorial(term.logs))
+    smooth = late_integral(tail, term._replace(form=late), onset, allowed * step) / step
     return smooth + integral(correction, end, allowed).real + rest
 
 

@@ -15,7 +15,7 @@ from flint import acb
 
 from ..._core.balls import Ball, ball, within, working_bits
 from ..._core.integral import integrate
-from .curves import Late, norm, tolerance
+from .curves import LateTerm, norm, tolerance
 
 
 class Tail(NamedTuple):
@@ -31,21 +31,31 @@ class Tail(NamedTuple):
     transform: Callable[[int, Ball], Ball] | None = None
 
 
-def _steady(tail: Tail, late: Late, onset: Ball, allowed: Ball) -> Ball:
-    """In the variable ln τ, up to where the rest is negligible."""
-    if not late.power:
-        return late.steady[0].real * tail.beyond(onset)
+def fading(term: LateTerm, v: Ball) -> Ball:
+    """v^power (ln v)^logs."""
+    if isinstance(term.form.power, int):
+        return v**term.form.power
+    logarithm = v.log(analytic=True)
+    return (logarithm * ball(term.form.power)).exp() * logarithm**term.logs
+
+
+def _steady(tail: Tail, term: LateTerm, onset: Ball, allowed: Ball) -> Ball:
+    """In the variable x = ln τ/T, up to where the rest is negligible."""
+    power, series, logs = ball(term.form.power), term.form.steady, term.logs
+    if power.is_zero():
+        return series[0].real * tail.beyond(onset)
 
     def rest(end: int) -> Ball:
         far = ball(end).exp()
-        return norm(late.steady) * tail.beyond(onset * far) / far**late.power
+        return norm(series) * tail.beyond(onset * far) * end**logs / far**power
 
     def integrand(x: Ball, analytic: bool) -> Ball:
         far = x.exp()
-        weight = tail.function(onset * far) * onset * ((1 - late.power) * x).exp()
-        return weight * late.steady(1 / far) if weight.is_finite() else weight
+        weight = tail.function(onset * far) * onset * ((1 - power) * x).exp() * (-x) ** logs
+        return weight * series(1 / far) if weight.is_finite() else weight
 
-    end = 1
+    # From here on, x^logs e^{−power × x} falls.
+    end = 1 + int(logs / term.form.power)
     while not abs(rest(end)) < allowed and end < 4 * working_bits():
         end += 1 + end // 16
     return integral(integrand, ball(end), allowed).real + within(rest(end))
@@ -55,8 +65,9 @@ def integral(integrand: Callable[[Ball, bool], Ball], end: Ball, allowed: Ball) 
     return integrate(integrand, 0, end, allowed, tolerance())
 
 
-def _wave(tail: Tail, power: int, wave: tuple[Ball, Ball], onset: Ball, allowed: Ball) -> Ball:
-    (frequency, series), growth = wave, ball(tail.growth or 0)
+def _wave(tail: Tail, term: LateTerm, wave: tuple[Ball, Ball], onset: Ball, allowed: Ball) -> Ball:
+    """At τ = T + iy, |ln v| is below 1 + y/T."""
+    (frequency, series), growth = wave, ball(tail.growth or 0) + term.logs
     size = abs(tail.function(acb(onset))) * norm(series)
 
     def rest(end: Ball) -> Ball:
@@ -66,12 +77,8 @@ def _wave(tail: Tail, power: int, wave: tuple[Ball, Ball], onset: Ball, allowed:
 
     def integrand(y: Ball, analytic: bool) -> Ball:
         age = onset + 1j * y
-        return (
-            tail.function(age)
-            * series(onset / age)
-            * (onset / age) ** power
-            * (-frequency * y).exp()
-        )
+        v = onset / age
+        return tail.function(age) * series(v) * fading(term, v) * (-frequency * y).exp()
 
     end = (1 / frequency).mid()
     while not rest(end) < allowed and end * frequency < 64 * working_bits():
@@ -80,6 +87,6 @@ def _wave(tail: Tail, power: int, wave: tuple[Ball, Ball], onset: Ball, allowed:
     return (turn * integral(integrand, end, allowed)).real + within(rest(end))
 
 
-def late_integral(tail: Tail, late: Late, onset: Ball, allowed: Ball) -> Ball:
-    waves = (_wave(tail, late.power, wave, onset, allowed) for wave in late.waves)
-    return _steady(tail, late, onset, allowed) + sum(waves)
+def late_integral(tail: Tail, term: LateTerm, onset: Ball, allowed: Ball) -> Ball:
+    waves = (_wave(tail, term, wave, onset, allowed) for wave in term.form.waves)
+    return _steady(tail, term, onset, allowed) + sum(waves)

@@ -135,6 +135,7 @@ class Transforms:
     def of(self, weight: Weight, curve: Curve) -> list[Ball]:
         (ages, sizes), (steps, strides), loose = self._nodes, self._waves, len(self._rules[0])
         if curve not in self._sampled:
+            curve.expect(self.stop)
             self._sampled[curve] = list(map(curve.at, ages))
         if weight not in self._weighed:
             pairs = zip(ages, sizes, strict=True)

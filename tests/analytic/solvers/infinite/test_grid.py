@@ -1,4 +1,4 @@
-"""Polynomials on the grid of a uniform law, and Taylor series of a band."""
+"""Polynomials on the grid of a uniform law."""
 
 import random
 from fractions import Fraction
@@ -6,14 +6,11 @@ from functools import partial
 
 import mpmath
 import pytest
-from flint import acb, arb
 
 import qrenewal as qr
-from qrenewal._core.balls import ball, precision
+from qrenewal._core.balls import precision
 from qrenewal._ingredients.laws.in_balls import in_balls
 from qrenewal._solvers.infinite import grid, uniform
-from qrenewal._solvers.infinite.bands import Band
-from qrenewal._solvers.infinite.hops import separate
 from qrenewal._solvers.infinite.scene import evolve, scenes_of
 from qrenewal._solvers.lattice.problem import LatticeProblem
 from qrenewal._solvers.query import Query, Readout
@@ -53,27 +50,6 @@ def test_one_uniform_interval_in_a_drive_far_from_the_start():
     model = qr.Model(qr.Chain(1, 0, 1, 1, "restarts"), qr.Projection(2), qr.Uniform(0.5, 1.5))
     bounds = model.enclosure("term", order=1, site=10, time=1, digits=20)
     assert abs(right / bounds.lower - 1) < 1e-19
-
-
-@pytest.mark.parametrize("seed", range(4))
-def test_a_band_encloses_the_integral_over_its_waves(seed):
-    draw = random.Random(seed)
-    steps, way = draw.sample([1, -2, 3], 2 + seed % 2), draw.randint(-9, 9)
-    bonds = {(d,): tuple(Fraction(draw.randint(1, 5), 5) for _ in "xy") for d in steps}
-    with precision(84):
-        (hops,) = separate(bonds, (way,))
-        band = Band(hops, sum(hops.speeds) * 1.001)
-        ages = [Fraction(draw.randint(1, 150), 10) for _ in range(5)]
-        values = [band(ball(age)) for age in 2 * ages][5:]
-    with precision(140):
-        turns = [acb(0, 2 * arb.pi() * j / 400).exp() for j in range(400)]
-        waves = [
-            (sum((acb(ball(x), ball(y)) * z**d).real for (d,), (x, y) in bonds.items()), z**-way)
-            for z in turns
-        ]
-        for age, value in zip(ages, values, strict=True):
-            right = sum(z * acb(0, e * ball(age)).exp() for e, z in waves) / 400
-            assert value.contains(right) and value.rad() < 1e-18
 
 
 def test_float64_takes_the_quicker_route_in_a_running_drive():
