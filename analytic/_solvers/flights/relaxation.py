@@ -152,7 +152,8 @@ class _Relaxation(Generic[S]):
         older = np.cumsum(np.abs(weights).sum(axis=(1, 2))[::-1])[::-1]
         if not (count := np.count_nonzero(older > _FADED * older[0] + EPSILON * TINY)):
             return np.zeros(flight.width), 0.0, 0.0
-        cells = np.union1d(cells, flight.edges(end := ages[count - 1, -1]))
+        end = ages[count, 0] if count < len(ages) else cells[-1]
+        cells = np.union1d(cells, flight.edges(end))
         ages, weights = self._weights(time, solution, rates, shares, cells)
         kept = ages[:, 0] < end
         rows, errors = added(
