@@ -150,7 +150,8 @@ class Model(InTime, OfTheState, AtLateTimes, OfDetection):
         """Proven bounds, lower ≤ truth ≤ upper, that agree to `digits` significant digits.
 
         `quantity` is the name of a method, and `arguments` are its own, by keyword. The result's
-        `.lower` and `.upper` are mpmath numbers in the shape of that method's result.
+        `.lower` and `.upper` are mpmath numbers in the shape of that method's result. It takes a
+        proof even where `digits` alone would take a much quicker estimate.
 
         >>> bounds = Model(Chain()).enclosure("occupation", site=0, time=1, digits=30)
         >>> 0.5855 < bounds.lower <= bounds.upper < 0.5856

@@ -237,6 +237,7 @@ class Request:
                 f"{self.name} is not one real number, so it has no enclosure; ask for its digits, "
                 "and explain says whether they are proven"
             )
+        self.queries = [query._replace(proven=True) for query in self.queries]
         if not self.proves(check_digits(digits)):
             raise UnsupportedError(
                 f"there is no proven enclosure of {self.name} for this model; "

@@ -53,7 +53,8 @@ class Query(NamedTuple):
 
     `points` are times, attempts or values of s. `order` keeps only the histories with that many
     interactions; of the attempts or the time to detection, it is the power. `average` allows the
-    average over a period where no limit exists. `digits` is None for float64.
+    average over a period where no limit exists. `digits` is None for float64. With `proven`,
+    digits must have a bound, even if an estimate would be quicker.
     """
 
     kind: Kind
@@ -63,6 +64,7 @@ class Query(NamedTuple):
     average: bool = False
     digits: int | None = None
     method: str = "auto"
+    proven: bool = False
 
     @property
     def counts_events(self) -> bool:

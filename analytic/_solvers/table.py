@@ -138,6 +138,8 @@ def _choice(route: Route, problem: Problem, query: Query) -> Choice | None:
     if offer is None or (query.digits is not None and not isinstance(offer, Balls)):
         return None
     assert not isinstance(offer, Reduction)
+    if query.proven and isinstance(offer, Balls) and not offer.proven:
+        return None
     return Choice(route.name, offer)
 
 
@@ -220,6 +222,8 @@ def _not_covered(problem: Problem, query: Query) -> UnsupportedError:
             f'method="{query.method}" is the paper\'s formulas, which cover the chain without a '
             'field under resets or projections at Poisson times; use method="auto"'
         )
+    if query.proven and query.digits is not None:
+        return UnsupportedError("no route proves so many digits of this value; ask for fewer")
     if query.digits is not None:
         name = best(problem, query._replace(digits=None)).name
         return UnsupportedError(
@@ -242,10 +246,9 @@ def in_balls(problem: Problem, query: Query, proven: bool = False) -> Balls:
     A route that has said `proven`, and asks again at a higher precision, passes that on: the
     cheapest route may by then be one that only estimates.
     """
-    for choice in choices(problem, query):
-        if isinstance(choice.offer, Balls) and (choice.proven or not proven):
-            return choice.offer
-    raise LimitError("no route proves so many digits of this value; ask for fewer")
+    offer = best(problem, query._replace(proven=proven)).offer
+    assert isinstance(offer, Balls)
+    return offer
 
 
 def _nearest(value: Ball) -> float | complex:

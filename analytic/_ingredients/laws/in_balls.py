@@ -217,11 +217,15 @@ class UniformBalls(BallLaw):
 
 
 class BallAtoms:
-    """A discrete law. All its intervals are multiples of `step`; `high` is the longest, if any."""
+    """A discrete law. All its intervals are multiples of `step`; `high` is the longest, if any.
+
+    If they are finitely many, `weights` has their exact probabilities.
+    """
 
     def __init__(self, law: FinitelyMany | Geometric) -> None:
         self.law, self.step = law, law._step()
-        self.high = max(law._weights) if isinstance(law, FinitelyMany) else law._period()
+        self.weights = law._weights if isinstance(law, FinitelyMany) else None
+        self.high = max(self.weights) if self.weights else law._period()
 
     def count(self, end: Fraction) -> int:
         """The number of intervals up to `end`."""

@@ -21,6 +21,7 @@ from ..problem import Problem
 from ..query import TRACE, Query
 from ..route import Balls
 from . import attempts, estimates, parseval, poisson
+from .correlated import totals
 from .cubic import Cubic
 from .estimates import TOTALS
 from .even import InTime, from_detector
@@ -113,7 +114,8 @@ def _in_time(scene: Scene, law: WaitingLaw, query: Query) -> Balls | None:
 def _spectral(problem: ChainProblem, query: Query) -> Balls | None:
     chain, place = DetectedChain(problem), TOTALS.index(query.kind)
     if not (clock := estimates.memoryless(chain.law)):
-        return None
+        chain.require_within_limits(query)
+        return totals.offer(chain, query)
     step, rate = clock
     if place and (query.order or 1) > 1:
         # F_n falls as n⁻³.

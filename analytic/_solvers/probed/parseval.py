@@ -108,7 +108,7 @@ class _Far:
         )
 
 
-class _Side:
+class Side:
     """ψ and its mirror image on one side of the branch point, at θ = `edge` + `side` × u².
 
     `gaps` are E − τ and E + τ at u = 0 for each near pole E = θ − 2πm, and exactly 0 at the band's
@@ -134,9 +134,11 @@ class _Side:
             raise ZeroDivisionError
         return square.sqrt() * (1 if sign > 0 else unit)
 
-    def _amplitudes(self, u: acb_series, unit: Ball) -> tuple[Ball, Ball]:
+    def amplitudes(self, u: acb_series, unit: Ball) -> tuple[Ball, Ball]:
         """u × the generating functions of the free amplitudes to arrive, and to return."""
         shift, b = self.side * u * u, max(self.far)
+        if not abs(self.edge + self.side * u[0] * u[0]) < _USED:
+            raise ZeroDivisionError
         sums = {n: u * far.at(self.edge + shift) for n, far in self.far.items()}
         for below, above in self.gaps:
             root = self._root(below, u, unit) * self._root(above, u, unit)
@@ -154,11 +156,9 @@ class _Side:
 
     def integrand(self, part: str, returns: bool, chance: Ball, x: Ball) -> Ball:
         """dθ/du × |ψ|², or Im(ψ* dψ/dθ), or d|ψ|²/dq: the "area", its "moment" or its "slope"."""
-        if not abs(self.edge + self.side * x * x) < _USED:
-            return undefined()
         u = acb_series([x, 1], prec=2)
         try:
-            pairs = [self._amplitudes(u, acb(0, i)) for i in (1, -1)]
+            pairs = [self.amplitudes(u, acb(0, i)) for i in (1, -1)]
             psi, mirror = (pair[returns] / (u + chance * pair[1]) for pair in pairs)
         except (ZeroDivisionError, ValueError):
             return undefined()
@@ -168,7 +168,7 @@ class _Side:
         return area if part == "area" else -area * sum(y[0] / (x + chance * y[0]) for _, y in pairs)
 
 
-def _sides(scaled: Fraction, b: int, resonant: bool) -> list[_Side]:
+def sides_of(scaled: Fraction, b: int, resonant: bool) -> list[Side]:
     """None if this precision cannot tell τ from a multiple of π. If `resonant`, it is one."""
     pi, period = arb.pi(), ball(scaled)
     halves = int((period / pi + (0.5 if resonant else 0)).mid().floor().unique_fmpz())
@@ -189,12 +189,12 @@ def _sides(scaled: Fraction, b: int, resonant: bool) -> list[_Side]:
     ways = [1 - 2 * (halves % 2)] if resonant else [-1, 1]
     if any(x.contains(0) and not x.is_zero() for pair in gaps for x in pair):
         return []
-    return [_Side(period, edge, side, gaps, far) for side in ways]
+    return [Side(period, edge, side, gaps, far) for side in ways]
 
 
 def stepwise(scaled: Fraction, chance: Fraction, b: int, resonant: bool, place: int) -> Ball:
     """As `assembled`, where each step τ is probed by `chance`; but with the time for the steps."""
-    if not (sides := _sides(scaled, b, resonant)):
+    if not (sides := sides_of(scaled, b, resonant)):
         return within(ball(1))
     q, needed = (
         ball(chance),

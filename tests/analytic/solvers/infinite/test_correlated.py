@@ -1,0 +1,143 @@
+"""Proven totals of detection on the chain, under whole gamma and discrete laws."""
+
+from fractions import Fraction
+from functools import partial
+
+import numpy as np
+import pytest
+from flint import arb_poly
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import qrenewal as qr
+from qrenewal._core.balls import GUARD_BITS, ball, precision
+from qrenewal._model.request import Request
+from qrenewal._solvers import table
+from qrenewal._solvers.probed import parseval
+from qrenewal._solvers.probed.correlated import circle, enclosure
+from qrenewal._solvers.probed.correlated.equation import Equation
+from qrenewal._solvers.probed.correlated.stages import Stages
+from qrenewal._solvers.probed.correlated.steps import Steps
+from qrenewal._solvers.probed.correlated.varied import Varied
+
+TOTALS = ("detection_probability", "detection_attempts", "detection_time")
+
+
+def steps(masses, period, b, tilted=True):
+    sides = partial(parseval.sides_of, Fraction(period), b, False)
+    return Steps({n: Fraction(p) for n, p in masses.items()}, sides, b, tilted)
+
+
+def on_a_ring(transform, slope, hopping, b, attempts):
+    """The sums of F_n, n F_n and t_n F_n up to each attempt, on the even waves of a wide ring."""
+    k = np.pi * (np.arange(attempts) + 0.5) / attempts
+    gaps = 1j * hopping * np.subtract.outer(np.cos(k), np.cos(k))
+    flight, timed = transform(gaps), slope(gaps)
+    detector, start = (np.cos(n * k) / np.sqrt(attempts) for n in (0, b))
+    rho, weighted, rows = np.outer(start, start).astype(complex), 0 * gaps, []
+
+    def missed(x):
+        x = x - np.outer(detector, detector @ x)
+        return x - np.outer(x @ detector, detector)
+
+    for n in range(1, attempts + 1):
+        rho, weighted = flight * rho, flight * weighted + timed * rho
+        found, time = ((detector @ x @ detector).real for x in (rho, weighted))
+        rows.append((found, n * found, time))
+        rho, weighted = missed(rho), missed(weighted)
+    return np.cumsum(rows, axis=0)
+
+
+@pytest.mark.parametrize(
+    ("law", "hopping", "b", "transform", "slope"),
+    [
+        (qr.Gamma(2, 0.5), 2, 1, lambda s: (1 + s / 4) ** -2, lambda s: (1 + s / 4) ** -3 / 2),
+        (
+            qr.Discrete({2: "0.9", 4: "0.1"}),
+            0.5,
+            2,
+            lambda s: 0.9 * np.exp(-2 * s) + 0.1 * np.exp(-4 * s),
+            lambda s: 1.8 * np.exp(-2 * s) + 0.4 * np.exp(-4 * s),
+        ),
+    ],
+)
+def test_the_enclosures_hold_the_sums_of_the_attempts(law, hopping, b, transform, slope):
+    model = qr.Model(qr.Chain(hopping=hopping), qr.Detection(b), law)
+    sums = on_a_ring(transform, slope, hopping, b, 240)
+    # The tails are series in 1/n, up to small logarithms and waves.
+    n = np.arange(80, 241)
+    total, *moments = np.polynomial.polynomial.polyfit(80 / n, sums[n - 1], 3)[0]
+    for name, summed in zip(TOTALS, [total, *(x / total for x in moments)], strict=True):
+        low, high = map(float, model.enclosure(name, digits=5))
+        assert low == pytest.approx(summed, rel=2e-4)
+        # Float64 comes from damped waves on arcs through the band, which share nothing with this.
+        value, error = model.estimate(name)
+        assert low - error <= value <= high + error
+
+
+def test_one_interval_gives_the_integrals_of_periodic_probing():
+    with precision(130 + GUARD_BITS):
+        found = enclosure.total_of(steps({1: 1}, "1.3", 3), 130)
+        total, attempts = (
+            parseval.stepwise(Fraction("1.3"), Fraction(1), 3, False, n) for n in (0, 1)
+        )
+        assert found.value.overlaps(total)
+        assert (-found.slope / found.value).overlaps(attempts)
+        assert min(found.value.rel_accuracy_bits(), found.slope.rel_accuracy_bits()) > 130
+
+
+def clocks():
+    chance = st.fractions(Fraction(1, 50), Fraction(1, 2), max_denominator=50)
+    b, tilted = st.integers(0, 6), st.booleans()
+    discrete = st.builds(
+        lambda q, *rest: partial(steps, {1: 1 - q, 2: q}, *rest),
+        chance,
+        st.integers(1, 4),
+        b,
+        tilted,
+    )
+    rates = st.fractions(2, 30, max_denominator=4)
+    return discrete | st.builds(partial, st.just(Stages), st.integers(2, 4), rates, b, tilted)
+
+
+@settings(max_examples=6, deadline=None, derandomize=True)
+@given(clocks())
+def test_the_series_stay_within_their_envelopes(make):
+    with precision(160):
+        clock = make()
+        size, radius = clock.envelope
+        length = int(40 / float(radius.log_base(2)))
+        free, near = clock.free(length), clock.near(2 * length)
+        for n in range(length):
+            assert free[n].size() <= clock.free_size * (1 + n)
+            assert all(x[n].size() * radius**n < size for x in near)
+
+
+@pytest.mark.parametrize(
+    "make", [partial(steps, {1: "0.8", 2: "0.2"}, 1, 2), partial(Stages, 3, Fraction(6), 2, True)]
+)
+def test_a_short_copy_omits_no_more_than_its_bound(make):
+    with precision(128):
+        clock = make()
+        plan = [cell for arc in clock.arcs() for cell in circle.cells(arc)]
+        bounds = enclosure._Majorants(clock, circle.largest_integral(plan))
+        length, s = bounds.shortest, Varied(arb_poly([1, -1, 0, 1]), arb_poly([0, 1]))
+        short, long = (
+            Equation(clock, plan, n, ball(2) ** -70, short=True).step(s, driven=True)[0]
+            for n in (length, 2 * length)
+        )
+        scale = 1 + enclosure._norm(s)
+        assert 0 < enclosure._norm(long - short) < bounds.omitted(length) * scale
+        assert enclosure._norm(long) < bounds.whole * scale
+
+
+def test_a_slow_proof_is_left_to_an_estimate_unless_it_is_asked_for():
+    quick, slow, endless = (
+        qr.Model(qr.Chain(), qr.Detection(1), qr.Gamma(shape, 1)) for shape in (2, 10, 80)
+    )
+    assert quick.explain("detection_time", digits=30).accuracy == "proven"
+    assert slow.explain("detection_time", digits=30).accuracy == "estimated"
+    request = Request(slow, "detection_time")
+    assert table.best(request.problem, request.queries[0]._replace(digits=30, proven=True)).proven
+    with pytest.raises(qr.UnsupportedError, match="no proven enclosure"):
+        endless.enclosure("detection_time", digits=30)
