@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 from functools import partial
 from itertools import pairwise
 
 import numpy as np
+from flint import acb
 from scipy import sparse
 
 from .._core.balls import GUARD_BITS, Ball, ball, bits_for, precision, within, working_bits
@@ -184,19 +185,16 @@ def _known(problem: Problem, time: Fraction) -> Ball | None:
     shape = law.shape if isinstance(law, GammaBalls | WeibullBalls) else 1
     if not time and (shape > 1 or not _discarded(problem, problem.system.start)):
         return ball(0)
-    return ball(math.inf) if not time and shape < 1 else None
+    if time or shape < 1:
+        return None if time else ball(math.inf)
+    return law.density(acb(0)).real * ball(_discarded(problem, problem.system.start))
 
 
-def _with_digits(problem: Problem, query: Query) -> Balls:
+def _by_differences(problem: Problem, query: Query) -> Balls:
     """Newton's series of forward differences of S, with a step that is far below the last digit."""
     assert problem.law is not None
-    bend, known = _bend(problem), [_known(problem, time) for time in query.points]
-    times = [time for time, value in zip(query.points, known, strict=True) if value is None]
-    if not times:
-        return Balls(lambda: known, 0.0, True)
-    unit = Fraction(2) ** math.floor(
-        math.log2(min(median_of(problem.law), *filter(None, times), 1))
-    )
+    bend, times = _bend(problem), query.points
+    unit = Fraction(2) ** math.floor(math.log2(min(median_of(problem.law), *times, 1)))
 
     def survivals(bits: int, proven: bool = False) -> tuple[Balls, Fraction, int]:
         """With the step, and the precision that makes up for its cancellation."""
@@ -217,12 +215,36 @@ def _with_digits(problem: Problem, query: Query) -> Balls:
         offer, step, bits = survivals(working_bits(), proven)
         with precision(bits):
             values, size = offer.solve(), _DIFFERENCES + 1
-            slopes = (slope(values[i : i + size], ball(step)) for i in range(0, len(values), size))
-            return [next(slopes) if value is None else value for value in known]
+            return [slope(values[i : i + size], ball(step)) for i in range(0, len(values), size)]
 
     offer = survivals(bits_for(query.digits or 0) + GUARD_BITS)[0]
     proven = offer.proven and bend is not None
     return offer._replace(solve=solve, proven=proven)
+
+
+def _slopes(problem: Problem, query: Query) -> Balls:
+    """Detection on the chain has a transform of its own, which cannot give the side of a jump."""
+    from .probed import digits
+
+    assert problem.law is not None
+    law = in_balls(problem.law)
+    ways: list[Callable[[], Balls]] = [partial(_by_differences, problem, query)]
+    assert isinstance(law, BallLaw)
+    on_a_jump = law.low in query.points or law.high in query.points
+    found = digits.best(ways if on_a_jump else ways + digits.densities(problem, query))
+    assert found is not None
+    return found
+
+
+def _with_digits(problem: Problem, query: Query) -> Balls:
+    times = tuple(time for time in query.points if _known(problem, time) is None)
+    offer = _slopes(problem, query._replace(points=times)) if times else Balls(list, 0.0, True)
+
+    def solve() -> list[Ball]:
+        slopes, known = iter(offer.solve()), (_known(problem, time) for time in query.points)
+        return [next(slopes) if value is None else value for value in known]
+
+    return offer._replace(solve=solve)
 
 
 def offer(problem: Problem, query: Query) -> Offer | None:

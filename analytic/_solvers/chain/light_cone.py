@@ -7,15 +7,18 @@ from fractions import Fraction
 
 from ..._core.balls import GUARD_BITS, Ball, ball, bits_for, precision, within, working_bits
 from ..._core.errors import LimitError
-from ..._ingredients.systems import Ring
+from ..._ingredients.interactions import Detection
+from ..._ingredients.systems import Ring, System
 from .. import table
 from ..finite.problem import FiniteProblem
-from ..query import Estimate, Query
+from ..query import TRACE, Estimate, Query
 from ..route import Balls, Offer, Reduction
 from .bessel import reach
 from .problem import ChainProblem
 
 MAX_SITES = 10**4
+# In a field, no finite system with a larger radius has digits in time.
+_MOST_TILTED = 200
 # An amplitude outside the ring is below e^{−22}, and so its probability below 1e-19.
 _FADING = 22
 # With digits, the ring's own error may take up so many of the guard bits.
@@ -23,10 +26,23 @@ _SPARE_BITS = 40
 
 
 def _ring(problem: ChainProblem, radius: int) -> FiniteProblem:
+    if problem.system.field_amplitude and radius > _MOST_TILTED:
+        raise LimitError(
+            f"digits in time under detection in a field reach {_MOST_TILTED} sites from the start; "
+            "ask for an earlier time, for each attempt, or without digits"
+        )
     if 2 * radius + 1 > MAX_SITES:
         raise LimitError(
             "hopping × time, or a distance, is past the limit of 4900 for detection on the chain"
         )
+    chain = problem.system
+    if chain.field_amplitude:
+        # A field does not widen the cone. The levels are numbered from its left end.
+        places = range(-radius, radius + 1)
+        hop, field = -chain.hopping / 2, chain.field_amplitude
+        rows = [[field * x if x == y else hop * (abs(x - y) == 1) for y in places] for x in places]
+        detector = Detection(radius + problem.target - problem.start)
+        return FiniteProblem(System(rows, radius), detector, problem.law)
     ring = Ring(2 * radius + 1, problem.system.hopping, problem.start)
     return FiniteProblem(ring, problem.interaction, problem.law)
 
@@ -55,7 +71,11 @@ def _enclosing(problem: ChainProblem, query: Query, nats: float) -> tuple[Finite
 def _with_digits(problem: ChainProblem, query: Query) -> Balls:
     def on_a_ring(bits: int, proven: bool = False) -> tuple[Balls, Ball]:
         ring, error = _enclosing(problem, query, (bits - _SPARE_BITS) * math.log(2))
-        return table.in_balls(ring, query, proven), error
+        readout = query.readout
+        if problem.system.field_amplitude and readout.kind == "sites":
+            levels = tuple(site - problem.start + ring.size // 2 for site in readout.indices)
+            readout = readout._replace(indices=levels)
+        return table.in_balls(ring, query._replace(readout=readout), proven), error
 
     def solve() -> list[Ball]:
         offer, error = on_a_ring(working_bits(), first.proven)
@@ -72,7 +92,9 @@ def offer(problem: ChainProblem, query: Query) -> Offer | None:
     if not problem.detects or (query.kind != "evolution" and chain.hopping):
         return None
     if chain.field_amplitude:
-        return None
+        is_local = query.readout.kind == "sites" or query.readout == TRACE
+        is_asked = query.digits is not None and query.kind == "evolution" and is_local
+        return _with_digits(problem, query) if is_asked and not chain.field_frequency else None
     if query.digits is not None and query.kind == "evolution":
         return _with_digits(problem, query)
     radius = abs(problem.target - problem.start)

@@ -2,17 +2,17 @@
 
 An amplitude is ∫ ρ(E) e^{−iEτ} dE over the band, and ρ is analytic between van Hove's points. Each
 such stretch is bent into a half circle on which e^{−iEτ} falls, E = middle + Δ tanh(t − iπ/4). The
-modes are the nodes of the trapezoidal rule there. Those at the depth t carry the ages e^{2t}/Δ,
-which count less and less, so the nodes thin out.
+modes are the nodes of the trapezoidal rule there. Those at t carry the ages e^{2t}/Δ,
+which count less and less, so the nodes thin out. A node is named by its depth v = e^{−2t}.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
-from typing import NamedTuple
+from functools import cached_property
+from operator import add
 
-from flint import acb, arb
+from flint import acb, arb_mat
 
 from ..._core.balls import DOUBLE_BITS, Ball, ball, precision, working_bits
 from .cubic import Cubic
@@ -25,9 +25,8 @@ _PER_NAT = 1 / math.pi**2
 _PER_SITE, _CANCELLED = 0.5, 2 * math.log(1 + math.sqrt(2))
 # The late regime is taken to set in this much deeper than the slowest scale of the model.
 _MARGIN = 1.5
-# Beyond the last node lies a weight that falls as e^{−2t}. On a line it is e^{−t}, and once the
-# last node takes that over, e^{−3t} is left.
-_STEEPEST, _STEEPEST_ON_A_LINE = 2.0, 3.0
+# Beyond the last node lies a weight that falls as e^{−2t}. On a line the last nodes take it over.
+_STEEPEST = 1.0
 
 
 class Arcs:
@@ -37,8 +36,10 @@ class Arcs:
         self.cubic, self.nats, self.distance = cubic, nats, sum(cubic.orders)
         slowest = max(onset * float(cubic.hopping), self.distance**2, 1)
         self.plateau = math.log(slowest) / 2 + _MARGIN
-        steepest = _STEEPEST_ON_A_LINE if len(cubic.orders) == 1 else _STEEPEST
-        self.depth = self.plateau + nats / min(2 * power, steepest)
+        on_a_line = len(cubic.orders) == 1
+        self.depth = self.plateau + nats / (2 * (power if on_a_line else min(power, _STEEPEST)))
+        # Once M nodes do so, e^{−(2M + 1)t} is left.
+        self.closing = math.ceil(power - 0.5) * on_a_line
         self.cancelled, self.edge = (
             _CANCELLED * self.distance,
             len(cubic.orders) * float(cubic.hopping),
@@ -67,54 +68,68 @@ class Arcs:
     @property
     def size(self) -> int:
         """The number of modes, less their mirror images."""
-        return self._nodes * len(self.cubic.orders)
+        return self.nodes * len(self.cubic.orders)
 
     @property
-    def _nodes(self) -> int:
+    def nodes(self) -> int:
         with precision(DOUBLE_BITS):
             return math.floor(float(self._count(ball(self.depth))[0]))
 
-    def _rule(self) -> Iterator[_Node]:
-        """Along a quarter circle from −i to 1. Newton's method climbs a concave count safely."""
-        t, settled = ball(0), ball(2) ** (8 - working_bits() // 2)
-        for j in range(self._nodes):
+    @cached_property
+    def _rule(self) -> tuple[list[Ball], list[Ball]]:
+        """v and dt, along a quarter circle. Newton's method climbs a concave count safely."""
+        t, settled, depths, steps = ball(0), ball(2) ** (8 - working_bits() // 2), [], []
+        for j in range(self.nodes):
             step = ball(1)
             while abs(step) > settled:
                 count, density = self._count(t)
                 step = ((j + 0.5 - count) / density).mid()
                 t = (t + step).mid()
-            w = acb(t, -arb.pi() / 4)
-            yield _Node(w.tanh(), 1 / (w.cosh() ** 2 * self._count(t)[1]))
+            depths.append((-2 * t).exp().mid())
+            steps.append(1 / self._count(t)[1])
+        return depths, self._closed(depths, steps) if self.closing else steps
+
+    def _closed(self, depths: list[Ball], steps: list[Ball]) -> list[Ball]:
+        """On a line ρ dE is √v dt times a smooth function of v.
+
+        The last M steps change so that the rule is exact for √x x^m/(1 + x)^{2M + 1} with m < M,
+        where x is v in units of the slowest scale. The mirror image of v is 1/v.
+        """
+        size, unit = self.closing, ball(2 * (self.plateau - _MARGIN)).exp()
+
+        def tested(v: Ball) -> list[Ball]:
+            x = v * unit
+            return [x ** ball(m + 0.5) / (1 + x) ** (2 * size + 1) for m in range(size)]
+
+        rows = [list(map(add, tested(v), tested(1 / v))) for v in depths]
+        halves = [ball(m + 0.5).gamma() for m in range(2 * size + 1)]
+        exact = [halves[m] * halves[-1 - m] / (2 * math.factorial(2 * size)) for m in range(size)]
+        missing = (arb_mat([exact]) - arb_mat([steps]) * arb_mat(rows)).transpose()
+        changes = arb_mat(rows[-size:]).transpose().solve(missing, algorithm="approx")
+        return steps[:-size] + list(map(add, steps[-size:], changes.entries()))
+
+    @property
+    def depths(self) -> list[Ball]:
+        return self._rule[0]
+
+    def _nodes_at(self, v: Ball) -> list[tuple[Ball, Ball]]:
+        """E and dE/dt in units of the hopping, on each quarter circle of positive energy."""
+        dimensions, z = len(self.cubic.orders), acb(1, v)
+        energy, speed = z.conjugate() / z, acb(0, 4 * v) / z**2
+        both = [(energy, speed), (-energy.conjugate(), speed.conjugate())]
+        middles = range(1 - dimensions % 2, dimensions, 2)
+        return [(middle + x, y) for middle in middles for x, y in both[: 1 + bool(middle)]]
+
+    def rates_at(self, v: Ball) -> list[Ball]:
+        return [(acb(0, self.cubic.hopping) * x).mid() for x, _ in self._nodes_at(v)]
 
     def modes(self) -> Modes:
-        """Those of positive energy, rising."""
-        dimensions, rule = len(self.cubic.orders), list(self._rule())
-        back = [_Node(-x.energy.conjugate(), x.length.conjugate()) for x in reversed(rule)]
-        nodes = [
-            _Node(middle + x.energy, x.length)
-            for middle in range(1 - dimensions % 2, dimensions, 2)
-            for x in (back + rule if middle else rule)
-        ]
-        densities = self.cubic.densities([x.energy for x in nodes], self.nats + self.cancelled)
+        """Those of positive energy, node by node."""
+        rule = zip(*self._rule, strict=True)
+        nodes = [(x, speed * step) for v, step in rule for x, speed in self._nodes_at(v)]
+        densities = self.cubic.densities([x for x, _ in nodes], self.nats + self.cancelled)
         returns, arrivals = (
-            [x.length * y for x, y in zip(nodes, column, strict=True)] for column in densities
+            [(length * y).mid() for (_, length), y in zip(nodes, column, strict=True)]
+            for column in densities
         )
-        if dimensions == 1 and self.depth < self.nats:
-            # The last node takes the weight that makes g(0) = 1 and g′(0) = 0.
-            last, missing = nodes[-1].energy, 0.5 - sum(returns).real
-            drift = sum(x.energy * y for x, y in zip(nodes, returns, strict=True)).imag
-            gain = 1 + acb(missing, -(drift + missing * last.imag) / last.real) / returns[-1]
-            returns[-1], arrivals[-1] = returns[-1] * gain, arrivals[-1] * gain
-        rates = [acb(0, self.cubic.hopping) * x.energy for x in nodes]
-        return Modes(_midpoints(rates), _midpoints(returns), _midpoints(arrivals))
-
-
-def _midpoints(values: list[Ball]) -> list[Ball]:
-    return [x.mid() for x in values]
-
-
-class _Node(NamedTuple):
-    """E and dE, in units of the hopping."""
-
-    energy: Ball
-    length: Ball
+        return Modes([s for v in self.depths for s in self.rates_at(v)], returns, arrivals)

@@ -2,21 +2,29 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from fractions import Fraction
-from operator import mul
+from itertools import chain
+from operator import mul, truediv
 
-from flint import acb, acb_mat, acb_series
+import numpy as np
+from flint import acb, acb_series
 
-from ..._core.balls import Ball, ball
+from ..._core.balls import Ball, ball, within, working_bits
+from ..._core.limits import require_memory
 from ..infinite.occupation import squared
 from ..infinite.scene import Scene
 from ..lattice.band import Point
 from ..query import Query
+from .fixed import CACHED, Fixed, joined, product_effort, rounding
 from .modes import Modes
 
-# Measured costs: of one attempt at regular times, and of one element of ρ in one attempt.
-ATTEMPT_SECONDS, ELEMENT_SECONDS = 1e-4, 1.5e-6
+# Measured costs: of one attempt at regular times, and at random times; there, of an element of ρ in
+# one attempt, and of its conversion.
+ATTEMPT_SECONDS, _STEP_SECONDS, _ELEMENT_SECONDS, _CONVERSION_SECONDS = 1e-4, 1e-3, 4e-7, 4e-6
+# The memory of an element, for each 100 bits.
+_ELEMENT_BYTES = 200
+# No more roundings than this meet in an element at one attempt, for each mode.
+_SLIPS = 16
 
 
 def _amplitude(scene: Scene, source: Point, site: Point, age: Fraction) -> Ball:
@@ -65,18 +73,39 @@ def regular(scene: Scene, period: Fraction, query: Query) -> list[Ball]:
     return values
 
 
-def at_random_times(modes: Modes, fading: list[Ball], bounded: bool) -> Iterator[Ball]:
-    """Each attempt in turn. It takes the amplitude at the detector, times μ, out of the wave.
+def at_random_times(modes: Modes, fading: list[list[Ball]], last: int) -> list[Ball]:
+    """The attempts up to the `last`. Each takes the amplitude at the detector out of the wave.
 
-    Unless the rounding is to be `bounded`, only midpoints are kept, as the balls would widen.
+    The state is ρ_jk/(μ_j μ_k*), in blocks of rows. If the μ are positive, no step raises its mean
+    square under them, and the part of an error that is not Hermitian adds no more at each attempt.
+    Otherwise an attempt multiplies the largest element by at most (1 + Σ|μ|)².
     """
-    rows, bra = len(modes.rates), modes.bra(modes.returns)
-    state = acb_mat(rows, 1, modes.arrivals) * acb_mat([modes.bra(modes.arrivals)])
-    ones = acb_mat([[1]] * len(bra))
-    while True:
-        state = acb_mat(rows, len(bra), list(map(mul, state.entries(), fading)))
-        state = state if bounded else state.mid()
-        sums = (state * ones).entries()
-        yield (found := modes.total(sums))
-        lost = [x - found / 2 * mu for x, mu in zip(sums, modes.returns, strict=True)]
-        state -= acb_mat([lost, modes.returns]).transpose() * acb_mat([bra, modes.bra(lost)])
+    size, ratios = len(modes.rates), list(map(truediv, modes.arrivals, modes.returns))
+    height = max(CACHED // len(fading[0]), 1)
+    blocks = [slice(j, j + height) for j in range(0, size, height)]
+    fadings, start = [Fixed.of(fading[rows]) for rows in blocks], Fixed.of(ratios)[:, None]
+    bra, across = Fixed.of(modes.bra(modes.returns))[:, None], Fixed.of(modes.bra(ratios))
+    weights, states = Fixed.of([modes.returns]), [start[rows] * across for rows in blocks]
+    found, largest = [], ball(1)
+    for _ in range(last):
+        states = list(map(mul, states, fadings))
+        largest = largest.max(max(state.size() for state in states))
+        sums = joined([state @ bra for state in states], -2)
+        half = (weights @ sums).moved(np.real)
+        found.append((here := half + half if modes.mirrored else half).balls().item().real)
+        row = joined([sums.moved(np.conj), sums][: 1 + modes.mirrored], -2)[:, 0] - here[0]
+        states = [x - (sums[rows] + row) for x, rows in zip(states, blocks, strict=True)]
+    inputs = chain(ratios, modes.returns, *fading)
+    slip = (rounding() + max(x.rad() for x in inputs)) * (largest + start.size() ** 2)
+    weight = modes.total(list(map(abs, modes.returns)))
+    is_positive = weight < 2 and all(x.imag.is_zero() and x.real > 0 for x in modes.returns)
+    growth = ball(1) if is_positive else (1 + weight) ** 2
+    each = _SLIPS * len(fading[0]) * (1 + weight) ** 4 * slip
+    return [x + within(each * n * n * growth**n) for n, x in enumerate(found, 1)]
+
+
+def seconds_for(elements: float, last: int) -> float:
+    """The rough cost of that, once the `fading` is known."""
+    require_memory(elements * _ELEMENT_BYTES * (1 + working_bits() / 100), "these attempts")
+    each = _STEP_SECONDS + _ELEMENT_SECONDS * elements
+    return _CONVERSION_SECONDS * elements + each * min(last, 10**100) * product_effort()

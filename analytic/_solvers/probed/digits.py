@@ -6,12 +6,11 @@ import math
 from collections.abc import Callable
 from fractions import Fraction
 from functools import partial
-from itertools import islice
 
 from ..._core.balls import GUARD_BITS, Ball, ball, bits_for, precision, within, working_bits
 from ..._core.errors import LimitError, UnsupportedError
-from ..._ingredients.laws import WaitingLaw, period_of, poisson_rate_of
-from ..._ingredients.laws.in_balls import BallLaw, in_balls
+from ..._ingredients.laws import WaitingLaw, period_of, poisson_rate_of, stages_of, step_of
+from ..._ingredients.laws.in_balls import in_balls
 from ..._ingredients.systems import Chain
 from ..chain.detection import DetectedChain
 from ..chain.problem import ChainProblem
@@ -20,26 +19,22 @@ from ..infinite.scene import Scene, scenes_of
 from ..problem import Problem
 from ..query import TRACE, Query
 from ..route import Balls
-from . import attempts, estimates, parseval, poisson
+from . import attempts, estimates, in_time, ladder, parseval, poisson
 from .correlated import totals
-from .cubic import Cubic
 from .estimates import TOTALS
-from .even import InTime, from_detector
-from .intervals import entry_seconds, fading
-from .line import OnALine
+from .intervals import entry_seconds, fading, transform_of
 from .rings import Ring, has_ring
-from .stepping import Stepper, stepper_for
 
-# A value that is this many bits below its scale is refused; it may be 0 by a symmetry.
-_MOST_EXTRA_BITS = 4000
-# An attempt widens the balls of ρ by at most this many bits.
+# A proof may take so many times as long as an estimate, and so many seconds more.
+_PATIENCE, _PATIENT_SECONDS = 1.5, 8.0
+# An attempt on a lattice magnifies the rounding by at most this many bits.
 _ATTEMPT_BITS = 3
 # The rough cost of the spectral integrals.
 _INTEGRAL_SECONDS = 0.3
 
 
 def _proven(solve: Callable[[], list[Ball]], seconds: float) -> Balls:
-    return Balls(solve, seconds, True, _MOST_EXTRA_BITS)
+    return Balls(solve, seconds, True, in_time.PROVEN_EXTRA_BITS)
 
 
 def _regular(scene: Scene, period: Fraction, query: Query) -> Balls | None:
@@ -57,58 +52,76 @@ def _regular(scene: Scene, period: Fraction, query: Query) -> Balls | None:
 def _on_a_ring(scene: Scene, law: WaitingLaw, query: Query) -> Balls:
     last = max(query.points)
 
-    def plan() -> tuple[Ring, float]:
+    def plan() -> tuple[Ring, int, float]:
         back, there = (scene.free(x, scene.target) for x in (scene.target, scene.origin))
         ring = Ring(law, back, there, last)
-        with precision(working_bits() + _ATTEMPT_BITS * min(last, 10**6)):
-            each = min(last, 10**100) * attempts.ELEMENT_SECONDS + entry_seconds(law)
-            seconds = float(min(ring.size * ring.count, 10**100)) * each * effort()
+        bits = working_bits() + _ATTEMPT_BITS * min(last, 10**6) * (not ring.is_chain)
+        with precision(bits):
+            elements = float(min(ring.size * ring.count, 10**100))
+            seconds = elements * entry_seconds(law) * effort()
+            require_affordable(seconds, "ask for an earlier attempt")
+            seconds += attempts.seconds_for(elements, last)
         require_affordable(seconds, "ask for an earlier attempt")
-        return ring, seconds
+        return ring, bits, seconds
 
     def solve() -> list[Ball]:
-        ring = plan()[0]
-        with precision(working_bits() + _ATTEMPT_BITS * last):
+        ring, bits, _ = plan()
+        with precision(bits):
             modes, error = ring.modes()
-            each = attempts.at_random_times(modes, fading(law, modes), bounded=True)
-            found = list(islice(each, last))
+            found = attempts.at_random_times(modes, fading(transform_of(law), modes), last)
         return [found[n - 1] + within(error) for n in query.points]
 
     with precision(bits_for(query.digits or 0) + GUARD_BITS):
-        return _proven(solve, plan()[1])
+        return _proven(solve, plan()[2])
 
 
-def _stepped(scene: Scene, stepper: Stepper, cubic: Cubic, query: Query) -> Balls:
-    (start, sites), indices = from_detector(scene, cubic, query.readout), query.readout.indices
-    method = InTime(stepper, cubic.square, start)
+def best(ways: list[Callable[[], Balls]]) -> Balls | None:
+    """The quickest offer, where a proof is worth a longer wait. If all refuse, the first reason."""
+    found, reasons = [], []
+    for way in ways:
+        try:
+            found.append(way())
+        except LimitError as reason:
+            reasons.append(reason)
+    if reasons and not found:
+        raise reasons[0]
+
+    def wait(x: Balls) -> float:
+        return x.seconds if x.proven else _PATIENCE * x.seconds + _PATIENT_SECONDS
+
+    return min(found, key=wait, default=None)
+
+
+def _at_poisson_times(scene: Scene, rate: Fraction, query: Query) -> Balls:
     with precision(bits_for(query.digits or 0) + GUARD_BITS):
-        if query.readout.kind == "moments" and query.readout != TRACE:
-            seconds = method.seconds(method.cone(max(indices)))
-            return _proven(partial(method.moments, indices), seconds)
-        return _proven(partial(method.values, sites), method.seconds(sites))
+        seconds = poisson.seconds(scene, rate, query)
+    require_affordable(seconds, "ask for an earlier time")
+    return _proven(partial(poisson.in_time, scene, rate, query), seconds)
 
 
-def _in_time(scene: Scene, law: WaitingLaw, query: Query) -> Balls | None:
+def _in_time(scene: Scene, law: WaitingLaw, query: Query) -> list[Callable[[], Balls]]:
     """On the chain, a ring wider than the light cone takes what is left."""
     if query.order is not None or query.readout.kind not in ("sites", "moments"):
-        return None
-    bits, own = bits_for(query.digits or 0), in_balls(law)
-    if (rate := poisson_rate_of(law)) and (query.readout.kind == "sites" or query.readout == TRACE):
-        if any(factor.free for factor in scene.free(scene.target, scene.target).factors):
-            return None
-        with precision(bits + GUARD_BITS):
-            seconds = poisson.seconds(scene, rate, query)
-        require_affordable(seconds, "ask for an earlier time")
-        return _proven(partial(poisson.in_time, scene, rate, query), seconds)
-    cubic = estimates.cubic_of(scene)
-    if cubic is None or len(cubic.orders) > 1 or not any(query.points):
-        return None
-    if query.readout != TRACE and not isinstance(scene.system, Chain):
-        return None
-    if stepper := stepper_for(law, query.points):
-        return _stepped(scene, stepper, cubic, query)
-    assert isinstance(own, BallLaw)
-    return estimates.estimated(OnALine(scene, own, cubic, query), bits, "an earlier time")
+        return []
+    ways, cubic = list[Callable[[], Balls]](), estimates.cubic_of(scene)
+    is_local = query.kind == "evolution" and (
+        query.readout.kind == "sites" or query.readout == TRACE
+    )
+    back = scene.free(scene.target, scene.target)
+    if (rate := poisson_rate_of(law)) and is_local and not any(x.free for x in back.factors):
+        ways.append(partial(_at_poisson_times, scene, rate, query))
+    is_chain = query.readout == TRACE or isinstance(scene.system, Chain)
+    if cubic and len(cubic.orders) == 1 and any(query.points) and is_chain:
+        ways += in_time.offers(scene, law, cubic, query)
+    return ways
+
+
+def densities(problem: Problem, query: Query) -> list[Callable[[], Balls]]:
+    """The ways to the density of detection that need no differences."""
+    scene = next((scene for _, scene in scenes_of(problem)), None)
+    if not (scene and scene.detects and scene.law and scene.bonds) or scene.arrival.is_zero:
+        return []
+    return _in_time(scene, scene.law, query._replace(readout=TRACE))
 
 
 def _spectral(problem: ChainProblem, query: Query) -> Balls | None:
@@ -152,20 +165,26 @@ def offer(problem: Problem, query: Query) -> Balls | None:
     period = None if query.kind in TOTALS else period_of(law)
     if period and (regular := _regular(scene, period, query)):
         return regular
-    if scene.field or not scene.bonds:
+    if not scene.bonds or (scene.field and (scene.frequency or query.kind == "evolution")):
         return None
+    if scene.field:
+        return ladder.offer(scene, law, query)
     if query.kind == "evolution":
-        return _in_time(scene, law, query)
+        return best(_in_time(scene, law, query))
     cubic = estimates.cubic_of(scene)
     try:
-        if bounded := _bounded(problem, scene, law, query):
-            return bounded
+        bounded = _bounded(problem, scene, law, query)
     except LimitError:
         if cubic is None:
             raise
+        bounded = None
+    is_promised = stages_of(law) or step_of(law)
+    if bounded and (is_promised or cubic is None or bounded.seconds < _PATIENT_SECONDS):
+        return bounded
     if cubic is None:
         raise UnsupportedError(
             "digits of the totals of detection, and of attempts under Weibull and power laws, need "
             "one step of the same size along each axis, as on a cubic lattice; ask without digits"
         )
-    return estimates.offer(law, cubic, query, bits_for(query.digits or 0))
+    estimate = partial(estimates.offer, law, cubic, query, bits_for(query.digits or 0))
+    return best([estimate, lambda: bounded]) if bounded else estimate()

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from fractions import Fraction
 from functools import partial
-from itertools import islice
 from typing import NamedTuple, Protocol
 
 from ..._core.balls import GUARD_BITS, Ball, ball, precision, within, working_bits
@@ -19,17 +19,20 @@ from ..query import Query
 from ..route import Balls
 from . import spectrum, tails
 from .arcs import Arcs
-from .attempts import ELEMENT_SECONDS, at_random_times
+from .attempts import at_random_times, seconds_for
 from .cubic import Cubic
-from .intervals import entry_seconds, fading
-from .summed import DISCOUNT_BITS, ELIMINATION_SECONDS, summed
+from .gaps import gap_seconds, gaps_of
+from .intervals import fading
+from .summed import DISCOUNT_BITS, summed, summed_seconds
 
 # The rule falls short of its aim by up to so many nats; and the second set aims this much higher.
-_SHORTFALL, _APART = 10.5, 7.0
+_SHORTFALL, _APART = 14.0, 7.0
 # The precision rises by no more than this for a value that is far below 1.
 _MOST_EXTRA_BITS = 1000
 # The bits that the rounding of the long sums over the modes takes.
 _ROUNDING_BITS = 24
+# Under a marginal law the late detections have up to this power of ln T.
+_LOGARITHMS = 3
 TOTALS = ("detection-probability", "detection-attempts", "detection-time")
 
 
@@ -99,51 +102,69 @@ def _diverges(law: WaitingLaw, cubic: Cubic, query: Query) -> bool:
     return False
 
 
-class _OnArcs:
-    def __init__(self, law: WaitingLaw, cubic: Cubic, query: Query) -> None:
-        self.law, self.query, dimensions = law, query, len(cubic.orders)
-        self.last = max(query.points) if query.kind == "detection-at" else 0
-        if self.last:
-            # One long interval is so unlikely, and leaves so little at the detector.
-            onset = min(self.last, 10**100) * tails.typical(law)
-            power = dimensions + float(tails.alpha_of(law))
-            cubic = cubic._replace(resonance=None)
-        else:
-            onset = tails.onset(law, cubic)
-            power = float(tails.late_power(law, dimensions, query.kind, 1))
-        self._arcs = partial(Arcs, cubic, onset=min(onset, 1e300), power=power)
-        # In the Zeno regime an interval changes the state only by this many nats below 1.
-        self.haste = max(-float((cubic.hopping * tails.typical(law)).log()), 0.0)
+class _Attempts:
+    """One long interval is unlikely, and leaves little at the detector."""
+
+    def __init__(self, law: WaitingLaw, cubic: Cubic, attempts: Sequence[int]) -> None:
+        self.law, self.attempts, self.last = law, attempts, max(attempts)
+        self.cubic, self.count = cubic._replace(resonance=None), min(self.last, 10**100)
 
     def arcs(self, nats: float) -> Arcs:
-        return self._arcs(nats + self.haste * (self.query.kind in TOTALS[1:]))
+        """The n-th attempt has a probability of about n⁻³."""
+        onset, power = tails.of_one_interval(self.law, self.count)
+        nats += 3 * math.log(self.count)
+        return Arcs(self.cubic, nats, min(onset, 1e300), len(self.cubic.orders) + power)
 
     def _bits(self, arcs: Arcs) -> int:
-        """1 − p̃ cancels e^{−2t} at the depth t, and the response of a mean does so once more."""
+        return _ROUNDING_BITS + math.ceil(min((arcs.nats + arcs.cancelled) / math.log(2), 1e6))
+
+    def seconds(self, nats: float) -> float:
+        arcs = self.arcs(nats)
+        squares = float(min(arcs.size, 10**50)) ** 2
+        gaps = gap_seconds(self.law, 2 * arcs.edge, arcs.nats + arcs.cancelled, squares)
+        with precision(self._bits(arcs)):
+            return (gaps + arcs.seconds) * effort() + seconds_for(2 * squares, self.last)
+
+    def values(self, nats: float) -> list[Ball]:
+        arcs = self.arcs(nats)
+        with precision(self._bits(arcs)):
+            gaps = gaps_of(self.law, 2 * arcs.edge, arcs.nats + arcs.cancelled)
+        # The energies count down to the slowest scale.
+        with precision(gaps.bits + math.ceil(2 * arcs.plateau / math.log(2))):
+            fadings = fading(lambda s: 1 - gaps.at(s), modes := arcs.modes())
+        with precision(self._bits(arcs)):
+            found = at_random_times(modes, fadings, self.last)
+        return [found[n - 1] for n in self.attempts]
+
+
+class _Totals:
+    def __init__(self, law: WaitingLaw, cubic: Cubic, kind: str) -> None:
+        self.law, self.kind, self.is_mean = law, kind, kind in TOTALS[1:]
+        power = float(tails.late_power(law, len(cubic.orders), kind, 1))
+        self._arcs = partial(Arcs, cubic, onset=min(tails.onset(law, cubic), 1e300), power=power)
+        # In the Zeno regime an interval changes the state only by this many nats below 1.
+        self.haste = max(-float((cubic.hopping * tails.typical(law)).log()), 0.0)
+        self.logarithms = _LOGARITHMS * tails.is_marginal(law, len(cubic.orders))
+
+    def arcs(self, nats: float) -> Arcs:
+        return self._arcs(nats + self.haste * self.is_mean + self.logarithms * math.log(nats))
+
+    def _bits(self, arcs: Arcs) -> int:
+        """1 − p̃ cancels e^{−2t} at the node t, and the response of a mean does so once more."""
         nats = max(arcs.nats + 2 * arcs.plateau, 2 * arcs.depth) + arcs.cancelled + 2 * self.haste
-        if self.query.kind in TOTALS[1:]:
+        if self.is_mean:
             nats += min(arcs.nats, 2 * arcs.depth) + DISCOUNT_BITS * math.log(2)
         return _ROUNDING_BITS + math.ceil(min(nats / math.log(2), 1e6))
 
     def seconds(self, nats: float) -> float:
         arcs = self.arcs(nats)
-        each = entry_seconds(self.law, 2 * arcs.edge, nats + arcs.cancelled)
-        each *= 1 + (self.query.kind == "detection-time")
-        each += ELEMENT_SECONDS * (min(self.last, 10**100) or 4)
-        size = float(min(arcs.size, 10**50))
-        each += ELIMINATION_SECONDS * size * (not self.last and tails.alpha_of(self.law) < 1)
         with precision(self._bits(arcs)):
-            return (2 * size**2 * each + arcs.seconds) * effort()
+            return summed_seconds(self.law, arcs, self.kind)
 
     def values(self, nats: float) -> list[Ball]:
         arcs = self.arcs(nats)
         with precision(self._bits(arcs)):
-            modes, nats = arcs.modes(), arcs.nats + arcs.cancelled
-            if not self.last:
-                return [summed(self.law, modes, self.query.kind, nats)]
-            each = at_random_times(modes, fading(self.law, modes, nats), bounded=False)
-            found = list(islice(each, self.last))
-        return [found[n - 1] for n in self.query.points]
+            return [summed(self.law, arcs, self.kind)]
 
 
 class _OnTheSpectrum(NamedTuple):
@@ -162,10 +183,11 @@ class _OnTheSpectrum(NamedTuple):
 def offer(law: WaitingLaw, cubic: Cubic, query: Query, bits: int) -> Balls:
     """Each attempt, the total or a moment."""
     if query.kind not in TOTALS:
-        return estimated(_OnArcs(law, cubic, query), bits, "an earlier attempt, a nearer detector")
+        each = _Attempts(law, cubic, query.points)
+        return estimated(each, bits, "an earlier attempt, a nearer detector")
     if _diverges(law, cubic, query):
         return Balls(lambda: [ball(math.inf)], 0.0, False)
-    method: Method = _OnArcs(law, cubic, query)
+    method: Method = _Totals(law, cubic, query.kind)
     if len(cubic.orders) > 1 and (clock := memoryless(law)):
         method = _OnTheSpectrum(cubic, *clock, TOTALS.index(query.kind))
     return estimated(method, bits, "each attempt, a nearer detector")

@@ -1,4 +1,4 @@
-"""Values in time on the chain under gamma, Weibull and power laws: a sum along a Bromwich line.
+"""What the attempts have taken by a time, under any law with a density: a sum on a Bromwich line.
 
 The attempts take v_j + v_k out of ρ_jk, which then flies on. The transform of v is the solution of
 summed.py, with every interval discounted at the rate s. The modes are those of even.py, each with
@@ -7,228 +7,164 @@ its mirror image, so that the state is a symmetric matrix at a complex s too.
 
 from __future__ import annotations
 
-import copy
 import math
-from collections.abc import Iterable, Iterator, Sequence
-from fractions import Fraction
-from itertools import islice, product
-from operator import mul
+from collections.abc import Iterator
+from functools import cached_property
+from itertools import islice
 from typing import NamedTuple
 
-from flint import acb, acb_mat, arb
+import numpy as np
+from flint import acb, arb
 
-from ..._core.balls import Ball, ball, precision
-from ..._ingredients.laws import Gamma
-from ..._ingredients.laws.in_balls import BallLaw
-from ..chain.bessel import reach
-from ..infinite.bessel import bessel_row
-from ..infinite.bromwich import _ringing
-from ..infinite.curves import SLACK_BITS, Curve, effort
-from ..infinite.line import inverter, line_for
-from ..infinite.scene import Scene
-from ..infinite.transforms import Transforms
-from ..query import TRACE, Query
-from .cubic import Cubic
-from .even import bessel_j, from_detector, modes_for, moment_of, odd_wave
-from .intervals import transform_of
-from .rings import chain_modes
+from ..._core.balls import Ball, ball, within, working_bits
+from ..._core.errors import AccuracyError
+from ..._core.lazy import Array
+from ..._ingredients.laws import Lomax, Pareto, WaitingLaw
+from ..infinite.curves import effort
+from ..infinite.line import Line
+from .even import EvenRing
+from .fixed import CACHED, Fixed, joined, product_effort, rounding
+from .gaps import gap_seconds, gaps_of
+from .shifts import MARGIN, Shifts, count_samples
 
-# Measured costs: of the transforms of one Bessel function for each nat, of an entry of ρ at one
-# point, and of a term of a product.
-_CURVE_SECONDS, _ENTRY_SECONDS, _TERM_SECONDS = 2.5e-4, 1e-6, 1e-7
-# More attempts than this, each by itself, would take far too long.
-_MOST_DELAYS = 1000
-
-
-class _Bessel(Curve):
-    """J_m(2Δτ), from rows that all orders share."""
-
-    def __init__(self, order: int, rows: dict[Ball, list[Ball]], top: int, width: Ball) -> None:
-        self.order, self.rows, self.top, self.size = order, rows, top, width
-
-    def at(self, age: Ball) -> Ball:
-        if (key := age.mid().man_exp()) not in self.rows:
-            self.rows[key] = bessel_row(self.size * age, self.top)
-        return self.rows[key][self.order]
+# The matrices of a batch of points have about so many elements in all, to be solved or stepped.
+_BATCH, _SINGLE_BATCH = 16 * CACHED, 3 * CACHED
+# A step of the refinement gains at least this factor, until the rounding stops it.
+_GAIN = 2.0**-8
+# The error of a transform is below so many times that of U, for each element and each bit.
+_SLIPS = 16
+# Measured costs at 50 digits: of a sample of a function; and for an element at one point, of its
+# series for each term, of the solution, of one attempt, and of one site.
+_SAMPLE_SECONDS, _TERM_SECONDS = 8e-6, 6e-9
+_SOLVE_SECONDS, _ATTEMPT_SECONDS, _SITE_SECONDS = 5e-7, 2e-7, 2e-8
 
 
 class _Taken(NamedTuple):
-    """What attempts take out: the v_j of ρ, and from each mode of the mean wave."""
+    """What attempts take out, at each point: the column v, and from each mode of the mean wave."""
 
-    rows: list[Ball]
-    wave: Ball
+    column: Fixed
+    wave: Array
 
 
-class _Sum:
-    """For the `ages` from T/2 to T, on a ring that serves up to the last time that is `asked`.
+def _solved(matrix: Fixed, right: Fixed) -> tuple[Fixed, Ball]:
+    """Σ_k matrix_jk (v_j + v_k) = right_j, for a stack. Also the largest residual."""
+    rough, diagonal = matrix.leading(), matrix.sum(-1)
+    inverse = np.linalg.inv(rough + rough.sum(axis=-1, keepdims=True) * np.eye(rough.shape[-1]))
+    solution, size, before = right - right, right.size(), ball(math.inf)
+    while 0 < size < _GAIN * before:
+        step = Fixed.near(inverse @ right.leading(), right.top - matrix.top)
+        solution, right = solution + step, right - matrix @ step - diagonal * step
+        size, before = right.size(), size
+    return solution.carried(), size
 
-    Where no interval is shorter than `law.low`, the n-th attempt is n times that late, and smooth
-    from then on. So each is summed by itself, up to the `last`.
+
+class Transforms:
+    """Of what each reading of the `ring` has lost, at the points of the `line`.
+
+    Where no interval is shorter than some `low`, the n-th attempt is n times that late, and smooth
+    from then on. So the attempts of a Pareto law may be wanted `singly`, each without its delay.
     """
 
-    def __init__(self, asked: OnALine, ages: list[Fraction], nats: float) -> None:
-        scene, law, cubic, end = asked.scene, asked.law, asked.cubic, max(asked.times)
-        self.law, self.cubic, speed = law, cubic, float(cubic.hopping)
-        self.waiting, self.sites = scene.law, asked.sites(nats)
-        self.last = (end - min(ages)) // law.low if law.low else 0
-        # Nearly everything passes an attempt, as it does a reset.
-        passing = copy.copy(scene)
-        passing.transfer = scene.moment(scene.origin, 0, 0)
-        ringing = 0.0 if law.low else _ringing(passing, law, nats, min(ages))
-        self.line = line_for(ages, nats, 2 * speed + ringing, 0.0)
-        radians = min(speed * float(end), 1e9)
-        ends = abs(asked.start), max(map(abs, [0, *self.sites[:1], *self.sites[-1:]]))
-        # An occupation outside the light cone is tiny, and the ring's error must be smaller still.
-        direct = sum(ends) if asked.readout.kind == "sites" else 0
-        self.count = modes_for(reach(radians, nats, direct), *ends)
-        self.orders = reach(2 * radians, nats)
-        self.bits = math.ceil(self.line.nats / math.log(2)) + SLACK_BITS
+    def __init__(self, ring: EvenRing, law: WaitingLaw, line: Line, singly: range) -> None:
+        self.ring, self.law, self.line, self.singly = ring, law, line, singly
+        self.width = 2 * math.sqrt(ring.square)
+        self.widest = line.shift + line.highest + 2 * self.width
 
     def seconds(self) -> float:
-        each = (_ENTRY_SECONDS + _TERM_SECONDS * len(self.sites)) * (1 + self.last)
-        each += _ENTRY_SECONDS + _TERM_SECONDS * (self.orders + self.count)
-        work = (
-            self.line.points * self.count**2 * each + _CURVE_SECONDS * self.orders * self.line.nats
-        )
-        return work * effort()
+        (terms, samples), sites = count_samples(self.line, self.width), len(self.ring.distances)
+        each = _TERM_SECONDS * terms * (1 + bool(sites)) + _SITE_SECONDS * sites
+        each += _ATTEMPT_SECONDS * self.singly.stop if self.singly else _SOLVE_SECONDS
+        work = gap_seconds(self.law, self.widest, self.line.nats, samples)
+        work += _SAMPLE_SECONDS * samples * (1 + bool(sites))
+        return work * effort() + each * self.line.points * self.ring.count**2 * product_effort()
 
-    def _fadings(self, rates: list[Ball], points: list[Ball]) -> Iterable[list[Ball]]:
-        """p̃(s + iω) at each point; by e^{−iωτ} = Σ ε_m (−i)^m T_m(ω/2Δ) J_m(2Δτ), if not closed."""
-        law, width, rows = self.law, 2 * self.cubic.hopping, dict[Ball, list[Ball]]()
-        if isinstance(self.waiting, Gamma):
-            transform = transform_of(self.waiting)
-            return ([transform(s + rate) for rate in rates] for s in points)
-        span = law.low, law.low + 2 * self.line.half
-        rule = Transforms(self.line, law, lambda height: float(width) * height, span, law.low)
-        curves = (_Bessel(m, rows, self.orders, width) for m in range(self.orders))
-        spectra = acb_mat([rule.of(law.density, curve) for curve in curves]).mid().transpose()
-
-        def harmonics(rate: Ball) -> list[Ball]:
-            terms, step = [acb(2), -2 * rate / width], -2 * rate / width
-            while len(terms) < self.orders:
-                terms.append((step * terms[-1] + terms[-2]).mid())
-            return [acb(1), *terms[1:]]
-
-        return list((spectra * acb_mat(list(map(harmonics, rates))).transpose()).mid().tolist())
-
-    def transforms(self) -> list[list[tuple[Ball, ...]]]:
-        """For each attempt, or for all together: the transforms of what each reading has lost.
-
-        Those are the survival, or at each site the even wave's mean square and its mean.
-        """
-        hopping, size = self.cubic.hopping, self.count
-        modes = chain_modes(hopping, self.cubic.orders[0], size)
-        rates, arrivals = modes.bra(modes.rates), modes.bra(modes.arrivals)
-        waves = [modes.bra(chain_modes(hopping, abs(x), size).arrivals) for x in self.sites]
-        readers = size * acb_mat(waves)
-        # The rates of the mean wave follow those of the lower half of ρ.
-        sums = [rates[j] + rates[k] for j in range(size) for k in range(j + 1)] + rates
-        places = [math.comb(max(x) + 1, 2) + min(x) for x in product(range(size), repeat=2)]
+    def points(self) -> list[Ball]:
         spacing = arb.pi() / ball(self.line.half)
-        points = [acb(self.line.shift, spacing * j) for j in range(self.line.points)]
+        return [acb(self.line.shift, spacing * j) for j in range(self.line.points)]
 
-        def readings(s: Ball, each: Iterable[_Taken]) -> list[list[Ball]]:
-            if not waves:
-                return [[2 * size * sum(taken.rows) / s] for taken in each]
-            flights = [1 / (s + rate) for rate in sums]
-            onward = (readers * acb_mat(size, size, [flights[i] for i in places])).entries()
-            squares = 2 * acb_mat(len(waves), size, list(map(mul, onward, readers.entries())))
-            means = (readers * acb_mat(size, 1, flights[-size:])).entries()
-            return [
-                (squares * acb_mat(size, 1, rows)).entries() + [wave * x for x in means]
-                for rows, wave in each
-            ]
+    def _interval(self, shifts: Shifts) -> tuple[Fixed, Ball, Ball]:
+        """The series of U, or `singly` of p̃ without its delay; its error; and a bound on both."""
+        law = self.law
+        if self.singly:
+            assert isinstance(law, Pareto)
+            law = Lomax(law.alpha, law.scale)
+        gap = gaps_of(law, self.widest, self.line.nats).at
+        bound = 1 / gap(acb(self.line.shift)).real
+        function = (lambda s: 1 - gap(s)) if self.singly else (lambda s: 1 / gap(s))
+        return *shifts.series(function, bound / MARGIN), bound
 
-        table = []
-        for s, fading in zip(points, self._fadings(sums, points), strict=True):
-            method = _attempts if self.last else _all_attempts
-            each = method([fading[i] for i in places], fading[-size:], arrivals)
-            table.append(readings(s, islice(each, self.last or 1)))
-        return [list(zip(*attempt, strict=True)) for attempt in zip(*table, strict=True)]
+    def _together(self, matrix: Fixed, single: Fixed, arrivals: Fixed) -> tuple[_Taken, Ball]:
+        """All attempts, from U. As Re U ≥ ½, no error grows by more than 2/N in the solution."""
+        right = arrivals * (matrix @ arrivals - arrivals.sum(-2))
+        column, residual = _solved(matrix, right)
+        arriving = (single @ arrivals) - arrivals.sum(-2)
+        return _Taken(column, arriving.balls() / single.sum(-1).balls()), residual
 
+    def _each(self, fading: Fixed, arrivals: Fixed) -> Iterator[_Taken]:
+        """An interval multiplies the packed state by the `fading`."""
+        share, half = (Fixed.of(ball(x) / self.ring.count) for x in (1, 0.5))
+        rows, columns = np.tril_indices(self.ring.count)
+        state = joined([arrivals[rows, 0] * arrivals[columns, 0], arrivals[:, 0]], -1)
+        while True:
+            matrix, wave = self._unpacked(state := state * fading)
+            sums, hole = matrix.sum(-1), wave.sum(-1) * share
+            lost = (sums - sums.sum(-2) * half) * share
+            yield _Taken(lost, hole.balls())
+            holes = hole[:, [0] * self.ring.count]
+            state -= joined([lost[:, rows, 0] + lost[:, columns, 0], holes], -1)
 
-def _attempts(fading: list[Ball], single: list[Ball], arrivals: list[Ball]) -> Iterator[_Taken]:
-    """An interval multiplies ρ by `fading` and the mean wave by `single`. Each μ_j is 1/size."""
-    size, ones = len(arrivals), [1] * len(arrivals)
-    state, wave = acb_mat(size, 1, arrivals) * acb_mat([arrivals]), arrivals
-    while True:
-        state = acb_mat(size, size, list(map(mul, state.entries(), fading))).mid()
-        sums, wave = (acb_mat([ones]) * state).entries(), list(map(mul, wave, single))
-        found, hole = sum(sums), sum(wave) / size
-        yield _Taken(lost := [(x - found / (2 * size)) / size for x in sums], hole)
-        state -= acb_mat([lost, ones]).transpose() * acb_mat([ones, lost])
-        wave = [(x - hole).mid() for x in wave]
+    @cached_property
+    def _places(self) -> Array:
+        rows, columns = np.tril_indices(self.ring.count)
+        places = np.zeros((self.ring.count,) * 2, int)
+        places[rows, columns] = places[columns, rows] = np.arange(len(rows))
+        return places
 
+    def _unpacked(self, values: Fixed) -> tuple[Fixed, Fixed]:
+        """A packed row holds the lower half of ρ, and then the mean wave."""
+        return values.moved(lambda x: x.take(self._places, axis=2)), values[:, -self.ring.count :]
 
-def _all_attempts(fading: list[Ball], single: list[Ball], arrivals: list[Ball]) -> Iterator[_Taken]:
-    """Their sum, as the only item."""
-    size, renewals = len(arrivals), [x / (1 - x) for x in single]
-    matrix = acb_mat(size, size, [1 / (1 - x) for x in fading])
-    sums, start = (matrix * acb_mat([[1, a] for a in arrivals])).tolist(), sum(arrivals)
-    for j, (diagonal, _) in enumerate(sums):
-        matrix[j, j] += diagonal
-    right = acb_mat([[a * (x - start)] for a, (_, x) in zip(arrivals, sums, strict=True)])
-    hole = sum(map(mul, renewals, arrivals)) / (size + sum(renewals))
-    yield _Taken(matrix.solve(right, algorithm="approx").entries(), hole)
-
-
-class OnALine:
-    """The survival, occupations or moments that the `query` asks for, to about e^{−nats}."""
-
-    def __init__(self, scene: Scene, law: BallLaw, cubic: Cubic, query: Query) -> None:
-        self.scene, self.law, self.cubic, self.times = scene, law, cubic, query.points
-        self.readout = query.readout
-        self.start, self._sites = from_detector(scene, cubic, query.readout)
-
-    def sites(self, nats: float) -> Sequence[int]:
-        """Those that are read, rising."""
-        if self.readout.kind == "sites" or self.readout == TRACE:
-            return sorted(set(self._sites))
-        radians = min(float(self.cubic.hopping * ball(max(self.times))), 1e9)
-        radius = reach(radians, nats / 2) + max(self.readout.indices)
-        return range(self.start - radius, self.start + radius + 1)
-
-    def _lines(self, nats: float) -> Iterator[tuple[_Sum, list[tuple[Fraction, int, int]]]]:
-        """Each with its ages, and for each age the places of its time and its attempt."""
-        low = self.law.low
-        wanted = sorted(
-            (time - (n + 1) * low, i, n)
-            for i, time in enumerate(self.times)
-            for n in range(math.ceil(time / low) - 1 if low else time > 0)
-        )
-        while wanted:
-            group = [x for x in wanted if 2 * x[0] >= wanted[-1][0]]
-            del wanted[-len(group) :]
-            yield _Sum(self, [x[0] for x in group], nats), group
-
-    def seconds(self, nats: float) -> float:
-        if self.law.low and max(self.times) > _MOST_DELAYS * self.law.low:
-            return math.inf
-        return sum(part.seconds() for part, _ in self._lines(nats))
-
-    def _losses(self, nats: float) -> list[list[Ball]]:
-        """Of each reading, at each time."""
-        losses = [[ball(0)] * (2 * len(self.sites(nats)) or 1) for _ in self.times]
-        for part, group in self._lines(nats):
-            with precision(part.bits):
-                spectra = part.transforms()
-                for age, i, n in group:
-                    weights = inverter(part.line, age)
-                    for j, spectrum in enumerate(spectra[n]):
-                        losses[i][j] += sum(map(mul, weights, spectrum)).real
-        return losses
-
-    def values(self, nats: float) -> list[Ball]:
-        if not (sites := self.sites(nats)):
-            return [1 - lost for (lost,) in self._losses(nats)]
-        start, values = self.start, []
-        for time, lost in zip(self.times, self._losses(nats), strict=True):
-            radians = self.cubic.hopping * ball(time)
-            found = {x: bessel_j(x - start, radians) ** 2 for x in sites}
-            for x, square, mean in zip(sites, lost, lost[len(sites) :], strict=False):
-                found[x] -= square + 2 * odd_wave(start, x, radians) * mean
-            if self.readout.kind == "sites":
-                values += [found[x] for x in self._sites]
+    def spectra(self) -> Array:
+        """For each wanted attempt or for all together, each point, and each reading of the ring."""
+        ring, size, shift = self.ring, self.ring.count, self.line.shift
+        modes = ring.modes(ring.start)
+        energies = [s.imag for s in modes.bra(modes.rates)]
+        frequencies = [x + y for j, x in enumerate(energies) for y in energies[: j + 1]] + energies
+        shifts = Shifts(self.line, frequencies, self.width)
+        batch = max((_SINGLE_BATCH if self.singly else _BATCH) // size**2, 1)
+        series, error, bound = self._interval(shifts)
+        arrivals, tables = Fixed.of(modes.bra(modes.arrivals))[:, None], []
+        if ring.distances:
+            flying, slip = shifts.series(lambda s: shift / s, ball(1 / MARGIN))
+            flights, error = shifts.values(flying, batch), error + slip
+            waves = Fixed.of([modes.bra(x) for x in ring.waves()]).moved(lambda x: x.swapaxes(1, 2))
+        if isinstance(self.law, Pareto) and self.singly:
+            delays = Fixed.of([acb(0, -x * ball(self.law.scale)).exp() for x in frequencies])
+        for values in shifts.values(series, batch):
+            if self.singly:
+                each = self._each(values * delays, arrivals)
+                taken = list(islice(each, self.singly.start, self.singly.stop))
             else:
-                values += [moment_of(found, start, order) for order in self.readout.indices]
-        return values
+                together, residual = self._together(*self._unpacked(values), arrivals)
+                if not residual < bound * size * rounding():
+                    raise AccuracyError("the transform of this detection is too ill-conditioned")
+                taken = [together]
+            if ring.distances:
+                tables.append(_at_sites(taken, *self._unpacked(next(flights)), waves) / shift)
+            else:
+                tables.append(np.array([x.column.sum(-2).balls()[:, 0] for x in taken]))
+        spectra = np.concatenate(tables, axis=1)
+        if not ring.distances:
+            spectra = spectra * (2 * size / np.array(self.points())[:, None])
+        error += working_bits() * size * bound * rounding()
+        error = within(_SLIPS * size**2 * bound * error / shift)
+        slack: Ball = acb(error, error)
+        return np.asarray(spectra + slack)
+
+
+def _at_sites(taken: list[_Taken], flights: Fixed, single: Fixed, waves: Fixed) -> Array:
+    """The mean square of the even wave at each site, and then its mean."""
+    onward, means = waves * (flights @ waves), (single @ waves).balls()
+    squares = (x.column.moved(lambda v: v.swapaxes(2, 3)) @ onward for x in taken)
+    pairs = zip(squares, taken, strict=True)
+    return np.array([np.hstack([2 * y.balls()[:, 0], x.wave * means]) for y, x in pairs])

@@ -1,7 +1,7 @@
-"""The mean state in time, where a flight multiplies each element by e^{−sτ}.
+"""The even state in time, step by step: one way for whole gamma, discrete and uniform laws each.
 
-There is one way for whole gamma laws, one for discrete laws and one for uniform laws. Neither a
-flight nor an attempt raises the trace norm, which bounds every element and every reading.
+Each takes its series until the terms vanish at the working precision. What it finds then obeys the
+exact equations up to the rounding, and those do not magnify an error.
 """
 
 from __future__ import annotations
@@ -9,56 +9,39 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections import deque
-from collections.abc import Callable
 from fractions import Fraction
 from functools import reduce
-from operator import add
-from typing import Protocol
+from itertools import count
 
-import numpy as np
-from flint import acb
-
-from ..._core.balls import Ball, ball, within
+from ..._core.balls import ball, precision, within, working_bits
 from ..._core.lazy import Array
 from ..._ingredients.laws import Geometric, WaitingLaw, stages_of
 from ..._ingredients.laws.in_balls import BallAtoms, UniformBalls, in_balls
-from ..infinite.curves import target_bits
+from ..infinite.curves import SLACK_BITS, target_bits
 from ..infinite.stages import length_for
+from .even import Even, EvenRing
+from .fixed import Fixed, product_effort, rounding, total
 
-# An attempt widens the balls by this factor, and a product with a complex number by that.
-_ATTEMPT, _PRODUCT = 4.0, math.sqrt(2)
-# The operations on an element in an attempt, in reading a site, and in a term of a uniform law.
-_ATTEMPT_OPERATIONS, _SITE_OPERATIONS, _TERM_OPERATIONS = 3, 2, 13
+# The terms of a step of a gamma law grow by at most this many nats.
+_SWING = 24
+# The products of two states that an attempt, a site, and a term of a uniform law are worth.
+_ATTEMPT_PRODUCTS, _SITE_PRODUCTS, _TERM_PRODUCTS = 1.0, 0.1, 3.0
+# Measured costs of a product at 50 digits: for itself, and for each element.
+_PRODUCT_SECONDS, _ELEMENT_SECONDS = 6e-4, 2e-7
+# No product with its sums holds more roundings than this.
+_SLIPS = 64
 # No plan counts beyond this.
 _ENDLESS = 10**9
+# Errors stay this many bits above the usual truncations, which leaves enough for the digits.
+SPARE_BITS = 16
 
 
-class Flow(Protocol):
-    """The elements' `rates` s and their values at the `start`, and the number of `sites` read."""
-
-    rates: Array
-    start: Array
-    sites: int
-
-    def fading(self, age: Fraction) -> Array: ...
-
-    def attempted(self, state: Array, chance: Ball = 1) -> Array: ...
-
-    def read(self, state: Array) -> Array: ...
+def _capped(value: Fraction | float) -> float:
+    return float(min(value, _ENDLESS))
 
 
-def _capped(value: Fraction) -> float:
-    return float(min(value, Fraction(_ENDLESS)))
-
-
-def _rest(swing: Ball, count: int) -> Ball:
-    """The terms of e^swing from this one on."""
-    ratio = swing / count
-    return within((ball(1).exp() * ratio) ** count / (1 - ratio))
-
-
-class Stepper(ABC):
-    """Up to the last of the `times`, the mean number of attempts is at most `attempts`."""
+class Method(ABC):
+    """A way to the readings of a ring at the `times`, before which come at most `attempts`."""
 
     attempts: Fraction
 
@@ -69,59 +52,100 @@ class Stepper(ABC):
         """Whether every history has an attempt at this very time."""
         return False
 
-    def _order(self, flow: Flow) -> tuple[Callable[[Array], Array], Callable[[Array], Array]]:
-        """What to do before and after the terms of a time are summed. One of them is to read."""
-        few = flow.sites <= len(self.times)
-        return (flow.read, np.asarray) if few else (np.asarray, flow.read)
+    @abstractmethod
+    def seconds(self, ring: EvenRing) -> float: ...
+
+    @abstractmethod
+    def readings(self, ring: EvenRing) -> list[Array]: ...
+
+
+class _Stepper(Method):
+    @abstractmethod
+    def _plan(self, width: float, sites: int) -> tuple[float, float]:
+        """The products of states, and the nats by which a term may exceed 1, if |s| ≤ `width`."""
+
+    @abstractmethod
+    def _march(self, even: Even, width: float) -> list[Array]: ...
+
+    def _growth(self, ring: EvenRing) -> tuple[float, int]:
+        """The products, and the bits by which the error may exceed one rounding.
+
+        An error lasts through all later steps. What is not Hermitian in it acts at each attempt.
+        """
+        products, nats = self._plan(2 * math.sqrt(ring.square), len(ring.distances))
+        factor = _SLIPS * ring.count**3 * ((1 + products) * (1 + _capped(self.attempts))) ** 2
+        return products, math.ceil(math.log2(factor) + _capped(nats) / math.log(2))
+
+    def _bits(self, ring: EvenRing) -> int:
+        return target_bits() - SPARE_BITS + SLACK_BITS // 2 + min(self._growth(ring)[1], 10**6)
+
+    def seconds(self, ring: EvenRing) -> float:
+        with precision(self._bits(ring)):
+            each = _PRODUCT_SECONDS + _ELEMENT_SECONDS * ring.count**2 / 2
+            return self._growth(ring)[0] * each * product_effort()
+
+    def readings(self, ring: EvenRing) -> list[Array]:
+        lost = self._growth(ring)[1]
+        with precision(self._bits(ring)):
+            error = within(rounding() * ball(2) ** lost)
+            return [row + error for row in self._march(Even(ring), 2 * math.sqrt(ring.square))]
 
     def _reading(self, terms: float, sites: int) -> float:
-        """The operations that this takes on each element."""
-        times = len(self.times)
-        return _SITE_OPERATIONS * (terms * min(sites, times) + sites * times)
-
-    @abstractmethod
-    def plan(self, width: float, sites: int) -> tuple[float, int]:
-        """The operations on each element, and the bits that the balls lose, if |s| ≤ `width`."""
-
-    @abstractmethod
-    def readings(self, flow: Flow, width: Ball, bits: int) -> list[Array]:
-        """At each time, to about 2^−bits."""
+        """The products that `_summed` takes in all."""
+        return len(self.times) * (terms + _SITE_PRODUCTS * sites)
 
 
-class _Stages(Stepper):
-    """One state for each of k stages of the rate r. e^{rt} times it is a power series in rt."""
+def _summed(even: Even, terms: list[Fixed], places: list[Fraction]) -> list[Array]:
+    """The readings of a power series of states. Few sites are read before the terms are summed."""
+    if places and _SITE_PRODUCTS * even.sites < len(places):
+        rows = [even.read(x) for x in reversed(terms)]
+        return [reduce(lambda x, y: x * ball(place) + y, rows) for place in places]
+    factors = (Fixed.of(ball(place)) for place in places)
+    return [even.read(reduce(lambda x, y: x * factor + y, reversed(terms))) for factor in factors]
+
+
+class _Stages(_Stepper):
+    """A state for each of k stages of the rate r. In a step, e^{rt} times it is a power series."""
 
     def __init__(self, times: tuple[Fraction, ...], stages: int, rate: Fraction) -> None:
         super().__init__(times)
         self.stages, self.rate, self.attempts = stages, rate, rate * self.end
 
-    def plan(self, width: float, sites: int) -> tuple[float, int]:
-        steps, swing = _capped(self.attempts), width * _capped(self.end)
-        count = length_for(min(steps + swing, _ENDLESS), target_bits())
-        nats = swing + steps * (_ATTEMPT ** (1 / self.stages) - 1)
-        each = min(self.stages, _ENDLESS) * (2 + bool(sites)) + _ATTEMPT_OPERATIONS
-        return count * each + self._reading(count, sites), math.ceil(
-            min(nats, _ENDLESS) / math.log(2)
-        )
+    def _steps(self, width: float) -> tuple[int, float]:
+        """Their number, and the swing of each."""
+        swing = _capped(self.attempts) + width * _capped(self.end)
+        return (steps := max(math.ceil(swing / _SWING), 1)), swing / steps
 
-    def readings(self, flow: Flow, width: Ball, bits: int) -> list[Array]:
-        rate = ball(self.rate)
-        count = length_for(float((rate + width) * ball(self.end)), bits)
-        turns, (first, last) = flow.rates * (-1 / rate), self._order(flow)
-        states = [flow.start] + [0 * flow.start] * (self.stages - 1)
-        times = list(map(ball, self.times))
-        weights, sums = [(-rate * t).exp() for t in times], [0 * first(flow.start)] * len(times)
-        for n in range(1, count + 1):
-            term = first(reduce(add, states)) if flow.sites else sum(map(first, states))
-            sums = [x + term * weight for x, weight in zip(sums, weights, strict=True)]
-            weights = [x * rate * t / n for x, t in zip(weights, times, strict=True)]
-            before = [flow.attempted(states[-1]), *states[:-1]]
-            states = [turns * x + y for x, y in zip(states, before, strict=True)]
-        rests = (_rest((rate + width) * t, count) * (-rate * t).exp() for t in times)
-        return [last(x) + rest for x, rest in zip(sums, rests, strict=True)]
+    def _plan(self, width: float, sites: int) -> tuple[float, float]:
+        steps, swing = self._steps(width)
+        terms = length_for(swing, working_bits())
+        products = steps * terms * (_capped(self.stages) + _ATTEMPT_PRODUCTS)
+        turning = float((1 + width / ball(self.rate)).log())
+        return products + self._reading(terms, sites), swing + turning
+
+    def _march(self, even: Even, width: float) -> list[Array]:
+        steps, rows = self._steps(width)[0], {}
+        length, turns = self.end / steps, even.turns(1 / self.rate)
+        states = [even.start] + [even.start - even.start] * (self.stages - 1)
+        fading = Fixed.of(ball(-self.rate * length).exp())
+        for step in range(steps):
+            times = [t for t in self.times if min(t // length, steps - 1) == step]
+            terms, series = states, []
+            for n in count(1):
+                series += [total(terms)] if times else []
+                before = [terms[-1] - even.taken(terms[-1]), *terms[:-1]]
+                factor = Fixed.of(ball(self.rate * length / n))
+                terms = [(turns * x + y) * factor for x, y in zip(terms, before, strict=True)]
+                if not any(terms):
+                    break
+                states = [x + y for x, y in zip(states, terms, strict=True)]
+            states, places = [x * fading for x in states], [t / length - step for t in times]
+            for time, place, row in zip(times, places, _summed(even, series, places), strict=True):
+                rows[time] = row * ball(-self.rate * length * place).exp()
+        return [rows[time] for time in self.times]
 
 
-class _Dates(Stepper):
+class _Dates(_Stepper):
     """The state just after an attempt, on each date that a sum of intervals gives.
 
     Under a geometric law, each step is a date and brings an attempt by chance.
@@ -146,30 +170,31 @@ class _Dates(Stepper):
             dates = dates - {first} | {first + x for x in self.weights}
         return False
 
-    def plan(self, width: float, sites: int) -> tuple[float, int]:
+    def _plan(self, width: float, sites: int) -> tuple[float, float]:
         most, atoms = math.floor(_capped(self.attempts)), len(self.weights)
         dates = min(self.end // self.step + 1, math.comb(most + atoms, atoms), _ENDLESS)
         recent = min(_capped(max(self.weights) / self.end * atoms), 1.0) * dates + 1
-        reading = 4 * recent * len(self.times) + self._reading(0, sites)
-        growth = _PRODUCT * (1 + (_ATTEMPT - 1) * self.chance)
-        return dates * (3 * atoms + _ATTEMPT_OPERATIONS) + reading, int(most * math.log2(growth))
+        products = dates * (atoms + _ATTEMPT_PRODUCTS) + self._reading(3 * recent, sites)
+        # The phase of a flight is rounded in proportion to its size.
+        return products, math.log1p(width * _capped(self.end))
 
-    def readings(self, flow: Flow, width: Ball, bits: int) -> list[Array]:
-        fadings = {x: flow.fading(x) * ball(p) for x, p in self.weights.items() if x <= self.end}
-        due, rows = {Fraction(0): flow.start}, [0 * flow.start] * len(self.times)
+    def _march(self, even: Even, width: float) -> list[Array]:
+        fadings = {x: even.fading(x, p) for x, p in self.weights.items() if x <= self.end}
+        due, rows = {Fraction(0): even.start}, [even.start - even.start] * len(self.times)
+        chance = Fixed.of(ball(self.chance)) if self.chance < 1 else None
         while due:
             state = due.pop(date := min(due))
-            state = flow.attempted(state, ball(self.chance)) if date else state
+            state = state - even.taken(state, chance) if date else state
             for i, time in enumerate(self.times):
                 if time >= date and (share := self._longer(time - date)):
-                    rows[i] = rows[i] + state * flow.fading(time - date) * ball(share)
+                    rows[i] += state * even.fading(time - date, share)
             for age, fading in fadings.items():
                 if (later := date + age) <= self.end:
                     due[later] = due[later] + state * fading if later in due else state * fading
-        return list(map(flow.read, rows))
+        return list(map(even.read, rows))
 
 
-class _Pieces(Stepper):
+class _Pieces(_Stepper):
     """A power series on each piece of the grid that holds both ends a and b of a uniform law.
 
     Let z be the rate of the states that meet an attempt, and q what that leaves. Then
@@ -182,56 +207,44 @@ class _Pieces(Stepper):
         self.ends, self.span = (law.low, law.high), law.high - law.low
         self.step = law.high / (law.low / law.high).denominator
         self.pieces, self.attempts = self.end // self.step + 1, 3 * self.end / self.span
+        self.length = min(self.step, self.end)
 
-    def _lost(self, width: float) -> int:
-        """The balls grow at the rate κ = |s| + c e^{−κa}, of which this is an upper bound."""
-        coupling, low = 2 * _PRODUCT * _ATTEMPT / float(self.span), float(self.ends[0])
-        rate = width + (math.log1p(coupling * low) / low if low else coupling)
-        return math.ceil(min(rate * _capped(self.end) / math.log(2), _ENDLESS))
+    def _plan(self, width: float, sites: int) -> tuple[float, float]:
+        swing = _capped(width * _capped(self.length) + 2 * self.length / self.span)
+        terms = length_for(swing, working_bits())
+        products = _capped(self.pieces) * terms * (_TERM_PRODUCTS + _ATTEMPT_PRODUCTS) / 2
+        return products + self._reading(terms, sites), swing
 
-    def _count(self, width: float, bits: int) -> int:
-        swing = (width + 2 / float(self.span)) * float(min(self.step, self.end))
-        return length_for(min(swing, _ENDLESS), bits + self._lost(width))
-
-    def plan(self, width: float, sites: int) -> tuple[float, int]:
-        count = self._count(width, target_bits())
-        steps = min(self.pieces, _ENDLESS) * count * (_TERM_OPERATIONS + _ATTEMPT_OPERATIONS)
-        return steps + self._reading(count, sites), self._lost(width)
-
-    def readings(self, flow: Flow, width: Ball, bits: int) -> list[Array]:
-        count, length = self._count(float(width), bits), min(self.step, self.end)
-        unit, density = ball(length), ball(1 / self.span)
-        rest = 3 * _rest((width + 2 * density) * unit, count)
-        rest = acb(rest, rest)
-        lags = [int(x / self.step) for x in self.ends]
-        gates = [
-            flow.fading(x) * (sign * density) for x, sign in zip(self.ends, (1, -1), strict=True)
-        ]
-        state, rate, rows = flow.start, 0 * flow.start, {}
-        turns, (first, last) = -flow.rates, self._order(flow)
-        history: deque[list[Array]] = deque(maxlen=min(lags[1], self.pieces) + 1)
+    def _march(self, even: Even, width: float) -> list[Array]:
+        """Time counts in pieces."""
+        lags, turns = [int(x / self.step) for x in self.ends], even.turns(self.length)
+        signed = zip(self.ends, (self.length, -self.length), strict=True)
+        gates = [even.fading(x, length / self.span) for x, length in signed]
+        state, rate, rows = even.start, even.start - even.start, dict[Fraction, Array]()
+        history: deque[list[Fixed]] = deque(maxlen=min(lags[1], self.pieces) + 1)
         for piece in range(self.pieces):
             opened = [(lag, gate) for lag, gate in zip(lags, gates, strict=True) if lag <= piece]
-            rate = rate + sum(gate * flow.start for lag, gate in opened if lag == piece)
+            rate = total([rate, *(gate * even.start for lag, gate in opened if lag == piece)])
             history.appendleft([])
-            places = {t: t % self.step / length for t in self.times if t // self.step == piece}
-            rho, z, readings = state, rate, []
-            for n in range(1, count):
-                readings.append(first(rho) if places else 0)
-                history[0].append(q := flow.attempted(z))
-                arriving = (gate * history[lag][n - 1] for lag, gate in opened)
-                factor = acb(unit / n)
-                rho, z = (q - z + turns * rho) * factor, sum(arriving, turns * z) * factor
-                state, rate = state + rho, rate + z
-            readings.append(first(rho))
-            for time, place in places.items():
-                terms = (x * ball(place) ** n for n, x in enumerate(readings))
-                rows[time] = last(reduce(add, terms)) + rest.real
-            state, rate = state + rest, rate + rest * density
+            series, z = [state], rate
+            for n in count():
+                history[0] += [z - (taken := even.taken(z))]
+                arriving = [gate * x for lag, gate in opened for x in history[lag][n : n + 1]]
+                # The trace does not turn.
+                change = turns * series[-1] - taken if even.sites else -taken
+                factor = Fixed.of(ball(1) / (n + 1))
+                series.append(change * factor)
+                rate += (z := total([turns * z, *arriving]) * factor)
+                if not (z or series[-1] or any(history[lag][n + 1 :] for lag, _ in opened)):
+                    break
+            times = [t for t in self.times if t // self.step == piece]
+            places = [t % self.step / self.length for t in times]
+            rows |= dict(zip(times, _summed(even, series, places), strict=True))
+            state = total(series)
         return [rows[time] for time in self.times]
 
 
-def stepper_for(law: WaitingLaw, times: tuple[Fraction, ...]) -> Stepper | None:
+def stepper_for(law: WaitingLaw, times: tuple[Fraction, ...]) -> Method | None:
     if stages := stages_of(law):
         return _Stages(times, *stages)
     if isinstance(own := in_balls(law), BallAtoms):

@@ -12,122 +12,120 @@ the total to that, and the equation is its own adjoint.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
-from operator import mul
+from collections.abc import Callable
 
 import numpy as np
-from flint import acb, acb_mat, arb_mat
+from flint import acb
 from scipy import linalg
 
-from ..._core.balls import Ball, ball
+from ..._core.balls import Ball, ball, precision
+from ..._core.errors import AccuracyError
 from ..._core.lazy import Array
 from ..._ingredients.laws import WaitingLaw
-from .intervals import fading
+from ..infinite.curves import effort
+from ..precise.arrays import precise
+from .arcs import Arcs
+from .gaps import Gaps, gap_seconds, gaps_of
 from .modes import Modes
+from .pairs import Kernel, Pairs, count_pairs
 
 # A step of the refinement gains at least this factor, or float64 cannot guide it.
 _GAIN = 1 / 16
 # The discount is so many bits slower than any mode, and so errs less than leaving out modes does.
 DISCOUNT_BITS = 24
-# The measured cost of an elimination at 50 digits, for each entry and each mode.
-ELIMINATION_SECONDS = 5e-8
+# Float64 holds e^{2t} up to this t.
+_DEEPEST = 330
+# Measured costs: of a pair for each nat of one solution, and of the factors for each mode cubed.
+_PAIR_SECONDS, _FACTOR_SECONDS = 1e-7, 2e-10
 
-
-def _times(matrix: Ball, modes: Modes, values: Sequence[Ball]) -> list[Ball]:
-    """Σ_k matrix_jk values_k*."""
-    column = modes.bra(values)
-    return list((matrix * acb_mat(len(column), 1, column)).mid().entries())
-
-
-def _floats(values: Sequence[Ball]) -> Array:
-    return np.array(list(map(complex, values)))
+_middle = np.frompyfunc(lambda x: x.mid(), 1, 1)
 
 
 class _Equation:
-    """Its two sides, for any matrix in the place of U."""
+    """Its two sides, for any `kernel` in the place of U. Each w is a column."""
 
-    def __init__(self, modes: Modes, entries: list[Ball]) -> None:
-        self.modes, self.entries = modes, entries
-        self.matrix = acb_mat(len(modes.rates), 2 * len(modes.rates), entries).mid()
-        self.diagonal = _times(self.matrix, modes, modes.returns)
+    def __init__(self, modes: Modes, kernel: Kernel) -> None:
+        self.kernel = kernel
+        self.returns, self.arrivals = (np.array(x)[:, None] for x in modes[1:3])
+        sums = kernel.times(np.hstack([self.returns, self.arrivals]))
+        self.diagonal, self.arriving = np.hsplit(sums, 2)
 
-    def left(self, w: Sequence[Ball]) -> list[Ball]:
-        others = _times(self.matrix, self.modes, list(map(mul, self.modes.returns, w)))
-        return [x * y + z for x, y, z in zip(self.diagonal, w, others, strict=True)]
+    def left(self, w: Array) -> Array:
+        return np.asarray(self.diagonal * w + self.kernel.times(self.returns * w))
 
-    def right(self, less: Ball) -> list[Ball]:
-        _, returns, arrivals, _ = self.modes
-        sums = _times(self.matrix, self.modes, arrivals)
-        return [a / mu * (x - less) for a, mu, x in zip(arrivals, returns, sums, strict=True)]
+    def right(self, less: Ball) -> Array:
+        return np.asarray(self.arrivals / self.returns * (self.arriving - less))
 
-    def _blocks(self, numbers: Callable[[Sequence[Ball]], Array]) -> tuple[Array, Array]:
-        """What multiplies Re w and i Im w on the left side."""
-        weights = numbers(self.modes.bra(self.modes.returns))
-        own, mirrored = np.hsplit(numbers(self.entries).reshape(-1, len(weights)) * weights, 2)
-        mirrored = mirrored + np.diag(numbers(self.diagonal))
-        return mirrored + own, mirrored - own
+    def _guide(self) -> tuple[Callable[[Array], Array], Array]:
+        """The solution in float64, for a right side that is multiplied by those scales."""
+        returns, (own, mirrored) = self.returns.astype(complex).T, self.kernel.floats()
+        own *= returns.conj()
+        mirrored *= returns
+        mirrored[np.diag_indices(len(own))] += self.diagonal.astype(complex).ravel()
+        scales = 1 / np.abs(mirrored).max(axis=1, keepdims=True)
+        plus, minus = (mirrored + own) * scales, (mirrored - own) * scales
+        real = np.block([[plus.real, -minus.imag], [plus.imag, minus.real]])
+        *factors, _ = linalg.lapack.dgetrf(real)
 
-    def solved(self, rights: list[list[Ball]], nats: float) -> list[list[Ball]]:
-        """Float64 guides a refinement; but under a very long tail, its modes are too far apart."""
-        with np.errstate(all="ignore"):
-            plus, minus = self._blocks(_floats)
-            real = np.block([[plus.real, -minus.imag], [plus.imag, minus.real]])
-            real /= (scales := np.abs(real).max(axis=1))[:, None]
-        *factors, singular = linalg.lapack.dgetrf(real)
-        if singular or not np.isfinite(factors[0]).all():
-            return self._eliminated(rights)
+        def guide(right: Array) -> Array:
+            parts = linalg.lu_solve(factors, np.vstack([right.real, right.imag]), 0, False, False)
+            return np.asarray(parts[: len(right)] + 1j * parts[len(right) :])
 
-        def guide(x: Array) -> Array:
-            return np.asarray(linalg.lu_solve(factors, np.append(x.real, x.imag) / scales))
+        return guide, scales.astype(object)
 
-        refined = [self._refined(guide, right, nats) for right in rights]
-        return refined if all(refined) else self._eliminated(rights)
-
-    def _refined(
-        self, guide: Callable[[Array], Array], right: list[Ball], nats: float
-    ) -> list[Ball]:
-        """Nothing, if the steps do not shrink."""
-        w, sizes = [acb(0)] * len(right), list[Ball]()
-        while not sizes or sizes[-1] > ball(-nats).exp() * sizes[0]:
-            residual = [(x - y).mid() for x, y in zip(right, self.left(w), strict=True)]
-            if (unit := max(abs(x).mid() for x in residual)).is_zero():
-                break
-            parts = guide(_floats([x / unit for x in residual]))
-            sizes.append(unit * float(np.abs(parts).max()))
-            if not sizes[-1] < (_GAIN * sizes[-2] if len(sizes) > 1 else math.inf):
-                return []
-            steps = zip(w, *parts.reshape(2, -1).tolist(), strict=True)
-            w = [(x + unit * acb(real, imaginary)).mid() for x, real, imaginary in steps]
+    def solved(self, right: Array, nats: float) -> Array:
+        """Float64 guides a refinement."""
+        (guide, scales), w, residual = self._guide(), 0 * right, right
+        sizes: list[Array] = []
+        while not sizes or (sizes[-1] > ball(-nats).exp() * sizes[0]).any():
+            residual = _middle((right - self.left(w) if sizes else right) * scales)
+            units = _middle(np.abs(residual)).max(axis=0)
+            step = guide((residual / units).astype(complex))
+            sizes.append(units * np.abs(step).max(axis=0).astype(object))
+            if not (sizes[-1] < (_GAIN * sizes[-2] if len(sizes) > 1 else math.inf)).all():
+                raise AccuracyError(
+                    "the sum over the attempts is too ill-conditioned under this law; ask for "
+                    "each attempt, or use simulate"
+                )
+            w = _middle(w + units * np.asarray(precise(step)))
         return w
 
-    def _eliminated(self, rights: list[list[Ball]]) -> list[list[Ball]]:
-        def stacked(matrix: Ball) -> Ball:
-            return arb_mat(matrix.real.tolist() + matrix.imag.tolist()).mid()
 
-        plus, minus = self._blocks(lambda values: np.array(values, dtype=object))
-        real = stacked(acb_mat(np.hstack([plus, minus * acb(0, 1)]).tolist()))
-        parts = real.solve(stacked(acb_mat(rights).transpose()), algorithm="approx")
-        return [list(map(acb, x[: len(plus)], x[len(plus) :])) for x in parts.transpose().tolist()]
+def _kernels(gaps: Gaps, sums: list[Ball], kind: str) -> tuple[list[Ball], list[Ball]]:
+    """U, and for a mean its response."""
+    if kind == "detection-time":
+        both = [(1 / gap.mid(), slope) for gap, slope in map(gaps.with_slope, sums)]
+        return [u for u, _ in both], [u * u * slope for u, slope in both]
+    renewals = [1 / gaps.at(s).mid() for s in sums]
+    return renewals, [u * (u - 1) for u in renewals] if kind == "detection-attempts" else []
 
 
-def summed(law: WaitingLaw, modes: Modes, kind: str, nats: float) -> Ball:
-    """The quantity of this `kind`. The modes must be mirrored, and all of them damped."""
-
-    def renewals(shift: Ball) -> list[Ball]:
-        shifted = modes._replace(rates=[s + shift / 2 for s in modes.rates])
-        return fading(law, shifted, nats, lambda x: 1 / (1 - x.mid()))
-
-    equation = _Equation(modes, renewals(ball(0)))
-    rights = [equation.right(modes.total(modes.arrivals)), [acb(1)] * len(modes.rates)]
-    w, *adjoint = equation.solved(rights[: 1 + (kind != "detection-probability")], nats)
-    total = 2 * modes.total(list(map(mul, modes.returns, w)))
-    if not adjoint:
+def summed(law: WaitingLaw, arcs: Arcs, kind: str, discount: float = 0.0) -> Ball:
+    """The quantity of this `kind`, where a detection at the time t counts e^{−discount × t}."""
+    modes, nats = arcs.modes(), arcs.nats + arcs.cancelled
+    pairs = Pairs(arcs.depths, arcs.rates_at, nats)
+    slow = min(s.real.mid() for s in modes.rates) / 2**DISCOUNT_BITS
+    gaps = gaps_of(law, 2 * arcs.edge, nats, slow)
+    sums = [(s + discount).mid() for s in pairs.sums()]
+    with precision(gaps.bits):
+        renewals, changes = _kernels(gaps, sums, kind)
+    equation = _Equation(modes, Kernel(pairs, renewals))
+    right = equation.right(modes.total(modes.arrivals))
+    adjoint = np.full((len(right), int(bool(changes))), acb(1))
+    w, y = np.hsplit(equation.solved(np.hstack([right, adjoint]), nats), [1])
+    total = 2 * modes.total((equation.returns * w).ravel().tolist())
+    if not changes:
         return total
-    if kind == "detection-attempts":
-        change = _Equation(modes, [u * (u - 1) for u in equation.entries])
-    else:
-        slow = min(s.real.mid() for s in modes.rates) / 2**DISCOUNT_BITS
-        pairs = zip(equation.entries, renewals(slow), strict=True)
-        change = _Equation(modes, [(u - v) / slow for u, v in pairs])
-    terms = zip(modes.returns, adjoint[0], change.right(0), change.left(w), strict=True)
-    return 2 * modes.total([mu * y * (right - left) for mu, y, right, left in terms]) / total
+    change = _Equation(modes, Kernel(pairs, changes))
+    terms = equation.returns * y * (change.right(0) - change.left(w))
+    return 2 * modes.total(terms.ravel().tolist()) / total
+
+
+def summed_seconds(law: WaitingLaw, arcs: Arcs, kind: str) -> float:
+    if arcs.depth > _DEEPEST:
+        return math.inf
+    nats, solves = arcs.nats + arcs.cancelled, 1 + (kind != "detection-probability")
+    pairs = count_pairs(arcs.nodes, len(arcs.cubic.orders), nats)
+    gaps = gap_seconds(law, 2 * arcs.edge, nats, pairs * (1 + (kind == "detection-time")))
+    work = gaps + _PAIR_SECONDS * pairs * solves * nats + arcs.seconds
+    return work * math.sqrt(effort()) + _FACTOR_SECONDS * arcs.size**3

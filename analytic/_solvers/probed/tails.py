@@ -17,6 +17,8 @@ _HALF = Fraction(1, 2)
 # Enough to tell a constant such as π from every number that can be typed.
 _RESONANCE_BITS = 1100
 _BISECTIONS = 50
+# A steeper tail counts as one of this power.
+_STEEPEST = 3
 
 
 def alpha_of(law: WaitingLaw) -> Fraction | float:
@@ -64,6 +66,16 @@ def typical(law: WaitingLaw) -> float:
         if isinstance(own, PowerBalls)
         else mean_of(law).value
     )
+
+
+def of_one_interval(law: WaitingLaw, count: int) -> tuple[float, float]:
+    """T and β, where the sum of so many intervals exceeds τ with a chance below about (τ/T)^−β."""
+    own, power = in_balls(law), float(min(alpha_of(law), _STEEPEST))
+    age = count * typical(law)
+    if isinstance(own, WeibullBalls):
+        k = float(own.shape)
+        return max(age, float(own.scale) * math.exp(min(math.log(power / k) / k, 600))), power
+    return max(age, power / (tail_rate_of(law) or math.inf)), power
 
 
 def onset(law: WaitingLaw, cubic: Cubic) -> float:

@@ -28,9 +28,8 @@ def probed(law, site=2, system=CHAIN):
 def on_arcs(law, orders, kind, nats=32, onset=1, discount=0):
     power = float(tails.late_power(law, len(orders), kind, 1))
     with precision(250):
-        modes = Arcs(Cubic(Fraction(1), orders), nats, onset, power).modes()
-        modes = modes._replace(rates=[s + discount / 2 for s in modes.rates])
-        return summed(law, modes, kind, nats + 2 * sum(orders)).mid()
+        arcs = Arcs(Cubic(Fraction(1), orders), nats, onset, power)
+        return summed(law, arcs, kind, discount).mid()
 
 
 def test_first_attempt_under_weibull_is_one_integral():

@@ -1,0 +1,128 @@
+"""The parts that make detection quick, each against plain balls, and detection in a field."""
+
+import math
+from fractions import Fraction
+
+import numpy as np
+import pytest
+from flint import acb, arb
+from scipy import linalg
+
+import qrenewal as qr
+from qrenewal._core.balls import precision
+from qrenewal._solvers.chain.problem import ChainProblem
+from qrenewal._solvers.infinite.scene import scenes_of
+from qrenewal._solvers.probed.arcs import Arcs
+from qrenewal._solvers.probed.cubic import Cubic
+from qrenewal._solvers.probed.even import EvenRing
+from qrenewal._solvers.probed.fixed import Fixed, joined, rounding
+from qrenewal._solvers.probed.gaps import gaps_of
+from qrenewal._solvers.probed.intervals import transform_of
+from qrenewal._solvers.probed.inverted import Inverted
+from qrenewal._solvers.probed.pairs import Kernel, Pairs
+from qrenewal._solvers.probed.stepping import stepper_for
+
+
+def largest(array):
+    return max(abs(x).mid() for x in np.ravel(array))
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_fixed_point_arrays_keep_their_promise(seed):
+    generator = np.random.default_rng(seed)
+    inner, size = int(generator.choice([3, 700])), arb(10) ** int(generator.integers(-20, 20))
+    with precision(int(generator.integers(80, 300))):
+        parts = generator.normal(size=(2, 2, inner, 2))
+        a, b = (Fixed.of([[acb(*z).sin() * size for z in row] for row in x]) for x in parts)
+        number, turned = Fixed.of(arb(-3).exp()), b.moved(lambda x: x.swapaxes(1, 2))
+        results = [a * (b + b - a), a @ turned, a @ turned[:, :1], a * number]
+        sums, allowed = joined([a.sum(-1), b], -1), inner * rounding()
+    with precision(1000):
+        x, y = a.balls(), b.balls()
+        expected = [x * (2 * y - x), x @ y.T, x @ y.T[:, :1], x * number.balls()]
+        for found, exact in zip(results, expected, strict=True):
+            assert largest(found.balls() - exact) < allowed
+            assert largest(exact) <= found.size() + allowed
+        assert largest(sums.balls() - np.hstack([x.sum(1, keepdims=True), y])) == 0
+
+
+@pytest.mark.parametrize(
+    "law", [qr.Lomax(2, 30), qr.Pareto(0.3, 7), qr.Lomax("2.0000001"), qr.Weibull(1.5, 3)]
+)
+def test_gaps_and_their_slopes_are_those_of_the_closed_form(law):
+    gaps = gaps_of(law, 2.0, 30)
+    for s in map(acb, (1e-12 + 1e-20j, 1e-9 + 2j, 0.3 - 1.2j, 0.05 + 0.06j)):
+        with precision(gaps.bits):
+            gap, slope = gaps.with_slope(s)
+        with precision(200):
+            step, exact = arb(2) ** -100, transform_of(law)
+            assert abs(gap / (1 - exact(s)) - 1) < 1e-13
+            assert abs((slope - (exact(s) - exact(s + step)) / step) * s / gap) < 1e-11
+
+
+def test_stand_ins_give_the_whole_matrix():
+    with precision(150):
+        arcs = Arcs(Cubic(Fraction(1), (1,)), 30, 1, 0.5)
+        modes, pairs = arcs.modes(), Pairs(arcs.depths, arcs.rates_at, 30)
+        kernel, weights = Kernel(pairs, [1 / s for s in pairs.sums()]), np.array(modes.returns)
+        whole = 1 / np.add.outer(modes.rates, modes.bra(modes.rates))
+        found, exact = kernel.times(weights[:, None])[:, 0], whole @ modes.bra(modes.returns)
+        assert len(pairs.levels) > 1
+        assert largest(found / exact - 1) < 1e-12
+        assert np.allclose(np.hstack(kernel.floats()), whole.astype(complex), rtol=1e-11, atol=0)
+
+
+@pytest.mark.parametrize("distances", [(), (0, 3)])
+def test_the_line_and_the_steps_enclose_the_same_values(distances):
+    law, times = qr.Gamma(3, 0.7), (Fraction(5), Fraction(3))
+    ((_, scene),) = scenes_of(ChainProblem(qr.Chain(), qr.Detection(2), law))
+    ring = EvenRing(Fraction(2), 8, 2, distances)
+    with precision(110):
+        methods = Inverted(scene, law, times, late=False), stepper_for(law, times)
+        for x, y in zip(*(np.ravel(method.readings(ring)) for method in methods), strict=True):
+            assert x.overlaps(y)
+            assert x.rad() + y.rad() < 1e-18
+
+
+def test_the_density_is_the_slope_of_the_survival():
+    model, step = qr.Model(qr.Chain(), qr.Detection(0), qr.Gamma(1.5, 2)), Fraction(1, 10**5)
+    before, after = model.survival([2 - step, 2 + step], digits=12)
+    start, later = model.detection_density([0, 2], digits=6)
+    assert start == 0
+    assert (
+        qr.Model(qr.Chain(), qr.Detection(0), qr.Lomax(1.5, 2)).detection_density(0, digits=9)
+        == 0.75
+    )
+    assert float(later) == pytest.approx(float(before - after) / float(2 * step), rel=1e-8)
+
+
+def test_attempts_in_a_field_are_those_of_a_long_tilted_chain():
+    sites, weights = np.arange(-30, 31), {1: 0.25, 2.5: 0.75}
+    hamiltonian = np.diag(-0.7 * sites) - 0.75 * (abs(sites[:, None] - sites) == 1)
+    flights = {x: linalg.expm(-1j * x * hamiltonian) for x in weights}
+    state, expected = np.diag(sites == 2).astype(complex), []
+    for _ in range(6):
+        state = sum(weights[x] * u @ state @ u.conj().T for x, u in flights.items())
+        expected.append(state[29, 29].real)
+        state[29] = state[:, 29] = 0
+    chain = qr.Chain(1.5, 2, field_amplitude=-0.7)
+    model = qr.Model(chain, qr.Detection(-1), qr.Discrete(weights))
+    found = model.detection_probability(range(1, 7), digits=20).astype(float)
+    assert np.allclose(found, expected, rtol=1e-12, atol=0)
+    assert float(model.survival(1.5, digits=8)) == pytest.approx(model.survival(1.5), rel=1e-12)
+
+
+def test_the_first_attempt_in_a_field_is_what_a_projection_passes():
+    chain, law = qr.Chain(field_amplitude=2), qr.Pareto(1.5)
+    lost = qr.Model(chain, qr.Projection(1), law).detection_probability(1, digits=18)
+    found = qr.Model(chain, qr.Detection(1), law).detection_probability(1)
+    assert found == pytest.approx(float(1 - lost), rel=1e-14)
+
+
+def test_in_a_field_detection_is_certain_but_slow():
+    chain = qr.Chain(field_amplitude=1)
+    model = qr.Model(chain, qr.Detection(3), qr.Weibull(2))
+    assert model.detection_probability() == model.detection_probability(digits=9) == 1
+    assert model.detection_attempts() == model.detection_time(digits=9) == math.inf
+    with pytest.raises(qr.UnsupportedError):
+        qr.Model(chain, qr.Detection(3), qr.Periodic(2 * math.pi / 3)).detection_probability()
