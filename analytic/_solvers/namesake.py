@@ -31,7 +31,7 @@ def _built_in(law: laws.ScipyLaw) -> laws.WaitingLaw | None:
     if not hasattr(frozen, "dist"):
         return None
     family: Any = frozen.dist
-    if type(family) is not type(getattr(stats, str(family.name), None)):
+    if not isinstance(getattr(stats, str(family.name), None), type(family)):
         return None
     names = [*(family.shapes or "").replace(",", " ").split(), "loc", "scale"]
     given = dict(zip(names, frozen.args, strict=False)) | frozen.kwds

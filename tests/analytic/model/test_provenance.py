@@ -51,7 +51,7 @@ def verdicts(path, **arguments):
 def test_a_conditional_value_is_no_better_than_the_survival(routes, tmp_path):
     routes(
         survival=lambda query: third(False) if query.readout == TRACE else None,
-        sites=lambda query: third(True),
+        sites=lambda query: None if query.readout == TRACE else third(True),
     )
     assert verdicts(tmp_path, **POINT) == {True}
     assert verdicts(tmp_path, **POINT, conditional=True) == {False}
