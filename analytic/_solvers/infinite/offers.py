@@ -15,7 +15,6 @@ from ..._core.balls import (
     working_bits,
 )
 from ..._core.errors import LimitError, UndefinedError, UnsupportedError
-from ..._ingredients.drive import clock_runs
 from ..._ingredients.interactions import Dephasing
 from ..._ingredients.laws import stages_of, step_of
 from ..._ingredients.laws.in_balls import BallAtoms, BallLaw, GammaBalls, UniformBalls, in_balls
@@ -30,7 +29,6 @@ from .dephased import WaveScene, count_waves, evolve_walk
 from .fading import distant_bits, lost_bits
 from .fallen import Fallen
 from .running import offers as running
-from .running import proven as on_nodes
 from .scene import Added, Scene, evolve, scenes_of
 
 # A value that is this many bits below its scale is refused; it may be 0 by a symmetry.
@@ -71,9 +69,6 @@ def _methods(
         if scene.resets:
             yield partial(stages.after_resets, law), _SECONDS, True
             return
-        if clock_runs(scene.system) and scene.bonds:
-            yield partial(on_nodes.added, law), on_nodes.seconds(law, scene, query), True
-            return
         with precision(deepest):
             seconds = stages.seconds(scene, law, end)
         yield partial(stages.after_projections, law), seconds, True
@@ -111,8 +106,7 @@ def _by_best_method(
         seconds = dates.seconds(scene, law, query)
         require_affordable(seconds / len(query.points), _REMEDY)
         return _proven(partial(solve, partial(dates.added, law)), seconds)
-    dated = running.is_dated(scene)
-    if dated and not (stages_of(scene.law) and query.digits):
+    if running.is_dated(scene):
         return running.in_time(scene, law, query, solve)
     # The method does not depend on the digits, so that it is proven for all of them or for none.
     lost = lost_bits(scene, law, query)
@@ -123,8 +117,6 @@ def _by_best_method(
             if method[1] < _QUICK_SECONDS:
                 break
     added, seconds, proven = min(methods, key=lambda x: x[1] if x[2] else max(2 * x[1], worth))
-    if dated and seconds > worth * len(query.points):
-        return running.in_time(scene, law, query, solve)
     require_affordable(seconds if seconds > _HOPELESS * len(query.points) else 0, _REMEDY)
 
     def above_the_decay() -> list[Ball]:

@@ -9,17 +9,20 @@ from ...._core.balls import GUARD_BITS, Ball, ball, bits_for, certify, precision
 from ...._core.lazy import np
 from ...._ingredients.drive import clock_runs
 from ...._ingredients.laws import period_of
-from ...._ingredients.laws.in_balls import BallLaw
+from ...._ingredients.laws.in_balls import BallLaw, GammaBalls
 from ...existence import require_short_tail
 from ...query import EPSILON, Estimate, Query
 from ...route import Balls
+from ..curves import MOST_SECONDS
 from ..scene import Added, AtAllTimes, Scene
-from . import estimated, floquet, periodic
+from . import estimated, floquet, periodic, proven
 
 # The rough cost of a decay rate or of the losses: in float64, and at 50 digits.
 _FLOAT_SECONDS, _SECONDS = 1.0, 10.0
 # In float64 two solutions must agree to this many bits. The finer one mostly has all.
 _FLOAT_BITS = 36
+# The precision of a first try at 50 digits.
+_USUAL_BITS = bits_for(50) + GUARD_BITS
 # Each further try costs more than all before it, so only a few are made.
 _MOST_EXTRA_BITS = 600
 
@@ -32,7 +35,12 @@ def is_dated(scene: Scene) -> bool:
 def in_time(
     scene: Scene, law: BallLaw, query: Query, solve: Callable[[Added], list[Ball]]
 ) -> Balls:
-    """Estimated. Its errors fade with the survival, so a decay takes no more precision."""
+    """The method does not depend on the digits, so all of them are proven or none."""
+    if query.digits and isinstance(law, GammaBalls) and law.shape.denominator == 1:
+        with precision(_USUAL_BITS):
+            seconds = proven.seconds(law, scene, query)
+        if seconds < len(query.points) * MOST_SECONDS / 2:
+            return Balls(partial(solve, partial(proven.added, law)), seconds, True)
     with precision((bits_for(query.digits) if query.digits else _FLOAT_BITS) + GUARD_BITS):
         seconds = estimated.seconds(law, scene, query)
     return Balls(partial(solve, AtAllTimes(estimated.added, law)), seconds, False, _MOST_EXTRA_BITS)

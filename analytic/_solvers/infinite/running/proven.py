@@ -25,10 +25,12 @@ from flint import acb, arb, arb_mat
 from ...._core.balls import Ball, ball, precision, within, working_bits
 from ...._ingredients.laws.in_balls import GammaBalls
 from ...query import Query
-from ..curves import Curve, effort, require_affordable, target_bits
+from ..curves import Curve, effort, require_affordable
 from ..drive import Driven
+from ..fading import lost_bits
 from ..quadrature import gauss
 from ..scene import Scene, Table
+from .mesh import two_aims
 from .plane import PlaneWaves, plane_seconds
 
 # The ellipses that are tried. The bounds below need ρ ≥ 3/2.
@@ -37,8 +39,8 @@ _ELLIPSES = (1.5, 2, 3, 4, 6, 9, 14, 24, 48, 128, 1024)
 _MOST_STAGES = 8
 # Measured costs: of an element of K, of one in a product, and of a block besides its elements.
 _ELEMENT_SECONDS, _TERM_SECONDS, _BLOCK_SECONDS = 2e-6, 8e-8, 1e-5
-# The numbers of cells that are tried, in half octaves; and the nats by which rounding may grow.
-_TRIALS, _SPARE_NATS = 14, 6
+# The numbers of cells that are tried, in half octaves.
+_TRIALS = 14
 # An ellipse on which the bound is larger than this is of no use.
 _MOST_NATS = 1e5
 
@@ -76,7 +78,9 @@ def _error(
 
 
 def _plan(law: GammaBalls, scene: Scene, end: Fraction, order: int | None) -> _Plan:
-    period, nats = math.pi / float(scene.frequency), target_bits() * math.log(2) + _SPARE_NATS
+    """The bound is absolute, so it must fall with the survival. Rounding does so by itself."""
+    period = math.pi / float(scene.frequency)
+    nats = two_aims()[1] + lost_bits(scene, law, end) * math.log(2)
     longest = float(min(end, _MOST_STAGES / law.rate, Fraction(period)))
     plans, gain = [_Plan(math.inf, 1, 2, 2)], ball(end * (1 + law.rate * end))
     for phases in {math.ceil(period / longest * 2 ** (j / 2)) for j in range(_TRIALS)}:
