@@ -8,7 +8,7 @@ from fractions import Fraction
 from functools import partial
 from itertools import pairwise
 
-from flint import acb, acb_poly, acb_series, arb, arb_poly
+from flint import acb, acb_poly, acb_series, arb, arb_poly, arb_series
 
 from ..._core.balls import Ball, ball, certify, within, working_bits
 from ..chain.bessel import bessel_balls, reach
@@ -25,13 +25,14 @@ from .curves import (
     target_bits,
     tolerance,
 )
+from .transforms import smooth_length
 
 # The trapezoids that bound the growth off the real axis. They are narrow where it is steep.
 _PANELS = (0, 0.4, 0.65, 0.8, 0.9, 0.96, 1)
 # The late form sets in once the drift is so many times the free onset, and the swing about it.
 _PAST_ONSET, _PAST_SWING = 6, 100
 # Past this many harmonics, the integral of each costs more than following the curve.
-_MOST_HARMONICS = 400
+_MOST_HARMONICS = 2000
 # The rough cost of a sideband, at all the ages that one value of a model takes.
 _SIDEBAND_SECONDS = 1e-3
 # The circles in T/τ on which its series is bounded.
@@ -155,7 +156,7 @@ class Driven(Curve):
         return onset if onset > 0 else math.inf
 
     def late(self, onset: Ball) -> Late:
-        return _Drifting(self, onset).late()
+        return Drifting(self, onset).late()
 
 
 def _sizes(polynomial: acb_poly) -> acb_poly:
@@ -172,7 +173,7 @@ def _fourier(samples: Sequence[list[Ball]]) -> list[acb_poly]:
     return [acb_poly([c / len(samples) for c in x]) for x in zip(*spectra, strict=True)]
 
 
-class _Drifting:
+class Drifting:
     """From the age T on, w = Jτ + u(ωτ), where the periodic u is small beside the drift Jτ.
 
     Then |w| = |J| τ s, where s² = (1 + αv)² + (βv)², α + iβ = u/(JT) and v = T/τ. The free late
@@ -186,24 +187,30 @@ class _Drifting:
         self.ratio = nearest / self.way
         # The free form's error is not analytic, so it is kept apart.
         self.forms = [acb_poly([c.mid() for c in x.coeffs()]) for x in (steady, wave)]
+        # Series of real numbers are much quicker. Of Q₀ only the real part counts.
+        self.parts = [[c.real for c in x.coeffs()] for x in (*self.forms, -1j * self.forms[1])]
         self.slip = 2 * sum(c.rad() for x in (steady, wave) for c in x.coeffs())
 
-    def _bound(self, swing: Ball, radius: int) -> Ball:
-        """On |Q₀| + |Q₁|, where |v| is at most the `radius` and both parts of u the `swing`."""
+    def _bound(self, swing: Ball, radius: int, height: Ball = None) -> Ball:
+        """On |Q₀| + |Q₁|, where |v| is at most the `radius` and both parts of u the `swing`.
+
+        For a real v, the wave grows only with the `height` of u above the real plane.
+        """
         share = swing / self.way * radius
         if not (change := 2 * share * (1 + share)) < 0.5:
             return ball(math.inf)
         least = (1 - change).sqrt()
         steady, wave = (_sizes(x)(self.ratio * radius / least).real for x in self.forms)
-        turn = self.frequency * self.way * change / (radius * (1 + least))
-        return (steady + wave * turn.exp()) * self.ratio / least
+        turn = self.way * change / (radius * (1 + least)) if height is None else height
+        return (steady + wave * (self.frequency * turn).exp()) * self.ratio / least
 
     def _harmonics(self) -> tuple[int, Ball]:
         """The highest that counts, and the error of leaving out the rest. Aliasing doubles it."""
         omega, plans = ball(self.curve.frequency), []
         for y in heights(1 / float(self.curve.frequency)):
-            swing = self.curve.swing() + y + 2 * self.curve.rise(y)
-            size = 4 * self._bound(swing, 1) / -(-omega * y).expm1()
+            rise = self.curve.rise(y)
+            swing, height = self.curve.swing() + y + 2 * rise, rise + abs(self.curve.drift()) * y
+            size = 4 * self._bound(swing, 1, height) / -(-omega * y).expm1()
             if size.is_finite():
                 top = max(math.ceil(float((size / tolerance()).log() / (omega * y))), 1)
                 plans.append((top, (size * (-(top + 1) * omega * y).exp()).upper()))
@@ -222,24 +229,33 @@ class _Drifting:
         """The coefficients of Q₀ and of Q₁."""
         time, drift = phase / ball(self.curve.frequency), self.curve.drift()
         u = (self.curve.path(time) - drift * time) / (drift * self.onset)
-        s = acb_series([1, 2 * u.real, (u * u.conjugate()).real], prec=count + 1).sqrt()
+        s = arb_series([1, 2 * u.real, (u * u.conjugate()).real], prec=count + 1).sqrt()
         front = self.ratio / s
-        steady, wave = (
-            front * acb_series(x.coeffs(), prec=count)(acb_series([0, *front.coeffs()], prec=count))
-            for x in self.forms
-        )
-        wave *= (acb_series(s.coeffs()[1:], prec=count) * acb(0, self.frequency * self.way)).exp()
+        inner = arb_series([0, *front.coeffs()], prec=count)
+        steady, real, imaginary = (front * arb_series(x, prec=count)(inner) for x in self.parts)
+        turn = acb_series(s.coeffs()[1:], prec=count) * acb(0, self.frequency * self.way)
+        wave = (acb_series(real) + 1j * acb_series(imaginary)) * turn.exp()
         return [_padded(x, count) for x in (steady, wave)]
 
-    def late(self) -> Late:
+    def _spectra(self) -> tuple[int, list[acb_poly], list[acb_poly]]:
+        """The highest harmonic; those of Q₀, whose mean holds the error; and those of Q₁."""
         top, aliased = self._harmonics()
-        phases = 2 * top + 1
+        phases = smooth_length(2 * top + 1)
         count, cut = self._powers(tolerance() / phases)
         samples = [self._at_phase(2 * arb.pi() * j / phases, count) for j in range(phases)]
         steady, wave = map(_fourier, zip(*samples, strict=True))
+        return top, [steady[0] + within(aliased + phases * cut + self.slip), *steady[1:]], wave
+
+    def mean(self) -> Late:
+        """Over the phase of u."""
+        _, steady, wave = self._spectra()
+        return Late(1, steady[0], [(self.frequency * abs(self.curve.drift()), wave[0])])
+
+    def late(self) -> Late:
+        top, steady, wave = self._spectra()
         omega, carrier = ball(self.curve.frequency), self.frequency * abs(self.curve.drift())
         waves = [(m * omega, steady[m] + conjugate(steady[-m])) for m in range(1, top + 1)]
         for m in range(-top, top + 1):
             frequency = carrier + m * omega
             waves.append((abs(frequency), conjugate(wave[m]) if frequency < 0 else wave[m]))
-        return Late(1, steady[0] + within(aliased + phases * cut + self.slip), waves)
+        return Late(1, steady[0], waves)

@@ -19,7 +19,8 @@ from ..._ingredients.laws.in_balls import (
     in_balls,
 )
 from ..query import Query
-from .averages import over_density, over_slower_gamma, over_survival, too_long_a_tail
+from . import localised
+from .averages import over_density, over_slower_gamma, too_long_a_tail
 from .curves import SLACK_BITS, Curve, Polynomial, require_affordable, target_bits
 from .drive import Driven
 from .quadrature import Integrals
@@ -86,9 +87,7 @@ def stationary(scene: Scene, query: Query) -> list[Ball]:
     curves = [_or_diverging(x, law) for x in scene.read(scene.target, query.readout)]
     mean, followed = moment_of(law, 1), [x for x in curves if not isinstance(x, Polynomial)]
     spread = moment_of(law, 2 * max((x.degree for x in followed), default=0) + 1)
-    areas = iter(
-        over_survival(Integrals(followed, spread), in_balls(law), mean) if followed else ()
-    )
+    areas = iter(localised.areas(followed, spread, in_balls(law), mean))
     return [
         _of_polynomial(curve, law, index) if isinstance(curve, Polynomial) else next(areas) / mean
         for curve, index in zip(curves, query.readout.indices, strict=True)

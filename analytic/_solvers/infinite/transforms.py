@@ -28,7 +28,7 @@ _FEW_CELLS = 16
 Weight = Callable[[Ball], Ball]
 
 
-def _smooth_length(least: float) -> int:
+def smooth_length(least: float) -> int:
     """A length from `least` on for which the Fourier transform is quick."""
     return min(x << max(math.ceil(math.log2(least / x)), 0) for x in (1, 3, 5, 7, 9, 15))
 
@@ -67,12 +67,12 @@ class Transforms:
         least = float(whole) * line.highest / self.size
         if law.high is None and self.start == law.low:
             least = max(least, line.nats / _NATS_PER_CELL * float(whole / (self.stop - self.start)))
-        self.period = _smooth_length(least)
+        self.period = smooth_length(least)
         # Each node takes a radian, as seen from the best ellipse, which is twice as high as a cell.
         while (length := float(whole) / self.period) * line.highest + own(
             2 * length
         ) / 2 > self.size:
-            self.period = _smooth_length(self.period * 1.01)
+            self.period = smooth_length(self.period * 1.01)
         self.length = whole / self.period
         self.singular = self.start == law.low and not law.is_smooth(self.length)
         self.cells = range(self.singular, (self.stop - self.start) // self.length)
