@@ -10,7 +10,7 @@ from itertools import pairwise
 
 from flint import acb, acb_poly, acb_series, arb, arb_poly, arb_series
 
-from ..._core.balls import Ball, ball, certify, within, working_bits
+from ..._core.balls import Ball, ball, certify, precision, within, working_bits
 from ..chain.bessel import bessel_balls, reach
 from .curves import (
     Curve,
@@ -183,7 +183,9 @@ class Drifting:
     def __init__(self, curve: Driven, onset: Ball) -> None:
         self.curve, self.onset, self.way = curve, onset, abs(curve.drift()) * onset
         nearest = (self.way - curve.swing()).lower()
-        _, steady, ((self.frequency, wave),) = curve.free.late(nearest)
+        # At a far site the free form falls short of its precision by up to this share.
+        with precision(working_bits() * 4 // 3):
+            _, steady, ((self.frequency, wave),) = curve.free.late(nearest)
         self.ratio = nearest / self.way
         # The free form's error is not analytic, so it is kept apart.
         self.forms = [acb_poly([c.mid() for c in x.coeffs()]) for x in (steady, wave)]

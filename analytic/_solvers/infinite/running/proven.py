@@ -80,7 +80,8 @@ def _error(
 def _plan(law: GammaBalls, scene: Scene, end: Fraction, order: int | None) -> _Plan:
     """The bound is absolute, so it must fall with the survival. Rounding does so by itself."""
     period = math.pi / float(scene.frequency)
-    nats = two_aims()[1] + lost_bits(scene, law, end) * math.log(2)
+    lost = lost_bits(scene, law, Query("evolution", points=(end,)))
+    nats = two_aims()[1] + lost * math.log(2)
     longest = float(min(end, _MOST_STAGES / law.rate, Fraction(period)))
     plans, gain = [_Plan(math.inf, 1, 2, 2)], ball(end * (1 + law.rate * end))
     for phases in {math.ceil(period / longest * 2 ** (j / 2)) for j in range(_TRIALS)}:

@@ -11,10 +11,14 @@ from scipy import integrate, special
 
 import qrenewal as qr
 from qrenewal._core.balls import ball, precision
+from qrenewal._ingredients.laws.in_balls import in_balls
+from qrenewal._solvers.infinite import localised
+from qrenewal._solvers.infinite.averages import over_survival
 from qrenewal._solvers.infinite.bessel import Bessel
 from qrenewal._solvers.infinite.drive import Driven
 from qrenewal._solvers.infinite.occupation import Occupation
 from qrenewal._solvers.infinite.patches import Patches
+from qrenewal._solvers.infinite.quadrature import Integrals
 
 mp = mpmath.mp.clone()
 mp.dps = 30
@@ -189,3 +193,26 @@ def test_patches_enclose_the_amplitude():
             with precision(200):
                 assert value.contains(patches.function(age.mid()))
             assert value.rad() < 2.0**-50
+
+
+def test_a_power_law_near_dynamic_localisation():
+    """The flights that the plain sum leaves out weigh less than 1e-13."""
+    frequency, depth, (x, weights) = 4, 2.405, np.polynomial.legendre.leggauss(40)
+    period, m = 2 * np.pi / frequency, np.r_[-20:0, 1:21]
+    first = period * (x + 1) / 2
+    sidebands = special.jv(m, depth) / (1j * m * frequency)
+    swing = (np.exp(1j * frequency * np.outer(first, m)) - 1) @ sidebands
+    ages = first + period * np.arange(30000)[:, None]
+    occupied = special.j1(abs(special.j0(depth) * ages + swing)) ** 2
+    right = 2.9 * ((1 + ages) ** -3.9 * occupied @ weights).sum() * period / 2
+    model = qr.Model(driven("restarts", 9.62, frequency), qr.Reset(), qr.Lomax(3.9))
+    assert close(model.stationary(1, digits=15), right, 12)
+
+
+def test_the_mean_over_the_phase_agrees_with_the_late_form():
+    law, free = in_balls(qr.Pareto(1.5, 1)), Occupation({(1,): (Fraction(1), Fraction(0))}, (2,))
+    with precision(80):
+        curve = Driven(free, Fraction(9), Fraction(4), None)
+        (right,) = over_survival(Integrals([curve]), law, ball(3))
+        area = localised._area(curve, law, ball(3))
+        assert area.overlaps(right) and area.rad() < 1e-11 and right.rad() < 1e-11
