@@ -119,7 +119,7 @@ ROUTES = (
     Route("open.march", "density matrices from date to date", _FINITE, (*_IN_TIME, "detection-at"), rival=True),
     Route("open.counting", "a copy of the state for each count of attempts", _NESTED, ("detection-at", "detection-attempts")),
     Route("nested.renewal", "renewal equation on the inner model's curves", _NESTED, (*_RENEWAL, "laplace")),
-    Route("certified.waves", "a power series for each delay in ball arithmetic", _CLOSED, _IN_TIME, irregular=False),
+    Route("certified.waves", "renewal equation on sums of waves in ball arithmetic", _CLOSED, _IN_TIME, irregular=False),
     Route("certified.route", "exact invariant spaces and ball arithmetic", _FINITE, (*_RENEWAL, "laplace", "detection-density")),
     Route("certified.inversion", "Laplace transform at high precision", _FINITE, (*_IN_TIME, "detection-density"), irregular=False),
     Route("certified.relaxation", "the difference from the stationary state", _FINITE, ("relaxation",)),

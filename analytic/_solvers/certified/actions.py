@@ -20,7 +20,7 @@ from ..._core.lazy import Array
 from ..._ingredients.laws import Gamma, Lomax, Pareto, Periodic, WaitingLaw, Weibull, stages_of
 from ..._ingredients.laws.in_balls import undefined
 from .averages import average, is_elementary, survival_average
-from .faber import Faber, Transform, ellipse_for
+from .faber import Faber, Flow, Transform, ellipse_for
 from .mixtures import Mixture
 from .motion import Fading, Motion
 from .rough import Rough, Unjumped
@@ -119,7 +119,9 @@ class Average(NamedTuple):
             return [(Mixture(motion, g, self.s + tail, fading, bits), ball(1))]
         transform, rough = transform_of(law, self.s, self.power, self.survival), motion.rough
         ellipse = ellipse_for(transform, rough.damping, rough.frequency, float(fading.rate), bits)
-        return [(Faber(motion, transform, ellipse, fading, bits), ball(1))]
+        return [
+            (Faber(Flow(motion.apply, motion.scale), transform, ellipse, fading, bits), ball(1))
+        ]
 
     @property
     def converges(self) -> bool:
@@ -168,7 +170,7 @@ class Action:
         return self._latest[1]
 
     def _applied(self, start: Near, bits: int) -> Array:
-        total = start.times(ball(0), start.norm * (accuracy := ball(2) ** -bits))
+        total, accuracy = Near(start.centre.zero(), ball(0)), ball(2) ** -bits
         for chain in self._chains(bits):
             state = start
             for function, weight in chain:

@@ -7,20 +7,18 @@ matrices to positive ones, so one positive matrix that it shrinks, or swells, bo
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import cached_property
-from typing import Protocol
 
 import numpy as np
 from flint import acb
-from scipy import sparse
 
 from ..._core.balls import Ball, ball, precision, within, working_bits
 from ..._core.errors import AccuracyError
-from ..._core.lazy import Array, Sparse
+from ..._core.lazy import Array
 from .actions import Action
-from .low_rank import Entries, Term
-from .motion import Motion, exactly_hermitian, hermitian
+from .low_rank import LowRank, Term, rows_of, values_of
+from .motion import exactly_hermitian, hermitian
 from .rough import iterated
 from .space import positivity
 from .wide import Near, Wide, refined
@@ -39,37 +37,17 @@ _UNDRAINED = (
 )
 
 
-class Events(Protocol):
-    """T = idle + Σ σ_k tr(E_k ·)."""
-
-    motion: Motion
-    terms: list[Term]
-    size: int
-
-    @property
-    def idle(self) -> object: ...
-
-    def event(self, x: Array) -> Array: ...
-
-    def combination(self, terms: Sequence[Term], factors: Sequence[Ball]) -> Array: ...
-
-
-def _rows(listed: Sequence[Entries], width: int) -> Sparse:
-    values = np.concatenate([[], *(x.values.astype(complex) for x in listed)])
-    starts = np.cumsum([0, *(len(x.places) for x in listed)])
-    places = np.concatenate([np.zeros(0, dtype=int), *(x.places for x in listed)])
-    return sparse.csr_array((values, places, starts), shape=(len(listed), width))
-
-
 class Cycle:
-    """A, without the outcome that is `dropped`. If `reversed`, it is ΦT."""
+    """A, without the outcome that is `dropped`."""
 
-    def __init__(self, events: Events, interval: Action, dropped: Term | None = None) -> None:
+    def __init__(self, events: LowRank, interval: Action, dropped: Term | None = None) -> None:
         self.events, self.interval, self.dropped = events, interval, dropped
         kept, width = [x for x in events.terms if x is not dropped], events.size**2
-        self.states = _rows([x.state for x in kept], width)
-        self.effects = _rows([x.effect for x in kept], width)
-        self.idle, self.rough = float(events.idle), events.motion.rough  # type: ignore[arg-type]
+        self.states, self.effects = (
+            rows_of(side, values_of(side).astype(complex), width)
+            for side in ([x.state for x in kept], [x.effect for x in kept])
+        )
+        self.idle, self.rough = float(events.idle), interval.average.motion.rough
         self.flown = interval.roughly(self.rough)
 
     def __call__(self, x: Array) -> Array:

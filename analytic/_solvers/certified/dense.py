@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from fractions import Fraction
 from functools import cached_property
 
+import numpy as np
 from flint import arb_mat
 
-from ..._core.balls import Ball, ball, within
+from ..._core.balls import GUARD_BITS, Ball, ball, precision, within, working_bits
 from ..._ingredients.ball_algebra import submatrix
 from ..._ingredients.laws import Geometric, moment_of, stages_of
 from ..finite.ball_powers import powers, row_norm
@@ -16,10 +18,12 @@ from ..query import Readout
 from .averages import weights_of
 from .dense_flights import DenseFlights
 from .maps import from_coordinates, functionals, objects
-from .rational import stacked
+from .marching import FINER_BITS, March
+from .rational import stacked, total
 from .space import Snapshot, Verdict, all_of, may_be_zero, positivity
-from .stages import Stages, column
+from .stages import Stages, column, staged_seconds
 from .tails import tail_of
+from .wide import Factor, Near, on_last_axis
 
 
 class Dense(DenseFlights):
@@ -129,7 +133,32 @@ class Dense(DenseFlights):
         return Verdict(all_of([after.converges, during.converges]), during.trace)
 
     def staged(self, times: Sequence[Fraction], order: int | None) -> list[Snapshot]:
-        return self.stages.followed(*self.stages.equation(order), times)
+        """By squaring, or by steps where that is quicker."""
+        rows, (count, rate) = self.generator.nrows(), stages_of(self.law) or (1, Fraction(0))
+        squaring, stepping = staged_seconds(self.setting, rows, times, order, working_bits())
+        if squaring <= stepping:
+            return self.stages.followed(*self.stages.equation(order), times)
+        found = self._march().followed(objects(self.start)[:, 0], times, order)
+        balls = (Near(x, 2 * self._basis_norm * error).balls() for x, error in found)
+        copies = ([column([y.real for y in row]) for row in x.reshape(count, -1)] for x in balls)
+        return [Snapshot(total(x), x[-1] * ball(rate)) for x in copies]
+
+    def _march(self) -> March:
+        """Its scale makes rational entries whole numbers, which are short."""
+        exact, (count, rate) = self.exact, stages_of(self.law) or (1, Fraction(0))
+        maps, bits = (exact.generator, exact.event), working_bits() + FINER_BITS
+        scale = math.lcm(*(int(exact.within(x).numer_denom()[1]) for x in maps)) * rate.denominator
+        scale = scale if scale.bit_length() < bits else 1
+        with precision(bits + GUARD_BITS):
+            scaled = (
+                objects(exact.in_balls(x) * ball(scale * y))
+                for x, y in zip(maps, (1, rate), strict=True)
+            )
+            near = [Near.of(x, scale * ball(2) ** -bits) for x in scaled]
+        generate, event = (Factor(list(x.limbs), x.low, on_last_axis) for x, _ in near)
+        modes = np.linalg.eigvals(objects(self.generator).astype(float))
+        box = float(np.abs(modes.real).max()), float(modes.imag.max())
+        return March(generate, event, scale, near[0].error + near[1].error, *box, count, rate)
 
     @cached_property
     def stages(self) -> Stages:

@@ -33,7 +33,6 @@ class Eigen(LowRank):
         vectors, labels, self.energies = visited.space.eigenbasis()
         super().__init__(setting, visited.parts, vectors)
         self.labels = np.array(labels)
-        self.norm = float(np.ptp([float(x) for x in self.energies]))
         self.still = np.flatnonzero(self.labels[:, None] == self.labels)
 
     @cached_property

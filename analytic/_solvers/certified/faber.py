@@ -13,7 +13,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 from flint import acb, arb
@@ -24,7 +24,7 @@ from ..._core.lazy import Array
 from ..._core.progress import tracked
 from .motion import Fading
 from .rough import Rough, Unjumped
-from .wide import Near, Wide
+from .wide import Near, Wide, summed
 
 # The right ends of the ellipses that are tried, as shares of the size of the spectrum.
 _EDGES = 2.0 ** np.arange(-24, 24, 0.5)
@@ -37,12 +37,12 @@ _MOST_TERMS = 10**6
 _SHORT = 2.0**-36
 
 
-class Flow(Protocol):
-    """`apply` is a generator times the whole number `scale`."""
+class Flow(NamedTuple):
+    """`apply` is a generator times the whole number `scale`, but for a map of the norm `slack`."""
 
+    apply: Callable[[Wide], Wide]
     scale: int
-
-    def apply(self, x: Wide) -> Wide: ...
+    slack: Ball = 0
 
 
 class Transform(NamedTuple):
@@ -124,7 +124,7 @@ class Faber:
             self.step, step = _short(step, step)
             self.shift, shift = _short(ball(-ellipse.centre / ellipse.alpha))
             self.back, back = _short(ball(-ellipse.q))
-            alpha = 1 / (step * flow.scale)
+            alpha, self.slack = 1 / (step * flow.scale), step * flow.slack
 
             def place(zeta: Ball) -> Ball:
                 return alpha * (zeta - back / zeta - shift)
@@ -161,14 +161,14 @@ class Faber:
         if not (self.sound and all(y.is_finite() for y in self.factors)):
             return Near(x.centre, arb.pos_inf())
         goal = x.norm * self.size * self.accuracy / (4 * self.count)
-        before, now, total = x.centre, x.centre, Near(x.centre, ball(0)).times(ball(0), goal)
+        before, now, total = x.centre, x.centre, Near(x.centre.zero(), ball(0))
         error = x.error * self.size
         for k in tracked("terms", range(self.count)):
             total = total.plus(Near(now, ball(0)).times(self.factors[k], goal))
-            after = self.flow.apply(now) * self.step + now * self.shift
-            for _ in range(2 if k == 1 else min(k, 1)):
-                after += before * self.back
+            earlier = [before * self.back] * min(k, 1) * (1 + (k == 1))
+            after = summed([self.flow.apply(now) * self.step, now * self.shift, *earlier])
             weight = self._weight(k)
+            error += self.slack * now.norm * weight
             before, (now, slip) = now, Near(after, ball(0)).rounded(goal / weight)
             error += slip * weight
         error += self._weight(self.count - 1) * (before.norm + now.norm)

@@ -3,20 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
 from flint import acb, acb_mat
+from scipy import sparse
 
 from ..._core.balls import Ball, ball, within
-from ..._core.lazy import Array
+from ..._core.lazy import Array, Sparse
 from ..._ingredients.ball_algebra import ball_dagger, ball_diagonal
-from ..._ingredients.laws import stages_of
 from .parts import Cut, Parts
 from .rational import total
 from .setting import Setting
-from .space import Snapshot, Space, Verdict, all_of, positivity
+from .space import Space, Verdict, all_of, positivity
 from .spectrum import orthonormal
 
 midpoints: Ball = np.frompyfunc(acb.mid, 1, 1)
@@ -40,6 +39,17 @@ class Entries(NamedTuple):
 
     def dot(self, x: Array) -> Ball:
         return acb(0) + self.values @ x[self.places] if len(self.places) else acb(0)
+
+
+def rows_of(listed: Sequence[Entries], values: Array, width: int) -> Sparse:
+    """A row for each, with these numbers in place of all their values."""
+    starts = np.cumsum([0, *(len(x.places) for x in listed)])
+    places = np.concatenate([np.zeros(0, dtype=int), *(x.places for x in listed)])
+    return sparse.csr_array((values, places, starts), shape=(len(listed), width))
+
+
+def values_of(listed: Sequence[Entries]) -> Array:
+    return np.concatenate([np.zeros(0, dtype=object), *(x.values for x in listed)])
 
 
 class Term(NamedTuple):
@@ -78,9 +88,7 @@ def _cut_out(cut: Cut, columns: list[Ball], matrix: Ball) -> Ball:
 
 
 class LowRank(Space):
-    """In the orthonormal `basis`, or in the given one. `norm` is about that of 𝓛."""
-
-    norm: float
+    """In the orthonormal `basis`, or in the given one."""
 
     def __init__(self, setting: Setting, parts: Parts, basis: Ball | None) -> None:
         self.setting, self.law, self.parts, self.basis = setting, setting.law, parts, basis
@@ -154,18 +162,6 @@ class LowRank(Space):
             inside = total([matrix * 0, *(x * ball_dagger(x) for x in self.spans[0])])
             matrix = self.square(y - self.start) + (inside if cuts[0].complement else 1 - inside)
         return Verdict(positivity(matrix), trace)
-
-    def staged(self, times: Sequence[Fraction], order: int | None) -> list[Snapshot]:
-        stages, rate = stages_of(self.law) or (1, Fraction(0))
-
-        def flow(x: list[Array]) -> list[Array]:
-            fed = [x[-1] if order is None else x[0] * 0, *x[:-1]]
-            fed = [y if j % stages else self.event(y) for j, y in enumerate(fed)]
-            return [self.generate(a) + (b - a) * ball(rate) for a, b in zip(x, fed, strict=True)]
-
-        start = [self.start] + [self.start * 0] * (stages * (1 + (order or 0)) - 1)
-        states = self.flowed(flow, self.norm + 2 * float(rate), start, times)
-        return [Snapshot(total(x[-stages:]), x[-1] * ball(rate)) for x in states]
 
     def centred(self, x: Array) -> tuple[Array, Ball]:
         return midpoints(x), 2 * sum(y.rad() for y in x.tolist())

@@ -106,7 +106,7 @@ class Mixture:
 
     def _moving(self, v: Wide, gap: float, goal: Ball) -> Near:
         steps = self._steps(gap, math.ceil(_SPARE * self.bits))
-        total, weight, each = Near(v, ball(0)).times(ball(0), goal), self.size, goal / len(steps)
+        total, weight, each = Near(v.zero(), ball(0)), self.size, goal / len(steps)
         for pole, node, factor, before, after in tracked("resolvents", steps):
             if v.norm * weight < goal or not (factor.is_finite() and after.is_finite()):
                 break

@@ -22,7 +22,7 @@ from .maps import objects
 from .rational import Exact
 from .rough import Rough, is_sparse
 from .space import positivity
-from .wide import BITS, Factor, Near, Wide, place_of, refined, summed
+from .wide import BITS, Factor, Near, Wide, on_last_axis, place_of, refined, summed
 
 # The slowest modes are sought from this share of the generator's norm to the right of 0.
 _SHIFT = 2.0**-26
@@ -66,7 +66,7 @@ def _right(integers: Array) -> Factor:
 
 
 def _on_flattened(matrix: Sparse, x: Array) -> Array:
-    return np.asarray((matrix @ x.reshape(-1, matrix.shape[1]).T).T.reshape(x.shape))
+    return on_last_axis(matrix, x.reshape(-1, matrix.shape[1])).reshape(x.shape)
 
 
 def _entrywise(jumps: Sequence[Array], weight: int) -> Factor:

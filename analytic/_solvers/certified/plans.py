@@ -19,12 +19,14 @@ from .averages import is_elementary, weights_of
 from .dense import Dense
 from .eigen import Eigen
 from .in_time import atoms_until, dates_until, forgets, grid_of
+from .marching import terms_for
 from .modal import Modal
 from .parts import Parts, bright, parts_of, visited
 from .realisation import observed, reached
 from .refined import Refined
 from .setting import Setting, capped
-from .space import SPAN, STEP_BITS, Space, flow_terms
+from .space import SPAN, STEP_BITS, Space
+from .stages import staged_seconds
 from .tails import tail_of
 from .uniform import Grid
 
@@ -103,14 +105,6 @@ def _copies(setting: Setting, query: Query) -> float:
     return capped(stages[0] * (1 + (query.order or 0)))
 
 
-def _staged_terms(setting: Setting, query: Query, bits: int) -> float:
-    """Of Taylor's series in time, for all copies of the state."""
-    if not (copies := _copies(setting, query)) or not (stages := stages_of(setting.law)):
-        return 0
-    span = (setting.norm + 2 * capped(stages[1])) * capped(max(query.points))
-    return copies * len(query.points) * flow_terms(span / len(query.points), bits)
-
-
 def _cell_terms(setting: Setting, query: Query, bits: int) -> float:
     """Of Taylor's series on all cells of a uniform law, each counted as two steps."""
     if query.kind != "evolution" or not (grid := Grid.of(setting)):
@@ -144,9 +138,9 @@ def _dense(setting: Setting, query: Query, bits: int) -> Plan | None:
     seconds += each * _solves(query)
     if _is_stepwise(query):
         squarings = _EXPONENTIAL + math.log2(2 + capped(max(query.points)))
-        seconds = (
-            product * squarings * (_copies(setting, query) ** 3 or flights + len(query.points))
-        )
+        seconds = product * squarings * (flights + len(query.points))
+        if _copies(setting, query):
+            seconds = min(staged_seconds(setting, rows, query.points, query.order, bits))
     step, terms = 3 * _BALL * rows + 8 * _PRODUCT * rows**2, _cell_terms(setting, query, bits)
     if query.kind == "evolution" and not grid_of(law, query.order):
         seconds += (_steps(setting, query) + terms) * step
@@ -163,12 +157,12 @@ def _eigen(
 ) -> Plan:
     """If the law's transform is `interpolated` along a line, it is as cheap as a closed form."""
     size, count = setting.levels.size, len(parts.outcomes)
-    terms, widths = _staged_terms(setting, query, bits), sum(x.span.width for x in parts.cuts)
+    widths = sum(x.span.width for x in parts.cuts)
     event = _BALL * size**2 * (4 + 2 * count + 6 * widths)
     each = size**2 * (10 * _BALL if interpolated or is_elementary(setting.law) else _TRANSFORM)
     seconds = (_EIGENBASIS + 16 * _PRODUCT * (count + len(query.points))) * size**3
     if _is_stepwise(query):
-        seconds += event * (_steps(setting, query) + terms + _cell_terms(setting, query, bits))
+        seconds += event * (_steps(setting, query) + _cell_terms(setting, query, bits))
     else:
         each += 4 * _PRODUCT * (_SOLVE * parts.rank(size) ** 3 + (count * size) ** 2) + 4 * event
 
@@ -176,7 +170,7 @@ def _eigen(
         found = setting.once(bright if query.kind in (*TOTALS, "detection-at") else visited)
         return Eigen(setting, found) if any(found.space.pieces) else None
 
-    lost_bits = STEP_BITS if terms else _cancelled(setting, query, bits)
+    lost_bits = _cancelled(setting, query, bits)
     return Plan(build, seconds + each * _solves(query), each, event, lost_bits)
 
 
@@ -204,8 +198,8 @@ def _refined(setting: Setting, parts: Parts, query: Query, bits: int) -> Plan | 
     if not _can_be_refined(setting, parts, query):
         return None
     size, law, system, norm = setting.levels.size, setting.law, setting.levels.system, setting.norm
-    assert isinstance(system, System)
-    products = size**3 * (1 + sum(x.sparse.nnz > 2 * size for x in system.jumps))
+    jumps = system.jumps if isinstance(system, System) else ()
+    products = size**3 * (1 + sum(x.sparse.nnz > 2 * size for x in jumps))
     term = _TERM + _ELEMENT * size**2 + 2 * _DENSE * products
     on_balls = 8 * _PRODUCT * products + 10 * _BALL * size**2
     flight = term * _terms_of(law, norm, bits) + 2 * on_balls
@@ -216,8 +210,10 @@ def _refined(setting: Setting, parts: Parts, query: Query, bits: int) -> Plan | 
     seconds, lost_bits = each * _solves(query), 0
     if _is_stepwise(query):
         seconds = flight * (1 + _steps(setting, query))
-        if terms := _staged_terms(setting, query, bits):
-            seconds, lost_bits = on_balls * terms, STEP_BITS
+        if (copies := _copies(setting, query)) and (stages := stages_of(law)):
+            span = (norm + 2 * capped(stages[1])) * capped(max(query.points))
+            terms = terms_for(span, len(query.points), bits)
+            seconds = terms * (2 * _TERM + copies * (term - _TERM))
         elif query.kind != "detection-at" and not step_of(law):
             seconds += term * sum(norm * capped(t) + bits / 2 for t in query.points)
         if law and (terms := _cell_terms(setting, query, bits)):
@@ -284,7 +280,8 @@ def plans(setting: Setting, query: Query, bits: int) -> list[Plan]:
         and not deflates(setting, query)
         and (parts := setting.once(parts_of)) is not None
     ):
-        found.append((_eigen if setting.closed else _refined)(setting, parts, query, bits))
+        in_modes = setting.closed and not _copies(setting, query)
+        found.append((_eigen if in_modes else _refined)(setting, parts, query, bits))
     scaled = [x.at(bits) for x in found if x is not None]
     if not (within := [x for x in scaled if x.seconds <= MAX_SECONDS]):
         raise _too_large(size)

@@ -1,4 +1,4 @@
-"""A large open system under an interaction of low rank, without any N² × N² matrix.
+"""A large system under an interaction of low rank, without any N² × N² matrix or any eigenbasis.
 
 Where an event has few outcomes, their shares are the unknowns. Where it may leave the state nearly
 as it is, as a detector does, `Cycle` sums the histories.
@@ -6,27 +6,29 @@ as it is, as a detector does, `Cycle` sums the histories.
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 from functools import cached_property
 
 import numpy as np
 from flint import acb, acb_mat
 
-from ..._core.balls import Ball, ball
+from ..._core.balls import GUARD_BITS, Ball, ball, precision, working_bits
 from ..._core.lazy import Array
 from ..._ingredients.ball_algebra import ball_dagger
 from ..._ingredients.channels import ResetChannel
-from ..._ingredients.laws import Periodic, moment_of
+from ..._ingredients.laws import Periodic, moment_of, stages_of
 from .actions import Action, Average
 from .cycle import Cycle
-from .low_rank import Entries, LowRank, Term, flat
+from .low_rank import Entries, LowRank, Term, flat, rows_of, values_of
 from .maps import lindblad_of
+from .marching import FINER_BITS, March
 from .motion import Fading, Motion
 from .parts import Parts
 from .rational import Exact, total
 from .setting import Setting
-from .space import Verdict
+from .space import Snapshot, Verdict
+from .wide import Factor, Near, Wide, on_last_axis
 
 
 def _lindblad(setting: Setting) -> tuple[Exact, list[Exact]]:
@@ -43,13 +45,23 @@ def _transposed_motion(setting: Setting) -> Motion:
     return Motion(drift, jumps)
 
 
+def _factor(listed: list[Entries], width: int, weight: Ball, across: bool) -> tuple[Factor, Near]:
+    """A multiple of the matrix with these rows, or columns if `across`; and all its entries."""
+    listed = listed or [Entries(np.array([0]), np.array([acb(0)]))]
+    near = Near.of(
+        values_of(listed) * weight, weight * ball(2) ** (GUARD_BITS // 2 - working_bits())
+    )
+    limbs = [rows_of(listed, x, width) for x in near.centre.limbs]
+    return Factor([x.T for x in limbs] if across else limbs, near.centre.low, on_last_axis), near
+
+
 class Refined(LowRank):
     """If `transposed`, so are 𝓛 and T. They then contract the operator norm, and not the trace."""
 
     def __init__(self, setting: Setting, parts: Parts, transposed: bool = False) -> None:
         super().__init__(setting, parts, None)
         self.motion = setting.once(_transposed_motion if transposed else motion_of)
-        self.norm, self._flights = self.motion.rough.norm, dict[Fraction, Action]()
+        self._flights: dict[Fraction, Action] = {}
         if transposed:
             self.terms = [Term(effect, state) for state, effect in self.terms]
             self.spans = [[x.conjugate() for x in span] for span in self.spans]
@@ -136,6 +148,33 @@ class Refined(LowRank):
         interval = self.interval(-rate)
         shares = self._shares(self._cycle(interval)[0], interval * self.start)
         return self._judged(self.start + self.combination(self.terms, shares), shares, ball(0))
+
+    def staged(self, times: Sequence[Fraction], order: int | None) -> list[Snapshot]:
+        with precision(working_bits() + FINER_BITS):
+            march = Refined(self.setting, self.parts).march()
+        found = march.followed(self.start.reshape(self.size, -1), times, order)
+        copies = (x.balls().reshape(march.stages, -1) for x in found)
+        return [Snapshot(x.sum(axis=0), x[-1] * ball(march.rate)) for x in copies]
+
+    def march(self) -> March:
+        stages, rate = stages_of(self.law) or (1, Fraction(0))
+        motion, width, accuracy = (
+            self.motion,
+            self.size**2,
+            ball(2) ** (GUARD_BITS // 2 - working_bits()),
+        )
+        pace = ball(rate * motion.scale)
+        idle = Near.of(np.array(pace * ball(self.idle)), pace * accuracy)
+        effects, read = _factor([x.effect for x in self.terms], width, ball(1), False)
+        states, left = _factor([x.state for x in self.terms], width, pace, True)
+
+        def event(x: Wide) -> Wide:
+            shares = effects(x.reshaped(-1, width))
+            return x * idle.centre + states(shares).reshaped(*x.limbs.shape[1:])
+
+        slack = idle.error + read.error * left.norm + read.norm * left.error
+        box = motion.rough.damping, motion.rough.frequency
+        return March(motion.apply, event, motion.scale, slack, *box, stages, rate)
 
     @cached_property
     def _filled(self) -> Array:

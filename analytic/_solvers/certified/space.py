@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
-from ..._core.balls import Ball, ball, within, working_bits
+from ..._core.balls import Ball, ball, working_bits
 from ..._core.progress import tracked
 from ..._ingredients.laws import WaitingLaw
 from ..finite.digits import read_balls
@@ -22,8 +22,6 @@ SPAN = 48
 STEP_BITS = 3 * SPAN
 # Gauss's elimination in balls may lose this many bits, which the guard bits make up for.
 _ELIMINATION_BITS = 32
-
-Flow = Callable[[list[Ball]], list[Ball]]
 
 
 class Verdict(NamedTuple):
@@ -182,28 +180,6 @@ class Space:
                 found[count] = acted(self.widened(flown, error))
         return [found[count] for count in counts]
 
-    def flowed(
-        self, flow: Flow, norm: float, x: list[Ball], times: Sequence[Fraction], growth: Ball = 1
-    ) -> list[list[Ball]]:
-        """e^{tA} x by Taylor's series, where ‖e^{tA}‖ ≤ `growth` and ‖A‖ is about `norm`.
-
-        After m terms of a step h the rest is at most growth × ‖(hA)^m x‖/m!.
-        """
-        found, now, error = {Fraction(0): x}, Fraction(0), ball(0)
-        for time in sorted(set(times) - {0}):
-            steps = max(1, math.ceil(Fraction(norm) * (time - now) / SPAN))
-            step, now = ball((time - now) / steps), time
-            for _ in tracked("steps", range(steps)):
-                term, count = x, taylor_terms(norm * float(step), working_bits())
-                for k in range(1, count):
-                    term = [y * (step / k) for y in flow(term)]
-                    x = [a + b for a, b in zip(x, term, strict=True)]
-                rest = [self.centred(y * within(step / count))[1] for y in flow(term)]
-                pairs = [self.centred(y) for y in x]
-                x, error = [y for y, _ in pairs], error + sum(rest) + sum(e for _, e in pairs)
-            found[time] = [self.widened(y, error * growth) for y in x]
-        return [found[time] for time in times]
-
 
 def taylor_terms(span: float, bits: int) -> int:
     """How many terms of e^span are above the rounding of the largest."""
@@ -211,8 +187,3 @@ def taylor_terms(span: float, bits: int) -> int:
     while span and count * math.log(span) - math.lgamma(count + 1) > goal:
         count += 1
     return count
-
-
-def flow_terms(span: float, bits: int) -> float:
-    """For costs: the terms of all steps."""
-    return (span / SPAN + 1) * taylor_terms(min(span, SPAN), bits)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
@@ -10,14 +11,35 @@ import numpy as np
 from flint import arb_mat
 
 from ..._core.balls import Ball, ball
+from ..._ingredients.laws import stages_of
 from ..finite.ball_powers import exponentials
 from .maps import objects
+from .marching import terms_for
 from .rational import total
+from .setting import Setting, capped
 from .space import Snapshot
+
+# Measured at 256 bits: a term of a product of balls; a term of a polynomial on long numbers, what
+# an entry of the matrix adds to it, and what it takes to convert that entry.
+_PRODUCT, _TERM, _ENTRY, _SETTING_UP = 2e-8, 8e-4, 5e-9, 2e-5
+# The products of an exponential without its squarings.
+_EXPONENTIAL = 20
 
 
 def column(entries: Sequence[Ball]) -> Ball:
     return arb_mat(len(entries), 1, entries)
+
+
+def staged_seconds(
+    setting: Setting, rows: int, times: Sequence[Fraction], order: int | None, bits: int
+) -> tuple[float, float]:
+    """With whole matrices of so many rows: by squaring, and by steps on long numbers."""
+    count, rate = stages_of(setting.law) or (1, Fraction(0))
+    copies, end = capped(count * (1 + (order or 0))), capped(max(times))
+    squarings = _EXPONENTIAL + math.log2(2 + end)
+    terms = terms_for((setting.norm + 2 * capped(rate)) * end, len(times), bits)
+    stepping = terms * (_TERM + _ENTRY * copies * rows**2) + _SETTING_UP * rows**2
+    return _PRODUCT * (copies * rows) ** 3 * squarings, stepping
 
 
 @dataclass(frozen=True)

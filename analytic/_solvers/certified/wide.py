@@ -43,10 +43,10 @@ def place_of(size: Ball) -> int:
     return int(mantissa.bit_length() + exponent - 1) // BITS
 
 
-def _floor(value: Ball, low: int) -> int:
+def _nearest(value: Ball, low: int) -> int:
     mantissa, exponent = map(int, value.mid().man_exp())
     shift = exponent - BITS * low
-    return mantissa << shift if shift >= 0 else mantissa >> -shift
+    return mantissa << shift if shift >= 0 else ((mantissa >> -shift - 1) + 1) >> 1
 
 
 @dataclass(frozen=True)
@@ -86,8 +86,12 @@ class Wide:
     def size(self) -> int:
         return int(self.limbs[0].size)
 
+    def zero(self) -> Wide:
+        return Wide(self.limbs[:1] * 0, self.low, 0)
+
     def _trimmed(self) -> Wide:
-        filled = np.flatnonzero(_parts(self.limbs).any(axis=1)).tolist() or [0]
+        if not (filled := np.flatnonzero(_parts(self.limbs).any(axis=1)).tolist()):
+            return self.zero()
         return Wide(self.limbs[filled[0] : filled[-1] + 1], self.low + filled[0], self.height)
 
     def carried(self) -> Wide:
@@ -106,8 +110,11 @@ class Wide:
         """Without the limbs below this place. Each part moves by less than a unit of it."""
         whole = self.carried()
         if low >= whole.top:
-            return Wide(whole.limbs[:1] * 0, low)
+            return self.zero()
         return Wide(whole.limbs[low - whole.low :], low) if low > whole.low else whole
+
+    def reshaped(self, *shape: int) -> Wide:
+        return Wide(self.limbs.reshape(len(self.limbs), *shape), self.low, self.height)
 
     def __add__(self, other: Wide) -> Wide:
         return summed([self, other])
@@ -141,6 +148,8 @@ class Wide:
 
 
 def summed(terms: Sequence[Wide]) -> Wide:
+    if len(terms := [x for x in terms if x.height] or terms[:1]) == 1:
+        return terms[0]
     if sum(x.height for x in terms) > _EXACT:
         terms = [x.carried() for x in terms]
     low, kind = min(x.low for x in terms), np.result_type(*{x.limbs.dtype for x in terms})
@@ -168,6 +177,11 @@ class Factor:
         return summed([Wide(y, low + k, height) for k, y in enumerate(products)])
 
 
+def on_last_axis(matrix: Array | Sparse, x: Array) -> Array:
+    """For a `Factor`: the matrix on each vector of a stack."""
+    return np.asarray((matrix @ x.reshape(-1, x.shape[-1]).T).T.reshape(*x.shape[:-1], -1))
+
+
 class Near(NamedTuple):
     """The states within the `error` of a `centre`, in a norm that no flight increases."""
 
@@ -180,7 +194,7 @@ class Near(NamedTuple):
         low, listed = place_of(goal / (2 * values.size)), list(map(acb, values.ravel().tolist()))
         sides = [x.real for x in listed], [x.imag for x in listed]
         real, imag = (
-            np.array([_floor(x, low) for x in side], dtype=object).reshape(values.shape)
+            np.array([_nearest(x, low) for x in side], dtype=object).reshape(values.shape)
             for side in sides
         )
         error = sum(x.rad() for side in sides for x in side) + 2 * values.size * _unit(low)
@@ -219,7 +233,7 @@ def refined(
 
     `solve` inverts the map in float64, as far as the share of the residual that may be left.
     """
-    x, residual = Wide(source.centre.limbs[:1] * 0, source.centre.low), source
+    x, residual = source.centre.zero(), source
     while (size := residual.centre.norm) > goal:
         floats, place = residual.centre.floats()
         if not np.isfinite(floats := solve(floats, float(goal / size))).all():

@@ -12,7 +12,9 @@ from fractions import Fraction
 from functools import cache, cached_property, wraps
 from typing import TypeVar
 
-from ..._core.balls import Ball
+from flint import acb
+
+from ..._core.balls import Ball, within
 from ..._ingredients.laws.in_balls import BallLaw, in_balls
 from ..problem import Problem
 from ..query import Query
@@ -132,6 +134,13 @@ class _Zeros:
         return self._by_vectors(column)
 
 
+def _without_noise(value: Ball) -> Ball:
+    """A real or imaginary part that may be zero is centred there, so that it is shown as 0."""
+    if not isinstance(value, acb):
+        return value
+    return acb(*(within(x) if may_be_zero(x) else x for x in (value.real, value.imag)))
+
+
 class WithZeros:
     """`solve`, with an exact 0 in place of each ball about zero that can be shown to be one."""
 
@@ -154,7 +163,7 @@ class WithZeros:
                 row, column = divmod(i, len(values) // len(points))
                 if zeros.holds(points[row], column):
                     values[i] = type(values[i])(0)
-        return values
+        return list(map(_without_noise, values))
 
 
 def with_zeros(offer: Callable[[P, Query], Offer | None]) -> Callable[[P, Query], Offer | None]:
