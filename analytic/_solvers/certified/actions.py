@@ -15,7 +15,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from flint import acb, arb
 
-from ..._core.balls import Ball, ball, working_bits
+from ..._core.balls import Ball, ball, precision, working_bits
 from ..._core.lazy import Array
 from ..._ingredients.laws import Gamma, Lomax, Pareto, Periodic, WaitingLaw, Weibull, stages_of
 from ..._ingredients.laws.in_balls import undefined
@@ -157,6 +157,13 @@ class Action:
         return fading.gain * transform_of(law, s, power, survival).bound(-fading.rate)
 
     def __mul__(self, x: Array) -> Array:
+        """Each function of a chain may lose the gain in the bound on a fading flight."""
+        law, gain = self.average.law, float(self.average.fading.gain)
+        functions = 1 + math.ceil(law.shape if isinstance(law, Gamma) else 1)
+        with precision(working_bits() + math.ceil(functions * math.log2(gain))):
+            return self._times(x)
+
+    def _times(self, x: Array) -> Array:
         bits, size = working_bits() - SLACK_BITS, sum(y.abs_upper() for y in x.tolist())
         if size.is_zero():
             return x

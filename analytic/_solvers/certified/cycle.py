@@ -11,13 +11,14 @@ from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
-from flint import acb
 
-from ..._core.balls import Ball, ball, precision, within, working_bits
+from ..._core.balls import Ball, ball, precision, working_bits
 from ..._core.errors import AccuracyError
 from ..._core.lazy import Array
+from ..._ingredients.laws.in_balls import undefined
 from .actions import Action
-from .low_rank import LowRank, Term, rows_of, values_of
+from .low_rank import LowRank, Term, flat, rows_of, values_of
+from .maps import objects
 from .motion import exactly_hermitian, hermitian
 from .rough import iterated
 from .space import positivity
@@ -25,23 +26,24 @@ from .wide import Near, Wide, refined
 
 # An average and an event on balls lose about this many bits.
 _LOST_BITS = 40
-# A round of refinement gains at most about this many.
-ROUND_BITS = 44
 # The flight without jumps is damped by this share, so that it stays invertible at a pole.
 _DAMPING = 2.0**-20
 # With more terms than this, the guess at an inverse leaves them out.
 _MOST_TERMS = 600
 _UNDRAINED = (
-    "digits of a large open system need every state to meet the detector or the reset in the end, "
-    "and here some seem not to; leave those levels out, or ask without digits"
+    "digits of a large open system need every history to meet the detector or the reset in the "
+    "end, and that could not be proven here; ask without digits"
 )
 
 
 class Cycle:
-    """A, without the outcome that is `dropped`."""
+    """A, without the outcome that is `dropped`, and then cut down by the projector `within`."""
 
-    def __init__(self, events: LowRank, interval: Action, dropped: Term | None = None) -> None:
-        self.events, self.interval, self.dropped = events, interval, dropped
+    def __init__(
+        self, events: LowRank, interval: Action, within: Ball | None, dropped: Term | None = None
+    ) -> None:
+        self.events, self.interval, self.within, self.dropped = events, interval, within, dropped
+        self.inside = None if within is None else objects(within).astype(complex)
         kept, width = [x for x in events.terms if x is not dropped], events.size**2
         self.states, self.effects = (
             rows_of(side, values_of(side).astype(complex), width)
@@ -54,13 +56,16 @@ class Cycle:
         image = self.events.event(flown := self.interval * x)
         if (term := self.dropped) is not None:
             image = image - self.events.combination([term], [term.effect.dot(flown)])
-        return image
+        if self.within is None:
+            return image
+        return flat(self.within * self.events.square(image) * self.within)
 
-    def event_roughly(self, x: Array) -> Array:
-        return np.asarray(self.idle * x + (self.effects @ x.ravel() @ self.states).reshape(x.shape))
+    def _cut(self, x: Array) -> Array:
+        return x if self.inside is None else np.asarray(self.inside @ x @ self.inside)
 
     def roughly(self, x: Array) -> Array:
-        return self.event_roughly(self.flown(x))
+        y = self.flown(x)
+        return self._cut(self.idle * y + (self.effects @ y.ravel() @ self.states).reshape(y.shape))
 
     @cached_property
     def guess(self) -> Callable[[Array], Array]:
@@ -78,8 +83,9 @@ class Cycle:
         shares = np.linalg.pinv(np.eye(count) - effects @ states.T)
 
         def guess(x: Array) -> Array:
-            y = free.inward(x).ravel()
-            return free.outward((inverse * (y + shares @ (effects @ y) @ states)).reshape(x.shape))
+            y = free.inward(inside := self._cut(x)).ravel()
+            y = inverse * (y + shares @ (effects @ y) @ states)
+            return np.asarray(self._cut(free.outward(y.reshape(x.shape))) + (x - inside))
 
         return guess
 
@@ -112,7 +118,7 @@ class Cycle:
     def summed(self, x: Array) -> Array:
         """(1 − A)⁻¹ x."""
         if (size := sum(y.abs_upper() for y in x.tolist())).is_zero() or not size.is_finite():
-            return x if size.is_zero() else np.asarray(x + acb(within(size), within(size)))
+            return x if size.is_zero() else np.asarray(x + undefined())
         bound, goal = self._bound, size * ball(2) ** (_LOST_BITS - working_bits())
         source = Near.of(x.reshape(self.events.size, -1), goal)
         y, residual = refined(source, lambda y: self.change(y, goal), self.solved, goal)

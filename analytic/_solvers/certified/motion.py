@@ -182,8 +182,9 @@ class Motion:
             return Fading(ball(1), ball(0))
         rate = (float((1 / slowest[0]).real) - shift) * (1 - _SHORTFALL)
         if rate > shift:
-            x = Near(exactly_hermitian(self.rough.resolve(-rate, one) * self.rough.norm), ball(0))
-            goal = ball(shift)
+            y = self.rough.resolve(-rate, one)
+            least = max(np.linalg.eigvalsh(np.nan_to_num(y))[0], 1 / self.rough.norm / 2)
+            x, goal = Near(exactly_hermitian(y / least), ball(0)), ball(_SHIFT / least)
             change = self.generate(x.centre, goal).plus(x.times(ball(rate), goal))
             if positivity(hermitian(x.balls()) - 0.5) and positivity(-hermitian(change.balls())):
                 return Fading(4 * x.norm, ball(rate))

@@ -1,8 +1,9 @@
-"""The decay rate of a large open system under a detector, from the slowest mode of TᵀΦᵀ.
+"""The decay rate of a large open system under a detector, from the slowest mode of A = TᵀΦᵀ(κ).
 
-Take W > 0. If Φᵀ(κ) TᵀW < W, then tr Wρ falls from event to event in spite of the factor e^{κτ},
-so κ is below the decay rate; if it is > W, then κ is above. This is Collatz's and Wielandt's bound.
-Newton's method finds the W that decides both within the last digit.
+If X > 0 and AX < X, then tr Xρ falls from event to event in spite of the factor e^{κτ}, so κ is
+below the decay rate. If AX > X and tr Xρ starts positive, it never falls, so κ is above. This is
+Collatz's and Wielandt's bound. Newton's method finds the mode, and a small tilt to either side
+makes it decide both, however singular it is.
 """
 
 from __future__ import annotations
@@ -15,7 +16,8 @@ from ..._core.balls import DOUBLE_BITS, Ball, ball, precision
 from ..._core.errors import AccuracyError
 from ..._core.lazy import Array
 from ..flights.ages import median_of
-from .cycle import ROUND_BITS, Cycle
+from .cycle import Cycle
+from .low_rank import flat
 from .motion import hermitian
 from .refined import Refined
 from .rough import iterated
@@ -26,93 +28,107 @@ from .wide import Near, Wide
 _MOST_STEPS, _SETTLED = 60, 2.0**-24
 # Its solves leave this share of their residual, and so negative a part counts as their error.
 _ROUGH, _NEGATIVE = 2.0**-16, 2.0**-10
+# A round of Newton's method gains at most about the first number of bits, and at least the second.
+_ROUND_BITS, _LEAST_GAIN = 44, 4
 # Averages, events and the test of positivity lose about this many bits.
 _LOST_BITS = 56
-# Float64 resolves an eigenvalue of W down to this share of its trace.
-_RESOLVED = 2.0**-40
+# The residual ends this many bits below the tilt, and its rounding as many below that.
+_MARGIN_BITS = 10
 _UNPROVEN = (
-    "digits of the decay rate of a large open system need every state to lead to the slowest mode, "
-    "and here some seem not to; leave those levels out, or ask without digits"
+    "digits of the decay rate of a large open system need one slowest mode that the start excites, "
+    "and none could be proven here; ask without digits"
 )
 
 
-class _Search:
-    """It follows X = TᵀW, for which the cycle is TᵀΦᵀ. A rate times `time` is about a number."""
+def _cycle(space: Refined, rate: Ball) -> Cycle:
+    return Cycle(space, space.interval(-rate), space.reached)
 
-    def __init__(self, space: Refined) -> None:
-        assert space.law is not None
-        self.space, self.time = space, median_of(space.law)
 
-    def cycle(self, rate: Ball) -> Cycle:
-        return Cycle(self.space, self.space.interval(-rate))
-
-    def roughly(self) -> tuple[float, Array]:
-        """Inverse iteration. A step that leaves the positive matrices has gone too far."""
-        rate, below, x = 0.0, 0.0, np.eye(self.space.size) / self.space.size
-        for _ in range(_MOST_STEPS):
-            cycle, step = self.cycle(ball(rate)), _SETTLED / self.time
-            y = x * math.nan
-            if cycle.interval.average.converges:
-                slope = (cycle.roughly(x) - self.cycle(ball(rate - step)).roughly(x)) / step
-                y = cycle.solved(slope, _ROUGH)
-            change = 1 / trace if (trace := float(y.trace().real)) else math.nan
-            if not (math.isfinite(change) and np.linalg.eigvalsh(y * change)[0] > -_NEGATIVE):
-                rate = (rate + below) / 2
-                continue
-            x, below, rate = y * change, rate if change > 0 else below, rate + change
-            if abs(change) < _SETTLED * rate:
-                return rate, x
-        raise AccuracyError(_UNPROVEN)
-
-    def sharpened(self, first: float, x: Array, bits: int) -> tuple[Ball, Wide]:
-        """Newton's method, in which the trace of a correction to X moves the rate."""
-        rate, mode, known = ball(first), Wide.of_floats(x), 0
-        for _ in range(bits // 8):
-            if known < ROUND_BITS:
-                cycle, slope = self.cycle(rate), self._slope(rate, mode)
-                size = complex(slope.trace())
-            goal = ball(2) ** -min(known + 2 * ROUND_BITS, bits)
-            residual = self.cycle(rate).change(mode, goal).centre
-            before, known = known, -math.ceil(float(residual.norm.max(goal).log()) / math.log(2))
-            floats, place = (-residual).floats()
-            change = iterated(
-                lambda y, a=cycle, b=slope / size: y - a.roughly(y) - b * y.trace(),  # type: ignore[misc]
-                cycle.guess,
-                floats,
-            )
-            if not np.isfinite(change).all():
+def _roughly(space: Refined, time: float) -> tuple[float, Array]:
+    """Inverse iteration. A step that leaves the positive matrices has gone too far."""
+    rate, below, x, step = 0.0, 0.0, np.eye(space.size) / space.size, _SETTLED / time
+    for _ in range(_MOST_STEPS):
+        cycle, y = _cycle(space, ball(rate)), x * math.nan
+        if cycle.interval.average.converges:
+            slope = (cycle.roughly(x) - _cycle(space, ball(rate - step)).roughly(x)) / step
+            y = cycle.solved(slope, _ROUGH)
+        change = 1 / trace if (trace := float(y.trace().real)) else math.nan
+        if not (math.isfinite(change) and np.linalg.eigvalsh(y * change)[0] > -_NEGATIVE):
+            if rate == below:
                 break
-            moved = Wide.of_floats(np.array([(change.trace() / size).real]), place)
-            mode = mode + Wide.of_floats(change, place)
-            rate = (rate + Near(moved, ball(0)).balls()[0].real).mid()
-            if known + ROUND_BITS // 2 >= bits or (before > 2 * ROUND_BITS and known <= before):
-                break
-        return rate, mode
+            rate = (rate + below) / 2
+            continue
+        x, below, rate = y * change, rate if change > 0 else below, rate + change
+        if abs(change) < _SETTLED * rate:
+            return rate, x
+    raise AccuracyError(_UNPROVEN)
 
-    def _slope(self, rate: Ball, mode: Wide) -> Array:
-        step = ball(2) ** -ROUND_BITS / self.time
-        goal = ball(2) ** (-2 * ROUND_BITS)
-        lower, upper = (self.cycle(x).change(mode, goal).centre for x in (rate - step, rate))
-        return np.asarray(
-            Near(lower + -upper, ball(0)).balls().astype(complex) / float(step)
-        ).reshape(self.space.size, -1)
+
+class _Linearised:
+    """About a rate and a mode. The trace of a change in the mode, over `pace`, moves the rate."""
+
+    def __init__(self, space: Refined, rate: Ball, mode: Wide, time: float) -> None:
+        step, goal = ball(2) ** -_ROUND_BITS / time, ball(2) ** (-2 * _ROUND_BITS)
+        self.cycle = _cycle(space, rate)
+        lower, upper = (x.change(mode, goal) for x in (_cycle(space, rate - step), self.cycle))
+        difference = Near(lower.centre + -upper.centre, ball(0)).balls() / step
+        slope = difference.astype(complex).reshape(space.size, -1)
+        self.pace = float(slope.trace().real)
+        self.slope = slope / self.pace
+
+    def solved(self, source: Array) -> Array:
+        cycle = self.cycle
+        x = iterated(lambda y: y - cycle.roughly(y) - self.slope * y.trace(), cycle.guess, source)
+        if not np.isfinite(x).all():
+            raise AccuracyError(_UNPROVEN)
+        return x
+
+
+def _corrected(
+    space: Refined, linear: _Linearised, rate: Ball, mode: Wide, bits: int
+) -> tuple[Ball, Wide, int]:
+    """One round of Newton's method on a residual of so many bits, and the bits that it showed."""
+    residual = _cycle(space, rate).change(mode, goal := ball(2) ** -bits).centre
+    floats, place = (-residual).floats()
+    change = linear.solved(floats)
+    moved = Near(Wide.of_floats(change.trace().real[None] / linear.pace, place), ball(0))
+    known = -math.ceil(float(residual.norm.max(goal).log()) / math.log(2))
+    return (rate + moved.balls()[0].real).mid(), mode + Wide.of_floats(change, place), known
+
+
+def _decides(space: Refined, rate: Ball, x: Array, above: bool) -> bool:
+    square, cycle = hermitian(x).mid(), _cycle(space, rate)
+    change = hermitian(cycle(x := flat(square)) - x)
+    if above:
+        return bool(positivity(change) and ((cycle.interval * x) @ space.start).real > 0)
+    return bool(positivity(square) and positivity(-change))
 
 
 def decay_rate(space: Refined, bits: int) -> Ball:
     """To so many bits, in the transposed space."""
-    search = _Search(space)
-    with precision(DOUBLE_BITS + _LOST_BITS):
-        first, x = search.roughly()
-        least = np.linalg.eigvalsh(search.cycle(ball(first)).flown(x))[0]
-    spare = -math.log2(least) if least > _RESOLVED else bits
-    accuracy = bits + math.ceil(spare + max(-math.log2(first * search.time), 0)) + 8
+    assert space.law is not None
+    time = median_of(space.law)
+    with precision(2 * DOUBLE_BITS + _LOST_BITS):
+        first, x = _roughly(space, time)
+        rate, mode, known = ball(first), Wide.of_floats(x), 0
+        for _ in range(2):
+            linear = _Linearised(space, rate, mode, time)
+            rate, mode, known = _corrected(space, linear, rate, mode, 2 * _ROUND_BITS)
+    # (1 − A) tilt is the identity, less a multiple of the slope that a lower rate makes up for.
+    tilt = linear.solved(np.eye(space.size))
+    share = first * linear.pace / (2 * abs(float(tilt.trace().real)) + space.size)
+    accuracy = bits + 2 * _MARGIN_BITS - min(math.floor(math.log2(abs(share))), 0)
     with precision(accuracy + _LOST_BITS):
-        rate, mode = search.sharpened(first, x, accuracy)
-        flown = space.interval(-rate) * Near(mode, ball(0)).balls()
-        w = hermitian(flown).mid()
-        after, flat = space.event(np.array(w.entries())), np.array(w.entries())
-        low, high = (rate * (1 + sign * ball(2) ** -bits) for sign in (-1, 1))
-        below, above = (hermitian(space.interval(-y.mid()) * after - flat) for y in (low, high))
-        if positivity(w) and positivity(-below) and positivity(above):
+        while known + _MARGIN_BITS < accuracy:
+            before, wanted = known, min(known + 3 * _ROUND_BITS, accuracy)
+            rate, mode, known = _corrected(space, linear, rate, mode, wanted)
+            if known < before + _LEAST_GAIN:
+                break
+        width, centre = ball(2) ** -bits, Near(mode, ball(0)).balls()
+        aside = Near(Wide.of_floats(tilt * share), ball(0)).balls() * width
+        low, high = (rate * (1 - width)).mid(), (rate * (1 + width)).mid()
+        if _decides(space, low, centre + aside, False) and _decides(
+            space, high, centre - aside, True
+        ):
             return low.union(high)
     raise AccuracyError(_UNPROVEN)

@@ -21,28 +21,18 @@ from ..._ingredients.laws import Periodic, moment_of, stages_of
 from .actions import Action, Average
 from .cycle import Cycle
 from .low_rank import Entries, LowRank, Term, flat, rows_of, values_of
-from .maps import lindblad_of
 from .marching import FINER_BITS, March
-from .motion import Fading, Motion
+from .motion import Fading
+from .operators import bright_in, lindblad, motion_of, reached_by, transposed_motion
 from .parts import Parts
 from .rational import Exact, total
 from .setting import Setting
 from .space import Snapshot, Verdict
+from .tails import tail_of
 from .wide import Factor, Near, Wide, on_last_axis
 
-
-def _lindblad(setting: Setting) -> tuple[Exact, list[Exact]]:
-    return lindblad_of(setting.levels.system)
-
-
-def motion_of(setting: Setting) -> Motion:
-    return Motion(*setting.once(_lindblad))
-
-
-def _transposed_motion(setting: Setting) -> Motion:
-    drift, jumps = setting.once(_lindblad)
-    drift, *jumps = (Exact(x.real.transpose(), x.imag.transpose()) for x in (drift, *jumps))
-    return Motion(drift, jumps)
+# From this share of the rate of a law's tail on, it pays to prove how fast a flight loses trace.
+_NEAR_THE_END = 0.9
 
 
 def _factor(listed: list[Entries], width: int, weight: Ball, across: bool) -> tuple[Factor, Near]:
@@ -60,8 +50,9 @@ class Refined(LowRank):
 
     def __init__(self, setting: Setting, parts: Parts, transposed: bool = False) -> None:
         super().__init__(setting, parts, None)
-        self.motion = setting.once(_transposed_motion if transposed else motion_of)
+        self.motion = setting.once(transposed_motion if transposed else motion_of)
         self._flights: dict[Fraction, Action] = {}
+        self.transposed = transposed
         if transposed:
             self.terms = [Term(effect, state) for state, effect in self.terms]
             self.spans = [[x.conjugate() for x in span] for span in self.spans]
@@ -69,7 +60,7 @@ class Refined(LowRank):
     @cached_property
     def _in_balls(self) -> tuple[Ball, list[Ball], list[tuple[Array, Array, Array]]]:
         """G, the dense jumps, and for each sparse one its rows, columns and factors on ρ."""
-        drift, jumps = self.setting.once(_lindblad)
+        drift, jumps = self.setting.once(lindblad)
         dense, moves, size = [], [], self.size
         for jump in map(Exact.balls, jumps):
             places, values = Entries.of(jump)
@@ -90,8 +81,9 @@ class Refined(LowRank):
         return image
 
     def _fading(self, s: Ball) -> Fading:
-        """A loss lets the averages converge further to the left."""
-        if self.setting.problem.leaks and s.real < 0:
+        """A loss lets the averages converge near the end of the law's own tail, and past it."""
+        tail = tail_of(self.law)
+        if self.setting.problem.leaks and tail is not None and -s.real > _NEAR_THE_END * tail:
             return self.motion.fading
         return Fading(ball(1), ball(0))
 
@@ -123,16 +115,31 @@ class Refined(LowRank):
         if self.law is None:
             return lambda x: x
         if self.idle:
-            return Cycle(self, interval).summed
+            return Cycle(self, interval, None).summed
         matrix = self._cycle(interval)[0]
         return lambda x: x + self.combination(self.terms, self._shares(matrix, interval * x))
+
+    def drained(self, interval: Action) -> Callable[[Array], Array]:
+        if self.law is None or not self.idle:
+            return self.summed(interval)
+        within = (
+            self.setting.once(bright_in) if self.parts.detects else self.setting.once(reached_by)
+        )
+        return Cycle(self, interval, None if within is None else within.balls()).summed
+
+    @cached_property
+    def reached(self) -> Ball | None:
+        """The projector on the vectors that histories visit, unless those are all."""
+        if (projector := self.setting.once(reached_by)) is None:
+            return None
+        return projector.balls().transpose() if self.transposed else projector.balls()
 
     def settled(self) -> Array:
         """With a share of idle events, it is the sum of the histories between two like outcomes."""
         assert self.law is not None
         zero, shares = ball(0), [1]
         if self.idle:
-            cycle = Cycle(self, self.interval(zero), dropped=self.terms[0])
+            cycle = Cycle(self, self.interval(zero), self.reached, dropped=self.terms[0])
             fixed = cycle.summed(self.combination(self.terms[:1], shares))
             fixed = fixed / self.traces.dot(fixed)
         else:

@@ -47,6 +47,22 @@ def _of_states(sector: Sector, bright: Bright, clock: Clock, judge: Judge) -> Es
     return moments.of_states(sector, bright, clock, judge)
 
 
+def _returns(sector: Sector) -> bool:
+    """Whether the start is the one site that a detector watches."""
+    channel, start = sector.channel, sector.problem.initial.given
+    watched = channel.levels if isinstance(channel, SubspaceChannel) and channel.complement else None
+    return isinstance(start, int) and watched == [start]
+
+
+def _of_return(bright: Bright, clock: Clock) -> Estimate:
+    """Kac's lemma: 1 − TΦ takes the identity to the start, so the attempts count the bright states.
+
+    No solve could show that where close levels make some of them live very long.
+    """
+    value = bright.events.size * float(clock.moment(1))
+    return Estimate(value, 4 * EPSILON * value if value < math.inf else 0.0)
+
+
 def _solved(sector: Sector, clock: Clock, judge: Judge) -> Estimate:
     if has_few_outcomes(sector):
         variants = Variants(sector, judge)
@@ -57,6 +73,8 @@ def _solved(sector: Sector, clock: Clock, judge: Judge) -> Estimate:
         bright = bright_part(sector, judge)
         if bright.sealed and not clock.order:
             return _weight(bright, sector)
+        if clock.order == 1 and _returns(sector):
+            return _of_return(bright, clock)
         plain = bright.sealed and clock.order == 1 and judge.bits is None
         if plain and (mean := moments.plain_mean(sector, bright, clock, judge)):
             return mean

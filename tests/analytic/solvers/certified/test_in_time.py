@@ -194,3 +194,21 @@ def test_modes_against_whole_matrices(interaction, monkeypatch):
 def test_the_papers_ring_is_within_the_limit_under_a_pareto_law(time):
     model = qr.Model(qr.Ring(30), qr.Reset(), qr.Pareto("2.5", "0.5"))
     assert model.explain("occupation", site=1, time=time, digits=50).accuracy == "estimated"
+
+
+@pytest.mark.parametrize(
+    ("interaction", "law"), [(qr.Reset(1), qr.Pareto(1.5, 0.75)), (qr.Projection(1), qr.Gamma(0.5))]
+)
+def test_sums_of_waves_against_the_transform_of_the_state(interaction, law, monkeypatch):
+    values = []
+    for few in (0, 100):
+        monkeypatch.setattr(waves, "_FEW_LEVELS", few)
+        model = qr.Model(qr.Ring(5), interaction, law)
+        assert ("waves" in str(model.explain("occupation", site=2, time=2, digits=12))) != few // 100
+        values.append(model.occupation(2, 2, digits=12))
+    assert abs(values[0] / values[1] - 1) < 1e-12
+
+
+def test_a_part_that_vanishes_is_shown_as_zero():
+    state = qr.Model(qr.Ring(4), qr.Reset(), qr.Lomax(2.5)).density_matrix(2, digits=10)
+    assert state[0, 1].real == state[0, 2].imag == 0

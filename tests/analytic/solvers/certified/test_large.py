@@ -1,6 +1,7 @@
 """The methods for large open systems, against mpmath's eigenvectors of a whole generator."""
 
 from fractions import Fraction
+from functools import partial
 
 import mpmath
 import numpy as np
@@ -11,7 +12,7 @@ from liouville import LOWER, X, Z, lindbladian, reset, sandwich
 import qrenewal as qr
 from qrenewal._core.balls import ball, precision, to_mpmath
 from qrenewal._ingredients.matrix import Matrix
-from qrenewal._solvers.certified import plans
+from qrenewal._solvers.certified import dense, plans
 from qrenewal._solvers.certified.actions import SLACK_BITS, Action, Average
 from qrenewal._solvers.certified.motion import Fading, Motion
 from qrenewal._solvers.certified.rational import Exact
@@ -163,3 +164,35 @@ def test_long_numbers_are_exact(seed):
         found = Near(y, ball(0)).balls() * 2 ** (2 * BITS)
         assert all(z == acb(p, q) for z, p, q in zip(found, real.flat, imag.flat, strict=True))
         assert y.norm * 2 ** (2 * BITS) >= abs(real).sum() + abs(imag).sum()
+
+
+def test_a_pure_slowest_mode_beside_dark_states():
+    """The odd states of this ring meet neither the loss nor the detector."""
+    h = -(np.roll(np.eye(4), 1, 0) + np.roll(np.eye(4), -1, 0)) / 2
+    system = qr.System(h, jumps=[], loss=np.diag([0, 0, 0.5, 0]))
+    model = qr.Model(system, qr.Detection(0), qr.Periodic(1))
+    root = mp.sqrt(0.5)
+    even = mp.matrix([[0, -root, 0], [-root, 0, -root], [0, -root, -0.25j]])
+    slowest = max(map(abs, mp.eig(mp.diag([0, 1, 1]) * mp.expm(-1j * even))[0]))
+    assert agrees(model.decay_rate(digits=DIGITS), -2 * mp.log(slowest))
+    odd = qr.Model(qr.System(h, 1, loss=system.loss), qr.Detection(0), qr.Exponential(1))
+    assert agrees(odd.detection_probability(digits=DIGITS), 0.5)
+
+
+@pytest.mark.parametrize("order", [None, 1])
+@pytest.mark.parametrize("whole", [False, True])
+def test_stages_in_time(order, whole, monkeypatch):
+    if whole:
+        monkeypatch.setattr(plans, "MOST_ROWS", 4)
+        monkeypatch.setattr(plans, "MOST_OPEN", 0)
+        monkeypatch.setattr(dense, "staged_seconds", lambda *_: (1, 0))
+    event, count = sandwich([np.diag([1, 0])]), 2 if order is None else 4
+    matrix = np.kron(np.eye(count), lindbladian(H, [JUMP]) - 2 * np.eye(4))
+    for j in range(order is not None, count):
+        fed = np.outer(np.eye(count)[j], np.eye(count)[j - 1])
+        matrix += 2 * np.kron(fed, np.eye(4) if j % 2 else event)
+    model = qr.Model(qr.System(H, jumps=[JUMP]), qr.Detection(1), qr.Gamma(2, 1))
+    read = model.occupation if order is None else partial(model.term, order)
+    step = mp.expm(mp.matrix(matrix.tolist()) * 1.5)
+    for value, power in zip(read(1, [1.5, 3], digits=DIGITS), (step, step**2), strict=True):
+        assert agrees(value, power[4 * count - 1, 0] + power[4 * count - 5, 0])
