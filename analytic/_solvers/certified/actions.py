@@ -25,7 +25,7 @@ from .mixtures import Mixture
 from .motion import Fading, Motion
 from .rough import Rough, Unjumped
 from .tails import tail_of
-from .wide import Near
+from .wide import Near, trace_norm
 
 # An average keeps this many bits less than the working precision, which its inputs have.
 SLACK_BITS = 16
@@ -164,7 +164,7 @@ class Action:
             return self._times(x)
 
     def _times(self, x: Array) -> Array:
-        bits, size = working_bits() - SLACK_BITS, sum(y.abs_upper() for y in x.tolist())
+        bits, size = working_bits() - SLACK_BITS, trace_norm(x)
         if size.is_zero():
             return x
         if not (size.is_finite() and self.average.converges):

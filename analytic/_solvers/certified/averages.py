@@ -115,7 +115,8 @@ def average(law: WaitingLaw, z: Ball, power: int = 0) -> Ball:
         error = power * step * ((power + 1) / z.real) ** (power + 1)
     elif (tail := tail_of(law)) is None or (room := z.real + tail) > 0:
         # Likewise for τ^{j+1} e^{−δτ}, times what the law's tail makes up for.
-        delta = (1 / (moment_of(law, 1) + (0 if tail is None else 2 / room))).mid()
+        mean: Ball = moment_of(law, 1)
+        delta = (1 / (mean + (0 if tail is None else 2 / room))).mid()
         growth = abs(_transform(law, acb(z.real.lower() - delta)))
         error = power * step * ((power + 1) / delta) ** (power + 1) * growth
     elif z.real < 0:

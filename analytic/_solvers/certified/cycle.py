@@ -22,7 +22,7 @@ from .maps import objects
 from .motion import exactly_hermitian, hermitian
 from .rough import iterated
 from .space import positivity
-from .wide import Near, Wide, refined
+from .wide import Near, Wide, refined, trace_norm
 
 # An average and an event on balls lose about this many bits.
 _LOST_BITS = 40
@@ -117,7 +117,7 @@ class Cycle:
 
     def summed(self, x: Array) -> Array:
         """(1 − A)⁻¹ x."""
-        if (size := sum(y.abs_upper() for y in x.tolist())).is_zero() or not size.is_finite():
+        if (size := trace_norm(x)).is_zero() or not size.is_finite():
             return x if size.is_zero() else np.asarray(x + undefined())
         bound, goal = self._bound, size * ball(2) ** (_LOST_BITS - working_bits())
         source = Near.of(x.reshape(self.events.size, -1), goal)

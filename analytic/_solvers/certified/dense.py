@@ -152,7 +152,7 @@ class Dense(DenseFlights):
         with precision(bits + GUARD_BITS):
             scaled = (
                 objects(exact.in_balls(x) * ball(scale * y))
-                for x, y in zip(maps, (1, rate), strict=True)
+                for x, y in zip(maps, (Fraction(1), rate), strict=True)
             )
             near = [Near.of(x, scale * ball(2) ** -bits) for x in scaled]
         generate, event = (Factor(list(x.limbs), x.low, on_last_axis) for x, _ in near)

@@ -59,13 +59,13 @@ class Transform(NamedTuple):
 
 
 class Ellipse(NamedTuple):
-    """With `count` terms, bounded on |ζ| = `radius`. The sum cancels so many `nats`."""
+    """With so many `terms`, bounded on |ζ| = `radius`. The sum cancels so many `nats`."""
 
     centre: float
     alpha: float
     q: float
     radius: float
-    count: int
+    terms: int
     nats: float
 
 
@@ -115,7 +115,7 @@ class Faber:
     def __init__(
         self, flow: Flow, transform: Transform, ellipse: Ellipse, fading: Fading, bits: int
     ) -> None:
-        self.flow, self.ellipse, self.count = flow, ellipse, ellipse.count
+        self.flow, self.ellipse, self.count = flow, ellipse, ellipse.terms
         self.size, self.accuracy = fading.gain * transform.bound(-fading.rate), ball(2) ** -bits
         bits += GUARD_BITS // 2 + math.ceil(ellipse.nats / math.log(2))
         with precision(bits * transform.multiple):

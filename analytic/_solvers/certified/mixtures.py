@@ -55,7 +55,7 @@ def poles_and_nodes(gap: float, reach: float, bits: int) -> list[tuple[float, fl
     modes, found = -gap + np.append(1j * line, -line), list[tuple[float, float]]()
     weights, growth = np.zeros(len(rates)), np.zeros(len(modes))
     while weights.max() + growth.max() > -bits * math.log(2):
-        pole = float(rates[max(weights.argmax(), 1)])
+        pole = float(rates[max(int(weights.argmax()), 1)])
         mirrored = (gap + pole) / math.hypot(1, (gap + pole) / (2 * (reach + gap)))
         for _ in range(2):
             node = gap + mirrored * _SPREAD ** (2 * (len(found) * _GOLDEN % 1) - 1)
@@ -157,7 +157,7 @@ class Mixture:
         if not gap:
             slow = _AT_REST * (gap := self.motion.gap)
             rest = slow**2 * rough.resolve(slow, rough.resolve(slow, x))
-            total, x = float(self.size) * rest, x - rest
+            total, x = complex(self.size) * rest, x - rest
         for pole, node, factor, before, _ in self._steps(gap, self.bits):
             if (size := float(before) * float(np.linalg.norm(x))) <= goal:
                 break

@@ -74,7 +74,7 @@ def _entrywise(jumps: Sequence[Array], weight: int) -> Factor:
     size, listed = jumps[0].shape[1], []
     for jump in jumps:
         places = np.nonzero((jump != 0).any(axis=0))
-        (a, b), outer = jump[:, *places], np.multiply.outer
+        (a, b), outer = jump[:, places[0], places[1]], np.multiply.outer
         products = outer(a, a) + outer(b, b), outer(b, a) - outer(a, b)
         listed.append(
             [x.ravel() for x in (*products, *(np.add.outer(i * size, i) for i in places))]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from fractions import Fraction
 from functools import partial
 from typing import NamedTuple
 
@@ -11,7 +12,7 @@ import numpy as np
 
 from ..._core.balls import GUARD_BITS
 from ..._core.errors import LimitError
-from ..._ingredients.laws import WaitingLaw, mean_of, stages_of, step_of
+from ..._ingredients.laws import Exponential, WaitingLaw, mean_of, stages_of, step_of
 from ..._ingredients.systems import System
 from ..query import Query
 from .actions import is_mixture, pieces_of
@@ -177,7 +178,7 @@ def _eigen(
 def _can_be_refined(setting: Setting, parts: Parts, query: Query) -> bool:
     law = setting.law
     if law is None:
-        return query.kind in ("evolution", "laplace")
+        return query.kind != "stationary"
     if query.kind == "detection-time" and (tail := tail_of(law)) is not None:
         return bool(tail > 0)
     return query.kind != "stationary" or not parts.leaves_alone or bool(parts.outcomes)
@@ -198,6 +199,9 @@ def _refined(setting: Setting, parts: Parts, query: Query, bits: int) -> Plan | 
     if not _can_be_refined(setting, parts, query):
         return None
     size, law, system, norm = setting.levels.size, setting.law, setting.levels.system, setting.norm
+    if law is None and query.kind in ("decay-rate", *TOTALS):
+        # Events that do nothing change neither, and their cycle is a positive map.
+        law = Exponential(Fraction(2) ** math.frexp(norm)[1])
     jumps = system.jumps if isinstance(system, System) else ()
     products = size**3 * (1 + sum(x.sparse.nnz > 2 * size for x in jumps))
     term = _TERM + _ELEMENT * size**2 + 2 * _DENSE * products
@@ -220,7 +224,7 @@ def _refined(setting: Setting, parts: Parts, query: Query, bits: int) -> Plan | 
             seconds = terms * (term * (2 * norm * mean_of(law).value + bits / 2) + on_balls)
             lost_bits = STEP_BITS
     transposed = parts.leaves_alone and query.kind == "decay-rate"
-    return Plan(partial(Refined, setting, parts, transposed), seconds, each, flight, lost_bits)
+    return Plan(partial(Refined, setting, parts, law, transposed), seconds, each, flight, lost_bits)
 
 
 def _modal(setting: Setting, dense: Plan, rank: int) -> Plan:

@@ -17,7 +17,7 @@ from ..._core.balls import GUARD_BITS, Ball, ball, precision, working_bits
 from ..._core.lazy import Array
 from ..._ingredients.ball_algebra import ball_dagger
 from ..._ingredients.channels import ResetChannel
-from ..._ingredients.laws import Periodic, moment_of, stages_of
+from ..._ingredients.laws import Periodic, WaitingLaw, moment_of, stages_of
 from .actions import Action, Average
 from .cycle import Cycle
 from .low_rank import Entries, LowRank, Term, flat, rows_of, values_of
@@ -48,8 +48,11 @@ def _factor(listed: list[Entries], width: int, weight: Ball, across: bool) -> tu
 class Refined(LowRank):
     """If `transposed`, so are 𝓛 and T. They then contract the operator norm, and not the trace."""
 
-    def __init__(self, setting: Setting, parts: Parts, transposed: bool = False) -> None:
+    def __init__(
+        self, setting: Setting, parts: Parts, law: WaitingLaw | None, transposed: bool = False
+    ) -> None:
         super().__init__(setting, parts, None)
+        self.law = law
         self.motion = setting.once(transposed_motion if transposed else motion_of)
         self._flights: dict[Fraction, Action] = {}
         self.transposed = transposed
@@ -158,7 +161,7 @@ class Refined(LowRank):
 
     def staged(self, times: Sequence[Fraction], order: int | None) -> list[Snapshot]:
         with precision(working_bits() + FINER_BITS):
-            march = Refined(self.setting, self.parts).march()
+            march = Refined(self.setting, self.parts, self.law).march()
         found = march.followed(self.start.reshape(self.size, -1), times, order)
         copies = (x.balls().reshape(march.stages, -1) for x in found)
         return [Snapshot(x.sum(axis=0), x[-1] * ball(march.rate)) for x in copies]
@@ -195,4 +198,4 @@ class Refined(LowRank):
         return filled
 
     def matrix(self, x: Array) -> Ball:
-        return self.square(np.where(self._filled, x, acb(0)))
+        return self.square(np.where(self._filled, x, np.array(acb(0))))

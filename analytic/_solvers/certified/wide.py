@@ -60,7 +60,7 @@ class Wide:
     @classmethod
     def of_integers(cls, real: Array, imag: Array, low: int = 0) -> Wide:
         """From arrays of Python's integers."""
-        rest, half, limbs = np.array([real, imag], dtype=object), 1 << BITS - 1, []
+        rest, half, limbs = np.array([real, imag], dtype=object), 1 << BITS - 1, list[Array]()
         while rest.any() or not limbs:
             higher = (rest + half) >> BITS
             limbs.append((rest - (higher << BITS)).astype(float))
@@ -180,6 +180,11 @@ class Factor:
 def on_last_axis(matrix: Array | Sparse, x: Array) -> Array:
     """For a `Factor`: the matrix on each vector of a stack."""
     return np.asarray((matrix @ x.reshape(-1, x.shape[-1]).T).T.reshape(*x.shape[:-1], -1))
+
+
+def trace_norm(x: Array) -> Ball:
+    """A bound on that of a flattened matrix of balls."""
+    return sum(y.abs_upper() for y in x.tolist())
 
 
 class Near(NamedTuple):

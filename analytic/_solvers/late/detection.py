@@ -50,7 +50,9 @@ def _of_states(sector: Sector, bright: Bright, clock: Clock, judge: Judge) -> Es
 def _returns(sector: Sector) -> bool:
     """Whether the start is the one site that a detector watches."""
     channel, start = sector.channel, sector.problem.initial.given
-    watched = channel.levels if isinstance(channel, SubspaceChannel) and channel.complement else None
+    watched = (
+        channel.levels if isinstance(channel, SubspaceChannel) and channel.complement else None
+    )
     return isinstance(start, int) and watched == [start]
 
 

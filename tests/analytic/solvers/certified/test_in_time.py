@@ -58,7 +58,7 @@ def test_waves_against_cells(interaction, low, monkeypatch):
     def values():
         return [model.term(2, 2, "3.5", digits=20), *model.survival([3, "4.1"], digits=20)]
 
-    assert "each delay" in model.explain("occupation", site=0, time=3, digits=20).route
+    assert "waves" in model.explain("occupation", site=0, time=3, digits=20).route
     by_waves = values()
     monkeypatch.setattr(waves, "offer", lambda *_: None)
     assert all(map(agrees, values(), by_waves))
@@ -197,14 +197,17 @@ def test_the_papers_ring_is_within_the_limit_under_a_pareto_law(time):
 
 
 @pytest.mark.parametrize(
-    ("interaction", "law"), [(qr.Reset(1), qr.Pareto(1.5, 0.75)), (qr.Projection(1), qr.Gamma(0.5))]
+    ("interaction", "law"),
+    [(qr.Reset(1), qr.Pareto(1.5, 0.75)), (qr.Projection(1), qr.Gamma(0.5, 1))],
 )
 def test_sums_of_waves_against_the_transform_of_the_state(interaction, law, monkeypatch):
     values = []
     for few in (0, 100):
         monkeypatch.setattr(waves, "_FEW_LEVELS", few)
         model = qr.Model(qr.Ring(5), interaction, law)
-        assert ("waves" in str(model.explain("occupation", site=2, time=2, digits=12))) != few // 100
+        assert (
+            "waves" in str(model.explain("occupation", site=2, time=2, digits=12))
+        ) != few // 100
         values.append(model.occupation(2, 2, digits=12))
     assert abs(values[0] / values[1] - 1) < 1e-12
 

@@ -196,3 +196,11 @@ def test_stages_in_time(order, whole, monkeypatch):
     step = mp.expm(mp.matrix(matrix.tolist()) * 1.5)
     for value, power in zip(read(1, [1.5, 3], digits=DIGITS), (step, step**2), strict=True):
         assert agrees(value, power[4 * count - 1, 0] + power[4 * count - 5, 0])
+
+
+def test_a_loss_without_events():
+    loss = np.diag([0, 0.5])
+    model = qr.Model(qr.System(H, jumps=[JUMP], loss=loss), None)
+    whole = mp.matrix(lindbladian(H, [JUMP], loss).tolist())
+    assert agrees(model.decay_rate(digits=DIGITS), -max(x.real for x in mp.eig(whole)[0]))
+    assert agrees(model.detection_time(digits=DIGITS), -(TRACE * whole**-1 * START)[0])
