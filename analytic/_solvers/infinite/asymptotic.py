@@ -138,7 +138,7 @@ class _Form:
                 for solution, weight, drift in found:
                     falls.append(_fall(solution))
                     self._add(solution, weight * phase, drift, age, allowed)
-        self.fall = min(falls)
+        self.fall = min(falls, default=Fraction(1))
 
     def _add(self, solution: Solution, weight: Ball, drift: Ball, age: Ball, allowed: Ball) -> None:
         size, energy = _size(solution.logs), solution.energy

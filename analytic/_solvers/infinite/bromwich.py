@@ -177,7 +177,7 @@ class Job:
         """What is to be inverted, given the transform of pM and those of the sums."""
         return sums
 
-    def _splits(self, time: Fraction, nats: float) -> bool:
+    def splits(self, time: Fraction, nats: float) -> bool:
         """Whether that is quicker. It takes a line for each octave of the ages."""
         if not (kink := self.law.high or self.law.low):
             return False
@@ -191,7 +191,7 @@ class Job:
         self, nats: float
     ) -> Iterator[tuple[_Sum, dict[Fraction, list[tuple[int, Fraction]]]]]:
         """Each with its ages, and for each age the places of the times and the delays."""
-        times = [(i, t, self._splits(t, nats)) for i, t in enumerate(self.query.points)]
+        times = [(i, t, self.splits(t, nats)) for i, t in enumerate(self.query.points)]
         for split in {mode for _, _, mode in times}:
             end, wanted = max(t for _, t, mode in times if mode == split), defaultdict(list)
             delays = delays_of(self.law, end) if split else [Fraction(0)]
@@ -253,7 +253,7 @@ def seconds(law: BallLaw, scene: Scene, end: Fraction, proven: bool) -> float:
         return 0.0
     flight, nats = scene.occupation(scene.target, scene.target), target_bits() * math.log(2)
     job = Job(law, scene, Query("evolution", points=(end,)), [flight], proven)
-    split = job._splits(end, nats)
+    split = job.splits(end, nats)
     delays = count_delays(law, end) if split else 1
     once = _Sum(job, [end], end, nats, split).seconds(delays) * (1 + math.log2(delays) / 2)
     return once * effort() * (1 if proven else 2)

@@ -12,7 +12,7 @@ from itertools import pairwise
 import numpy as np
 
 from ..._core.balls import DOUBLE_BITS, MOST_EXTRA_BITS, ball, precision
-from ..._ingredients.laws.in_balls import BallLaw
+from ..._ingredients.laws.in_balls import BallLaw, GammaBalls
 from ..query import Query
 from .scene import Scene
 
@@ -43,6 +43,11 @@ def _span(law: BallLaw, time: Fraction) -> Fraction:
     return span
 
 
+def _tail_bits(law: BallLaw, time: Fraction) -> int:
+    left = law.longer(time)
+    return int(min(float(-left.log_base(2)) if left > 0 else math.inf, MOST_EXTRA_BITS))
+
+
 def _settled_bits(law: BallLaw, time: Fraction) -> float:
     """By the slowest zero of F's transform, which the trapezoid rule makes a polynomial."""
     step = (law.low + _span(law, time)) / _CELLS
@@ -53,7 +58,7 @@ def _settled_bits(law: BallLaw, time: Fraction) -> float:
     return max(math.log2(nearest), 0) * float(min(time / step, _COUNTLESS))
 
 
-def _decayed_bits(scene: Scene, law: BallLaw, time: Fraction, most: int) -> int:
+def _decayed_bits(scene: Scene, law: BallLaw, time: Fraction) -> int:
     """κt, for the root of ∫ p M e^{κτ} = 1."""
     span = _span(law, time)
     edges = [law.low + span * Fraction(j, _CELLS) for j in range(_CELLS + 1)]
@@ -64,7 +69,7 @@ def _decayed_bits(scene: Scene, law: BallLaw, time: Fraction, most: int) -> int:
         for mass, age in zip(masses, ages, strict=True)
     ]
     logarithms = [(math.log2(size), share) for size, share in terms if size > 0]
-    low, high = 0, most
+    low, high = 0, _tail_bits(law, time)
     while high - low > 1:
         bits = (low + high) // 2
         total = sum(2 ** min(size + bits * share, 1) for size, share in logarithms)
@@ -73,13 +78,16 @@ def _decayed_bits(scene: Scene, law: BallLaw, time: Fraction, most: int) -> int:
 
 
 def lost_bits(scene: Scene, law: BallLaw, query: Query) -> int:
-    """Those by which a survival or a relaxation has fallen. Neither falls faster than F."""
+    """Those by which a survival, a term or a relaxation has fallen. None falls faster than F."""
     time, relaxes = max(query.points), query.kind == "relaxation"
-    if (scene.keeps_trace and not relaxes) or not scene.bonds or time <= law.low:
+    if not scene.bonds or time <= law.low:
         return 0
     with precision(DOUBLE_BITS):
-        left = law.longer(time)
-        most = int(min(float(-left.log_base(2)) if left > 0 else math.inf, MOST_EXTRA_BITS))
-        if not relaxes:
-            return _decayed_bits(scene, law, time, most)
-        return int(min(_settled_bits(law, time), most, _DEEPEST if query.digits else _UNDERFLOW))
+        if relaxes:
+            deepest = min(_tail_bits(law, time), _DEEPEST if query.digits else _UNDERFLOW)
+            return int(min(_settled_bits(law, time), deepest))
+        bits = 0 if scene.keeps_trace else _decayed_bits(scene, law, time)
+        if query.order and isinstance(law, GammaBalls):
+            # The event after the last must still be ahead.
+            return max(bits, _tail_bits(GammaBalls(law.shape * (query.order + 1), law.rate), time))
+        return bits

@@ -1,4 +1,4 @@
-"""A survival or a relaxation that has fallen far, under a gamma or Weibull law.
+"""A survival, a term or a relaxation that has fallen far, under a law with a short tail.
 
 On the usual Bromwich line it would be a difference of large terms. A line that lies farther left by
 the rate of the fall needs no more bits than a large value does. For a relaxation, the pole of the
@@ -29,6 +29,8 @@ from .scene import Scene, Table, evolve
 _LEAST_BITS = 32
 # Until the line lies left of its pole, a limit needs up to this share more bits.
 _LIMIT_SHARE = 0.75
+# The parts of a split sum do not fall, so the kinks of a uniform law need so many events to fade.
+_SMOOTHING = 64
 _AT_ONCE = Fraction(0)
 
 
@@ -44,17 +46,22 @@ class _Moved(Job):
 
     def moved(self, half: Fraction, nats: float) -> tuple[float, float]:
         """The law is cut at 2T, which shifts the limits; so a line must avoid their pole."""
-        fallen, cut = self.fall * float(half), -float(self.law.longer(2 * half).abs_upper().log())
+        fallen, left = self.fall * float(half), self.law.longer(2 * half).abs_upper()
+        cut = -float(left.log()) if left > 0 else math.inf
         if self.limits and cut + abs(nats - 2 * fallen) < nats + fallen:
             return 0.0, nats + fallen
         return self.fall, nats
+
+    def splits(self, time: Fraction, nats: float) -> bool:
+        return False
 
     def finished(self, line: Line, passing: Spectra, sums: list[Spectra]) -> list[Spectra]:
         """The turns of 1 − M̃ along the line count its zeros to the right."""
         phases = np.unwrap([float((1 - x).mid().arg()) for x in passing[_AT_ONCE]])
         zeros = round(abs(phases[-1] - phases[0]) / math.pi)
         allowed = bool(self.limits) and line.shift < 0
-        if self.fall and not (abs(passing[_AT_ONCE][-1]) < 1 and zeros == allowed):
+        has_poles = self.fall and self.query.order is None
+        if has_poles and not (abs(passing[_AT_ONCE][-1]) < 1 and zeros == allowed):
             raise _PoleError
         for parts, limit in zip(sums, self.limits, strict=False):
             pairs = zip(parts[_AT_ONCE], line.places(), strict=True)
@@ -70,13 +77,17 @@ class _Moved(Job):
 class Fallen:
     """The method for a value that is down by about so many `bits` at the last time."""
 
-    def __init__(self, law: BallLaw, bits: int) -> None:
-        self.law, self.bits = law, bits
+    def __init__(self, law: BallLaw, bits: int, earliest: Fraction) -> None:
+        self.law, self.bits, self.earliest = law, bits, earliest
 
     @property
     def serves(self) -> bool:
+        if self.bits < _LEAST_BITS:
+            return False
+        if self.law.high is not None:
+            return self.earliest > _SMOOTHING * self.law.high
         shape = self.law.shape if isinstance(self.law, WeibullBalls) else 0
-        return self.bits >= _LEAST_BITS and (shape > 1 or isinstance(self.law, GammaBalls))
+        return shape > 1 or isinstance(self.law, GammaBalls)
 
     def __call__(
         self, scene: Scene, query: Query, renewed: Sequence[Curve], limits: Sequence[Ball] = ()

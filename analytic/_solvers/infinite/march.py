@@ -131,13 +131,15 @@ class March:
         values = [[acb_poly(x)(acb(0, ball(self.start)))] for x in self.closure.taylor(count)]
         return acb_mat(values), swing**count / arb.fac_ui(count)
 
-    def _advance(self) -> None:
+    def _reached(self) -> Fraction:
+        return self._steps[-1].start + self._steps[-1].length if self._steps else self.start
+
+    def _advance(self, start: Fraction) -> None:
         """Through one step."""
         if last := self._steps[-1] if self._steps else None:
-            start, before = last.start + last.length, last.frame
-            state, error = sum(last.terms[1:], last.terms[0]), last.error
+            before, state, error = last.frame, sum(last.terms[1:], last.terms[0]), last.error
         else:
-            start, before, (state, error) = self.start, None, self._first()
+            before, (state, error) = None, self._first()
         octave = self._plan(start)[-1]
         if octave.frame is not before:
             change = octave.frame.inv() if before is None else octave.frame.inv() * before
@@ -154,9 +156,10 @@ class March:
         if bits + self._lost(age) > self._bits:
             ahead = bits + self._lost(age if age > self.horizon else self.horizon)
             self._steps, self._bits = [], _BIT_STEP * math.ceil(ahead / _BIT_STEP)
-        with precision(self._bits + _SPARE_BITS):
-            while not self._steps or self._steps[-1].start + self._steps[-1].length <= age:
-                self._advance()
+        while (reached := self._reached()) <= age:
+            # An error grows only by what is lost after it was made.
+            with precision(self._bits - int(self._lost(reached)) + _SPARE_BITS):
+                self._advance(reached)
         return self._steps[bisect(self._steps, age, key=lambda step: step.start) - 1]
 
 
@@ -165,7 +168,7 @@ class Marched:
 
     def __init__(self, march: March, parts: list[list[fmpq_poly]], level: int) -> None:
         self.march, self.parts, self.level = march, parts, level
-        self.degree = max(x.degree() for row in parts for x in row)
+        self.degree = max(0, *(x.degree() for x in chain(*parts)))
         # Outside the light cone the parts cancel, so there the series about 0 is used.
         self._start = max(march.start, Fraction(math.ceil(2 * level / float(march.speed))))
         sizes = (norm(acb_poly(x)(acb_poly([0, ball(1 / self._start)]))) for x in chain(*parts))
@@ -212,7 +215,12 @@ class Marched:
             for column, own in zip(step.frame.transpose().tolist(), owns, strict=True):
                 factor = sum(map(acb_poly.__mul__, factors, column), acb_poly([]))
                 series, size = series + factor * acb_poly(list(own)), size + norm(factor)
-            self._made[step.start] = start, length, series, within(size * step.error)
+            # Where errors grow, the early steps have far more terms than a value needs.
+            terms, error, small = series.coeffs(), ball(0), size * ball(2) ** -self._wanted
+            while terms and (more := error + abs(terms[-1])) < small:
+                error = more
+                terms.pop()
+            self._made[step.start] = start, length, acb_poly(terms), within(error + size * step.error)
         return self._made[step.start]
 
     def basis(self, age: Fraction) -> acb_mat:

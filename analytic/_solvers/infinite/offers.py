@@ -78,8 +78,9 @@ def _methods(
         with precision(deepest):
             seconds = uniform.seconds(scene, law, end)
         yield partial(uniform.added, law), seconds, True
-    fallen = Fallen(law, lost)
-    with precision(_USUAL_BITS if fallen.serves else working_bits()):
+    fallen = Fallen(law, lost, min(query.points))
+    # A uniform law keeps its proof unless that is slower than the usual line.
+    with precision(_USUAL_BITS if fallen.serves and law.high is None else working_bits()):
         seconds = bromwich.seconds(law, scene, end, False)
     yield fallen if fallen.serves else partial(bromwich.estimated, law), seconds, False
 

@@ -72,6 +72,8 @@ def over_steps(integrals: Integrals, law: Geometric, rate: Ball) -> list[Ball]:
     follows = count < _FOLLOWED * early
     integrals.require_nodes(_SUMS * (count if follows else early), law.step)
     last = math.ceil(count if follows else early) + 1
+    for curve in integrals.curves:
+        curve.expect((last + 1) * law.step)
     ages = ((n, n * step) for n in range(1, last + 1))
     head = integrals.summed(Cell(n, [x], [(-rate * x).exp()], ball(0)) for n, x in ages)
     if follows:
