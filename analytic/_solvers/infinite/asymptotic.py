@@ -19,7 +19,7 @@ from typing import NamedTuple
 from flint import acb, acb_mat, acb_poly, fmpq_mat, fmpq_poly
 
 from ..._core.balls import DOUBLE_BITS, Ball, ball, precision, within, working_bits
-from .curves import Late, LateTerm, conjugate, norm, target_bits, tolerance
+from .curves import Late, LateTerm, conjugate, norm, target_bits, tolerance, trimmed
 from .formal import Equation, Solution, irregular, roots_of
 from .march import Marched
 
@@ -165,15 +165,16 @@ def late_terms(amplitude: Marched, onset: Fraction) -> list[LateTerm]:
             series = (form.waves[a] * conjugate(form.waves[b])).left_shift(int(power - least))
             own = beats.setdefault((least, logs), defaultdict(acb_poly))
             own[() if a.root == b.root else (a.root, b.root)] += series
+    allowed = tolerance() * form.size.min(ball(1)) ** 2
     slack = within(form.error * (2 * form.size + form.error))
     terms = [LateTerm(Late(2 * form.fall, acb_poly([slack]), []), 0)]
-    length = max(map(len, form.waves.values()), default=1)
     for (power, logs), own in beats.items():
-        cut = within(2 * sum(norm(x.right_shift(length)) for x in own.values()))
-        steady = own.pop((), acb_poly([])).truncate(length) + cut
+        kept = {roots: trimmed(series, allowed) for roots, series in own.items()}
+        cut = within(2 * sum(error for _, error in kept.values()))
+        steady = kept.pop((), (acb_poly([]),))[0] + cut
         waves = [
-            ((form.energies[a] - form.energies[b]) * unit, 2 * series.truncate(length))
-            for (a, b), series in own.items()
+            ((form.energies[a] - form.energies[b]) * unit, 2 * series)
+            for (a, b), (series, _) in kept.items()
         ]
         terms.append(LateTerm(Late(power, steady, waves), logs))
     return terms

@@ -199,3 +199,11 @@ def conjugate(polynomial: acb_poly) -> acb_poly:
 def norm(polynomial: acb_poly) -> Ball:
     """A bound on its size in the unit disc."""
     return sum(map(abs, polynomial.coeffs()), ball(0))
+
+
+def trimmed(polynomial: Ball, allowed: Ball) -> tuple[Ball, Ball]:
+    """Without the highest terms that add up to less than is allowed; and their sum."""
+    length, error = len(polynomial), ball(0)
+    while length and (more := error + abs(polynomial[length - 1])) < allowed:
+        length, error = length - 1, more
+    return polynomial.truncate(length), error

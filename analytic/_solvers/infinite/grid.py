@@ -19,7 +19,7 @@ from flint import arb, arb_poly, arb_series
 from ..._core.balls import Ball, ball, precision, within, working_bits
 from ..._ingredients.laws.in_balls import UniformBalls
 from ..query import Query
-from .curves import Curve, effort, require_affordable, rise, target_bits, tolerance
+from .curves import Curve, effort, require_affordable, rise, target_bits, tolerance, trimmed
 from .patches import chebyshev_nodes, interpolant
 from .scene import Scene, Table
 from .stages import length_for
@@ -137,10 +137,8 @@ Pieces = dict[int, _Piece]
 
 def _trimmed(polynomial: arb_poly, allowed: Ball) -> tuple[arb_poly, Ball]:
     """An exact one without the highest terms, and a bound on the difference."""
-    terms, error = polynomial.coeffs(), ball(0)
-    while terms and (more := error + abs(terms[-1])) < allowed:
-        error = more
-        terms.pop()
+    kept, error = trimmed(polynomial, allowed)
+    terms = kept.coeffs()
     return arb_poly([c.mid() for c in terms]), error + sum(c.rad() for c in terms)
 
 

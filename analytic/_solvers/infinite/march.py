@@ -20,7 +20,7 @@ from ..._ingredients.entries import Parts
 from ..lattice.band import Point
 from .bessel import taylor_terms
 from .closure import Closure
-from .curves import effort, norm, target_bits
+from .curves import effort, norm, target_bits, trimmed
 from .frames import Octave, in_frame, octave_from, row_norm
 
 # The radians in a step, and the bits in hand, as its series cancels by e^radians.
@@ -216,11 +216,8 @@ class Marched:
                 factor = sum(map(acb_poly.__mul__, factors, column), acb_poly([]))
                 series, size = series + factor * acb_poly(list(own)), size + norm(factor)
             # Where errors grow, the early steps have far more terms than a value needs.
-            terms, error, small = series.coeffs(), ball(0), size * ball(2) ** -self._wanted
-            while terms and (more := error + abs(terms[-1])) < small:
-                error = more
-                terms.pop()
-            self._made[step.start] = start, length, acb_poly(terms), within(error + size * step.error)
+            series, cut = trimmed(series, size * ball(2) ** -self._wanted)
+            self._made[step.start] = start, length, series, within(cut + size * step.error)
         return self._made[step.start]
 
     def basis(self, age: Fraction) -> acb_mat:

@@ -16,7 +16,7 @@ from ..._core.balls import Ball, ball, within, working_bits
 from ..._ingredients.entries import Parts
 from ..lattice.band import Point
 from .bessel import Bessel
-from .curves import Curve, Late, LateTerm, StandIn, conjugate, norm, target_bits, tolerance
+from .curves import Curve, Late, LateTerm, StandIn, conjugate, norm, target_bits, tolerance, trimmed
 from .hops import Hops, exact_root, separate
 from .joined import Joined
 from .march import March
@@ -135,9 +135,10 @@ class Occupation(Curve):
                     grown[tuple(a + sign * b for a, b in zip(key, root, strict=True))] += old * part
             error = error * (2 * norm(series) + slip) + size * slip
             size *= 2 * norm(series)
-            length = max(len(series), len(form[next(iter(form))]))
-            error += sum(norm(x.right_shift(length)) for x in grown.values())
-            form = {key: x.truncate(length) for key, x in grown.items()}
+            for key, product in grown.items():
+                grown[key], cut = trimmed(product, tolerance() * size.min(ball(1)))
+                error += cut
+            form = grown
         steady = form.pop(zero) + within(error)
         waves = []
         for key, series in form.items():

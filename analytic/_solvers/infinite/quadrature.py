@@ -162,6 +162,8 @@ class Integrals:
         self.places = [not curve.is_zero for curve in curves]
         self._values: dict[object, list[list[Ball]]] = {}
         self._forms: dict[Fraction, list[Sequence[LateTerm]]] = {}
+        # Whatever a method has computed from the late forms, and needs again for the next weight.
+        self.kept: dict[object, Ball] = {}
         self._spectra: list[Spectrum] = []
         self._tilted: tuple[Piece, list[Cell]] | None = None
         self.width = max((curve.width for curve in self.curves), default=0.0)

@@ -34,7 +34,9 @@ def _aliased(late: Late, step: Ball) -> Late:
     return late._replace(waves=waves)
 
 
-def _late_sum(term: LateTerm, rate: Ball, onset: Ball, step: Ball, allowed: Ball) -> Ball:
+def _late_sum(
+    kept: dict[object, Ball], term: LateTerm, rate: Ball, onset: Ball, step: Ball, allowed: Ball
+) -> Ball:
     """Σ e^{−zτ} curve(τ) over the steps past an `onset` that lies halfway between two.
 
     By Abel and Plana it is ∫ f − i ∫₀^∞ (f(a + iy) − f(a − iy))/(e^{2πy} + 1) dy, in steps.
@@ -48,8 +50,11 @@ def _late_sum(term: LateTerm, rate: Ball, onset: Ball, step: Ball, allowed: Ball
         return sum(c * (z * (onset + step / 2)).exp() / -(z * step).expm1() for c, z in ratios).real
 
     def summand(age: Ball) -> Ball:
-        sums = (x(onset / age) * (acb(-rate, frequency) * age).exp() for frequency, x in waves)
-        return sum(sums) * fading(term, onset / age)
+        if (key := (id(term), age.repr())) not in kept:
+            v = onset / age
+            sums = (x(v) * (acb(0, frequency) * age).exp() for frequency, x in waves)
+            kept[key] = sum(sums) * fading(term, v)
+        return kept[key] * (-rate * age).exp()
 
     def correction(y: Ball, analytic: bool) -> Ball:
         rise, fall = 1j * y * step, (-2 * arb.pi() * y).exp()
@@ -81,5 +86,7 @@ def over_steps(integrals: Integrals, law: Geometric, rate: Ball) -> list[Ball]:
         tails = [rest * placed for placed in integrals.places]
     else:
         onset, allowed = (last + Fraction(1, 2)) * law.step, tolerance() / odds
-        tails = integrals.late(onset, lambda x: _late_sum(x, rate, ball(onset), step, allowed))
+        tails = integrals.late(
+            onset, lambda x: _late_sum(integrals.kept, x, rate, ball(onset), step, allowed)
+        )
     return [odds * (x + y) for x, y in zip(head, tails, strict=True)]

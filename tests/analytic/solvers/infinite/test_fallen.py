@@ -2,6 +2,7 @@
 
 import random
 from fractions import Fraction
+from functools import partial
 
 import mpmath
 import pytest
@@ -34,16 +35,21 @@ def test_a_relaxation_is_the_residue_at_the_slowest_pole():
     assert abs(start / model.stationary(1, digits=18) + 1) < 1e-17
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_a_moved_line_agrees_with_the_usual_one(seed, monkeypatch):
+@pytest.mark.parametrize("seed", range(4))
+def test_a_moved_line_agrees_with_the_proof(seed, monkeypatch):
     draw = random.Random(seed)
-    law = [qr.Gamma(1.5, 1), qr.Weibull(1.5), qr.Gamma(3.5, 2)][seed]
-    site, time = draw.randint(0, 3), draw.randint(27, 32)
-    model = qr.Model(qr.Chain(2 if seed else 0.5), (qr.Projection if seed else qr.Reset)(1), law)
-    ask = model.occupation if seed else model.relaxation
-    moved = ask(site, time, digits=12)
-    monkeypatch.setattr(fallen.Fallen, "serves", False)
-    assert abs(moved / ask(site, time, digits=12) - 1) < 1e-11
+    law = qr.Uniform(0.25, 0.75) if seed == 3 else qr.Gamma(draw.randint(2, 5), 1)
+    model = qr.Model(qr.Chain(2), (qr.Projection if seed == 0 else qr.Reset)(1), law)
+    ask = [model.occupation, partial(model.term, order=2), model.relaxation][min(seed, 2)]
+    where = {"site": draw.randint(0, 3), "time": draw.randint(49, 54), "digits": 12}
+    right = ask(**where)
+
+    def moved(scene, law, query, lost):
+        assert (method := fallen.Fallen(law, lost, min(query.points))).serves
+        yield method, 0.0, False
+
+    monkeypatch.setattr(offers, "_methods", moved)
+    assert abs(ask(**where) / right - 1) < 1e-11
 
 
 def test_a_line_past_a_pole_is_given_up(monkeypatch):
