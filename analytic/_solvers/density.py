@@ -175,12 +175,19 @@ def _bend(problem: Problem) -> Ball | None:
     return ball(2 * stages[1] + 2 * sum(abs(x) + abs(y) for x, y in bonds_of(system).values()))
 
 
+def _is_quiet(law: BallLaw, time: Fraction) -> bool:
+    """Whether the events have no density just after this time. That of a later one starts at 0."""
+    if not (law.low and law.high) or time <= law.low:
+        return time < law.low
+    return time >= (math.ceil(time / law.low) - 1) * law.high
+
+
 def _known(problem: Problem, time: Fraction) -> Ball | None:
-    """The density where differences cannot show it: before the shortest interval, or at 0."""
+    """The density where differences cannot show it: where no event can come, or at 0."""
     assert problem.law is not None and isinstance(problem.system, Chain | Lattice)
     law = in_balls(problem.law)
     assert isinstance(law, BallLaw)
-    if poisson_rate_of(problem.law) == 0 or time < law.low:
+    if poisson_rate_of(problem.law) == 0 or _is_quiet(law, time):
         return ball(0)
     shape = law.shape if isinstance(law, GammaBalls | WeibullBalls) else 1
     if not time and (shape > 1 or not _discarded(problem, problem.system.start)):

@@ -110,13 +110,13 @@ class _Attempts:
         self.cubic, self.count = cubic._replace(resonance=None), min(self.last, 10**100)
 
     def arcs(self, nats: float) -> Arcs:
-        """The n-th attempt has a probability of about n⁻³."""
+        """A later attempt is less likely, so its error must be smaller."""
         onset, power = tails.of_one_interval(self.law, self.count)
-        nats += 3 * math.log(self.count)
+        nats += math.log(self.count)
         return Arcs(self.cubic, nats, min(onset, 1e300), len(self.cubic.orders) + power)
 
     def _bits(self, arcs: Arcs) -> int:
-        return _ROUNDING_BITS + math.ceil(min((arcs.nats + arcs.cancelled) / math.log(2), 1e6))
+        return math.ceil(min((arcs.nats + arcs.cancelled) / math.log(2), 1e6))
 
     def seconds(self, nats: float) -> float:
         arcs = self.arcs(nats)
@@ -127,7 +127,7 @@ class _Attempts:
 
     def values(self, nats: float) -> list[Ball]:
         arcs = self.arcs(nats)
-        with precision(self._bits(arcs)):
+        with precision(self._bits(arcs) + _ROUNDING_BITS):
             gaps = gaps_of(self.law, 2 * arcs.edge, arcs.nats + arcs.cancelled)
         # The energies count down to the slowest scale.
         with precision(gaps.bits + math.ceil(2 * arcs.plateau / math.log(2))):

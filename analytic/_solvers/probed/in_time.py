@@ -7,13 +7,13 @@ from collections.abc import Callable, Sequence
 from fractions import Fraction
 from functools import partial
 
-from ..._core.balls import GUARD_BITS, Ball, ball, bits_for, precision, within
+from ..._core.balls import GUARD_BITS, Ball, ball, bits_for, precision, within, working_bits
 from ..._ingredients.laws import WaitingLaw, stages_of, step_of
-from ..chain.bessel import reach
+from ..chain.bessel import decay, reach
 from ..infinite.bessel import bessel
 from ..infinite.curves import SLACK_BITS, require_affordable, target_bits
 from ..infinite.scene import Scene
-from ..query import TRACE, Query
+from ..query import TINY, TRACE, Query
 from ..route import Balls
 from .cubic import Cubic
 from .estimates import estimated
@@ -23,6 +23,8 @@ from .stepping import SPARE_BITS, Method, stepper_for
 
 # No plan counts more sites than this.
 _FARTHEST = 10**6
+# An estimate aims high, in case its rule falls short. A line does not, by these nats.
+_MET = 10.0
 # A value that is this many bits below its scale is refused; it may be 0 by a symmetry.
 PROVEN_EXTRA_BITS = 4000
 
@@ -84,8 +86,18 @@ class InTime:
         count = 2 * math.ceil(max((way + sum(ends) + 2) / 2, max(ends) + 1) / 2)
         return EvenRing(self.square, count, ends[0], tuple(distances)), error
 
+    def _bits(self) -> int:
+        """Outside the light cone a value is tiny, and its error must be smaller still."""
+        distance = max((abs(x - self.start) for x in self._named), default=0)
+        radians = float(self._hopping * ball(min(filter(None, self.method.times))))
+        nats = 2 * decay(
+            self.start if self.is_density else distance, min(max(radians, TINY), _FARTHEST)
+        )
+        return working_bits() + math.ceil(min(nats / math.log(2), PROVEN_EXTRA_BITS))
+
     def seconds(self) -> float:
-        return self.method.seconds(self._ring()[0])
+        with precision(self._bits()):
+            return self.method.seconds(self._ring()[0])
 
     def _occupations(self) -> list[dict[int, Ball]]:
         (ring, error), table = self._ring(), list[dict[int, Ball]]()
@@ -110,6 +122,10 @@ class InTime:
         return inside + within(outside**2 * radius**order) if time else inside
 
     def values(self) -> list[Ball]:
+        with precision(self._bits()):
+            return self._values()
+
+    def _values(self) -> list[Ball]:
         (ring, error), method, indices = self._ring(), self.method, self.readout.indices
         if self.is_density:
             assert isinstance(method, Inverted)
@@ -132,7 +148,7 @@ class _Twice:
 
     @staticmethod
     def _bits(nats: float) -> int:
-        return math.ceil(nats / math.log(2)) + SLACK_BITS + SPARE_BITS
+        return math.ceil((nats - _MET) / math.log(2)) + SLACK_BITS + SPARE_BITS
 
     def seconds(self, nats: float) -> float:
         with precision(self._bits(nats)):
