@@ -3,32 +3,25 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
 from fractions import Fraction
 from functools import partial
-from itertools import pairwise
 
 import numpy as np
-from flint import acb
 from scipy import sparse
 
-from .._core.balls import GUARD_BITS, Ball, ball, bits_for, precision, within, working_bits
 from .._core.errors import UndefinedError
 from .._core.lazy import Array, Sparse
 from .._ingredients.circuit import Circuit
 from .._ingredients.interrupted import innermost
 from .._ingredients.lattice import Lattice
-from .._ingredients.laws import WaitingLaw, poisson_rate_of, stages_of, step_of
-from .._ingredients.laws.in_balls import BallLaw, GammaBalls, WeibullBalls, in_balls
+from .._ingredients.laws import WaitingLaw, poisson_rate_of, step_of
 from .._ingredients.matrix import Matrix
 from .._ingredients.site_system import SiteSystem
-from .._ingredients.sites import Site
 from .._ingredients.systems import Chain, System
 from . import table
 from .flights.ages import median_of
 from .flights.curves import NODES, POINTS
 from .flights.track import derivative, interpolation, misfit
-from .lattice.band import bonds_of
 from .open.evolution import lost_of, outer_levels
 from .problem import NestedProblem, Problem
 from .query import (
@@ -44,7 +37,8 @@ from .query import (
 )
 from .renewal.atoms import Calendar
 from .renewal.panels import kinks
-from .route import Balls, Floats, Offer, Reduction
+from .route import Floats, Offer, Reduction
+from .slopes import discarded, with_digits
 
 # The window about a time shrinks by this factor, so many times at most, while that helps.
 _SHRINK, _TRIES = 4.0, 16
@@ -52,8 +46,6 @@ _SHRINK, _TRIES = 4.0, 16
 _ENOUGH = COARSE / 100
 # A time this near a kink, as a share of itself, is on it.
 _ON_A_KINK = 8 * EPSILON
-# With digits: the highest difference, and the guard bits that its size may take up.
-_DIFFERENCES, _SPARE_BITS = 3, 44
 
 
 def _layers(problem: Problem) -> list[Problem]:
@@ -83,13 +75,6 @@ def _first_density(law: WaitingLaw) -> float:
     return nearest if math.isclose(nearest, near) else math.inf if nearest > near else 0.0
 
 
-def _discarded(layer: Problem, start: Site) -> Fraction:
-    """By an event on an infinite system, at the very start."""
-    assert layer.interaction is not None
-    kept = (w * Fraction(x._kept_at(start, start) or 0) for w, x in layer.interaction._terms())
-    return 1 - sum(kept, Fraction(0))
-
-
 def _at_the_start(problem: Problem, losing: list[Problem]) -> float:
     """Each law's density at 0, which may be infinite, times what an event would discard there."""
     levels, system = outer_levels(problem), innermost(problem.system)
@@ -106,7 +91,7 @@ def _at_the_start(problem: Problem, losing: list[Problem]) -> float:
             share = expected([(1.0, layer)]) - own
         else:
             assert isinstance(system, Chain | Lattice | SiteSystem)
-            share = float(_discarded(layer, system.start))
+            share = float(discarded(layer, system.start))
         total += share * _first_density(layer.law) if share > EPSILON else 0.0
     return total
 
@@ -166,94 +151,6 @@ def _differentiated(problem: Problem, losing: list[Problem], query: Query) -> Es
     return Estimate(np.maximum(values, 0)[:, None], errors[:, None])
 
 
-def _bend(problem: Problem) -> Ball | None:
-    """A bound on the master equation of a law's stages, whose powers bound those of d/dt on S."""
-    system, stages = problem.system, stages_of(problem.law)
-    assert isinstance(system, Chain | Lattice)
-    if not stages or (isinstance(system, Chain) and system.field_amplitude):
-        return None
-    return ball(2 * stages[1] + 2 * sum(abs(x) + abs(y) for x, y in bonds_of(system).values()))
-
-
-def _is_quiet(law: BallLaw, time: Fraction) -> bool:
-    """Whether the events have no density just after this time. That of a later one starts at 0."""
-    if not (law.low and law.high) or time <= law.low:
-        return time < law.low
-    return time >= (math.ceil(time / law.low) - 1) * law.high
-
-
-def _known(problem: Problem, time: Fraction) -> Ball | None:
-    """The density where differences cannot show it: where no event can come, or at 0."""
-    assert problem.law is not None and isinstance(problem.system, Chain | Lattice)
-    law = in_balls(problem.law)
-    assert isinstance(law, BallLaw)
-    if poisson_rate_of(problem.law) == 0 or _is_quiet(law, time):
-        return ball(0)
-    shape = law.shape if isinstance(law, GammaBalls | WeibullBalls) else 1
-    if not time and (shape > 1 or not _discarded(problem, problem.system.start)):
-        return ball(0)
-    if time or shape < 1:
-        return None if time else ball(math.inf)
-    return law.density(acb(0)).real * ball(_discarded(problem, problem.system.start))
-
-
-def _by_differences(problem: Problem, query: Query) -> Balls:
-    """Newton's series of forward differences of S, with a step that is far below the last digit."""
-    assert problem.law is not None
-    bend, times = _bend(problem), query.points
-    unit = Fraction(2) ** math.floor(math.log2(min(median_of(problem.law), *times, 1)))
-
-    def survivals(bits: int, proven: bool = False) -> tuple[Balls, Fraction, int]:
-        """With the step, and the precision that makes up for its cancellation."""
-        lost = (bits - _SPARE_BITS) // (_DIFFERENCES - 1)
-        step, digits = unit / 2**lost, (query.digits or 0) + lost // 3
-        points = tuple(time + j * step for time in times for j in range(_DIFFERENCES + 1))
-        offer = table.in_balls(problem, Query("evolution", TRACE, points, digits=digits), proven)
-        return offer, step, bits + lost
-
-    def slope(values: Sequence[Ball], step: Ball) -> Ball:
-        total = ball(0)
-        for order in range(1, _DIFFERENCES + 1):
-            values = [y - x for x, y in pairwise(values)]
-            total += (term := (-1) ** order * values[0] / (order * step))
-        return total + within(term if bend is None else bend * (bend * step) ** _DIFFERENCES)
-
-    def solve() -> list[Ball]:
-        offer, step, bits = survivals(working_bits(), proven)
-        with precision(bits):
-            values, size = offer.solve(), _DIFFERENCES + 1
-            return [slope(values[i : i + size], ball(step)) for i in range(0, len(values), size)]
-
-    offer = survivals(bits_for(query.digits or 0) + GUARD_BITS)[0]
-    proven = offer.proven and bend is not None
-    return offer._replace(solve=solve, proven=proven)
-
-
-def _slopes(problem: Problem, query: Query) -> Balls:
-    """Detection on the chain has a transform of its own, which cannot give the side of a jump."""
-    from .probed import digits
-
-    assert problem.law is not None
-    law = in_balls(problem.law)
-    ways: list[Callable[[], Balls]] = [partial(_by_differences, problem, query)]
-    assert isinstance(law, BallLaw)
-    on_a_jump = law.low in query.points or law.high in query.points
-    found = digits.best(ways if on_a_jump else ways + digits.densities(problem, query))
-    assert found is not None
-    return found
-
-
-def _with_digits(problem: Problem, query: Query) -> Balls:
-    times = tuple(time for time in query.points if _known(problem, time) is None)
-    offer = _slopes(problem, query._replace(points=times)) if times else Balls(list, 0.0, True)
-
-    def solve() -> list[Ball]:
-        slopes, known = iter(offer.solve()), (_known(problem, time) for time in query.points)
-        return [next(slopes) if value is None else value for value in known]
-
-    return offer._replace(solve=solve)
-
-
 def offer(problem: Problem, query: Query) -> Offer | None:
     losing = [layer for layer in _layers(problem) if not layer.keeps_trace]
     if isinstance(innermost(problem.system), Circuit) or any(step_of(x.law) for x in losing):
@@ -263,7 +160,7 @@ def offer(problem: Problem, query: Query) -> Offer | None:
         )
     if query.digits is not None:
         infinite = isinstance(problem.system, Chain | Lattice)
-        return _with_digits(problem, query) if infinite else None
+        return with_digits(problem, query) if infinite else None
     rates = [(float(poisson_rate_of(layer.law) or 0), layer) for layer in losing]
     if outer_levels(problem) and all(rate for rate, _ in rates):
         readout = Readout("operator", operators=(Matrix(_loss_operator(problem, rates), "loss"),))

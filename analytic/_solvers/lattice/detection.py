@@ -84,7 +84,8 @@ def _totals(problem: LatticeProblem, query: Query, detector: Array) -> Floats:
         raise UnsupportedError(
             "the totals of first detection on an infinite lattice are solved without a field, for "
             "Periodic, Geometric and Exponential probing, and for one site of the chain or a cubic "
-            "lattice under any built-in law; ask for each attempt, or use simulate"
+            "lattice under any built-in law, on the chain in a static field too; ask for each "
+            "attempt, or use simulate"
         )
     if query.kind != "detection-probability" and (query.order or 1) > 1:
         # F_n falls no faster than n⁻³.

@@ -75,7 +75,7 @@ def _on_a_ring(scene: Scene, law: WaitingLaw, query: Query) -> Balls:
         return _proven(solve, plan()[2])
 
 
-def best(ways: list[Callable[[], Balls]]) -> Balls | None:
+def best(ways: list[Callable[[], Balls]], query: Query) -> Balls | None:
     """The quickest offer, where a proof is worth a longer wait. If all refuse, the first reason."""
     found, reasons = [], []
     for way in ways:
@@ -89,7 +89,7 @@ def best(ways: list[Callable[[], Balls]]) -> Balls | None:
     def wait(x: Balls) -> float:
         return x.seconds if x.proven else _PATIENCE * x.seconds + _PATIENT_SECONDS
 
-    return min(found, key=wait, default=None)
+    return min((x for x in found if x.proven or not query.proven), key=wait, default=None)
 
 
 def _at_poisson_times(scene: Scene, rate: Fraction, query: Query) -> Balls:
@@ -170,7 +170,7 @@ def offer(problem: Problem, query: Query) -> Balls | None:
     if scene.field:
         return ladder.offer(scene, law, query)
     if query.kind == "evolution":
-        return best(_in_time(scene, law, query))
+        return best(_in_time(scene, law, query), query)
     cubic = estimates.cubic_of(scene)
     try:
         bounded = _bounded(problem, scene, law, query)
@@ -187,4 +187,4 @@ def offer(problem: Problem, query: Query) -> Balls | None:
             "one step of the same size along each axis, as on a cubic lattice; ask without digits"
         )
     estimate = partial(estimates.offer, law, cubic, query, bits_for(query.digits or 0))
-    return best([estimate, lambda: bounded]) if bounded else estimate()
+    return best([estimate, lambda: bounded], query) if bounded else estimate()

@@ -31,7 +31,7 @@ _SHORTFALL, _APART = 14.0, 7.0
 _MOST_EXTRA_BITS = 1000
 # The bits that the rounding of the long sums over the modes takes.
 _ROUNDING_BITS = 24
-# Under a marginal law the late detections have up to this power of ln T.
+# Under a tail of the power 1 the late detections have up to this power of ln T.
 _LOGARITHMS = 3
 TOTALS = ("detection-probability", "detection-attempts", "detection-time")
 
@@ -144,7 +144,7 @@ class _Totals:
         self._arcs = partial(Arcs, cubic, onset=min(tails.onset(law, cubic), 1e300), power=power)
         # In the Zeno regime an interval changes the state only by this many nats below 1.
         self.haste = max(-float((cubic.hopping * tails.typical(law)).log()), 0.0)
-        self.logarithms = _LOGARITHMS * tails.is_marginal(law, len(cubic.orders))
+        self.logarithms = _LOGARITHMS * (tails.alpha_of(law) == 1)
 
     def arcs(self, nats: float) -> Arcs:
         return self._arcs(nats + self.haste * self.is_mean + self.logarithms * math.log(nats))

@@ -27,16 +27,16 @@ class EvenRing(NamedTuple):
     """
 
     square: Fraction
-    count: int
+    size: int
     start: int
     distances: tuple[int, ...]
 
     def modes(self, distance: int) -> Modes:
-        return chain_modes(ball(self.square).sqrt(), distance, self.count)
+        return chain_modes(ball(self.square).sqrt(), distance, self.size)
 
     def waves(self) -> list[list[Ball]]:
         """What each listed mode has at each site."""
-        return [[self.count * a for a in self.modes(x).arrivals] for x in self.distances]
+        return [[self.size * a for a in self.modes(x).arrivals] for x in self.distances]
 
     def free(self, time: Fraction) -> Array:
         """The readings without any attempt."""
@@ -54,10 +54,10 @@ class Even:
     """Neither a flight nor an attempt raises the Frobenius norm of a Hermitian state."""
 
     def __init__(self, ring: EvenRing) -> None:
-        modes, self.count, self.sites = ring.modes(ring.start), ring.count, len(ring.distances)
+        modes, self.count, self.sites = ring.modes(ring.start), ring.size, len(ring.distances)
         self._sides = modes.rates, [*modes.bra(modes.rates), ball(0)]
         self.start = Fixed.of(modes.arrivals)[:, None] * Fixed.of([*modes.bra(modes.arrivals), 1])
-        self._share = Fixed.of(ball(1) / ring.count)
+        self._share = Fixed.of(ball(1) / ring.size)
         if waves := ring.waves():
             self._waves, self._bras = Fixed.of(waves), Fixed.of([modes.bra(x) for x in waves])
 

@@ -93,7 +93,7 @@ class _Attempts:
 def offer(scene: Scene, law: WaitingLaw, query: Query) -> Balls:
     """Every level reaches the detector, and no two keep in step, so detection is certain.
 
-    The mean number of attempts is at least of the order of the number of levels, and so infinite.
+    The far levels take so long to empty that the means are infinite; docs/methods.md has the proof.
     """
     if query.kind == "detection-at":
         attempts = _Attempts(scene, law, query)

@@ -76,7 +76,7 @@ class Transforms:
         each += _ATTEMPT_SECONDS * self.singly.stop if self.singly else _SOLVE_SECONDS
         work = gap_seconds(self.law, self.widest, self.line.nats, samples)
         work += _SAMPLE_SECONDS * samples * (1 + bool(sites))
-        return work * effort() + each * self.line.points * self.ring.count**2 * product_effort()
+        return work * effort() + each * self.line.points * self.ring.size**2 * product_effort()
 
     def points(self) -> list[Ball]:
         spacing = arb.pi() / ball(self.line.half)
@@ -102,31 +102,31 @@ class Transforms:
 
     def _each(self, fading: Fixed, arrivals: Fixed) -> Iterator[_Taken]:
         """An interval multiplies the packed state by the `fading`."""
-        share, half = (Fixed.of(ball(x) / self.ring.count) for x in (1, 0.5))
-        rows, columns = np.tril_indices(self.ring.count)
+        share, half = (Fixed.of(ball(x) / self.ring.size) for x in (1, 0.5))
+        rows, columns = np.tril_indices(self.ring.size)
         state = joined([arrivals[rows, 0] * arrivals[columns, 0], arrivals[:, 0]], -1)
         while True:
             matrix, wave = self._unpacked(state := state * fading)
             sums, hole = matrix.sum(-1), wave.sum(-1) * share
             lost = (sums - sums.sum(-2) * half) * share
             yield _Taken(lost, hole.balls())
-            holes = hole[:, [0] * self.ring.count]
+            holes = hole[:, [0] * self.ring.size]
             state -= joined([lost[:, rows, 0] + lost[:, columns, 0], holes], -1)
 
     @cached_property
     def _places(self) -> Array:
-        rows, columns = np.tril_indices(self.ring.count)
-        places = np.zeros((self.ring.count,) * 2, int)
+        rows, columns = np.tril_indices(self.ring.size)
+        places = np.zeros((self.ring.size,) * 2, int)
         places[rows, columns] = places[columns, rows] = np.arange(len(rows))
         return places
 
     def _unpacked(self, values: Fixed) -> tuple[Fixed, Fixed]:
         """A packed row holds the lower half of ρ, and then the mean wave."""
-        return values.moved(lambda x: x.take(self._places, axis=2)), values[:, -self.ring.count :]
+        return values.moved(lambda x: x.take(self._places, axis=2)), values[:, -self.ring.size :]
 
     def spectra(self) -> Array:
         """For each wanted attempt or for all together, each point, and each reading of the ring."""
-        ring, size, shift = self.ring, self.ring.count, self.line.shift
+        ring, size, shift = self.ring, self.ring.size, self.line.shift
         modes = ring.modes(ring.start)
         energies = [s.imag for s in modes.bra(modes.rates)]
         frequencies = [x + y for j, x in enumerate(energies) for y in energies[: j + 1]] + energies

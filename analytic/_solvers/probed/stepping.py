@@ -73,7 +73,7 @@ class _Stepper(Method):
         An error lasts through all later steps. What is not Hermitian in it acts at each attempt.
         """
         products, nats = self._plan(2 * math.sqrt(ring.square), len(ring.distances))
-        factor = _SLIPS * ring.count**3 * ((1 + products) * (1 + _capped(self.attempts))) ** 2
+        factor = _SLIPS * ring.size**3 * ((1 + products) * (1 + _capped(self.attempts))) ** 2
         return products, math.ceil(math.log2(factor) + _capped(nats) / math.log(2))
 
     def _bits(self, ring: EvenRing) -> int:
@@ -81,7 +81,7 @@ class _Stepper(Method):
 
     def seconds(self, ring: EvenRing) -> float:
         with precision(self._bits(ring)):
-            each = _PRODUCT_SECONDS + _ELEMENT_SECONDS * ring.count**2 / 2
+            each = _PRODUCT_SECONDS + _ELEMENT_SECONDS * ring.size**2 / 2
             return self._growth(ring)[0] * each * product_effort()
 
     def readings(self, ring: EvenRing) -> list[Array]:
