@@ -181,7 +181,9 @@ def test_projections_in_a_static_field_against_a_matrix():
             "keeps oscillating",
         ),
         (
-            lambda: qr.Model(qr.Chain(1, 0, 1), qr.Detection(), qr.Periodic(1)).detection_time(),
+            lambda: qr.Model(
+                qr.Chain(1, 0, 1, 1, "restarts"), qr.Detection(), qr.Periodic(1)
+            ).detection_time(),
             "without a field",
         ),
         (
