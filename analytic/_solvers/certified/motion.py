@@ -25,7 +25,7 @@ from .space import positivity
 from .wide import BITS, Factor, Near, Wide, on_last_axis, place_of, refined, summed
 
 # The slowest modes are sought from this share of the generator's norm to the right of 0.
-_SHIFT = 2.0**-26
+_SHIFT = 2.0**-34
 # A loss is proven to be within this share of its true rate.
 _SHORTFALL = 2.0**-20
 # Inverse iterations for a guess at the slowest rate of relaxation.

@@ -152,7 +152,7 @@ class Refined(LowRank):
                 border = first * acb_mat([[self.traces.dot(x) for x in flown]])
                 shares = self._shares(matrix + border, self.start)
             fixed = self.combination(self.terms, shares)
-        return np.asarray(self.between(zero) * fixed / moment_of(self.law, 1))
+        return self._sharp(self.between(zero) * fixed / moment_of(self.law, 1), fixed)
 
     def survives(self, rate: Ball) -> Verdict:
         interval = self.interval(-rate)
@@ -186,16 +186,15 @@ class Refined(LowRank):
         box = motion.rough.damping, motion.rough.frequency
         return March(motion.apply, event, motion.scale, slack, *box, stages, rate)
 
-    @cached_property
-    def _filled(self) -> Array:
-        """The elements of ρ that the start, the flights and the events can fill."""
-        filled, before = np.array([not x.is_zero() for x in self.start.tolist()]), 0
+    def _sharp(self, x: Array, origin: Array) -> Array:
+        """With an exact 0 for each element of ρ that no history from the `origin` can fill."""
+        filled, before = np.array([not y.is_zero() for y in origin.tolist()]), 0
         while filled.sum() > before:
             before = filled.sum()
             filled |= self.motion.spread(filled.reshape(self.size, -1)).ravel()
             for state, effect in self.terms:
                 filled[state.places] |= filled[effect.places].any()
-        return filled
+        return np.where(filled, x, np.array(acb(0)))
 
     def matrix(self, x: Array) -> Ball:
-        return self.square(np.where(self._filled, x, np.array(acb(0))))
+        return self.square(self._sharp(x, self.start))

@@ -24,8 +24,8 @@ BITS = 19
 _BASE, _EXACT = 2.0**BITS, 2.0**52
 # So many limbs hold a float64, wherever its first bit falls.
 _FLOAT_LIMBS = 4
-# Iterative refinement ends when a round gains fewer bits.
-_LEAST_GAIN = 4
+# Iterative refinement ends after so many rounds that gain fewer bits. A slow mode may spoil one.
+_MOST_STALLS, _LEAST_GAIN = 4, 4
 
 
 def _parts(x: Array) -> Array:
@@ -238,13 +238,12 @@ def refined(
 
     `solve` inverts the map in float64, as far as the share of the residual that may be left.
     """
-    x, residual = source.centre.zero(), source
-    while (size := residual.centre.norm) > goal:
+    x, residual, stalls = source.centre.zero(), source, 0
+    while (size := residual.centre.norm) > goal and stalls < _MOST_STALLS:
         floats, place = residual.centre.floats()
         if not np.isfinite(floats := solve(floats, float(goal / size))).all():
             break
         change = Wide.of_floats(floats, place)
         x, residual = x + change, residual.plus(apply(-change)).rounded(goal / 2**_LEAST_GAIN)
-        if not residual.centre.norm < size / 2**_LEAST_GAIN:
-            break
+        stalls += not residual.centre.norm < size / 2**_LEAST_GAIN
     return x.carried(), residual.norm

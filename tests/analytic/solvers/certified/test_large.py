@@ -204,3 +204,8 @@ def test_a_loss_without_events():
     whole = mp.matrix(lindbladian(H, [JUMP], loss).tolist())
     assert agrees(model.decay_rate(digits=DIGITS), -max(x.real for x in mp.eig(whole)[0]))
     assert agrees(model.detection_time(digits=DIGITS), -(TRACE * whole**-1 * START)[0])
+
+
+def test_a_start_that_resets_forget_leaves_an_exact_zero():
+    model = qr.Model(qr.System(0 * X, 1, jumps=[LOWER]), qr.Reset(0), qr.Lomax(2))
+    assert model.stationary(1, digits=DIGITS) == 0
