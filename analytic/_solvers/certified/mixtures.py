@@ -157,7 +157,8 @@ class Mixture:
         if not gap:
             slow = _AT_REST * (gap := self.motion.gap)
             rest = slow**2 * rough.resolve(slow, rough.resolve(slow, x))
-            total, x = complex(self.size) * rest, x - rest
+            total += float(self.size) * rest
+            x = x - rest
         for pole, node, factor, before, _ in self._steps(gap, self.bits):
             if (size := float(before) * float(np.linalg.norm(x))) <= goal:
                 break
