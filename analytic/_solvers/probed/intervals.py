@@ -7,12 +7,11 @@ from functools import partial
 
 from flint import acb
 
-from ..._core.balls import Ball, ball, precision, working_bits
+from ..._core.balls import Ball, ball
 from ..._ingredients.laws import Geometric, WaitingLaw, Weibull
 from ..._ingredients.laws.in_balls import (
     BallAtoms,
     GammaBalls,
-    PowerBalls,
     UniformBalls,
     WeibullBalls,
     in_balls,
@@ -20,26 +19,11 @@ from ..._ingredients.laws.in_balls import (
 from ..certified.weibull import weibull_transform
 from .modes import Modes
 
-# Arb's exponential integral may lose this many bits before it is repeated with more.
-_LOST_BITS = 24
 # The series of a Weibull law's p̃(s) is short while (s × scale)^{k/(k − 1)} is below this.
 _WEIBULL_GROWTH = 300.0
-# Measured costs at 50 digits: of an elementary function, of a power law's transform, and of
-# Weibull's by its series. Each serves two entries.
-_PLAIN_SECONDS, _POWER_SECONDS, _SERIES_SECONDS = 3e-6, 2e-5, 2e-4
-
-
-def _of_power_law(alpha: Ball, scale: Ball, delay: Ball, s: Ball) -> Ball:
-    """α e^x E_{α+1}(x) with x = s × scale. The series of E cancels, so the precision follows it."""
-    bits, x, order = working_bits(), (s * scale).mid(), (alpha + 1).mid()
-    finer = bits + 3 * int(size := abs(complex(x))) * (size < bits)
-    while True:
-        with precision(finer):
-            value = x.expint(order)
-        if value.rel_accuracy_bits() >= bits - _LOST_BITS or finer > 16 * bits:
-            break
-        finer += bits
-    return alpha * value * (x - s * delay).exp()
+# Measured costs at 50 digits: of an elementary function, and of Weibull's transform by its series.
+# Each serves two entries.
+_PLAIN_SECONDS, _SERIES_SECONDS = 3e-6, 2e-4
 
 
 def series_radius(law: WaitingLaw) -> float:
@@ -50,7 +34,7 @@ def series_radius(law: WaitingLaw) -> float:
 
 
 def transform_of(law: WaitingLaw) -> Callable[[Ball], Ball]:
-    """p̃ at the working precision. Its constants are converted once, for a million calls."""
+    """p̃ of any but a power law. Its constants are converted once, for a million calls."""
     own = in_balls(law)
     if isinstance(own, GammaBalls):
         rate, shape = ball(own.rate), ball(own.shape)
@@ -58,8 +42,6 @@ def transform_of(law: WaitingLaw) -> Callable[[Ball], Ball]:
     if isinstance(own, UniformBalls):
         middle, half = ball((own.low + own.high) / 2), acb(0, ball((own.high - own.low) / 2))
         return lambda s: (-s * middle).exp() * (s * half).sinc()
-    if isinstance(own, PowerBalls):
-        return partial(_of_power_law, *map(ball, (own.alpha, own.scale, own.low)))
     if isinstance(law, Geometric):
         chance, step = ball(law.probability), ball(law.step)
         return lambda s: chance / (chance + (s * step).expm1())
@@ -91,6 +73,6 @@ def fading(transform: Callable[[Ball], Ball], modes: Modes) -> list[list[Ball]]:
 def entry_seconds(law: WaitingLaw) -> float:
     """The rough cost of one entry of `fading` by `transform_of`, at 50 digits."""
     own = in_balls(law)
-    if isinstance(own, WeibullBalls | PowerBalls):
-        return _SERIES_SECONDS if isinstance(own, WeibullBalls) else _POWER_SECONDS
+    if isinstance(own, WeibullBalls):
+        return _SERIES_SECONDS
     return _PLAIN_SECONDS * (own.count(own.high) if isinstance(own, BallAtoms) and own.high else 1)

@@ -9,7 +9,7 @@ from flint import acb, arb
 from scipy import linalg
 
 import qrenewal as qr
-from qrenewal._core.balls import precision
+from qrenewal._core.balls import ball, precision
 from qrenewal._solvers.chain.problem import ChainProblem
 from qrenewal._solvers.infinite.scene import scenes_of
 from qrenewal._solvers.probed.arcs import Arcs
@@ -21,6 +21,13 @@ from qrenewal._solvers.probed.intervals import transform_of
 from qrenewal._solvers.probed.inverted import Inverted
 from qrenewal._solvers.probed.pairs import Kernel, Pairs
 from qrenewal._solvers.probed.stepping import stepper_for
+
+
+def closed_form(law):
+    if isinstance(law, qr.Weibull):
+        return transform_of(law)
+    alpha, scale, is_lomax = ball(law.alpha), ball(law.scale), isinstance(law, qr.Lomax)
+    return lambda s: alpha * (s * scale).expint(alpha + 1) * (s * scale * is_lomax).exp()
 
 
 def largest(array):
@@ -54,8 +61,8 @@ def test_gaps_and_their_slopes_are_those_of_the_closed_form(law):
     for s in map(acb, (1e-12 + 1e-20j, 1e-9 + 2j, 0.3 - 1.2j, 0.05 + 0.06j)):
         with precision(gaps.bits):
             gap, slope = gaps.with_slope(s)
-        with precision(200):
-            step, exact = arb(2) ** -100, transform_of(law)
+        with precision(400):
+            step, exact = arb(2) ** -100, closed_form(law)
             assert abs(gap / (1 - exact(s)) - 1) < 1e-13
             assert abs((slope - (exact(s) - exact(s + step)) / step) * s / gap) < 1e-11
 
