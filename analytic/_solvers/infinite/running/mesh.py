@@ -32,7 +32,7 @@ MOST_NODES = 60
 # Past this many cells the work is far too long.
 MOST_CELLS = 10**6
 # The bound on the growth is loose. This share of its nodes was measured to be enough.
-_NEEDED = 0.9
+_NEEDED = 0.95
 # The clusters of so many cells are kept, unless they recur.
 _KEPT_CLUSTERS = 512
 

@@ -51,10 +51,10 @@ class _Planner:
         self.resolution = Resolution(scene)
         self.kinks = [x for x in (law.low, law.high) if x is not None] * bool(law.low or law.high)
         # The step of the grid on which the kinks recur.
-        self.step = Fraction(0)
+        self.step, self.jump = Fraction(0), 0.0
         if self.kinks:
             self.step = self.kinks[-1] / (self.kinks[0] / self.kinks[-1]).denominator
-        self.jumps = sum(float(law.density(acb(ball(x))).real) for x in self.kinks)
+            self.jump = float(law.density(acb(ball(law.low))).real)
         self.beat, self.spread = float(self.kinks[-1]) if self.kinks else 0.0, math.inf
         if isinstance(law, GammaBalls | WeibullBalls) and law.shape > 1 and scene.law:
             mean, variance = mean_and_variance_of(scene.law)
@@ -66,7 +66,10 @@ class _Planner:
             return math.inf
         frequency = max(_RADIANS_PER_NODE * nodes / float(length), 2 * math.pi / self.beat)
         if self.kinks:
-            return math.log(math.hypot(1, frequency / self.jumps / math.sqrt(3)))
+            # An event at a kink leaves 1/x. A lower kink does so too, but takes less time.
+            x, law = frequency / self.jump, self.law
+            sharp = x - x ** float(law.low / law.high) if law.high else x
+            return math.log(max(sharp, math.hypot(1, x / math.sqrt(12))))
         x = min(frequency * self.spread, 1e100)
         # The spectrum of a Weibull law has an exponential tail.
         return math.hypot(1, x) - 1 if isinstance(self.law, WeibullBalls) else x * x / 2
@@ -77,7 +80,7 @@ class _Planner:
         if self.kinks and not self.step % length and law.is_smooth(length):
             return 0.0 if law.high or nodes * NEXT_CELL > self.nats else math.inf
         smooth = not self.kinks and law.is_smooth(length) and law.longer(length) > 1 / self.nats
-        left = self.nats - smooth * min(nodes * NEXT_CELL, damping)
+        left = self.nats - (damping if self.kinks else smooth * min(nodes * NEXT_CELL, damping))
         if left <= 0:
             return 0.0
         # Only the short intervals take an error over an edge, unless the law has a kink.
