@@ -45,7 +45,7 @@ class Driven(Curve):
     If the phase runs on, the flights are those that come to their `end` at one time.
     """
 
-    followed = 16
+    followed = 8
 
     def __init__(
         self, free: Curve, field: Fraction, frequency: Fraction, end: Fraction | None
@@ -260,4 +260,13 @@ class Drifting:
         for m in range(-top, top + 1):
             frequency = carrier + m * omega
             waves.append((abs(frequency), conjugate(wave[m]) if frequency < 0 else wave[m]))
-        return Late(1, steady[0], waves)
+        # The higher a harmonic is, the fewer of its terms count.
+        kept, error = [], ball(0)
+        for frequency, series in waves:
+            terms, cut = series.coeffs(), ball(0)
+            while terms and cut + abs(terms[-1]) < tolerance() / len(waves):
+                cut += abs(terms.pop())
+            error += cut
+            if terms:
+                kept.append((frequency, acb_poly(terms)))
+        return Late(1, steady[0] + within(error), kept)
