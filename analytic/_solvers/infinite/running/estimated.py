@@ -10,14 +10,17 @@ from fractions import Fraction
 
 from flint import arb_mat
 
-from ...._core.balls import Ball, ball
+from ...._core.balls import Ball, ball, precision, within, working_bits
 from ...._ingredients.laws.in_balls import BallLaw
 from ...query import Query
 from ..curves import Curve
 from ..scene import Scene, Table
-from .legendre import Moments
+from .legendre import VANISHED, Moments, least_area
 from .mesh import Mesh, compared, identity, require_feasible, two_aims
 from .plan import Plan, plans_for
+
+# The errors of 2 to this power events are inside the guard bits.
+_SPARE_BITS = 8
 
 # The masses in one cell: of all events, or of the first, the second and so on.
 Masses = list[arb_mat]
@@ -108,8 +111,13 @@ def seconds(law: BallLaw, scene: Scene, query: Query) -> float:
 
 def added(law: BallLaw, scene: Scene, query: Query, renewed: Sequence[Curve]) -> Table:
     """What the events add to each curve at each time."""
-    coarse, fine = (
-        _solved(Moments(law, nats), scene, query, renewed, plans)
-        for nats, plans in zip(two_aims(), _plans(law, scene, query), strict=True)
-    )
+    # Each event adds its own error, and the two solutions could share those.
+    end = max(query.points)
+    events = ball(end) / least_area(law, Fraction(0), end)
+    with precision(working_bits() + max(int(float(events.log_base(2))) - _SPARE_BITS, 0)):
+        coarse, fine = (
+            _solved(Moments(law, nats), scene, query, renewed, plans)
+            for nats, plans in zip(two_aims(), _plans(law, scene, query), strict=True)
+        )
+    fine = [[x + within(VANISHED) for x in row] for row in fine]
     return [list(map(compared, *rows)) for rows in zip(coarse, fine, strict=True)]

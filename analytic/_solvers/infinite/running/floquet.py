@@ -46,6 +46,8 @@ _SPARE_NATS = 8.0
 _SOLVES = 8
 # Masses count as being of one sign if their sum is this share of that of their sizes.
 _ONE_SIGN = 0.999
+# An eigenfunction that is rougher than this would not be resolved at a higher precision either.
+_HOPELESS = 0.05
 _REMEDY = "use more frequent events or fewer digits, or survival at late times"
 
 
@@ -66,6 +68,7 @@ class _Interval:
         moments = Moments(self.law, nats + _SPARE_NATS)
         self.mesh = Mesh(scene, moments, length, nodes + more_nodes, self.phases)
         self.size, self._blocks = self.phases * self.mesh.size, cache(self._blocks_at)
+        self._latest: list[Ball] = []
         self.tail = ball(self.law.rate if isinstance(self.law, GammaBalls) else 0)
         self._turn = 2 * scene.speed() * self.mesh.drive.drift() * ball(self.round)
 
@@ -131,9 +134,20 @@ class _Interval:
         system = identity(self.size) - self.operator(pace.rate(y), gap)
         masses: list[Ball] = system.solve(level, algorithm="approx").mid().entries()
         total: Ball = sum(masses)
+        self._latest = masses
         if abs(total) < sum(map(abs, masses), ball(0)) * _ONE_SIGN:
             return ball(1)
         return -1 / total.mid() + within(self.mesh.moments.floor * y.min(ball(1)))
+
+    def roughness(self) -> Ball:
+        """The highest moments of the latest Σ Kⁿ, which next to the root is the eigenfunction.
+
+        If that is narrower than the nodes, two solutions could agree on a wrong rate.
+        """
+        masses = arb_mat(self.phases, self.mesh.size, self._latest).transpose()
+        moments = (self.mesh.rule.analysis * masses).entries()
+        highest: Ball = sum(map(abs, moments[-2 * self.phases :]))
+        return highest / abs(sum(moments[: self.phases]))
 
 
 def _bracket(scene: Scene, pace: Pace, far: float) -> tuple[Ball, Ball, Ball] | None:
@@ -164,7 +178,16 @@ def decay_rate(scene: Scene) -> list[Ball]:
         interval = _Interval(scene, nats, _EIGEN_SHARE * nats + swing, more_nodes)
         excess = partial(interval.excess, pace)
         guess = secant(excess, low, high, guess)
-        return [guess if abs(excess(guess)) < ball(-nats / 2).exp() else ball(math.nan)]
+        residual, roughness = abs(excess(guess)), interval.roughness()
+        if not roughness < _HOPELESS:
+            raise AccuracyError(
+                "the decay rate is not resolved: the events nearly keep step with the drive; use "
+                "survival at late times"
+            )
+        resolved = residual.max(roughness**2) < ball(-nats / 2).exp()
+        return [
+            guess + within(residual + interval.mesh.moments.floor) if resolved else ball(math.nan)
+        ]
 
     # A slow decay cancels in 1 − K; next to the rate of the tail, κ needs fewer digits of y.
     slow = guess < 1 or pace.limit is None
@@ -178,20 +201,24 @@ def _losses(scene: Scene, query: Query, nats: float, more_nodes: int) -> list[Ba
     """With the first event s, the share that passes n of them is the mass of K^{n−1} s."""
     interval = _Interval(scene, nats, nats, more_nodes)
     later, first = interval.operator(ball(0), interval.tail).mid(), interval.source().mid()
+    # Where nearly all passes, 1 − K cancels alike in both solutions.
+    slack = within(interval.mesh.moments.floor)
     if query.kind == "detection-at":
         states, passed = first, [ball(1), sum(first.entries())]
         require_feasible(4 * max(query.points) * interval.size**2 * TERM_SECONDS, _REMEDY)
         while len(passed) <= max(query.points):
             states = (later * states).mid()
             passed.append(sum(states.entries()))
-        return [passed[n - 1] - passed[n] for n in query.points]
+        return [passed[n - 1] * (1 + slack) - passed[n] for n in query.points]
     # The sums of n^j K^{n−1} s.
     order, system = query.order or 1, identity(interval.size) - later
     sums: list[arb_mat] = []
     for j in range(order):
         known = sum((later * x * math.comb(j, i) for i, x in enumerate(sums)), first)
         sums.append(system.solve(known, algorithm="approx").mid())
-    return [1 + sum(math.comb(order, j) * sum(x.entries()) for j, x in enumerate(sums))]
+    totals = [sum(x.entries()) for x in sums]
+    moment = sum(math.comb(order, j) * total for j, total in enumerate(totals))
+    return [1 + moment * (1 + slack * totals[0])]
 
 
 def losses(scene: Scene, query: Query) -> list[Ball]:

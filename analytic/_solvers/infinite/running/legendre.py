@@ -31,6 +31,8 @@ _RADIANS_PER_DEGREE = 2
 _EARLY = 0.2
 # Past the last moment that counts, so many more show that the rest do not.
 _SPARE_DEGREES = 4
+# A probability below this is dropped. Its exponent alone could use up the precision.
+VANISHED = ball(2) ** -(10**5)
 
 Function = Callable[[Ball], Ball]
 # Places, each with its weight.
@@ -147,6 +149,14 @@ def _of_points(points: Points, low: Fraction, high: Fraction, count: int) -> lis
     return list((arb_mat(rows).mid() * column([mass for _, mass in points])).entries())
 
 
+def least_area(law: BallLaw, start: Fraction, length: Fraction) -> Ball:
+    """A lower bound on ∫ F over a cell, which is far below its length if events are frequent."""
+    area, top = ball(0), law.longer(start)
+    while top > VANISHED and top * ball(length) > 4 * area:
+        area, length = area.max(law.longer(start + length) * ball(length)), length / 4
+    return area
+
+
 class Moments:
     """Of a law's p and F on any cell, to e^{−nats} of what is left of the law there."""
 
@@ -170,7 +180,8 @@ class Moments:
         """The cell may begin before the age 0."""
         law = self.law
         assert isinstance(law, BallLaw)
-        start, allowed = max(low, Fraction(0)), self.floor * law.longer(low) * ball(high - low)
+        start = max(low, Fraction(0))
+        allowed = self.floor * least_area(law, start, high - start)
         pieces = list(self._pieces(False, start, high, allowed))
         if start < (stop := min(high, law.low)):
             pieces.append(_Piece(start, stop, lambda _: acb(1), [ball(stop - start)]))
@@ -204,7 +215,8 @@ class Moments:
         pending = [(max(low, law.low), min(high, law.high or high))]
         while pending:
             a, b = pending.pop()
-            if a >= b or law.longer(a) * (1 if density else ball(b - a)) <= allowed:
+            left = law.longer(a)
+            if a >= b or not left > VANISHED or left * (1 if density else ball(b - a)) <= allowed:
                 continue
             if not a and isinstance(law, GammaBalls | WeibullBalls) and law.shape % 1:
                 if law.longer(b) > _EARLY * min(float(law.shape), 1) ** 2:
@@ -214,7 +226,7 @@ class Moments:
                 masses = [mass for _, mass in _weighed(function, a, b, nodes)]
                 moments = (rule.analysis * column(masses)).entries()
                 # All the nodes may have missed a narrow peak.
-                missed = moments[0] - law.longer(a) + law.longer(b) if density else ball(0)
+                missed = moments[0] - left + law.longer(b) if density else ball(0)
                 if all(x.abs_lower() < allowed for x in (missed, *moments[-2:])):
                     yield _Piece(a, b, function, moments)
                     continue

@@ -54,9 +54,9 @@ def two_aims() -> tuple[float, float]:
 
 
 def compared(coarse: Ball, fine: Ball) -> Ball:
-    """Their difference is the error, and at least what the finer one aims at."""
+    """Their difference adds to the error, and so does what the finer one aims at."""
     aimed = abs(fine) * ball(-two_aims()[1]).exp()
-    return fine.mid() + within(abs(coarse.mid() - fine.mid()) + aimed)
+    return fine + within(abs(coarse.mid() - fine.mid()) + aimed)
 
 
 def solutions(solve: Callable[[float, int], Sequence[Ball]]) -> list[Ball]:

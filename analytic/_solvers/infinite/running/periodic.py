@@ -13,7 +13,7 @@ from functools import partial
 
 from flint import acb_poly, arb
 
-from ...._core.balls import Ball, ball, precision, working_bits
+from ...._core.balls import Ball, ball, precision, within, working_bits
 from ...._core.errors import UnsupportedError
 from ...._ingredients.laws import step_of
 from ..bessel import bessel
@@ -58,8 +58,9 @@ def _rate(scene: Scene, period: Fraction, nats: float, more_nodes: int) -> list[
         exact = acb_poly([c.real.mid() for c in series.coeffs()])
         # The mean of ln |cos φ − a| is Re acosh a − ln 2.
         roots = exact.roots(tol=allowed**2, maxprec=16 * bits)
-        mean = sum(x.mid().acosh().real - arb.const_log2() for x in roots)
-        return [-(mean + abs(exact.coeffs()[-1]).log()) / half]
+        mean = sum((x.mid().acosh().real - arb.const_log2() for x in roots), ball(0))
+        # Over a short period J₀ may round to 1 in both solutions.
+        return [(within(allowed) - mean.mid() - abs(exact.coeffs()[-1]).log()) / half]
 
 
 def decay_rate(scene: Scene, period: Fraction) -> list[Ball]:

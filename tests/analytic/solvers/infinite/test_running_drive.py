@@ -184,6 +184,7 @@ def test_plane_waves_enclose_the_bessel_function(apart):
     ("law", "call", "error", "message"),
     [
         (qr.Periodic(math.pi / 4), "decay_rate", qr.UnsupportedError, "keep step with the drive"),
+        (qr.Discrete({1.5708: 0.5, 3.1416: 0.5}), "decay_rate", qr.AccuracyError, "keep step"),
         (qr.Lomax(2), "decay_rate", qr.UndefinedError, "slower than any exponential"),
         (stats.lognorm(1), "detection_attempts", qr.UnsupportedError, "built-in laws"),
     ],
@@ -191,6 +192,14 @@ def test_plane_waves_enclose_the_bessel_function(apart):
 def test_what_is_not_solved_says_why(law, call, error, message):
     with pytest.raises(error, match=message):
         getattr(qr.Model(CHAIN, qr.Projection(), law), call)()
+
+
+def test_very_frequent_events_lose_the_square_of_each_interval():
+    """To first order the drive does not show, and the rate of loss is ⟨τ²⟩/2⟨τ⟩."""
+    model = qr.Model(CHAIN, qr.Projection(), qr.Uniform(0, 3e-25))
+    assert model.survival(1) == pytest.approx(1, abs=1e-13)
+    periodic = qr.Model(CHAIN, qr.Projection(), qr.Periodic(1e-30))
+    assert math.isclose(periodic.decay_rate(), 5e-31, rel_tol=1e-11)
 
 
 def test_kinks_on_too_fine_a_grid_are_refused_at_once():
