@@ -10,7 +10,7 @@ from itertools import pairwise
 
 from flint import acb, acb_poly, acb_series, arb, arb_poly, arb_series
 
-from ..._core.balls import Ball, ball, certify, precision, within, working_bits
+from ..._core.balls import Ball, ball, certify, within, working_bits
 from ..chain.bessel import bessel_balls, reach
 from .curves import (
     Curve,
@@ -24,6 +24,7 @@ from .curves import (
     require_affordable,
     target_bits,
     tolerance,
+    trimmed,
 )
 from .transforms import smooth_length
 
@@ -183,9 +184,7 @@ class Drifting:
     def __init__(self, curve: Driven, onset: Ball) -> None:
         self.curve, self.onset, self.way = curve, onset, abs(curve.drift()) * onset
         nearest = (self.way - curve.swing()).lower()
-        # At a far site the free form falls short of its precision by up to this share.
-        with precision(working_bits() * 4 // 3):
-            _, steady, ((self.frequency, wave),) = curve.free.late(nearest)
+        _, steady, ((self.frequency, wave),) = curve.free.late(nearest)
         self.ratio = nearest / self.way
         # The free form's error is not analytic, so it is kept apart.
         self.forms = [acb_poly([c.mid() for c in x.coeffs()]) for x in (steady, wave)]
@@ -261,12 +260,7 @@ class Drifting:
             frequency = carrier + m * omega
             waves.append((abs(frequency), conjugate(wave[m]) if frequency < 0 else wave[m]))
         # The higher a harmonic is, the fewer of its terms count.
-        kept, error = [], ball(0)
-        for frequency, series in waves:
-            terms, cut = series.coeffs(), ball(0)
-            while terms and cut + abs(terms[-1]) < tolerance() / len(waves):
-                cut += abs(terms.pop())
-            error += cut
-            if terms:
-                kept.append((frequency, acb_poly(terms)))
+        cuts = [(frequency, *trimmed(x, tolerance() / len(waves))) for frequency, x in waves]
+        kept = [(frequency, x) for frequency, x, _ in cuts if len(x)]
+        error = sum((cut for _, _, cut in cuts), ball(0))
         return Late(1, steady[0] + within(error), kept)
