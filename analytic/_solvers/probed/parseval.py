@@ -108,6 +108,19 @@ class _Far:
         )
 
 
+def power_of(x: acb_series, n: int) -> Ball:
+    """Of a series of two terms, whose value may be 0.
+
+    A high power of a wide box is far larger than the disc that |x| gives, so that is taken instead.
+    """
+    if not n:
+        return 1
+    lower, disc = x[0] ** (n - 1), within(x[0].abs_upper() ** (n - 1))
+    if lower.rad() > 2 * disc.rad():
+        lower = acb(disc, disc)
+    return acb_series([lower * x[0], n * lower * x[1]], prec=2)
+
+
 class Side:
     """ψ and its mirror image on one side of the branch point, at θ = `edge` + `side` × u².
 
@@ -149,8 +162,7 @@ class Side:
                 step = -self.period / (
                     (below + above) / 2 + shift + (root * u if on_edge else root)
                 )
-                x, slope = step[0], step[1]
-                sums[b] += green * acb_series([x**b, b * x ** (b - 1) * slope], prec=2)
+                sums[b] += green * power_of(step, b)
         back = unit * sums[0] - u / 2
         return unit * sums[b] if b else back, back
 
@@ -169,7 +181,7 @@ class Side:
 
 
 def sides_of(scaled: Fraction, b: int, resonant: bool) -> list[Side]:
-    """None if this precision cannot tell τ from a multiple of π. If `resonant`, it is one."""
+    """Empty if this precision cannot tell τ from a multiple of π. If `resonant`, it is one."""
     pi, period = arb.pi(), ball(scaled)
     halves = int((period / pi + (0.5 if resonant else 0)).mid().floor().unique_fmpz())
     period = halves * pi if resonant else period

@@ -7,6 +7,7 @@ serves all integrals, with one bound from the Bernstein ellipses of its cells.
 
 from __future__ import annotations
 
+import bisect
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
@@ -22,10 +23,14 @@ from .varied import Varied
 # The Bernstein ellipse of each cell, and its half axes.
 _ELLIPSE = 4
 _ALONG, _ACROSS = (_ELLIPSE + 1 / _ELLIPSE) / 2, (_ELLIPSE - 1 / _ELLIPSE) / 2
+# With n nodes on [−1, 1], the rule errs by less than this × M/ρ²ⁿ, for |f| ≤ M in the ellipse ρ.
+_GAUSS_ERROR = Fraction(64 * _ELLIPSE**2, 15 * (_ELLIPSE**2 - 1))
 # A box too wide for ball arithmetic is quartered so often, before its cell is halved instead.
 _QUARTERINGS = 4
-# It is also too wide if dθ/du and the factors seem so many times as large as on the cell itself.
-_STEEPER, _LARGER = 6, 200
+# It is also too wide if dθ/du seems so many times as large as on the cell itself.
+_STEEPER = 6
+# The bound on all integrals is sharpened by halving so many of the pieces that add most to it.
+_HALVINGS = 100
 # Rules have a multiple of this many nodes, so that few are computed.
 _NODE_STEP = 4
 
@@ -44,7 +49,9 @@ class Node(NamedTuple):
     drift: Ball = ball(0)
 
 
-# It raises ZeroDivisionError or ValueError on a box of u in which it may not be analytic.
+# What FLINT raises on dividing by a ball that holds 0, and we on a box that may meet a branch cut.
+UNRESOLVED = ZeroDivisionError, ValueError
+# It raises one of those on a box of u in which it may not be analytic.
 Arc: TypeAlias = Callable[[Ball], Node]
 
 
@@ -53,26 +60,46 @@ Share: TypeAlias = tuple[Varied, Ball]
 
 
 class _Bounds(NamedTuple):
-    """In a region of u: on dθ/du, on |z|, on the drift, and on the factors."""
+    """In a region of u: on dθ/du, on |z|, on the drift, and on the two terms of the factors.
+
+    Those on |z| and on the `value` are at least 1, which stands for a factor that is absent.
+    """
 
     measure: Ball
     base: Ball
     drift: Ball
-    factor: Ball
+    value: Ball
+    slope: Ball
 
     @property
     def integrand(self) -> Ball:
-        return (self.measure.max(ball(1)) + self.drift) * self.factor**2
+        """On the size of f h* dθ/du. With zⁿ it grows by up to (1 + n) |z|ⁿ."""
+        return (self.value * ((self.measure + self.drift) * self.value + 2 * self.slope)).upper()
+
+    def are_near(self, usual: _Bounds) -> bool:
+        """Whether a narrower box is not worth its cost.
+
+        The number of nodes grows as the bound on dθ/du, but only as the logarithm of the others. So
+        those may be far too large, as where two terms of a slope cancel next to a resonance.
+        """
+        is_moderate = self.integrand < usual.integrand * ball(2) ** working_bits()
+        return bool(is_moderate and self.measure < _STEEPER * usual.measure)
 
 
 class Cell(NamedTuple):
-    """`bounds` hold in its ellipse, and `height` is a bound on any integrand on the cell itself."""
+    """The arc is analytic in the ellipse round `middle` ± `half`, and the `bounds` hold there."""
 
     arc: Arc
     middle: Fraction
     half: Fraction
     bounds: _Bounds
-    height: Ball
+
+
+class Plan(NamedTuple):
+    """No integral exceeds `largest` if z = ζ; with the n-th power of a base, 1 + n times that."""
+
+    cells: Sequence[Cell]
+    largest: Ball
 
 
 def _largest(sizes: Sequence[Ball]) -> Ball:
@@ -87,7 +114,8 @@ def _in_box(arc: Arc, middle: Ball, along: Ball = 0, across: Ball = 0) -> _Bound
         _largest([node.measure]),
         _largest([node.base, ball(1)]),
         _largest([node.drift]),
-        _largest([ball(1), *(abs(f[0]) + abs(f[1]) for f in node.factors)]),
+        _largest([ball(1), *(f[0] for f in node.factors)]),
+        _largest([f[1] for f in node.factors]),
     )
 
 
@@ -99,9 +127,8 @@ def _covered(
     arc: Arc, middle: Ball, along: Ball, across: Ball, usual: _Bounds, tries: int
 ) -> _Bounds:
     """In a box. Raises ZeroDivisionError unless the arc is analytic there, and near the `usual`."""
-    with suppress(ZeroDivisionError, ValueError):
-        found = _in_box(arc, middle, along, across)
-        if found.measure < _STEEPER * usual.measure and found.factor < _LARGER * usual.factor:
+    with suppress(*UNRESOLVED):
+        if (found := _in_box(arc, middle, along, across)).are_near(usual):
             return found
     if not tries:
         raise ZeroDivisionError
@@ -109,27 +136,53 @@ def _covered(
     return _joined([_covered(arc, x, along / 2, across / 2, usual, tries - 1) for x in corners])
 
 
-def cells(arc: Arc) -> Iterator[Cell]:
-    """Raises ZeroDivisionError if this precision does not resolve the arc."""
+def _cells(arc: Arc) -> Iterator[Cell]:
     pending = [(Fraction(1, 2), Fraction(1, 2))]
     while pending:
         middle, half = pending.pop()
         centre, size = ball(middle), ball(half)
+        # If the arc fails at a mere point, no smaller cell would help.
+        usual = _joined([_in_box(arc, centre + n * size) for n in (-1, 0, 1)])
         try:
-            usual = _joined([_in_box(arc, centre + n * size) for n in (-1, 0, 1)])
             found = _covered(arc, centre, size * _ALONG, size * _ACROSS, usual, _QUARTERINGS)
-            own = _covered(arc, centre, size, ball(0), usual, _QUARTERINGS)
-        except (ZeroDivisionError, ValueError):
+        except ZeroDivisionError:
             if half.denominator.bit_length() > working_bits():
-                raise ZeroDivisionError from None
+                raise
             pending += [(middle + half / 2, half / 2), (middle - half / 2, half / 2)]
         else:
-            yield Cell(arc, middle, half, found, own.integrand)
+            yield Cell(arc, middle, half, found)
 
 
-def largest_integral(plan: Sequence[Cell]) -> Ball:
-    """No integral is larger, if z = ζ. For another base, the power n multiplies this by 1 + n."""
-    return (sum(2 * ball(x.half) * x.height for x in plan) / arb.pi()).upper()
+class _Piece(NamedTuple):
+    """A part of a cell, on which no integrand exceeds the `height`."""
+
+    arc: Arc
+    middle: Fraction
+    half: Fraction
+    height: Ball
+
+    def halves(self) -> Iterator[_Piece]:
+        half = self.half / 2
+        for middle in (self.middle - half, self.middle + half):
+            height = self.height
+            with suppress(*UNRESOLVED):
+                height = min(height, _in_box(self.arc, ball(middle), ball(half)).integrand)
+            yield _Piece(self.arc, middle, half, height)
+
+
+def _area(piece: _Piece) -> Ball:
+    return (2 * ball(piece.half) * piece.height).upper()
+
+
+def plan_for(arcs: Sequence[Arc]) -> Plan:
+    """Raises one of the errors `UNRESOLVED` if this precision is too low for the arcs."""
+    cells = [cell for arc in arcs for cell in _cells(arc)]
+    wholes = (_Piece(arc, middle, half, bounds.integrand) for arc, middle, half, bounds in cells)
+    pieces = sorted((x for whole in wholes for x in whole.halves()), key=_area)
+    for _ in range(_HALVINGS):
+        for piece in pieces.pop().halves():
+            bisect.insort(pieces, piece, key=_area)
+    return Plan(cells, (sum(map(_area, pieces)) / arb.pi()).upper())
 
 
 def power_rows(points: Sequence[Ball], count: int) -> list[list[Ball]]:
@@ -164,18 +217,19 @@ class Rule:
     That list ends where it would say no more than `largest`, which no integral exceeds.
     """
 
-    def __init__(
-        self, plan: Sequence[Cell], turns: int, powers: int, radius: Ball, tolerance: Ball
-    ) -> None:
+    def __init__(self, plan: Plan, turns: int, powers: int, radius: Ball, tolerance: Ball) -> None:
         self.nodes: list[Node] = []
         self.weights: list[Ball] = []
-        self.largest, error = largest_integral(plan), ball(0)
+        self.largest, error = plan.largest, ball(0)
         turns = next((n for n in range(turns) if tolerance * radius**n > self.largest), turns)
-        for arc, middle, half, bounds, _ in plan:
+        for arc, middle, half, bounds in plan.cells:
+            # In the ellipse, |Im θ| is below the bound on dθ/du × |Im u|, and |ζ| below its exp.
             swing = ((bounds.measure * ball(half) * _ACROSS).exp() / radius).max(ball(1))
             size = bounds.integrand * swing**turns * bounds.base**powers * (1 + powers)
-            size *= ball(half) * 64 * _ELLIPSE**2 / (15 * (_ELLIPSE**2 - 1))
-            need = max(float((size * len(plan) / tolerance).log()), 0) / (2 * math.log(_ELLIPSE))
+            size *= ball(half * _GAUSS_ERROR)
+            need = max(float((size * len(plan.cells) / tolerance).log()), 0) / (
+                2 * math.log(_ELLIPSE)
+            )
             count = _NODE_STEP * (int(need) // _NODE_STEP + 1)
             error += size / ball(_ELLIPSE) ** (2 * count)
             for x, weight in gauss(count, working_bits()):

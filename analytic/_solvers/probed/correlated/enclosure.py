@@ -4,20 +4,20 @@ The norm is ‖S‖ = Σ (1 + n)² |S_n|. In it F is bounded, and the n-th coeff
 K (1 + n)² (1 + ‖S‖)/ρⁿ. A short copy of the equation, inverted in balls, therefore bounds the
 inverse of the whole, and refines the solution of a long copy. The residual then bounds the error.
 
-The equation is derived for σ > 0, where every sum converges. Its integrals and their slopes are
-dominated as σ → 0, so the limit is the total, and the slope is the mean by monotone convergence.
+The equation is derived for σ > 0, where every sum converges. At the band's edge its integrands go
+as √(θ − edge + iσ/2), so they and their slopes are dominated as σ → 0. The limit is therefore the
+total, and the slope is the mean by monotone convergence.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 from functools import reduce
 
 from flint import arb, arb_mat, arb_poly
 
 from ...._core.balls import GUARD_BITS, Ball, ball, precision, within, working_bits
-from .circle import Cell, cells, largest_integral
+from .circle import Plan, plan_for
 from .equation import Clock, Equation
 from .varied import Envelope, Varied, column, padded
 
@@ -25,8 +25,8 @@ from .varied import Envelope, Varied, column, padded
 _EXPECTED_NORM, _GUESSES = 1000, 4
 # The result has this many bits more than were asked for.
 _SPARE_BITS = 8
-# The cells and the majorants need only the guard bits and these.
-_PLANNING_BITS = 16
+# The cells and the majorants are only bounds, and need no more bits than these.
+_PLANNING_BITS = 80
 # Rounding stays this many bits below the error of the integrals.
 _ROUNDING_BITS = 40
 # Each refinement gains some ten digits, and the slope lags behind the value.
@@ -36,22 +36,29 @@ _REFINEMENTS_PER_BIT = 0.2
 class _Majorants:
     """Bounds, each for 1 + ‖S‖ = 1, that follow `Equation.step` line by line.
 
-    `total` is on each coefficient of C and of φ, and `whole` on ‖F(S)‖.
+    `total` is on each coefficient of C and of φ, and `whole` on ‖F(S)‖. No integral over the
+    spectrum exceeds the `integral`.
     """
 
     def __init__(self, clock: Clock, integral: Ball) -> None:
         near, period = clock.envelope, clock.rate.inverse().size()
         known = near.length_for(ball(1), 3)
         series = clock.near(known)
+        # Σ (1 + n)^power × the size of coefficient n, of either series.
         sums = [max(near.weighted(x, known, power) for x in series) for power in range(4)]
+        # |k_n| < k (1 + n), so its correlation with S sums to less than k. The weight at t = 0
+        # raises that to 7k/2 at most, and V has two sides.
         k = 1 + clock.rate.size() * clock.free_size + sums[0]
-        noise = 9 * k
-        self.total = (1 + integral) * noise
-        eta = period * (k * self.total + 1 + 4 * self.total * sums[1])
-        gain = clock.gain(eta, noise, integral)
-        self.whole = gain.whole + 4 * self.total * sums[3]
-        # Each coefficient of X loses up to x/ρ^length, and its constant the sum of all that. Both
-        # also go on through η.
+        noise = 7 * k
+        # The 2 covers φ and |φ|², and the 1 the weight at t = 0.
+        self.total = (1 + integral) * (noise + 2)
+        # X_n is below 2 × total × the sum of `near` from n on, and its constant below all of those.
+        each_x, whole_x = 4 * self.total * sums[1], 4 * self.total * sums[3]
+        gain = clock.gain(period * (k * self.total + 1 + each_x), noise, integral)
+        self.whole = gain.whole + whole_x
+        # X_n < x/ρⁿ, and a copy of L terms loses x/ρ^L of it. The constant loses all that together,
+        # which is below 2 (1 + L) × geometric times as much. Both losses also go on through η.
+        # `omitted` brings a factor (1 + L)⁴, of which `onward` needs only one power, as L ≥ known.
         geometric = 1 / (1 - 1 / near.radius)
         x = 2 * self.total * near.size * geometric
         onward = clock.gain(period, ball(0), ball(0)).whole / (1 + known) ** 3
@@ -113,16 +120,17 @@ def _middle(s: Varied) -> Varied:
     return s.map(lambda series: arb_poly([x.mid() for x in series.coeffs()]))
 
 
-def _stability(clock: Clock, plan: Sequence[Cell], bounds: _Majorants) -> tuple[_Inverse, Ball]:
+def _stability(clock: Clock, plan: Plan, bounds: _Majorants, lost: int) -> tuple[_Inverse, Ball]:
     """The short inverse, and a bound on the whole one.
 
     Let e = Fe + r, and ε be what the short copy omits. The later coefficients of e have a norm
-    below ‖r‖ + ε‖e‖, so ‖e‖ ≤ A (‖r‖ + ε‖e‖), with A = 1 + ‖inverse‖ (1 + ‖F‖).
+    below ‖r‖ + ε‖e‖. They and that much again drive the earlier ones, so ‖e‖ ≤ A (‖r‖ + ε‖e‖),
+    with A = 1 + ‖inverse‖ (1 + ‖F‖). If Aε < 1/2, the whole inverse is therefore below 2A.
     """
     guess = ball(_EXPECTED_NORM)
     for _ in range(_GUESSES):
         length = bounds.length_for(1 / (2 * guess * bounds.whole))
-        with precision(bounds.bits(length)):
+        with precision(bounds.bits(length) + lost):
             inverse = _Inverse(Equation(clock, plan, length, bounds.tolerance(length), short=True))
         growth = 1 + inverse.norm * (1 + bounds.whole)
         if growth * bounds.omitted(length) < 0.5:
@@ -143,20 +151,25 @@ def _solved(equation: Equation, inverse: _Inverse, omitted: Ball) -> tuple[Varie
     return total, residual
 
 
-def total_of(clock: Clock, bits: int) -> Varied:
-    """The total probability and its slope, for a result of so many `bits`.
+def total_of(clock: Clock, lost: int) -> Varied:
+    """The total probability and its slope, to the working precision less its guard bits.
 
-    Raises ZeroDivisionError if that precision does not resolve the problem.
+    The nodes of the spectrum are allowed to have `lost` so many bits, as next to a resonance.
+    Raises one of circle.py's `UNRESOLVED` if they lose more.
     """
     goal = ball(2) ** (GUARD_BITS - _SPARE_BITS - working_bits())
-    with precision(working_bits() - bits + _PLANNING_BITS):
-        plan = [cell for arc in clock.arcs() for cell in cells(arc)]
-        bounds = _Majorants(clock, largest_integral(plan))
-    inverse, growth = _stability(clock, plan, bounds)
-    rough = _solved(inverse.equation, inverse, bounds.omitted(inverse.length))[0]
+    with precision(_PLANNING_BITS + lost):
+        plan = plan_for(clock.arcs())
+        bounds = _Majorants(clock, plan.largest)
+    inverse, growth = _stability(clock, plan, bounds, lost)
+    omitted = bounds.omitted(inverse.length)
+    rough, residual = _solved(inverse.equation, inverse, omitted)
+    # The goal is relative, and the total is small for a far detector or in the Zeno regime.
     goal *= min(abs(rough.value).upper(), abs(rough.slope).upper())
-    length = max(bounds.length_for(goal / (growth * bounds.total)), inverse.length)
-    with precision(bounds.bits(length)):
+    # The residual is about 1 + ‖S‖ times what is omitted, which is much just below a resonance.
+    magnified = (growth * bounds.total * residual / omitted).upper()
+    length = max(bounds.length_for(goal / magnified), inverse.length)
+    with precision(bounds.bits(length) + lost):
         equation = Equation(clock, plan, length, bounds.tolerance(length), short=False)
         total, residual = _solved(equation, inverse, bounds.omitted(length))
         return total.map(lambda x: x + within(residual * growth * bounds.total))

@@ -1,18 +1,25 @@
 """The equation of first detection on the chain, split into an exact part and a short remainder.
 
 Let g and a be the free amplitudes to return and to arrive, and ν the density of attempts after one
-at the time 0, that one included. Put k = νg, and let A be νa without that attempt. The mean
-amplitude of first detection is then φ = A/k, as a quotient of transforms. The correlation C(t) of
-two such amplitudes a time t apart has the total probability as its weight at t = 0, and obeys
+at the time 0, that one included. The amplitude of first detection at the attempt n is
 
-    k ∗ C = νη  for t ≥ 0,        η(t) = ∫₀₊ [φ(τ) a(t + τ) − C(τ) g(t + τ)] dτ.
+    φ_n = a(t_n) − Σ_{m<n} φ_m g(t_n − t_m).
 
-Now ν = c + d, with d falling exponentially. Without d this is the Yule–Walker equation of the
-filter 1/k, and with it the spectrum of C is
+Put k = νg, and let A be νa without the attempt at 0. The mean of Σ φ_n δ(t − t_n) is then φ = A/k,
+as a quotient of transforms. Let C(t) be the mean of Σ φ_m φ_n over all pairs a time t apart, so
+that its weight at t = 0 is the total probability. Multiply φ_n by an earlier φ_m. The attempts
+after t_m have forgotten those before it, so
 
-    |φ|² + V/|k|²,        V(±t) = ∫ k(τ) S(t + τ) dτ,
+    k ∗ C = νη  for t ≥ 0,        η(t) = ∫₀₊ [φ(τ) a(t + τ) − C(τ) g(t + τ)] dτ,
+
+where ∗ takes C at t ≥ 0 only. Now ν = c + d, with d falling exponentially. The term cη completes
+that to the convolution of C − |φ|² at all times, which leaves [k ∗ (C − |φ|²)](t) = S(t) for t ≥ 0,
 
     S = dη − X,        X(t) = ∫₀₊ d(t + τ) [φ(τ) a(t + τ) − C(τ) g(t + τ)] dτ.
+
+This is a Wiener–Hopf equation. Since Re k ≥ 1/2, 1/k is causal too, and the spectrum of C is
+
+    |φ|² + V/|k|²,        V(±t) = ∫ k(τ) S(t + τ) dτ.
 
 The slow tail of the detections is thus in two explicit integrals, and the unknown S falls as fast
 as d. All functions of time are held as power series in a variable ζ, whose unit circle is the
@@ -28,7 +35,7 @@ from typing import NamedTuple, Protocol, TypeAlias
 from flint import arb_poly
 
 from ...._core.balls import Ball, ball
-from .circle import Arc, Cell, Rule, power_sums
+from .circle import Arc, Plan, Rule, power_sums
 from .varied import ZERO, Envelope, Varied, correlation, padded
 
 # The places of 1/k and of φ among the factors of a node.
@@ -60,6 +67,10 @@ class Clock(Protocol):
     free_size: Ball
 
     @property
+    def unit(self) -> Ball:
+        """Of its time, as a multiple of 1/Δ."""
+
+    @property
     def rate(self) -> Varied: ...
 
     def arcs(self) -> Sequence[Arc]: ...
@@ -81,6 +92,18 @@ class Clock(Protocol):
         below `integral`. The feedback omits less than rows/radius^length of each coefficient."""
 
 
+def _cosines(rule: Rule, products: Sequence[tuple[int, int | None]], count: int) -> list[Varied]:
+    """For each pair of factors, so many integrals of Re f h* × cos nθ, with the rule's error."""
+    weights = []
+    for factors in products:
+        shares = [share for share, _ in rule.products(*factors)]
+        weights += [[x.value.real for x in shares], [x.slope.real for x in shares]]
+    errors = arb_poly([rule.error(n) for n in range(count)])
+    turns = [node.turn for node in rule.nodes]
+    sums = [x + errors for x in power_sums(turns, weights, len(rule.errors))]
+    return list(map(Varied, sums[::2], sums[1::2]))
+
+
 class Equation:
     """S ↦ dη − X, on so many coefficients. The balls hold the error of the integrals.
 
@@ -88,24 +111,15 @@ class Equation:
     one; and else on an S whose coefficients fall as the solution's do.
     """
 
-    def __init__(
-        self, clock: Clock, plan: Sequence[Cell], length: int, tolerance: Ball, short: bool
-    ) -> None:
+    def __init__(self, clock: Clock, plan: Plan, length: int, tolerance: Ball, short: bool) -> None:
         self.clock, self.length = clock, length
         radius = ball(1) if short else clock.envelope.radius
         rule = Rule(plan, 2 * length, clock.powers(length), radius, tolerance)
-        weights = []
-        for factors in ((FILTER, FILTER), (MEAN, MEAN), (MEAN, None)):
-            shares = [share for share, _ in rule.products(*factors)]
-            weights += [[x.value.real for x in shares], [x.slope.real for x in shares]]
-        errors = arb_poly([rule.error(n) for n in range(2 * length)])
-        turns = [node.turn for node in rule.nodes]
-        cosines = [x + errors for x in power_sums(turns, weights, len(rule.errors))]
         # The Fourier coefficients of 1/|k|², of |φ|², and of Re φ.
-        self.filter, of_mean, real_part = map(Varied, cosines[::2], cosines[1::2])
-        self.mirrored = self.filter.map(lambda x: padded(x, length)).map(
-            lambda x: arb_poly(x[:0:-1] + x)
-        )
+        products = (FILTER, FILTER), (MEAN, MEAN), (MEAN, None)
+        self.filter, of_mean, real_part = _cosines(rule, products, 2 * length)
+        early = self.filter.map(lambda x: padded(x, length))
+        self.mirrored = early.map(lambda x: arb_poly(x[:0:-1] + x))
         self.correlation_of_mean = self._cut(of_mean)
         mean = real_part.map(lambda x: 2 * x - x[0])
         self.near, near_arrival = clock.near(length)
@@ -124,17 +138,27 @@ class Equation:
     def _cut(self, series: Varied) -> Varied:
         return series.map(lambda x: x.truncate(self.length))
 
+    def _noise(self, s: Varied) -> Varied:
+        """v: the part of V at t ≥ 0, with half of its weight at t = 0."""
+        causal = self._causal(correlation(s, self.k, self.length), self._at_once(s))
+        return causal - self._at_once(causal).map(lambda x: x / 2)
+
+    def _filtered(self, noise: Varied) -> Varied:
+        """The Fourier coefficients of (v + v*)/|k|², from that of ζ⁰ on."""
+        of_noise = (self.mirrored * noise).map(lambda x: x.right_shift(self.length - 1))
+        return self._cut(of_noise) + correlation(self.filter, noise, self.length)
+
     def step(self, s: Varied, driven: bool) -> tuple[Varied, Varied]:
         """The next S, and the total probability. Unless `driven`, φ is left out."""
-        length, halved = self.length, lambda x: x / 2
-        noise = self._causal(correlation(s, self.k, length), self._at_once(s))
-        noise -= self._at_once(noise).map(halved)
-        both = (self.mirrored * noise).map(lambda x: x.right_shift(length - 1))
-        c = self._cut(both) + correlation(self.filter, noise, length)
-        c = c + self.correlation_of_mean if driven else c
+        noise = self._noise(s)
+        c = self._filtered(noise)
+        if driven:
+            c += self.correlation_of_mean
         total = self._at_once(s) if self.clock.continuous else c[0]
-        c += (total - c[0]).map(halved)
-        x = -correlation(self.near, c - total, length)
+        # The whole C is its part at t ≥ 0, plus the mirror image, less the weight counted twice.
+        c += (total - c[0]).map(lambda x: x / 2)
+        x = -correlation(self.near, c - total, self.length)
         x = self._causal(x + self.source if driven else x, ZERO)
+        # The law's c times η is k ∗ C − dη, and dη = S + X.
         eta = (self._cut(self.k * c) - s - x) * self.clock.rate.inverse()
         return self.feedback(eta, noise, driven) - x, total

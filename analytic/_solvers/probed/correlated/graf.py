@@ -14,10 +14,10 @@ from functools import partial
 
 from flint import arb_mat, arb_poly
 
-from ...._core.balls import Ball
+from ...._core.balls import ball
 from .circle import Rule, Share, power_rows, power_sums
 from .equation import FILTER
-from .varied import ZERO, Varied, column, padded, series_of
+from .varied import ZERO, Varied, column, padded, series_of, widened
 
 # The places of the further factors of a node. NOISE with the mirror image of FILTER stands for
 # J_m/|k|². SOURCE is mirrored and stands for φ; with it PLAIN stands for J_{m−1} + J_{m+1}, and
@@ -30,10 +30,6 @@ def _integrals(rule: Rule, shares: Sequence[Share], count: int) -> Varied:
     weights = list(zip(*((f.value, f.slope, drift) for f, drift in shares), strict=True))
     value, slope, drift = power_sums([node.base for node in rule.nodes], weights, count)
     return Varied(value, slope + drift.derivative().left_shift(1))
-
-
-def _widened(series: Varied, error: Ball, count: int) -> Varied:
-    return series.map(lambda x: x + arb_poly([error] * count))
 
 
 def _signed(integrals: Varied) -> Varied:
@@ -49,7 +45,7 @@ def _of_the_mean(rule: Rule, b: int, count: int) -> Varied:
     in which the first two make an alternating sum of pairs J_{n−1} + J_{n+1}.
     """
     plain, scattered = (
-        _widened(_integrals(rule, rule.products(own, _SOURCE), size), rule.error(0), size)
+        widened(_integrals(rule, rule.products(own, _SOURCE), size), rule.error(0), size)
         for own, size in ((_PLAIN, count + b), (_SCATTERED, count))
     )
 
@@ -105,7 +101,9 @@ class Graf:
         length: int,
         often: bool,
     ) -> None:
-        self.rule, self.length, self.count = rule, length, len(waves)
+        self.count = len(waves)
+        # An integral that the rule takes as 0 may be so many times larger with a power of x.
+        self.errors = [self.count * rule.error(n) for n in range(length)]
         self.first, share_of_first, columns = waves[0] * green.inverse(), waves[0], []
         for wave in waves:
             columns.append(wave - share_of_first)
@@ -117,7 +115,9 @@ class Graf:
         self.integrals = _tabulated(*given, length) if often else partial(_node_by_node, *given)
 
     def __call__(self, eta: Varied, noise: Varied, driven: bool) -> Varied:
-        error = self.count * sum(noise[n].size() * self.rule.error(n) for n in range(self.length))
-        beta = _signed(_widened(self.integrals(noise), error, self.count)).map(lambda x: -2 * x)
+        terms = (zip(x.coeffs(), self.errors, strict=False) for x in (noise.value, noise.slope))
+        error = sum((x * own for part in terms for x, own in part), ball(0))
+        # The spectrum of C has V = 2 Re v, and β_m has −2 (−1)^m C.
+        beta = _signed(widened(self.integrals(noise), error, self.count)).map(lambda x: -2 * x)
         product = self.waves * column(beta + self.of_the_mean if driven else beta, self.count)
         return product.map(lambda x: arb_poly(x.entries())) + self.first * eta[0]

@@ -9,21 +9,25 @@ from __future__ import annotations
 
 import cmath
 import math
+from collections.abc import Sequence
 from fractions import Fraction
 from functools import partial
 
-from flint import acb, acb_series, arb, arb_mat, arb_poly
+from flint import acb, acb_series, arb, arb_poly
 
 from ...._core.balls import Ball, ball, within
+from ..parseval import power_of
 from .circle import Arc, Node, Rule
 from .equation import FARTHEST, Feedback, Gain
 from .graf import Graf
-from .varied import Envelope, Varied
+from .varied import Envelope, Varied, widened
 
 # `radius` is this power of that of the nearest singularity.
 MARGIN = 0.9
 # So many values of α are tried.
 _SCALES = 16
+# The Fourier transform is quickest on a multiple of this many points.
+_POINT_STEP = 16
 
 
 def best_scale(shape: int, rate: float) -> tuple[float, float]:
@@ -40,10 +44,16 @@ def _largest_x(distance: Ball) -> Ball:
     return 1 / (distance + (1 + distance * distance).sqrt())
 
 
+def _squares(ratio: Ball) -> Ball:
+    """A bound on Σ (1 + n)² ratioⁿ."""
+    return 2 / (1 - ratio) ** 3
+
+
 def _transforms(w: Ball, scaled: Ball = None) -> tuple[Ball, Ball]:
     """At s = 1/w: the transform of J_0, and x. The first has `scaled` in place of its factor w."""
     square = 1 + w * w
-    if not square[0].real > 0 and square[0].imag.contains(0):
+    may_meet_cut = square[0].imag.contains(0) and not square[0].real > 0
+    if may_meet_cut:
         raise ZeroDivisionError
     root = square.sqrt()
     return (w if scaled is None else scaled) / root, w / (1 + root)
@@ -55,7 +65,7 @@ class Stages:
     With `tilted`, the slope is that of the damping and of the law p e^{στ}, normalised.
     """
 
-    continuous = True
+    continuous, unit = True, ball(1)
 
     def __init__(self, shape: int, rate: Fraction, b: int, tilted: bool) -> None:
         self.shape, self.pace, self.b, self.tilt = shape, rate, b, -int(tilted)
@@ -65,12 +75,16 @@ class Stages:
         self.free_size = 2 * (1 + alpha) / alpha**2
         self.envelope, gap = self._cauchy(ball(nearest**MARGIN))
         # The series of d J_m falls as the m-th power of these, on that circle and on |ζ| = 1.
-        self.outer, self.inner = _largest_x(gap), _largest_x(self._poles(0)[0][1][0].real - gap)
+        slowest_decay = ball(rate) * (1 - (ball(2) / shape).cos_pi())
+        self.outer, self.inner = _largest_x(gap), _largest_x(slowest_decay - gap)
 
     def _cauchy(self, radius: Ball) -> tuple[Envelope, Ball]:
         """An envelope for the series of each d J_m, and half the gap from its circle to the cuts.
 
-        In s that circle encloses the cuts. The bound on a slope takes the other half of the gap.
+        In s that circle encloses the cuts −z_j ± i. At a distance D from its cut the transform of
+        J_m is below |x|^m/D. Cauchy's bound on its derivative takes the other half of the gap. The
+        |c_j| sum to less than the rate and their slopes to less than 1, and s + z_j has a slope
+        below 5/2.
         """
         centre = self.scale * (radius**2 + 1) / (radius**2 - 1)
         farthest = max(abs(z[0] + acb(0, 1) - centre).upper() for _, z in self._poles(0))
@@ -100,31 +114,37 @@ class Stages:
     def _waves(self, first: int, count: int, length: int) -> list[Varied]:
         """The series of d J_m for `count` orders, from values on the unit circle."""
         poles, damping = self._poles(1), acb_series([0, 0.5], prec=2)
-        samples = []
-        for n in range(length // 2 + 1):
-            turn = acb(ball(2 * n) / length).exp_pi_i()
+        points, samples = _POINT_STEP * math.ceil(length / _POINT_STEP), []
+        for n in range(points // 2 + 1):
+            turn = acb(ball(2 * n) / points).exp_pi_i()
             sums = [acb_series([int(m == 0)], prec=2) for m in range(first, first + count)]
             for c, z in poles:
                 w = (1 + turn) / (self.scale * (1 - turn) + (z + damping) * (1 + turn))
                 green, x = _transforms(w)
-                term = c * green * _power(x, first)
+                term = c * green * power_of(x, first)
                 for m in range(count):
                     sums[m] += term
                     term *= x
             samples.append(sums)
-        rows = [[x[part] for x in wave] for wave in zip(*samples, strict=True) for part in (0, 1)]
-        aliased = within(self.envelope.size / (self.envelope.radius**length - 1))
-        found = [series + arb_poly([aliased] * length) for series in _interpolated(rows, length)]
-        return list(map(Varied, found[::2], found[1::2]))
+        # Coefficient n comes with those at n + points, n + 2 × points, and so on.
+        aliased = within(self.envelope.size / (self.envelope.radius**points - 1))
+        waves = (_interpolated(wave, length) for wave in zip(*samples, strict=True))
+        return [widened(wave, aliased, length) for wave in waves]
 
     def near(self, length: int) -> tuple[Varied, Varied]:
         (back,), (there,) = (self._waves(order, 1, length) for order in (0, self.b))
         return back, Varied(there.value - (self.b == 0), there.slope)
 
     def _node(self, inside: bool, place: Ball) -> Node:
-        """Every factor is written so that it is finite at x = −i and at x = 0.
+        """At x = e^{−iπu/2} `inside` the band, and at x = −iu outside it.
 
-        After 1/k and φ come the four that graf.py names.
+        With α ± s = ±(1 − x² ± 2αx)/2x, ζ = −`below`/`above`. The transforms of dg and A − ca are
+        `near` = 1 + x `back` and x `there`, so with `edge` = 1 + x²
+
+            k = (edge × near + 2cx)/edge,        φ = x (edge × there + 2c x^b)/(edge × k).
+
+        Every factor is thus written so that it is finite at x = −i and at x = 0. After 1/k and φ
+        come the four that graf.py names, of which the first three include dω/dθ.
         """
         alpha, i = self.scale, acb(0, 1)
         base = (-place / 2).exp_pi_i() if inside else -i * place
@@ -140,9 +160,9 @@ class Stages:
             w_over_x = 2 / (rest + 2 * z * x)
             green, own = _transforms(w_over_x * x, w_over_x)
             term = c * green
-            back, there = back + term, there + term * _power(own, self.b)
+            back, there = back + term, there + term * power_of(own, self.b)
         c = acb_series([self.rate.value, measure * self.rate.slope], prec=2)
-        edge, near, far = 2 - rest, 1 + x * back, _power(x, self.b)
+        edge, near, far = 2 - rest, 1 + x * back, power_of(x, self.b)
         inverse = 1 / (edge * near + 2 * c * x)
         mean = (edge * there + 2 * c * far) * inverse
         plain = growth * (-above * below / (4 * alpha))
@@ -158,6 +178,7 @@ class Stages:
         return [partial(self._node, inside) for inside in (True, False)]
 
     def _orders(self, length: int) -> int:
+        """So many J_m leave less of each coefficient than `Clock.gain` allows."""
         least, count = 1 / self.envelope.radius**length, 2
         while not self.inner**count * (1 + count) ** 3 < least:
             count += 1
@@ -173,29 +194,29 @@ class Stages:
         return Graf(rule, waves, green, x, self.b, length, often)
 
     def gain(self, eta: Ball, noise: Ball, integral: Ball) -> Gain:
-        """β_m is below m² times `each`."""
+        """From dη = Σ β_m d J_m, where β_m is below m² × `each` for m ≥ 1.
+
+        β_0 = η_0/green − Σ β_m x^m at s = α, where the size of 1/green is below α + 2, and that of
+        x^m below (1 + m/2) inner^m. `first` bounds it, and also the orders that are left out. The
+        norm is bounded from a smaller circle, on which the envelope is smaller.
+        """
         each = integral * (self.b + 3 + 2 * noise)
         first = eta * (self.scale + 2) + 12 * each / (1 - self.inner) ** 4
         (size, radius), gap = self._cauchy(self.envelope.radius.sqrt())
         return Gain(
-            self.envelope.size * (first + 2 * each / (1 - self.outer) ** 3),
-            size * (first + 2 * each / (1 - _largest_x(gap)) ** 3) * 2 / (1 - 1 / radius) ** 3,
+            rows=self.envelope.size * (first + each * _squares(self.outer)),
+            whole=size * (first + each * _squares(_largest_x(gap))) * _squares(1 / radius),
         )
 
 
-def _interpolated(rows: list[list[Ball]], length: int) -> list[Ball]:
-    """Real polynomials, from their values at the roots of unity in the upper half plane."""
-    roots = [acb(ball(2 * n) / length).exp_pi_i() / length for n in range(length)]
-    table = [
-        [part[n * j % length] for j in range(length)]
-        for part in ([x.real for x in roots], [x.imag for x in roots])
-        for n in range(len(rows[0]))
-    ]
-    doubled = [[x * 2 if 2 * n % length else x for n, x in enumerate(row)] for row in rows]
-    parts = arb_mat([[x.real for x in row] + [x.imag for x in row] for row in doubled])
-    return list(map(arb_poly, (parts * arb_mat(table)).tolist()))
+def _interpolated(samples: Sequence[Ball], length: int) -> Varied:
+    """The first coefficients of a real polynomial and its slope, from the upper roots of unity.
 
-
-def _power(x: Ball, n: int) -> Ball:
-    """Of a series of two terms, whose value may be 0."""
-    return acb_series([x[0] ** n, n * x[0] ** (n - 1) * x[1]], prec=2) if n else 1
+    One Fourier transform gives both, as the real and the imaginary part.
+    """
+    pairs = [(x[0], x[1] * 1j) for x in samples]
+    upper = [value + slope for value, slope in pairs]
+    lower = [(value - slope).conjugate() for value, slope in pairs[-2:0:-1]]
+    terms = acb.dft(upper + lower)[:length]
+    parts = Varied([x.real for x in terms], [x.imag for x in terms])
+    return parts.map(lambda part: arb_poly(part) * (1 / ball(len(upper) + len(lower))))

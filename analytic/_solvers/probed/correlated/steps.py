@@ -16,7 +16,7 @@ from ...infinite.bessel import bessel
 from ..parseval import Side
 from .circle import Arc, Node, Rule
 from .equation import FARTHEST, Feedback, Gain
-from .varied import Envelope, Varied, padded, series_of
+from .varied import Envelope, Varied, series_of, termwise
 
 # Cauchy's bound is taken on a circle whose radius is this power of the nearest pole's. The next
 # power is that of `radius`, and the room between them takes the factor n that a slope brings.
@@ -86,6 +86,7 @@ class Steps:
         inverse = 1 / _least_on_circle(_survival(masses), wider, pole - wider)
         slope = arb_poly([ball(abs(p)) for p in self.tilt])(wider) * inverse**2 / (wider - 1)
         size = (inverse + slope + self.rate.size()) / (wider - 1)
+        # A damped wave has a size below 1 + n, and n (radius/wider)ⁿ < 1/ln(wider/radius).
         self.envelope = Envelope(1 + size * (1 + 1 / (wider / radius).log()), radius)
         self._known: dict[int, _Known] = {}
 
@@ -93,31 +94,34 @@ class Steps:
     def rate(self) -> Varied:
         return Varied(ball(1 / self.mean), ball(self.change))
 
-    def _deviation(self, length: int) -> list[Varied]:
-        """d, from ν = 1/(1 − p)."""
+    @property
+    def unit(self) -> Ball:
+        return self._at_this_precision().sides[0].period
+
+    def _deviation(self, length: int) -> Varied:
+        """d, from ν = 1/(1 − p), whose slope is ν² × that of p."""
         masses, density = [(n, ball(p)) for n, p in self.masses.items()], [ball(1)]
         for j in range(1, length):
             density.append(sum((p * density[j - n] for n, p in masses if n <= j), ball(0)))
         slope = arb_poly(density) ** 2 * arb_poly(list(map(ball, self.tilt)))
-        rate = self.rate
-        return [Varied(*x) - rate for x in zip(density, padded(slope, length), strict=True)]
+        steady = self.rate.map(lambda x: arb_poly([x] * length))
+        return Varied(arb_poly(density), slope.truncate(length)) - steady
 
-    def _wave(self, order: int, length: int) -> list[Varied]:
+    def _wave(self, order: int, length: int) -> Varied:
+        """J_order at each step, damped by e^{−σn/2}."""
         sides, _, _, known = self._at_this_precision()
         wave = known.setdefault(order, [])
         for n in range(len(wave), length):
             value = bessel(n * sides[0].period, order)
             wave.append(Varied(value, -value * n / 2))
-        return wave[:length]
+        return series_of(wave[:length])
 
     def free(self, length: int) -> Varied:
-        return series_of(self._wave(0, length))
+        return self._wave(0, length)
 
     def near(self, length: int) -> tuple[Varied, Varied]:
         d = self._deviation(length)
-        back, there = (
-            series_of(map(Varied.__mul__, d, self._wave(n, length))) for n in (0, self.b)
-        )
+        back, there = (termwise(d, self._wave(n, length)) for n in (0, self.b))
         return back, Varied(there.value - (self.b == 0), there.slope)
 
     def _at_this_precision(self) -> _Known:
@@ -168,9 +172,9 @@ class Steps:
 
     def feedback(self, rule: Rule, length: int, often: bool) -> Feedback:
         d = self._deviation(length)
-        return lambda eta, *_: series_of(x * eta[n] for n, x in enumerate(d))
+        return lambda eta, *_: termwise(d, eta)
 
     def gain(self, eta: Ball, noise: Ball, integral: Ball) -> Gain:
         known = self.envelope.length_for(ball(1), 4)
-        d = series_of(self._deviation(known))
+        d = self._deviation(known)
         return Gain(self.envelope.size * eta, self.envelope.weighted(d, known, 4) * eta)

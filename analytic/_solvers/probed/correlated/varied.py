@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import operator
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -61,7 +62,9 @@ class Envelope(NamedTuple):
         return (first / (1 - ratio)).upper() if ratio < 1 else ball(math.inf)
 
     def length_for(self, rest: Ball, power: int) -> int:
-        """From which `beyond` is below the `rest`."""
+        """From which `beyond` is below the `rest`. Raises ZeroDivisionError if it never is."""
+        if not (rest > 0 and self.size.is_finite()):
+            raise ZeroDivisionError
         length = 2
         while not self.beyond(length, power) < rest:
             length += 1 + length // 64
@@ -84,8 +87,23 @@ def padded(series: Ball, length: int) -> list[Ball]:
     return [*terms, *[ball(0)] * (length - len(terms))]
 
 
+def widened(series: Varied, error: Ball, length: int) -> Varied:
+    """With this `error` on each coefficient and on its slope."""
+    errors = arb_poly([error] * length)
+    return series.map(lambda x: x + errors)
+
+
 def column(series: Varied, length: int) -> Varied:
     return series.map(lambda x: arb_mat(length, 1, padded(x, length)))
+
+
+def termwise(f: Varied, h: Varied) -> Varied:
+    """The series of f_n h_n."""
+
+    def product(x: Ball, y: Ball) -> Ball:
+        return arb_poly(list(map(operator.mul, x.coeffs(), y.coeffs())))
+
+    return Varied(product(f.value, h.value), product(f.value, h.slope) + product(f.slope, h.value))
 
 
 def correlation(f: Varied, h: Varied, length: int) -> Varied:

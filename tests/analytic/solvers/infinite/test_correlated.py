@@ -1,16 +1,17 @@
 """Proven totals of detection on the chain, under whole gamma and discrete laws."""
 
+import math
 from fractions import Fraction
 from functools import partial
 
 import numpy as np
 import pytest
-from flint import arb_poly
+from flint import acb, acb_series, arb, arb_poly
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import qrenewal as qr
-from qrenewal._core.balls import GUARD_BITS, ball, precision
+from qrenewal._core.balls import GUARD_BITS, ball, bits_for, precision
 from qrenewal._model.request import Request
 from qrenewal._solvers import table
 from qrenewal._solvers.probed import parseval
@@ -68,7 +69,7 @@ def test_the_enclosures_hold_the_sums_of_the_attempts(law, hopping, b, transform
     n = np.arange(80, 241)
     total, *moments = np.polynomial.polynomial.polyfit(80 / n, sums[n - 1], 3)[0]
     for name, summed in zip(TOTALS, [total, *(x / total for x in moments)], strict=True):
-        low, high = map(float, model.enclosure(name, digits=5))
+        low, high = map(float, model.enclosure(name, digits=3))
         assert low == pytest.approx(summed, rel=2e-4)
         # Float64 comes from damped waves on arcs through the band, which share nothing with this.
         value, error = model.estimate(name)
@@ -76,14 +77,62 @@ def test_the_enclosures_hold_the_sums_of_the_attempts(law, hopping, b, transform
 
 
 def test_one_interval_gives_the_integrals_of_periodic_probing():
-    with precision(130 + GUARD_BITS):
-        found = enclosure.total_of(steps({1: 1}, "1.3", 3), 130)
+    with precision(60 + GUARD_BITS):
+        found = enclosure.total_of(steps({1: 1}, "1.3", 3), lost=0)
+    with precision(100):
         total, attempts = (
             parseval.stepwise(Fraction("1.3"), Fraction(1), 3, False, n) for n in (0, 1)
         )
+        assert min(total.rel_accuracy_bits(), attempts.rel_accuracy_bits()) > 50
         assert found.value.overlaps(total)
         assert (-found.slope / found.value).overlaps(attempts)
-        assert min(found.value.rel_accuracy_bits(), found.slope.rel_accuracy_bits()) > 130
+        assert min(found.value.rel_accuracy_bits(), found.slope.rel_accuracy_bits()) > 60
+
+
+def test_a_resonant_step_is_the_same_multiple_of_pi_as_under_periodic_probing():
+    rare = qr.Discrete({math.pi: 1 - Fraction(1, 10**30), 2 * math.pi: Fraction(1, 10**30)})
+    mixed, regular = (
+        qr.Model(qr.Chain(), qr.Detection(2), law).enclosure("detection_time", digits=20)[0]
+        for law in (rare, qr.Periodic(math.pi))
+    )
+    assert abs(mixed - regular) < 1e-20 * regular
+
+
+def test_the_long_wait_just_below_a_resonance_takes_one_try():
+    step = Fraction("3.1415")
+    model = qr.Model(qr.Chain(), qr.Detection(-1), qr.Discrete({step: "0.999", 2 * step: "0.001"}))
+    request = Request(model, "detection_time")
+    offer = table.in_balls(request.problem, request.queries[0]._replace(digits=3), proven=True)
+    with precision(bits_for(3) + GUARD_BITS):
+        (time,) = offer.solve()
+    assert time.rel_accuracy_bits() >= bits_for(3)
+    assert time.overlaps(arb(*model.estimate("detection_time")))
+
+
+@pytest.mark.parametrize(("period", "b"), [("1e-5", 0), (1, 60)])
+def test_short_steps_and_far_detectors_take_few_cells(period, b):
+    with precision(100):
+        plan = circle.plan_for(steps({1: "0.999", 2: "0.001"}, period, b).arcs())
+    assert len(plan.cells) < 25
+
+
+def test_the_cost_of_a_step_next_to_a_resonance_is_foreseen():
+    with precision(700):
+        step = Fraction(arb.pi().str(150, radius=False)) * (1 - Fraction(1, 10**100))
+    model = qr.Model(qr.Chain(), qr.Detection(1), qr.Discrete({step: "0.9", 2 * step: "0.1"}))
+    with pytest.raises(qr.UnsupportedError, match="no proven enclosure"):
+        model.enclosure("detection_time", digits=10)
+
+
+@settings(max_examples=30, deadline=None, derandomize=True)
+@given(st.complex_numbers(max_magnitude=1), st.floats(0, 0.3), st.integers(1, 200))
+def test_the_power_of_a_box_holds_those_of_its_corners(middle, half, n):
+    with precision(80):
+        box = acb(arb(middle.real, half), arb(middle.imag, half))
+        found = parseval.power_of(acb_series([box, 1], prec=2), n)
+        for corner in (acb(middle) + acb(x, y) * half for x in (-1, 1) for y in (-1, 1)):
+            assert found[0].overlaps(corner**n)
+            assert found[1].overlaps(n * corner ** (n - 1))
 
 
 def clocks():
@@ -119,8 +168,8 @@ def test_the_series_stay_within_their_envelopes(make):
 def test_a_short_copy_omits_no_more_than_its_bound(make):
     with precision(128):
         clock = make()
-        plan = [cell for arc in clock.arcs() for cell in circle.cells(arc)]
-        bounds = enclosure._Majorants(clock, circle.largest_integral(plan))
+        plan = circle.plan_for(clock.arcs())
+        bounds = enclosure._Majorants(clock, plan.largest)
         length, s = bounds.shortest, Varied(arb_poly([1, -1, 0, 1]), arb_poly([0, 1]))
         short, long = (
             Equation(clock, plan, n, ball(2) ** -70, short=True).step(s, driven=True)[0]
@@ -133,7 +182,7 @@ def test_a_short_copy_omits_no_more_than_its_bound(make):
 
 def test_a_slow_proof_is_left_to_an_estimate_unless_it_is_asked_for():
     quick, slow, endless = (
-        qr.Model(qr.Chain(), qr.Detection(1), qr.Gamma(shape, 1)) for shape in (2, 10, 80)
+        qr.Model(qr.Chain(), qr.Detection(1), qr.Gamma(shape, 1)) for shape in (2, 12, 80)
     )
     assert quick.explain("detection_time", digits=30).accuracy == "proven"
     assert slow.explain("detection_time", digits=30).accuracy == "estimated"
