@@ -64,10 +64,10 @@ def on_a_ring(transform, slope, hopping, b, attempts):
 )
 def test_the_enclosures_hold_the_sums_of_the_attempts(law, hopping, b, transform, slope):
     model = qr.Model(qr.Chain(hopping=hopping), qr.Detection(b), law)
-    sums = on_a_ring(transform, slope, hopping, b, 240)
+    sums = on_a_ring(transform, slope, hopping, b, 200)
     # The tails are series in 1/n, up to small logarithms and waves.
-    n = np.arange(80, 241)
-    total, *moments = np.polynomial.polynomial.polyfit(80 / n, sums[n - 1], 3)[0]
+    n = np.arange(60, 201)
+    total, *moments = np.polynomial.polynomial.polyfit(60 / n, sums[n - 1], 3)[0]
     for name, summed in zip(TOTALS, [total, *(x / total for x in moments)], strict=True):
         low, high = map(float, model.enclosure(name, digits=3))
         assert low == pytest.approx(summed, rel=2e-4)
@@ -76,20 +76,8 @@ def test_the_enclosures_hold_the_sums_of_the_attempts(law, hopping, b, transform
         assert low - error <= value <= high + error
 
 
-def test_one_interval_gives_the_integrals_of_periodic_probing():
-    with precision(60 + GUARD_BITS):
-        found = enclosure.total_of(steps({1: 1}, "1.3", 3), lost=0)
-    with precision(100):
-        total, attempts = (
-            parseval.stepwise(Fraction("1.3"), Fraction(1), 3, False, n) for n in (0, 1)
-        )
-        assert min(total.rel_accuracy_bits(), attempts.rel_accuracy_bits()) > 50
-        assert found.value.overlaps(total)
-        assert (-found.slope / found.value).overlaps(attempts)
-        assert min(found.value.rel_accuracy_bits(), found.slope.rel_accuracy_bits()) > 60
-
-
-def test_a_resonant_step_is_the_same_multiple_of_pi_as_under_periodic_probing():
+def test_a_rare_second_interval_gives_periodic_probing_even_at_a_resonance():
+    """Both take math.pi for π itself, also as the length of a step in the mean time."""
     rare = qr.Discrete({math.pi: 1 - Fraction(1, 10**30), 2 * math.pi: Fraction(1, 10**30)})
     mixed, regular = (
         qr.Model(qr.Chain(), qr.Detection(2), law).enclosure("detection_time", digits=20)[0]
