@@ -238,10 +238,11 @@ class Request:
                 "and explain says whether they are proven"
             )
         self.queries = [query._replace(proven=True) for query in self.queries]
-        if not self.proves(check_digits(digits)):
+        if not self.proves(count := check_digits(digits)):
+            case = f"to {count} digits; ask for fewer, or" if self.proves(1) else "for this model;"
             raise UnsupportedError(
-                f"there is no proven enclosure of {self.name} for this model; "
-                "estimate gives a float64 value with an estimated error"
+                f"there is no proven enclosure of {self.name} {case} "
+                "use estimate for a float64 value with an estimated error"
             )
-        pairs = [ends(x) for x in self.balls(check_digits(digits))]
+        pairs = [ends(x) for x in self.balls(count)]
         return Enclosure(*(self.shaped([to_mpmath(p[i]) for p in pairs], object) for i in (0, 1)))

@@ -176,5 +176,7 @@ def test_a_slow_proof_is_left_to_an_estimate_unless_it_is_asked_for():
     assert slow.explain("detection_time", digits=30).accuracy == "estimated"
     request = Request(slow, "detection_time")
     assert table.best(request.problem, request.queries[0]._replace(digits=30, proven=True)).proven
-    with pytest.raises(qr.UnsupportedError, match="no proven enclosure"):
+    with pytest.raises(qr.UnsupportedError, match="for this model; use estimate"):
         endless.enclosure("detection_time", digits=30)
+    with pytest.raises(qr.UnsupportedError, match="to 1000 digits; ask for fewer"):
+        quick.enclosure("detection_time", digits=1000)
