@@ -79,6 +79,7 @@ ROUTES = (
     Route("chain.detection", "spectral integrals", _ON_CHAIN, _DETECTION),
     Route("chain.light_cone", "a ring wider than the light cone", _ON_CHAIN, (*_IN_TIME, *_DETECTION)),
     Route("lattice.from_chain", "the chain as a lattice", _ON_CHAIN, _RENEWAL),
+    Route("probed.floats", "amplitudes at the detector in fixed-point numbers", _ON_CHAIN, _IN_TIME),
     Route("flights.sites", "renewal equation on the system's own amplitudes", _SITES, _RENEWAL),
     Route("lattice.as_chain", "the chain", _LATTICE, (*_RENEWAL, "relaxation"), METHODS),
     Route("probed.route", "amplitudes at the detector in ball arithmetic", _LATTICE, (*_IN_TIME, *_DETECTION)),

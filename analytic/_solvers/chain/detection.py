@@ -13,7 +13,7 @@ from functools import cached_property, partial
 
 import numpy as np
 from flint import arb
-from scipy import signal, special
+from scipy import special
 
 from ..._core.balls import ball, precision
 from ..._core.errors import LimitError
@@ -28,7 +28,7 @@ from .bessel import reach
 from .problem import ChainProblem
 
 # A period that is within this many of its own roundings from a resonance means it.
-_RESONANT = 64
+RESONANT = 64
 MAX_DISTANCE = 200
 MAX_PERIOD = 200
 MAX_ATTEMPT = 30_000
@@ -124,13 +124,13 @@ def _periodic(period: float, gap: float, b: int, rule: Rule) -> Array:
     return np.array([sums[0], sums[1] / sums[0], period * sums[1] / sums[0]])
 
 
-def detuning(period: Fraction, hopping: Fraction, multiple: int = 1) -> float:
+def detuning(period: Fraction, hopping: Fraction, multiple: Fraction | int = 1) -> float:
     """That `multiple` of 2Δτ modulo 2π. A period such as math.pi means the resonance: 0."""
     with precision(_RESONANCE_BITS):
         turns = ball(scaled := multiple * period * hopping) / arb.pi()
         gap = float((turns - (turns.mid() + 0.5).floor()) * 2 * arb.pi())
     rounding = float(max(rounding_of(period), rounding_of(hopping)))
-    return gap if abs(gap) > max(_RESONANT * rounding, TINY) * scaled else 0.0
+    return gap if abs(gap) > max(RESONANT * rounding, TINY) * scaled else 0.0
 
 
 class DetectedChain:
@@ -208,6 +208,8 @@ class DetectedChain:
         x = step * np.arange(last + 1)
         arrival = special.jv(b, x)
         arrival[0] = 0
+        from scipy import signal  # Its import takes a second.
+
         amplitudes = signal.lfilter([1.0], special.j0(x), arrival)[list(attempts), None]
         noise = 8 * EPSILON * (1 + x[-1]) ** 0.5 * np.abs(arrival).max()
         return Estimate(amplitudes**2, noise * (2 * np.abs(amplitudes) + noise))

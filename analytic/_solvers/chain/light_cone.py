@@ -19,6 +19,8 @@ from .problem import ChainProblem
 MAX_SITES = 10**4
 # In a field, no finite system with a larger radius has digits in time.
 _MOST_TILTED = 200
+# A finite system takes no larger entry.
+_LARGEST_ENERGY = 10**99
 # An amplitude outside the ring is below e^{−22}, and so its probability below 1e-19.
 _FADING = 22
 # With digits, the ring's own error may take up so many of the guard bits.
@@ -31,6 +33,8 @@ def _ring(problem: ChainProblem, radius: int) -> FiniteProblem:
             f"digits in time under detection in a field reach {_MOST_TILTED} sites from the start; "
             "ask for an earlier time, for each attempt, or without digits"
         )
+    if abs(problem.system.field_amplitude) * radius > _LARGEST_ENERGY:
+        raise LimitError("this field is too strong for digits in time; ask for each attempt")
     if 2 * radius + 1 > MAX_SITES:
         raise LimitError(
             "hopping × time, or a distance, is past the limit of 4900 for detection on the chain"

@@ -33,6 +33,11 @@ class Cubic(NamedTuple):
         unit = arb.pi() / ball(self.resonance)
         return round(float(size / unit)) * unit
 
+    @property
+    def tuning(self) -> Ball:
+        """What a time is multiplied by if the `resonance` is tuned in place of the hopping."""
+        return self.hopping / ball(self.square).sqrt()
+
     def seconds(self, nats: float) -> float:
         """The rough cost of the densities at one energy."""
         return (

@@ -11,7 +11,6 @@ from ..._core.balls import GUARD_BITS, Ball, ball, bits_for, precision, within, 
 from ..._core.errors import LimitError, UnsupportedError
 from ..._ingredients.laws import WaitingLaw, period_of, poisson_rate_of, stages_of, step_of
 from ..._ingredients.laws.in_balls import in_balls
-from ..._ingredients.systems import Chain
 from ..chain.detection import DetectedChain
 from ..chain.problem import ChainProblem
 from ..infinite.curves import effort, require_affordable
@@ -100,19 +99,14 @@ def _at_poisson_times(scene: Scene, rate: Fraction, query: Query) -> Balls:
 
 
 def _in_time(scene: Scene, law: WaitingLaw, query: Query) -> list[Callable[[], Balls]]:
-    """On the chain, a ring wider than the light cone takes what is left."""
-    if query.order is not None or query.readout.kind not in ("sites", "moments"):
-        return []
-    ways, cubic = list[Callable[[], Balls]](), estimates.cubic_of(scene)
-    is_local = query.kind == "evolution" and (
-        query.readout.kind == "sites" or query.readout == TRACE
-    )
+    """On the chain, a finite system that holds the light cone takes what is left."""
+    ways = in_time.offers(scene, law, query, bits_for(query.digits or 0))
+    is_local = query.readout.kind == "sites" or query.readout == TRACE
+    is_plain = query.kind == "evolution" and query.order is None and not scene.field
     back = scene.free(scene.target, scene.target)
-    if (rate := poisson_rate_of(law)) and is_local and not any(x.free for x in back.factors):
-        ways.append(partial(_at_poisson_times, scene, rate, query))
-    is_chain = query.readout == TRACE or isinstance(scene.system, Chain)
-    if cubic and len(cubic.orders) == 1 and any(query.points) and is_chain:
-        ways += in_time.offers(scene, law, cubic, query)
+    is_separable = not any(factor.free for factor in back.factors)
+    if (rate := poisson_rate_of(law)) and is_local and is_plain and is_separable:
+        ways.insert(0, partial(_at_poisson_times, scene, rate, query))
     return ways
 
 
@@ -165,12 +159,12 @@ def offer(problem: Problem, query: Query) -> Balls | None:
     period = None if query.kind in TOTALS else period_of(law)
     if period and (regular := _regular(scene, period, query)):
         return regular
-    if not scene.bonds or (scene.field and (scene.frequency or query.kind == "evolution")):
+    if not scene.bonds or (scene.field and scene.frequency):
         return None
-    if scene.field:
-        return ladder.offer(scene, law, query)
     if query.kind == "evolution":
         return best(_in_time(scene, law, query), query)
+    if scene.field:
+        return ladder.offer(scene, law, query)
     cubic = estimates.cubic_of(scene)
     try:
         bounded = _bounded(problem, scene, law, query)

@@ -21,7 +21,7 @@ from . import spectrum, tails
 from .arcs import Arcs
 from .attempts import at_random_times, seconds_for
 from .cubic import Cubic
-from .gaps import gap_seconds, gaps_of
+from .gaps import Reach, gap_seconds, gaps_of
 from .intervals import fading
 from .summed import DISCOUNT_BITS, summed, summed_seconds
 
@@ -121,14 +121,14 @@ class _Attempts:
     def seconds(self, nats: float) -> float:
         arcs = self.arcs(nats)
         squares = float(min(arcs.size, 10**50)) ** 2
-        gaps = gap_seconds(self.law, 2 * arcs.edge, arcs.nats + arcs.cancelled, squares)
+        gaps = gap_seconds(self.law, Reach(2 * arcs.edge), arcs.nats + arcs.cancelled, squares)
         with precision(self._bits(arcs)):
             return (gaps + arcs.seconds) * effort() + seconds_for(2 * squares, self.last)
 
     def values(self, nats: float) -> list[Ball]:
         arcs = self.arcs(nats)
         with precision(self._bits(arcs) + _ROUNDING_BITS):
-            gaps = gaps_of(self.law, 2 * arcs.edge, arcs.nats + arcs.cancelled)
+            gaps = gaps_of(self.law, Reach(2 * arcs.edge), arcs.nats + arcs.cancelled)
         # The energies count down to the slowest scale.
         with precision(gaps.bits + math.ceil(2 * arcs.plateau / math.log(2))):
             fadings = fading(lambda s: 1 - gaps.at(s), modes := arcs.modes())
@@ -164,7 +164,8 @@ class _Totals:
     def values(self, nats: float) -> list[Ball]:
         arcs = self.arcs(nats)
         with precision(self._bits(arcs)):
-            return [summed(self.law, arcs, self.kind)]
+            tuning = arcs.cubic.tuning if self.kind == TOTALS[2] else 1
+            return [summed(self.law, arcs, self.kind) * tuning]
 
 
 class _OnTheSpectrum(NamedTuple):
@@ -177,7 +178,7 @@ class _OnTheSpectrum(NamedTuple):
         return spectrum.seconds(self.cubic, self.step, nats) * (1 + bool(self.place)) * effort()
 
     def values(self, nats: float) -> list[Ball]:
-        return [spectrum.totals(*self, nats)]
+        return [spectrum.totals(*self, nats) * (self.cubic.tuning if self.place == 2 else 1)]
 
 
 def offer(law: WaitingLaw, cubic: Cubic, query: Query, bits: int) -> Balls:

@@ -1,90 +1,97 @@
 """The part of the state on the chain that is even about the detector.
 
-The odd part is never detected and flies freely. The even part is the matrix ρ_jk of modes.py, on a
-ring wider than the light cone. One more column holds its mean wave, which interferes with the odd.
+The odd part is never detected and flies freely. The even part lives on a ring wider than the light
+cone. Its mean wave interferes with the odd part.
 """
 
 from __future__ import annotations
 
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
 from fractions import Fraction
-from operator import mul
-from typing import NamedTuple
 
 import numpy as np
 
 from ..._core.balls import Ball, ball
 from ..._core.lazy import Array
-from .fixed import Fixed, joined
+from ..chain.bessel import reach
+from ..infinite.bessel import bessel
+from .basis import Basis
 from .modes import Modes
 from .rings import chain_modes
 
+# No plan counts more sites than this.
+FARTHEST = 10**6
 
-class EvenRing(NamedTuple):
-    """Δ² and the number of modes; and how far from the detector the start and the sites are.
 
-    Its readings are the mean square of the even wave at each site, and then its mean at each.
-    Without sites, the only reading is its trace.
-    """
+@dataclass
+class EvenRing(Basis):
+    """`square` is Δ². The `sites` are distances, in rising order."""
 
     square: Fraction
     size: int
     start: int
-    distances: tuple[int, ...]
+    sites: tuple[int, ...]
 
-    def modes(self, distance: int) -> Modes:
-        return chain_modes(ball(self.square).sqrt(), distance, self.size)
+    @property
+    def width(self) -> float:
+        return 2 * math.sqrt(self.square)
 
-    def waves(self) -> list[list[Ball]]:
-        """What each listed mode has at each site."""
-        return [[self.size * a for a in self.modes(x).arrivals] for x in self.distances]
+    @property
+    def share(self) -> Fraction:
+        return Fraction(1, self.size)
 
-    def free(self, time: Fraction) -> Array:
-        """The readings without any attempt."""
-        if not self.distances:
-            return np.array([ball(0.5 if self.start else 1)])
-        modes = self.modes(self.start)
-        wave = [
-            a * (-s * ball(time)).exp() for s, a in zip(modes.rates, modes.arrivals, strict=True)
-        ]
-        means = [modes.total(list(map(mul, x, wave))) for x in self.waves()]
-        return np.array([x * x for x in means] + means)
+    def modes(self, site: int) -> Modes:
+        return chain_modes(ball(self.square).sqrt(), abs(site), self.size)
+
+    def sums(self) -> tuple[list[Ball], Array]:
+        modes = self.modes(0)
+        energies = [s.imag for s in modes.bra(modes.rates)]
+        pairs = [x + y for j, x in enumerate(energies) for y in energies[: j + 1]]
+        return pairs + energies, packed_places(self.size)
+
+    def occupation(self, site: int, time: Fraction, readings: Array) -> Ball:
+        square, mean = readings[self.sites.index(abs(site)) :: len(self.sites)]
+        if not self.start * site:
+            return square
+        # The odd part of the free amplitude, in the phase of the modes.
+        b, x, radians = abs(self.start), abs(site), ball(self.square).sqrt() * ball(time)
+        odd = ((-1) ** b * bessel(radians, x - b) - bessel(radians, x + b)) / 2
+        return square + odd * (odd + (2 if self.start * site > 0 else -2) * mean)
 
 
-class Even:
-    """Neither a flight nor an attempt raises the Frobenius norm of a Hermitian state."""
+def packed_places(size: int) -> Array:
+    """Of a symmetric matrix and one more column, in a row of its lower half and that column."""
+    rows, columns = np.tril_indices(size)
+    places = np.zeros((size, size + 1), int)
+    places[rows, columns] = places[columns, rows] = np.arange(len(rows))
+    places[:, -1] = len(rows) + np.arange(size)
+    return places
 
-    def __init__(self, ring: EvenRing) -> None:
-        modes, self.count, self.sites = ring.modes(ring.start), ring.size, len(ring.distances)
-        self._sides = modes.rates, [*modes.bra(modes.rates), ball(0)]
-        self.start = Fixed.of(modes.arrivals)[:, None] * Fixed.of([*modes.bra(modes.arrivals), 1])
-        self._share = Fixed.of(ball(1) / ring.size)
-        if waves := ring.waves():
-            self._waves, self._bras = Fixed.of(waves), Fixed.of([modes.bra(x) for x in waves])
 
-    def turns(self, unit: Fraction) -> Fixed:
-        """What a flight multiplies each element by is e to this, in each `unit` of time."""
-        rows, columns = (Fixed.of([-s * ball(unit) for s in x]) for x in self._sides)
-        return (rows[:, None] + columns).carried()
+def light_cone(radians: Ball, nats: float, more: int = 0) -> tuple[int, Ball]:
+    """A distance at which any amplitude is below about e^{−nats}, and a bound on it there.
 
-    def fading(self, age: Fraction, weight: Fraction = Fraction(1)) -> Fixed:
-        """Those factors after this `age`, times a `weight`."""
-        rows, columns = ([(-s * ball(age)).exp() for s in x] for x in self._sides)
-        return Fixed.of([x * ball(weight) for x in rows])[:, None] * Fixed.of(columns)
+    In any history the norm of e^{a|x|} ψ grows at most as e^{Δt sinh a}, for every a.
+    """
+    if not radians < FARTHEST:
+        return FARTHEST, ball(math.inf)
+    way = reach(float(radians), nats) + 1 + more
+    a = (way / radians).acosh().mid()
+    return way, (radians * a.sinh() - a * way).exp()
 
-    def taken(self, state: Fixed, chance: Fixed | None = None) -> Fixed:
-        """By an attempt, which may be made only with some `chance`."""
-        sums = joined([state[:, :-1].sum(-1), state[:, -1:]], -1) * self._share
-        half = sums.sum(-2).moved(np.real)
-        lost, hole = sums[:, :1] - half[:, :1] * self._share, half[:, 1:] + half[:, 1:]
-        if chance is not None:
-            lost, hole = lost * chance, hole * chance
-        row = joined([lost.moved(np.conj), lost, hole], -2)[:, 0]
-        return lost.moved(lambda x: x * (np.arange(self.count + 1) < self.count)) + row
 
-    def read(self, state: Fixed) -> Array:
-        if not self.sites:
-            halves = self.count * state.moved(lambda x: x.diagonal(0, 1, 2)).sum(-1).balls()
-        else:
-            rows = self._waves @ state
-            halves = joined([(rows[:, :-1] * self._bras).sum(-1), rows[:, -1:]], -2).balls()
-        return np.array([2 * x.real for x in halves.ravel()])
+def ring_for(
+    square: Fraction, start: int, sites: Sequence[int], end: Fraction, nats: float
+) -> tuple[EvenRing, Ball]:
+    """And by how much an amplitude on it can differ from the chain's, which is about e^{−nats}.
+
+    A ring of R modes differs at R sites from the detector, which a wave must reach and come
+    back from. So an amplitude errs by at most 4Δt times one at that distance.
+    """
+    radians, distances = ball(square).sqrt() * ball(end), sorted(set(map(abs, sites)))
+    way, amplitude = light_cone(radians, nats + float((1 + 4 * radians).log()))
+    ends = abs(start), max(distances, default=0)
+    count = 2 * math.ceil(max((way + sum(ends) + 2) / 2, max(ends) + 1) / 2)
+    return EvenRing(square, count, start, tuple(distances)), 4 * radians * amplitude

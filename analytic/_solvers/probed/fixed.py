@@ -93,9 +93,10 @@ class Fixed:
             rest = (rest - limbs[-1]) * _BASE
         return cls(np.array(limbs, complex).reshape(-1, *floats.shape), top - shift, 2)
 
-    def leading(self) -> Array:
-        """In float64, in units of the limb `top`."""
-        return np.asarray(reduce(lambda x, y: x / _BASE + y, self.limbs[:_FLOAT_LIMBS][::-1]))
+    def leading(self, top: int | None = None) -> Array:
+        """In float64, in units of the limb `top`, by default its own."""
+        floats = reduce(lambda x, y: x / _BASE + y, self.limbs[:_FLOAT_LIMBS][::-1])
+        return np.asarray(floats if top is None else floats * _BASE ** (top - self.top))
 
     def balls(self) -> Array:
         """As an array of objects."""
@@ -140,6 +141,9 @@ class Fixed:
     def moved(self, function: Callable[[Array], Array]) -> Fixed:
         """A `function` of the limbs that only copies, moves or negates their parts."""
         return Fixed(function(self.limbs), self.top, self.load)
+
+    def transposed(self) -> Fixed:
+        return self.moved(lambda x: x.swapaxes(-1, -2))
 
     def __getitem__(self, index: Any) -> Fixed:
         return self.moved(lambda x: x[:, *np.index_exp[index]])

@@ -1,44 +1,86 @@
-"""Route: first detection in float64 where no closed form and no light cone serves."""
+"""Route: first detection in float64 from the methods for digits, where no quicker one serves."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 
 from ..._core.balls import GUARD_BITS, precision, to_float
 from ..._core.errors import LimitError, UnsupportedError
+from ..._core.lazy import Array
 from ..._ingredients.interactions import Detection
-from ..._ingredients.laws import period_of
+from ..._ingredients.laws import WaitingLaw, period_of
 from ..._ingredients.laws.in_balls import in_balls
 from .. import table
-from ..infinite.scene import scenes_of
-from ..lattice.problem import LatticeProblem
-from ..query import COARSE, EPSILON, Estimate, Query, require_accuracy
-from ..route import Floats, Offer
-from . import estimates, ladder
+from ..infinite.scene import Scene, scenes_of
+from ..problem import Problem
+from ..query import COARSE, EPSILON, TRACE, Estimate, Query, require_accuracy
+from ..route import Balls, Floats, Offer
+from . import digits, estimates, in_time, ladder
 
 # The coarser of the two computations has about so many bits right, and the finer ten more.
 # The second number is for a second try.
 _BITS = (34, 50)
 
 
-def offer(problem: LatticeProblem, query: Query) -> Offer | None:
-    law, counted = problem.events, query.kind == "detection-at"
-    if query.digits is not None or law is None or not isinstance(problem.interaction, Detection):
+def _in_floats(balls: Balls, query: Query, scale: Callable[[Array], Array | float]) -> Floats:
+    """The errors are judged against the `scale` of the values."""
+
+    def solve() -> Estimate:
+        for bits in _BITS:
+            with precision(bits + GUARD_BITS):
+                found = [(to_float(x), to_float(x.rad())) for x in balls.solve()]
+            values, errors = np.array(found).T.reshape(2, len(query.points), -1)
+            if query.kind != "evolution" or query.readout.kind == "sites":
+                values = np.maximum(values, 0)
+            errors += EPSILON * np.nan_to_num(np.abs(values), posinf=0)
+            if np.all(errors <= COARSE * scale(values)):
+                break
+        require_accuracy(errors, scale(values), "ask for digits")
+        return Estimate(values, errors)
+
+    return Floats(solve, balls.seconds)
+
+
+def _in_time(scene: Scene, law: WaitingLaw, query: Query) -> Floats | None:
+    """Without a field, the half of a start beside the detector that is odd survives for ever."""
+    least = 0.5 * (scene.origin != scene.target and not scene.field and query.readout != TRACE)
+    try:
+        balls = digits.best(in_time.offers(scene, law, query, _BITS[0]), query)
+    except LimitError:
+        return None
+
+    def scale(values: Array) -> Array:
+        sums = values.sum(axis=1, keepdims=True) if query.readout.kind == "sites" else abs(values)
+        return np.asarray(np.maximum(sums, least))
+
+    return balls and _in_floats(balls, query, scale)
+
+
+def _in_a_field(scene: Scene, law: WaitingLaw, query: Query) -> Floats:
+    balls = ladder.offer(scene, law, query)
+    if query.kind == "detection-at":
+        return Floats(partial(table.rounded, balls, len(query.points)), balls.seconds)
+    return _in_floats(balls, query, lambda values: values)
+
+
+def offer(problem: Problem, query: Query) -> Offer | None:
+    if query.digits is not None or not isinstance(problem.interaction, Detection):
+        return None
+    scene = next((scene for _, scene in scenes_of(problem)), None)
+    if not (scene and scene.bonds and (law := scene.law)) or (scene.field and scene.frequency):
         return None
     try:
         in_balls(law)
     except UnsupportedError:
         return None
-    scene = next((scene for _, scene in scenes_of(problem)), None)
-    if scene and scene.field and scene.bonds and scene.law and not scene.frequency:
-        tilted = ladder.offer(scene, law, query)
-        if counted:
-            return Floats(partial(table.rounded, tilted, len(query.points)), tilted.seconds)
-        exact = Estimate(np.full((1, 1), to_float(*tilted.solve())), np.zeros((1, 1)))
-        return Floats(lambda: exact, 0.0)
-    cubic = estimates.cubic_of(scene) if scene else None
+    if query.kind == "evolution":
+        return _in_time(scene, law, query)
+    if scene.field:
+        return _in_a_field(scene, law, query)
+    cubic, counted = estimates.cubic_of(scene), query.kind == "detection-at"
     if cubic is None or (period_of(law) if counted else estimates.memoryless(law)):
         return None
     try:
@@ -48,17 +90,4 @@ def offer(problem: LatticeProblem, query: Query) -> Offer | None:
             f"under {law!r} this would take more than two minutes; ask for an early attempt or a "
             "nearer detector, or use simulate"
         ) from limit
-
-    def solve() -> Estimate:
-        for bits in _BITS:
-            with precision(bits + GUARD_BITS):
-                found = balls.solve()
-            values = np.array([[max(to_float(x), 0.0)] for x in found])
-            errors = np.array([[to_float(x.rad())] for x in found])
-            errors += EPSILON * np.nan_to_num(values, posinf=0)
-            if np.all(errors <= COARSE * (scale := 1.0 if counted else values)):
-                break
-        require_accuracy(errors, scale, "ask for digits")
-        return Estimate(values, errors)
-
-    return Floats(solve, balls.seconds)
+    return _in_floats(balls, query, lambda values: 1.0 if counted else values)

@@ -11,7 +11,7 @@ from collections.abc import Callable
 from functools import cached_property
 from itertools import accumulate
 from operator import mul
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from flint import acb, acb_mat, acb_poly, arb, arb_poly, fmpq
 
@@ -31,8 +31,17 @@ _NEAR = 4.0
 _UNSEEN = 2.0**-44
 # The rule on a ray counts on this share of its strip, and thins out below this share of the scales.
 _USED_STRIP, _THIN = 0.9, 0.05
+# On a tile, e^{−sτ} times any of its terms has faded once Re sτ is this many times the nats.
+_FADED = 1.5
 # Measured costs at 50 digits: of a value on a tile, and of one node of a ray in all the tiles.
 _VALUE_SECONDS, _NODE_SECONDS = 2e-5, 1e-3
+
+
+class Reach(NamedTuple):
+    """The points have |s| up to the `widest`, and Re s from the `shift` on."""
+
+    widest: float
+    shift: float = 0.0
 
 
 class Gaps(Protocol):
@@ -59,12 +68,12 @@ class _Closed:
 
 
 class _Ray:
-    """The trapezoidal rule in u for |s| up to the `widest`, with τ = `unit` × e^{u − e^{−u}}.
+    """The trapezoidal rule in u for an s within `reach`, with τ = `unit` × e^{u − e^{−u}}.
 
     τ is turned down by an `angle`, so that F and e^{−sτ} both fall for s in the first quadrant.
     """
 
-    def __init__(self, law: WeibullBalls | PowerBalls, widest: float, nats: float) -> None:
+    def __init__(self, law: WeibullBalls | PowerBalls, reach: Reach, nats: float) -> None:
         if isinstance(law, WeibullBalls):
             k, scale = float(law.shape), float(law.scale)
             self.angle = math.pi / 4 / max(k, 1)
@@ -77,7 +86,10 @@ class _Ray:
             fallen = math.expm1(min(nats / max(alpha - 2, 1), 700))
             end = math.log(2 * alpha * min(fallen, nats / _NEAR))
         self.law, self.count = law, math.ceil(nats / -math.log(_REACH)) + 2
-        self.unit = _THIN * min(scale, 1 / widest)
+        if reach.shift:
+            # Or e^{−sτ} has for every s, even times the powers of τ.
+            end = min(end, math.log(_FADED * nats / math.cos(self.angle) / reach.shift / scale))
+        self.unit = _THIN * min(scale, 1 / reach.widest)
         self.step = 2 * math.pi * _USED_STRIP * self.angle / nats
         first, last = -math.log(nats), math.log(scale / self.unit) + end
         self.places = range(math.floor(first / self.step), math.ceil(last / self.step))
@@ -107,13 +119,13 @@ class _Ray:
 
 
 class _Tiles:
-    """Their sides are `widest` times powers of 2, and their centres are multiples of the side.
+    """Their sides are the widest |s| times powers of 2. Their centres are multiples of the side.
 
     They hold f(s) = ∫ F(low + τ) e^{−sτ} dτ, so that p̃ = e^{−s × low} (1 − s f).
     """
 
-    def __init__(self, law: WeibullBalls | PowerBalls, widest: float, nats: float) -> None:
-        self.ray, self.unit, self.nats = _Ray(law, widest, nats), widest, nats
+    def __init__(self, law: WeibullBalls | PowerBalls, reach: Reach, nats: float) -> None:
+        self.ray, self.unit, self.nats = _Ray(law, reach, nats), reach.widest, nats
         self.bits = math.ceil(nats / math.log(2)) + _GUARD_BITS
         self.low = fmpq(*law.low.as_integer_ratio())
         self._tiles: dict[tuple[int, int, int], tuple[Ball, list[Ball], list[float]]] = {}
@@ -170,8 +182,8 @@ class _Powers(_Tiles):
     Its terms are −(−x)ⁿ/n!(n + 1 − α) and Γ(1 − α) x^{α−1}. For a whole α two make a logarithm.
     """
 
-    def __init__(self, law: PowerBalls, widest: float, nats: float) -> None:
-        super().__init__(law, widest, nats)
+    def __init__(self, law: PowerBalls, reach: Reach, nats: float) -> None:
+        super().__init__(law, reach, nats)
         self.law, self._series = law, dict[int, Ball]()
         # Next to a whole α those two cancel.
         self.bits += law.alpha.denominator.bit_length()
@@ -209,17 +221,17 @@ class _Powers(_Tiles):
         return (x + ball(self.law.alpha)) * survival - self._scale
 
 
-def gaps_of(law: WaitingLaw, widest: float, nats: float, step: Ball = 0) -> Gaps:
-    """For |s| up to the `widest`. A closed form takes its slope from a difference over `step`."""
+def gaps_of(law: WaitingLaw, reach: Reach, nats: float, step: Ball = 0) -> Gaps:
+    """A closed form takes its slope from a difference over `step`."""
     own = in_balls(law)
     if isinstance(own, PowerBalls):
-        return _Powers(own, widest, nats)
-    return _Tiles(own, widest, nats) if isinstance(own, WeibullBalls) else _Closed(law, step)
+        return _Powers(own, reach, nats)
+    return _Tiles(own, reach, nats) if isinstance(own, WeibullBalls) else _Closed(law, step)
 
 
-def gap_seconds(law: WaitingLaw, widest: float, nats: float, values: float) -> float:
+def gap_seconds(law: WaitingLaw, reach: Reach, nats: float, values: float) -> float:
     """The rough cost of so many `values`, at 50 digits."""
     if not isinstance(own := in_balls(law), PowerBalls | WeibullBalls):
         return 2 * entry_seconds(law) * values
-    places = _Ray(own, widest, nats).places
+    places = _Ray(own, reach, nats).places
     return _VALUE_SECONDS * values + _NODE_SECONDS * (places.stop - places.start)

@@ -1,4 +1,4 @@
-"""The survival, occupations, moments and density under detection on the chain, from a ring."""
+"""The survival, occupations, moments and density under detection on the chain."""
 
 from __future__ import annotations
 
@@ -7,117 +7,103 @@ from collections.abc import Callable, Sequence
 from fractions import Fraction
 from functools import partial
 
-from ..._core.balls import GUARD_BITS, Ball, ball, bits_for, precision, within, working_bits
+from ..._core.balls import GUARD_BITS, Ball, ball, precision, within, working_bits
+from ..._core.lazy import Array
 from ..._ingredients.laws import WaitingLaw, stages_of, step_of
-from ..chain.bessel import decay, reach
-from ..infinite.bessel import bessel
+from ..._ingredients.laws.in_balls import BallAtoms, UniformBalls, in_balls
+from ..._ingredients.systems import Chain
+from ..chain.bessel import decay
 from ..infinite.curves import SLACK_BITS, require_affordable, target_bits
 from ..infinite.scene import Scene
 from ..query import TINY, TRACE, Query
 from ..route import Balls
-from .cubic import Cubic
-from .estimates import estimated
-from .even import EvenRing
+from .basis import Basis
+from .estimates import cubic_of, estimated
+from .even import FARTHEST, light_cone, ring_for
 from .inverted import Inverted
-from .stepping import SPARE_BITS, Method, stepper_for
+from .ladder import ladder_for
+from .pieces import Delays, Pieces
+from .stepping import SPARE_BITS, Dates, Method, Stages
 
-# No plan counts more sites than this.
-_FARTHEST = 10**6
 # An estimate aims high, in case its rule falls short. A line does not, by these nats.
 _MET = 10.0
 # A value that is this many bits below its scale is refused; it may be 0 by a symmetry.
 PROVEN_EXTRA_BITS = 4000
 
 
-def _odd_wave(start: int, site: int, radians: Ball) -> Ball:
-    """That part of the free amplitude, in the phase of the modes."""
-    b, x, side = abs(start), abs(site), 1 if start * site > 0 else -1
-    if not start * site:
-        return ball(0)
-    return side * ((-1) ** b * bessel(radians, x - b) - bessel(radians, x + b)) / 2
-
-
 class InTime:
-    """What the `query` asks for, by this `method`. Sites count from the detector.
+    """What the `query` asks for, by this `method`. Sites count from the detector."""
 
-    In any history the norm of e^{a|x|} ψ grows at most as e^{Δt sinh a}, for every a.
-    """
+    def __init__(self, method: Method, scene: Scene, query: Query) -> None:
+        self.method, self.scene, self.readout = method, scene, query.readout
+        self.is_density, cubic = query.kind == "detection-density", cubic_of(scene)
+        self.square = cubic.square if cubic else scene.bonds[1,][0] ** 2
+        self.start, self._named = -scene.target[0], list[int]()
+        if self.readout.kind == "sites":
+            self._named = [scene.point(x)[0] - scene.target[0] for x in self.readout.indices]
+        elif cubic and self.readout == TRACE:
+            # The survival needs only a number of steps.
+            self.start = cubic.orders[0]
 
-    def __init__(self, method: Method, scene: Scene, cubic: Cubic, query: Query) -> None:
-        self.method, self.square, self.readout = method, cubic.square, query.readout
-        self.is_density = query.kind == "detection-density"
-        # The survival needs only a number of steps.
-        self.start, self._named = cubic.orders[0], list[int]()
-        if self.readout != TRACE:
-            named = map(scene.point, self.readout.indices if self.readout.kind == "sites" else ())
-            self.start, *self._named = (x - scene.target[0] for (x,) in (scene.origin, *named))
+    def _radians(self, time: Fraction) -> Ball:
+        return ball(self.square).sqrt() * ball(time)
 
     @property
-    def _hopping(self) -> Ball:
-        return ball(self.square).sqrt()
+    def _nats(self) -> float:
+        return (target_bits() - SPARE_BITS) * math.log(2)
 
-    def _beyond(self, factor: Ball, more: int = 0) -> tuple[int, Ball]:
-        """A distance at which this `factor` times any amplitude is tiny, and that product."""
-        radians = self._hopping * ball(self.method.end)
-        if not radians < _FARTHEST:
-            return _FARTHEST, ball(math.inf)
-        nats = (target_bits() - SPARE_BITS) * math.log(2) + float((1 + factor).log())
-        way = reach(float(radians), nats) + 1 + more
-        a = (way / radians).acosh().mid()
-        return way, factor * (radians * a.sinh() - a * way).exp()
+    def _cone(self) -> tuple[int, Ball]:
+        """The radius that a moment takes, and the amplitude there."""
+        return light_cone(self._radians(self.method.end), self._nats, max(self.readout.indices))
 
     def _sites(self) -> Sequence[int]:
-        """Those that are read. A moment takes the whole light cone."""
         if self.readout.kind == "sites" or self.readout == TRACE:
             return self._named
-        radius = self._beyond(ball(1), max(self.readout.indices))[0]
-        return range(self.start - radius, self.start + radius + 1)
+        return range(self.start - (radius := self._cone()[0]), self.start + radius + 1)
 
-    def _ring(self) -> tuple[EvenRing, Ball]:
-        """And by how much a value on it can differ from the chain's.
+    def _basis(self) -> tuple[Basis, Ball]:
+        """And by how much a value in it can differ from the chain's.
 
-        A ring of R modes differs at R sites from the detector, which a wave must reach and come
-        back from. So an amplitude errs by δ ≤ 4Δt times one at that distance, and its square by 3δ.
-        The survival has one such square for each attempt.
+        A square errs by three times its amplitude's error. The survival has one for each attempt.
         """
-        factor = 12 * self._hopping * ball(self.method.end * (1 + self.method.attempts))
-        (way, error), distances = self._beyond(factor), sorted(set(map(abs, self._sites())))
-        ends = abs(self.start), max(distances, default=0)
-        count = 2 * math.ceil(max((way + sum(ends) + 2) / 2, max(ends) + 1) / 2)
-        return EvenRing(self.square, count, ends[0], tuple(distances)), error
+        factor, sites = 3 * (1 + ball(self.method.attempts)), self._sites()
+        nats = self._nats + float(factor.log())
+        basis, error = (
+            ladder_for(self.scene, sites, 1 + 2 * self.method.attempts, nats)
+            if self.scene.field
+            else ring_for(self.square, self.start, sites, self.method.end, nats)
+        )
+        return basis, factor * error
 
     def _bits(self) -> int:
-        """Outside the light cone a value is tiny, and its error must be smaller still."""
+        """Out of a wave's reach a value is tiny, and its error must be smaller still."""
         distance = max((abs(x - self.start) for x in self._named), default=0)
-        radians = float(self._hopping * ball(min(filter(None, self.method.times))))
-        nats = 2 * decay(
-            self.start if self.is_density else distance, min(max(radians, TINY), _FARTHEST)
-        )
+        time = min(filter(None, self.method.times))
+        time = min(time, 2 / abs(self.scene.field)) if self.scene.field else time
+        radians = min(max(float(self._radians(time)), TINY), FARTHEST)
+        nats = 2 * decay(abs(self.start) if self.is_density else distance, radians)
         return working_bits() + math.ceil(min(nats / math.log(2), PROVEN_EXTRA_BITS))
 
     def seconds(self) -> float:
         with precision(self._bits()):
-            return self.method.seconds(self._ring()[0])
+            return self.method.seconds(self._basis()[0])
 
     def _occupations(self) -> list[dict[int, Ball]]:
-        (ring, error), table = self._ring(), list[dict[int, Ball]]()
-        places = {distance: i for i, distance in enumerate(ring.distances)}
-        for time, row in zip(self.method.times, self.method.readings(ring), strict=True):
-            table.append(found := {})
-            for site in self._sites():
-                if not time or (not site and self.method.is_certain(time)):
-                    found[site] = ball(not time and site == self.start)
-                else:
-                    square, mean = row[places[abs(site)] :: len(places)]
-                    odd = _odd_wave(self.start, site, self._hopping * ball(time))
-                    found[site] = square + odd * (2 * mean + odd) + within(error)
-        return table
+        basis, error = self._basis()
+
+        def occupation(site: int, time: Fraction, readings: Array) -> Ball:
+            if not time or (not site and self.method.is_certain(time)):
+                return ball(not time and site == self.start)
+            return basis.occupation(site, time, readings) + within(error)
+
+        rows = zip(self.method.times, self.method.readings(basis), strict=True)
+        return [{site: occupation(site, *row) for site in self._sites()} for row in rows]
 
     def _moment(self, time: Fraction, occupations: dict[int, Ball], order: int) -> Ball:
         """Beyond the cone of radius R, |x|^k e^{−2a|x|} falls, as 2aR ≥ k for R ≥ Δt + k."""
         if order % 2 and not self.start:
             return ball(0)
-        radius, outside = self._beyond(ball(1), max(self.readout.indices))
+        radius, outside = self._cone()
         inside = sum(x * (site - self.start) ** order for site, x in occupations.items())
         return inside + within(outside**2 * radius**order) if time else inside
 
@@ -126,14 +112,14 @@ class InTime:
             return self._values()
 
     def _values(self) -> list[Ball]:
-        (ring, error), method, indices = self._ring(), self.method, self.readout.indices
+        (basis, error), method, indices = self._basis(), self.method, self.readout.indices
         if self.is_density:
             assert isinstance(method, Inverted)
             error *= ball(method.attempts / method.end)
-            return [x + within(error) for x in method.densities(ring)]
+            return [x + within(error) for x in method.densities(basis)]
         if self.readout == TRACE:
-            odd = ball(bool(self.start)) / 2 + within(error)
-            return [even + odd for (even,) in method.readings(ring)]
+            unseen = 1 - basis.trace() + within(error)
+            return [seen + unseen for (seen,) in method.readings(basis)]
         if self.readout.kind == "sites":
             return [row[site] for row in self._occupations() for site in self._named]
         rows = zip(method.times, self._occupations(), strict=True)
@@ -172,14 +158,33 @@ def _proven(job: InTime, bits: int) -> Balls:
         return Balls(solve, checked(), True, PROVEN_EXTRA_BITS)
 
 
-def offers(scene: Scene, law: WaitingLaw, cubic: Cubic, query: Query) -> list[Callable[[], Balls]]:
+def steppers(law: WaitingLaw, times: tuple[Fraction, ...]) -> list[Method]:
+    if stages := stages_of(law):
+        return [Stages(times, *stages)]
+    if isinstance(own := in_balls(law), UniformBalls):
+        return [Pieces(times, own), *([Delays(times, own)] if own.low else [])]
+    return [Dates(times, own)] if isinstance(own, BallAtoms) else []
+
+
+def _is_covered(scene: Scene, query: Query) -> bool:
+    if query.order is not None or query.readout.kind not in ("sites", "moments"):
+        return False
+    if scene.field:
+        return not scene.frequency and (query.readout.kind == "sites" or query.readout == TRACE)
+    cubic, is_chain = cubic_of(scene), query.readout == TRACE or isinstance(scene.system, Chain)
+    return cubic is not None and len(cubic.orders) == 1 and is_chain
+
+
+def offers(scene: Scene, law: WaitingLaw, query: Query, bits: int) -> list[Callable[[], Balls]]:
     """Each makes an offer, or raises its limit."""
-    bits, ways = bits_for(query.digits or 0), list[Callable[[], Balls]]()
-    if query.kind == "evolution" and (stepper := stepper_for(law, query.points)):
-        ways.append(partial(_proven, InTime(stepper, scene, cubic, query), bits))
+    ways: list[Callable[[], Balls]] = []
+    if not (any(query.points) and _is_covered(scene, query)):
+        return ways
+    for stepper in steppers(law, query.points) if query.kind == "evolution" else ():
+        ways.append(partial(_proven, InTime(stepper, scene, query), bits))
     if not step_of(law):
         late = query.kind != "evolution" or query.readout.kind == "sites"
-        job = InTime(Inverted(scene, law, query.points, late), scene, cubic, query)
+        job = InTime(Inverted(scene, law, query.points, late), scene, query)
         twice = partial(estimated, _Twice(job), bits, "an earlier time")
         ways.append(partial(_proven, job, bits) if stages_of(law) else twice)
     return ways

@@ -27,6 +27,14 @@ class Modes(NamedTuple):
         """The conjugates of these values of the modes, for all modes."""
         return [x.conjugate() for x in values] + (list(values) if self.mirrored else [])
 
+    def sides(self, values: Sequence[Ball]) -> tuple[list[Ball], list[Ball]]:
+        """For all modes: these values, and the conjugates of those at the opposite energies.
+
+        Modes that are not `mirrored` must lie symmetrically about 0, in order.
+        """
+        bra = self.bra(values)
+        return (bra, bra) if self.mirrored else (list(values), bra[::-1])
+
     def total(self, values: Sequence[Ball]) -> Ball:
         """The real part of their sum over all modes."""
         return sum(values, acb(0)).real * (1 + self.mirrored)

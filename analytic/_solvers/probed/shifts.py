@@ -14,7 +14,7 @@ from itertools import groupby
 import numpy as np
 from flint import acb, arb
 
-from ..._core.balls import Ball, ball
+from ..._core.balls import DOUBLE_BITS, Ball, ball, precision, working_bits
 from ..infinite.line import Line
 from .fixed import Fixed, end_of_limbs, joined, rounding
 
@@ -41,18 +41,23 @@ class _Chebyshev:
     def nodes(self) -> list[Ball]:
         return [self.radius * (ball(j + 0.5) / self.terms).cos_pi() for j in range(self.terms)]
 
-    def basis(self, heights: list[Ball]) -> Fixed:
-        """A row of the polynomials for each height above that point."""
+    def basis(self, heights: list[Ball], falling: bool = False) -> Fixed:
+        """A row of the polynomials for each height above that point.
+
+        To be summed with `falling` coefficients, each needs only as many bits as its own has.
+        """
         x = Fixed.of([height / self.radius for height in heights])[:, None]
         twice, waves = x + x, [Fixed.of([[ball(1)]] * len(heights)), x]
         while len(waves) < self.terms:
-            waves.append((twice * waves[-1] - waves[-2]).carried())
+            spared = math.floor(falling * len(waves) * self.decay / math.log(2))
+            with precision(max(working_bits() - spared, DOUBLE_BITS)):
+                waves.append((twice * waves[-1] - waves[-2]).carried())
         return joined(waves[: self.terms], -1)
 
     def coefficients(self, values: Fixed) -> Fixed:
         """From a column of `values` at the nodes, for each series."""
         shares = Fixed.of([ball(2 - (not k)) / self.terms for k in range(self.terms)])
-        return (self.basis(self.nodes()) * shares).moved(lambda x: x.swapaxes(1, 2)) @ values
+        return (self.basis(self.nodes()) * shares).transposed() @ values
 
     def error(self, bound: Ball, given: Ball) -> Ball:
         """For a function below that `bound` on the ellipse, from values with the `given` error."""
@@ -71,35 +76,41 @@ def _plan(line: Line, widest: float) -> tuple[_Chebyshev, _Chebyshev, int]:
     )
 
 
-def count_samples(line: Line, widest: float) -> tuple[int, float]:
-    """The terms of the series about a point, and the values of the function that all take."""
+def count_samples(line: Line, count: int, widest: float) -> tuple[int, float]:
+    """The terms of the series about a point, and the function's values that `count` points take."""
     short, long, points = _plan(line, widest)
-    return short.terms, long.terms / points * (line.points + 2 * widest * line.half / math.pi)
+    return short.terms, long.terms / points * (count + 2 * widest * line.half / math.pi)
 
 
 class Shifts:
-    """For these real `frequencies`, none of which is larger than the `widest`."""
+    """At some `points` of the line, for real `frequencies` that are no larger than the `widest`."""
 
-    def __init__(self, line: Line, frequencies: list[Ball], widest: float) -> None:
+    def __init__(self, line: Line, points: range, frequencies: list[Ball], widest: float) -> None:
+        self.points = points
         self.line, self.spacing = line, arb.pi() / ball(line.half)
         self.short, self.long, self.panel = _plan(line, widest)
         multiples = [round(float(x / self.spacing)) for x in frequencies]
         order = sorted(range(len(multiples)), key=multiples.__getitem__)
         self.places, self.least = np.argsort(order), min(multiples)
-        basis = self.short.basis([frequencies[i] - multiples[i] * self.spacing for i in order])
+        basis = self.short.basis(
+            [frequencies[i] - multiples[i] * self.spacing for i in order], falling=True
+        )
         self.groups, start = [], 0
         for multiple, members in groupby(multiples[i] for i in order):
             rows = basis[start : (start := start + len(list(members)))]
             self.groups.append((multiple - self.least, rows.moved(np.ascontiguousarray)))
         steps = [(j - (self.panel - 1) / 2) * self.spacing for j in range(self.panel)]
-        self.spread = self.long.basis([x + y for x in self.short.nodes() for y in steps])
+        self.spread = self.long.basis(
+            [x + y for x in self.short.nodes() for y in steps], falling=True
+        )
 
     def series(self, function: Callable[[Ball], Ball], bound: Ball) -> tuple[Fixed, Ball]:
         """A column of coefficients for each point, and the error of any value that they give.
 
         The `function` must be analytic, and below the `bound`, where Re s > MARGIN × the line's.
         """
-        firsts = range(self.least, self.least + self.groups[-1][0] + self.line.points, self.panel)
+        start, stop = self.least + self.points.start, self.least + self.points.stop
+        firsts = range(start, stop + self.groups[-1][0], self.panel)
         middles = [acb(self.line.shift, (m + (self.panel - 1) / 2) * self.spacing) for m in firsts]
         samples = [[function(s + acb(0, x)) for s in middles] for x in self.long.nodes()]
         error = self.long.error(bound, max(x.rad() for row in samples for x in row))
@@ -111,12 +122,12 @@ class Shifts:
 
     def values(self, series: Fixed, batch: int) -> Iterator[Fixed]:
         """For a `batch` of points at a time: a row for each, and a column for each frequency."""
-        many = min(batch * max(_AT_ONCE // (batch * len(self.places)), 1), self.line.points)
+        many = min(batch * max(_AT_ONCE // (batch * len(self.places)), 1), len(self.points))
         # No value is above the sum of the coefficients. Single precision holds a carried limb.
         top = series.carried().top - 1
         table = np.zeros((end_of_limbs() - top, many, len(self.places)), np.complex64)
-        for first in range(0, self.line.points, many):
-            size, place = min(many, self.line.points - first), 0
+        for first in range(0, len(self.points), many):
+            size, place = min(many, len(self.points) - first), 0
             for m, basis in self.groups:
                 part = basis @ series[:, first + m : first + m + size]
                 columns = table[:, :size, place : (place := place + basis.shape[0])]

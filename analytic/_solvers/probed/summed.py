@@ -25,7 +25,7 @@ from ..._ingredients.laws import WaitingLaw
 from ..infinite.curves import effort
 from ..precise.arrays import precise
 from .arcs import Arcs
-from .gaps import Gaps, gap_seconds, gaps_of
+from .gaps import Gaps, Reach, gap_seconds, gaps_of
 from .modes import Modes
 from .pairs import Kernel, Pairs, count_pairs
 
@@ -105,7 +105,7 @@ def summed(law: WaitingLaw, arcs: Arcs, kind: str, discount: float = 0.0) -> Bal
     modes, nats = arcs.modes(), arcs.nats + arcs.cancelled
     pairs = Pairs(arcs.depths, arcs.rates_at, nats)
     slow = min(s.real.mid() for s in modes.rates) / 2**DISCOUNT_BITS
-    gaps = gaps_of(law, 2 * arcs.edge, nats, slow)
+    gaps = gaps_of(law, Reach(2 * arcs.edge), nats, slow)
     sums = [(s + discount).mid() for s in pairs.sums()]
     with precision(gaps.bits):
         renewals, changes = _kernels(gaps, sums, kind)
@@ -126,6 +126,6 @@ def summed_seconds(law: WaitingLaw, arcs: Arcs, kind: str) -> float:
         return math.inf
     nats, solves = arcs.nats + arcs.cancelled, 1 + (kind != "detection-probability")
     pairs = count_pairs(arcs.nodes, len(arcs.cubic.orders), nats)
-    gaps = gap_seconds(law, 2 * arcs.edge, nats, pairs * (1 + (kind == "detection-time")))
+    gaps = gap_seconds(law, Reach(2 * arcs.edge), nats, pairs * (1 + (kind == "detection-time")))
     work = gaps + _PAIR_SECONDS * pairs * solves * nats + arcs.seconds
     return work * math.sqrt(effort()) + _FACTOR_SECONDS * arcs.size**3

@@ -103,3 +103,14 @@ def test_occupations_under_laws_without_stages(law):
 def test_a_moment_under_a_law_without_stages():
     model = probed(qr.Gamma(1.5, 1), 1)
     assert abs(model.mean(0.5, digits=2) - model.mean(0.5)) < 1e-9
+
+
+def test_a_uniform_law_on_no_common_grid():
+    model = probed(qr.Uniform(1, math.pi), 1)
+    assert float(model.survival(4.5, digits=16)) == pytest.approx(model.survival(4.5), abs=1e-12)
+
+
+def test_float64_takes_the_transforms_where_a_ring_would_take_minutes():
+    """The value is from digits."""
+    value, error = probed(qr.Gamma(0.5, 1)).estimate("survival", time=100)
+    assert abs(value - 0.7958665706930639557) < error < 1e-10

@@ -1,4 +1,4 @@
-"""The parts that make detection quick, each against plain balls, and detection in a field."""
+"""The parts that make detection quick, each against plain balls or against another."""
 
 import math
 from fractions import Fraction
@@ -6,21 +6,26 @@ from fractions import Fraction
 import numpy as np
 import pytest
 from flint import acb, arb
-from scipy import linalg
 
 import qrenewal as qr
 from qrenewal._core.balls import ball, precision
+from qrenewal._ingredients.laws.in_balls import in_balls
 from qrenewal._solvers.chain.problem import ChainProblem
+from qrenewal._solvers.infinite.line import line_for
 from qrenewal._solvers.infinite.scene import scenes_of
+from qrenewal._solvers.probed import estimates
 from qrenewal._solvers.probed.arcs import Arcs
 from qrenewal._solvers.probed.cubic import Cubic
 from qrenewal._solvers.probed.even import EvenRing
 from qrenewal._solvers.probed.fixed import Fixed, joined, rounding
-from qrenewal._solvers.probed.gaps import gaps_of
+from qrenewal._solvers.probed.gaps import Reach, gaps_of
+from qrenewal._solvers.probed.in_time import steppers
 from qrenewal._solvers.probed.intervals import transform_of
 from qrenewal._solvers.probed.inverted import Inverted
+from qrenewal._solvers.probed.line import Transforms
 from qrenewal._solvers.probed.pairs import Kernel, Pairs
-from qrenewal._solvers.probed.stepping import stepper_for
+from qrenewal._solvers.probed.stretches import stretches
+from qrenewal._solvers.query import Query
 
 
 def closed_form(law):
@@ -57,7 +62,7 @@ def test_fixed_point_arrays_keep_their_promise(seed):
     "law", [qr.Lomax(2, 30), qr.Pareto(0.3, 7), qr.Lomax("2.0000001"), qr.Weibull(1.5, 3)]
 )
 def test_gaps_and_their_slopes_are_those_of_the_closed_form(law):
-    gaps = gaps_of(law, 2.0, 30)
+    gaps = gaps_of(law, Reach(2.0), 30)
     for s in map(acb, (1e-12 + 1e-20j, 1e-9 + 2j, 0.3 - 1.2j, 0.05 + 0.06j)):
         with precision(gaps.bits):
             gap, slope = gaps.with_slope(s)
@@ -85,7 +90,7 @@ def test_the_line_and_the_steps_enclose_the_same_values(distances):
     ((_, scene),) = scenes_of(ChainProblem(qr.Chain(), qr.Detection(2), law))
     ring = EvenRing(Fraction(2), 8, 2, distances)
     with precision(110):
-        methods = Inverted(scene, law, times, late=False), stepper_for(law, times)
+        methods = Inverted(scene, law, times, late=False), *steppers(law, times)
         for x, y in zip(*(np.ravel(method.readings(ring)) for method in methods), strict=True):
             assert x.overlaps(y)
             assert x.rad() + y.rad() < 1e-18
@@ -103,33 +108,36 @@ def test_the_density_is_the_slope_of_the_survival():
     assert float(later) == pytest.approx(float(before - after) / float(2 * step), rel=1e-8)
 
 
-def test_attempts_in_a_field_are_those_of_a_long_tilted_chain():
-    sites, weights = np.arange(-30, 31), {1: 0.25, 2.5: 0.75}
-    hamiltonian = np.diag(-0.7 * sites) - 0.75 * (abs(sites[:, None] - sites) == 1)
-    flights = {x: linalg.expm(-1j * x * hamiltonian) for x in weights}
-    state, expected = np.diag(sites == 2).astype(complex), []
-    for _ in range(6):
-        state = sum(weights[x] * u @ state @ u.conj().T for x, u in flights.items())
-        expected.append(state[29, 29].real)
-        state[29] = state[:, 29] = 0
-    chain = qr.Chain(1.5, 2, field_amplitude=-0.7)
-    model = qr.Model(chain, qr.Detection(-1), qr.Discrete(weights))
-    found = model.detection_probability(range(1, 7), digits=20).astype(float)
-    assert np.allclose(found, expected, rtol=1e-12, atol=0)
-    assert float(model.survival(1.5, digits=8)) == pytest.approx(model.survival(1.5), rel=1e-12)
+@pytest.mark.parametrize("seed", range(3))
+def test_the_pieces_and_the_delays_enclose_the_same_values(seed):
+    low, span = map(int, np.random.default_rng(seed).integers(1, 4, 2))
+    law, times = (
+        qr.Uniform(low / 2, (low + span) / 2),
+        (Fraction(4), Fraction(7, 3), Fraction(1, 3)),
+    )
+    ring = EvenRing(Fraction(2), 6, 1, (0, 2)[:seed])
+    with precision(110):
+        for x, y in zip(*(np.ravel(x.readings(ring)) for x in steppers(law, times)), strict=True):
+            assert x.overlaps(y)
+            assert x.rad() + y.rad() < 1e-18
 
 
-def test_the_first_attempt_in_a_field_is_what_a_projection_passes():
-    chain, law = qr.Chain(field_amplitude=2), qr.Pareto(1.5)
-    lost = qr.Model(chain, qr.Projection(1), law).detection_probability(1, digits=18)
-    found = qr.Model(chain, qr.Detection(1), law).detection_probability(1)
-    assert found == pytest.approx(float(1 - lost), rel=1e-14)
+@pytest.mark.parametrize("law", [qr.Gamma(2, 1), qr.Gamma(0.5, 1), qr.Weibull(2), qr.Lomax(1.5)])
+def test_a_smaller_ring_keeps_its_bound_far_up_the_line(law):
+    ring, line = EvenRing(Fraction(1), 60, 3, (1,)), line_for([Fraction(20)], 12, 25, 0)
+    with precision(120):
+        small = stretches(ring, in_balls(law), line)[1]
+        small = small._replace(points=small.points[:1], line=line._replace(nats=50))
+        gap, whole = gaps_of(law, Reach(50.0), 50).at, small._replace(basis=ring, error=ball(0))
+        x, y = (Transforms(x, law, range(0)).spectra(gap) for x in (small, whole))
+        assert small.basis.size < 20
+        assert largest(x - y) < small.error < 1e-7
 
 
-def test_in_a_field_detection_is_certain_but_slow():
-    chain = qr.Chain(field_amplitude=1)
-    model = qr.Model(chain, qr.Detection(3), qr.Weibull(2))
-    assert model.detection_probability() == model.detection_probability(digits=9) == 1
-    assert model.detection_attempts() == model.detection_time(digits=9) == math.inf
-    with pytest.raises(qr.UnsupportedError):
-        qr.Model(chain, qr.Detection(3), qr.Periodic(2 * math.pi / 3)).detection_probability()
+def test_an_estimate_at_a_resonance_takes_the_exact_step():
+    """A return at Δτ = 2π, where the mean time is the attempts times π."""
+    law, cubic = qr.Periodic(math.pi), Cubic(Fraction(4), (0,), qr.Periodic(math.pi).period)
+    with precision(bits := 130):
+        queries = (Query(kind, digits=20) for kind in ("detection-attempts", "detection-time"))
+        (attempts,), (time,) = (estimates.offer(law, cubic, x, bits).solve() for x in queries)
+        assert abs(time / attempts - arb.pi()) < 1e-19
