@@ -106,6 +106,7 @@ ROUTES = (
     Route("late.stationary", "fixed point of one interval", _CLOSED, ("stationary",)),
     Route("late.decay", "leading pole of the propagator", _CLOSED, ("decay-rate",)),
     Route("flights.krylov", "poles of the renewal equation in Krylov spaces", _CLOSED, ("stationary", "decay-rate")),
+    Route("late.returns", "Kac's lemma on a ring", _CLOSED, ("detection-attempts", "detection-time")),
     Route("late.detection", "linear system on the bright states", _CLOSED, _TOTALS),
     Route("flights.krylov", "absorption in Krylov spaces", _CLOSED, _DETECTION),
     Route("flights.sharp", "renewal equation in an eigenbasis of high precision", _CLOSED, (*_IN_TIME, "laplace")),

@@ -25,6 +25,7 @@ from .judge import Judge
 from .moments import TOO_SLOW, Clock
 from .outcomes import Variants, has_few_outcomes
 from .probing import MAX_UNKNOWNS, is_low_rank, unknowns
+from .returns import returns
 from .sector import Sector
 from .variation import with_error
 
@@ -47,15 +48,6 @@ def _of_states(sector: Sector, bright: Bright, clock: Clock, judge: Judge) -> Es
     return moments.of_states(sector, bright, clock, judge)
 
 
-def _returns(sector: Sector) -> bool:
-    """Whether the start is the one site that a detector watches."""
-    channel, start = sector.channel, sector.problem.initial.given
-    watched = (
-        channel.levels if isinstance(channel, SubspaceChannel) and channel.complement else None
-    )
-    return isinstance(start, int) and watched == [start]
-
-
 def _of_return(bright: Bright, clock: Clock) -> Estimate:
     """Kac's lemma: 1 − TΦ takes the identity to the start, so the attempts count the bright states.
 
@@ -75,7 +67,7 @@ def _solved(sector: Sector, clock: Clock, judge: Judge) -> Estimate:
         bright = bright_part(sector, judge)
         if bright.sealed and not clock.order:
             return _weight(bright, sector)
-        if clock.order == 1 and _returns(sector):
+        if clock.order == 1 and returns(sector.problem):
             return _of_return(bright, clock)
         plain = bright.sealed and clock.order == 1 and judge.bits is None
         if plain and (mean := moments.plain_mean(sector, bright, clock, judge)):
