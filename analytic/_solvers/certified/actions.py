@@ -1,7 +1,7 @@
-"""The averages of a large open system's flight over an interval, as operators on its states.
+"""The averages of a large system's flight over an interval, as operators on its states.
 
 An interval is a sum of independent pieces: a delay, exponential stages, a mixture of exponentials,
-or a law with a light tail. Each piece has its own method, and their averages multiply.
+repeats of a step, or a law with a light tail. Each has its own method, and their averages multiply.
 """
 
 from __future__ import annotations
@@ -17,15 +17,24 @@ from flint import acb, arb
 
 from ..._core.balls import Ball, ball, precision, working_bits
 from ..._core.lazy import Array
-from ..._ingredients.laws import Gamma, Lomax, Pareto, Periodic, WaitingLaw, Weibull, stages_of
+from ..._ingredients.laws import (
+    Gamma,
+    Geometric,
+    Lomax,
+    Pareto,
+    Periodic,
+    WaitingLaw,
+    Weibull,
+    stages_of,
+)
 from ..._ingredients.laws.in_balls import undefined
 from .averages import average, is_elementary, survival_average
 from .faber import Faber, Flow, Transform, ellipse_for
 from .mixtures import Mixture
 from .motion import Fading, Motion
-from .rough import Rough, Unjumped
+from .rough import Rough, Unjumped, iterated
 from .tails import tail_of
-from .wide import Near, trace_norm
+from .wide import Near, Wide, refined, trace_norm
 
 # An average keeps this many bits less than the working precision, which its inputs have.
 SLACK_BITS = 16
@@ -58,6 +67,41 @@ class _Stage:
 
     def roughly(self, rough: Rough | Unjumped, x: Array) -> Array:
         return float(self.factor) * rough.resolve(complex(self.z), x)
+
+
+class _Repeats:
+    """(1 − cS)⁻¹, where S is the flight over the `step` of a geometric law, and c its `chance`."""
+
+    def __init__(self, step: Average, chance: Ball, bits: int) -> None:
+        self.motion, self.chance, self.accuracy = step.motion, chance, ball(2) ** -bits
+        self.flight = cache(lambda bits: step.chains(bits)[0][0][0])
+        self.gain = Action(step).size * chance
+        self.size = step.fading.gain / (1 - self.gain / step.fading.gain)
+
+    def __call__(self, x: Near) -> Near:
+        goal = x.norm * self.accuracy
+
+        def apply(change: Wide) -> Near:
+            y = Near(change, ball(0))
+            bits = math.ceil(float((y.norm * self.gain / goal).max(1).log()) / math.log(2))
+            return y.plus(self.flight(bits + SLACK_BITS)(y).times(-self.chance, goal / 64))
+
+        solve = partial(self.roughly, self.motion.rough)
+        y, residual = refined(Near(x.centre, ball(0)), apply, solve, goal)
+        return Near(y, (residual + x.error) * self.size).rounded(goal * self.size)
+
+    def roughly(self, rough: Rough | Unjumped, x: Array, share: float = 0) -> Array:
+        flight, chance = self.flight(_ROUGH_BITS), float(self.chance)
+        if isinstance(rough, Unjumped):
+            return np.asarray(x / (1 - chance * flight.roughly(rough, np.ones(x.shape))))
+        free = rough.unjumped
+        factors = self.roughly(free, np.ones(x.shape))
+        return iterated(
+            lambda y: y - chance * flight.roughly(rough, y),
+            lambda y: free.outward(factors * free.inward(y)),
+            x,
+            share,
+        )
 
 
 # Functions that act one after the other. Each result enters a sum with its weight.
@@ -110,6 +154,11 @@ class Average(NamedTuple):
         motion, fading, tail = self.motion, self.fading, tail_of(law)
         if stages := stages_of(law):
             return self._staged(*stages, bits)
+        if isinstance(law, Geometric) and not self.power:
+            step, chance = self._replace(law=Periodic(law.step)), ball(1 - law.probability)
+            repeats = _Repeats(step._replace(survival=False), chance, bits)
+            ((last, _),) = step._whole(Periodic(law.step), bits)
+            return [(repeats, ball(0)), (last, ball(1) if self.survival else 1 - chance)]
         if is_mixture(law) and not self.power:
             averaged = survival_average if self.survival else average
 

@@ -50,6 +50,7 @@ class Cycle:
             for side in ([x.state for x in kept], [x.effect for x in kept])
         )
         self.idle, self.rough = float(events.idle), interval.average.motion.rough
+        self.operators = [objects(x).astype(complex) for x in events.operators]
         self.flown = interval.roughly(self.rough)
 
     def __call__(self, x: Array) -> Array:
@@ -65,7 +66,8 @@ class Cycle:
 
     def roughly(self, x: Array) -> Array:
         y = self.flown(x)
-        return self._cut(self.idle * y + (self.effects @ y.ravel() @ self.states).reshape(y.shape))
+        image = self.idle * y + (self.effects @ y.ravel() @ self.states).reshape(y.shape)
+        return self._cut(sum((k @ y @ k.conj().T for k in self.operators), image))
 
     @cached_property
     def guess(self) -> Callable[[Array], Array]:
@@ -103,7 +105,7 @@ class Cycle:
             return Near.of(image.reshape(self.events.size, -1), goal)
 
     @cached_property
-    def _bound(self) -> Ball:
+    def bound(self) -> Ball:
         """Of ‖(1 − A)⁻¹‖. If Y > 0 and (1 − A) Y ≥ 1, then Σ Aⁿ 1 ≤ Y."""
         if (size := self.interval.size) < 1:
             return 1 / (1 - size)
@@ -119,7 +121,7 @@ class Cycle:
         """(1 − A)⁻¹ x."""
         if (size := trace_norm(x)).is_zero() or not size.is_finite():
             return x if size.is_zero() else np.asarray(x + undefined())
-        bound, goal = self._bound, size * ball(2) ** (_LOST_BITS - working_bits())
+        bound, goal = self.bound, size * ball(2) ** (_LOST_BITS - working_bits())
         source = Near.of(x.reshape(self.events.size, -1), goal)
         y, residual = refined(source, lambda y: self.change(y, goal), self.solved, goal)
         return Near(y, residual * bound).balls()

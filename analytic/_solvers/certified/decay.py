@@ -3,32 +3,37 @@
 from __future__ import annotations
 
 import math
-from typing import cast
 
 import numpy as np
 
 from ..._core.balls import Ball, ball
-from .averages import is_elementary
-from .dense import Dense
-from .modal import Modal
-from .modes import FEW_ROWS
 from .space import Space, Verdict
 from .tails import tail_of
 
 # The first bracket about a rate from float64, as a share of it, and the factor that widens it.
-_NEAR, _WIDER = 2.0**-40, 2.0**6
-# A bracket that is this wide, as a ratio, is halved in the logarithm.
-_WIDE = 4
+_NEAR, _WIDER = 2.0**-44, 2.0**6
+# A bracket that is this wide, as a ratio, is halved in the logarithm, unless two points are close.
+_WIDE, _CLOSE = 4, 2.0**-20
 # A rate that is not bracketed within 2^±this of the guess does not exist, or is out of reach.
 _MOST_OCTAVES = 400
 # After this many steps that have not halved the bracket, it is halved.
 _PATIENCE = 5
+# So many of the latest points are interpolated.
+_POINTS = 3
 # Without a guess, the search starts at this share of one over the median interval.
 _FIRST_SHARE, _HALF = 0.31, np.array([0.5])
 
 
+def _root(points: list[tuple[Ball, Ball]]) -> Ball:
+    """Neville's rule for the place x at which y is 0, from pairs (x, y)."""
+    if len(points) == 1:
+        return points[0][0]
+    first, last = points[0][1], points[-1][1]
+    return ((last * _root(points[:-1]) - first * _root(points[1:])) / (last - first)).mid()
+
+
 class _Search:
-    """`low` and `high` are proven. The secant follows 1/trace, which vanishes at the pole."""
+    """`low` and `high` are proven. It interpolates 1/trace, which vanishes at the pole."""
 
     def __init__(self, space: Space) -> None:
         self.space, self.low, self.high = space, ball(0), ball(math.inf)
@@ -61,11 +66,11 @@ class _Search:
 
     def proposal(self, tolerance: Ball) -> Ball:
         """It keeps clear of the root itself, where nothing can be decided, and of the ends."""
-        if self.high > _WIDE * self.low:
+        close = len(self.tried) > 1 and abs(self.tried[-1][0] / self.tried[-2][0] - 1) < _CLOSE
+        if self.high > _WIDE * self.low and not close:
             return (self.low * self.high).sqrt()
         if len(self.tried) > 1:
-            (a, at_a), (b, at_b) = self.tried[-2:]
-            root, gap = (b - at_b * (b - a) / (at_b - at_a)).mid(), tolerance * self.low / 4
+            root, gap = _root(self.tried[-_POINTS:]), tolerance * self.low / 4
             if self.low - gap < root < self.high + gap:
                 return root - gap if root - self.low > self.high - root else root + gap
         return self.middle
@@ -77,30 +82,17 @@ class _Search:
 
 
 def decay_rate(space: Space, rough: float | None, bits: int) -> Ball:
-    """To about so many bits. Near the pole the space needs twice as many.
-
-    Large whole matrices only confirm the rate that their modes have found.
-    """
-    law, tolerance = space.law, ball(2) ** -bits
+    """To about so many bits. Near the pole the space needs twice as many."""
+    law, tolerance, search = space.law, ball(2) ** -bits, _Search(space)
     first = rough or _FIRST_SHARE / (1 if law is None else float(law.inverse_survival(_HALF)[0]))
     guess, width = ball(first), ball(_NEAR if rough else 1)
-    large = isinstance(space, Dense) and space.generator.nrows() > FEW_ROWS
-    if large and not is_elementary(law) and (modal := Modal.of(cast("Dense", space))):
-        found = _narrowed(modal, guess, width, tolerance / 4)
-        if found.rad() < tolerance * found:
-            guess, width = found.mid(), tolerance / 4
-    return _narrowed(space, guess, width, tolerance)
-
-
-def _narrowed(space: Space, guess: Ball, width: Ball, tolerance: Ball) -> Ball:
-    search = _Search(space)
     if abs(search.high - guess) < _NEAR * guess:
         search.judge(search.high * (1 - tolerance / 2))
     if not search.bracket(guess, width):
         return ball(math.nan)
     widths: list[Ball] = []
     while (gap := search.high - search.low) > tolerance * search.low:
-        # The secant may close in from one side for some steps, but not for ever.
+        # The points may close in from one side for some steps, but not for ever.
         stalled = len(widths) >= _PATIENCE and gap > widths[-_PATIENCE] / 2
         widths.append(gap)
         if not search.judge(search.middle if stalled else search.proposal(tolerance)):

@@ -29,9 +29,6 @@ from .wide import Factor, Near, on_last_axis
 class Dense(DenseFlights):
     """The sums over histories, each by one solve."""
 
-    # Whether the stationary state has been shown to be the only one.
-    _unique = False
-
     def event(self, x: Ball) -> Ball:
         return self.channel * x
 
@@ -59,7 +56,7 @@ class Dense(DenseFlights):
         rest = arb_mat(exact.resting)
         border = rest * rest.transpose() if count else self.start * arb_mat(trace)
         fixed = (1 - cycle + border).solve(self.start, nonstop=True)
-        self._unique = count <= 1 and fixed[0, 0].is_finite()
+        self.unique = count <= 1 and fixed[0, 0].is_finite()
         if not fixed[0, 0].is_finite():
             if (kept := exact.persisting(self.setting)) is not None:
                 fixed = arb_mat(kept * (exact.select * exact.start))
@@ -73,7 +70,7 @@ class Dense(DenseFlights):
 
     def settled(self) -> Ball:
         zero, fixed = ball(0), self._fixed()
-        if self.law is None or (self._unique and self.exact.resting.ncols()):
+        if self.law is None or (self.unique and self.exact.resting.ncols()):
             return fixed
         return self.between(zero) * self.event(self.interval(zero) * fixed) / moment_of(self.law, 1)
 
@@ -110,12 +107,9 @@ class Dense(DenseFlights):
         return self.exact.levels_after_steps(map(int, weights))
 
     def survives(self, rate: Ball) -> Verdict:
-        y = self.start if self.law is None else self.summed(self.interval(-rate))(self.start)
-        return self.judged(rate, y)
-
-    def judged(self, rate: Ball, y: Ball) -> Verdict:
         """Past the law's own tail, a loss between events must make one flight's sum converge."""
         law, tail = self.law, tail_of(self.law)
+        y = self.start if law is None else self.summed(self.interval(-rate))(self.start)
         after = self._verdict(y, self._levels_after_events) if law else Verdict(True, ball(1))
         if tail is None or not self.setting.problem.leaks:
             return after
@@ -189,7 +183,7 @@ class Dense(DenseFlights):
 
     def sharpened(self, readout: Readout, values: list[Ball]) -> list[Ball]:
         unsure = [i for i, x in enumerate(values) if x.is_finite() and may_be_zero(x)]
-        if not (unsure and self._unique) or readout.kind == "purity":
+        if not (unsure and self.unique) or readout.kind == "purity":
             return values
         rows = stacked(functionals(self.setting.levels.system, readout, i) for i in unsure)
         spared = self.exact.spares(rows)

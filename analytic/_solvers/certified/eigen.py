@@ -12,10 +12,12 @@ from flint import acb, acb_mat, arb
 
 from ..._core.balls import Ball, ball
 from ..._core.lazy import Array
-from ..._ingredients.channels import ResetChannel
+from ..._ingredients.channels import DephasingChannel, ResetChannel
 from ..._ingredients.laws import moment_of
+from ..query import Readout
 from .averages import average, survival_average
-from .low_rank import Entries, LowRank, Term
+from .detector import Detector
+from .low_rank import Entries, LowRank, Term, flat
 from .parts import Visited
 from .setting import Setting
 from .space import Verdict, solution
@@ -24,6 +26,8 @@ from .space import Verdict, solution
 _MOST_PRODUCTS = 10**6
 # A division by 1 − Φ costs only a few bits while that is larger than this.
 _NEAR_ONE = 1 / 64
+# The quicker solve for a detector divides by 1 − Φ down to this size.
+_NEARLY_SINGULAR = 2.0**-24
 
 
 class Eigen(LowRank):
@@ -34,6 +38,11 @@ class Eigen(LowRank):
         super().__init__(setting, visited.parts, vectors)
         self.labels = np.array(labels)
         self.still = np.flatnonzero(self.labels[:, None] == self.labels)
+        self.unique, self.detector = self.parts.idle != 1, None
+        if visited.watched:
+            state = flat(self.spans[0][0])
+            if len(watched := np.flatnonzero([0 not in x for x in state])) == visited.watched:
+                self.detector = Detector(state, watched)
 
     @cached_property
     def _turns(self) -> tuple[list[Ball], Array]:
@@ -155,6 +164,8 @@ class Eigen(LowRank):
         return solve
 
     def summed(self, interval: Array) -> Callable[[Array], Array]:
+        if self.detector is not None and abs(1 - interval[0]) > _NEARLY_SINGULAR:
+            return self.detector.summed(1 / (1 - interval))
         return self._solver(interval, self.terms)
 
     def settled(self) -> Array:
@@ -169,6 +180,17 @@ class Eigen(LowRank):
             border = Term(Entries.of(-self.square(self.start)), self.traces)
             fixed = self._solver(self.interval(zero), [*self.terms, border])(self.start)
         return np.asarray(self.between(zero) * fixed / moment_of(self.law, 1))
+
+    def sharpened(self, readout: Readout, values: list[Ball]) -> list[Ball]:
+        """Dephasing keeps the identity, so that is the stationary state if there is only one."""
+        dephased = isinstance(self.setting.channel, DephasingChannel)
+        if (
+            dephased
+            and self.size == self.setting.levels.size
+            and all(x.is_finite() for x in values)
+        ):
+            return self.read(readout, [(acb_mat(self.size, self.size) + 1) / self.size])
+        return values
 
     def survives(self, rate: Ball) -> Verdict:
         interval = self.interval(-rate)

@@ -67,6 +67,10 @@ def _under(space: Space, law: WaitingLaw | None) -> Space:
     return other
 
 
+def _weighted(parts: Parts, weights: dict[int, Ball], zero: Ball) -> Ball:
+    return total([parts[i] * weight for i, weight in weights.items() if i in parts] or [zero])
+
+
 class _Transform:
     """Split into a part for each of the rising `delays`; or whole, if these are None."""
 
@@ -118,7 +122,7 @@ class _Transform:
                 self._arrive(intervals, place, x, arriving)
         return leaving, arriving
 
-    def along(self, line: Line) -> Snapshot:
+    def along(self, line: Line, with_arrivals: bool) -> Snapshot:
         """Its Hermitian part is what this line adds. ρ̃ = (s − 𝓛)⁻¹ (leaving − arriving)."""
         weights = {self.places[delay]: line.weights(delay) for delay in line.filters}
         state = arriving = zero = self.start * 0
@@ -126,12 +130,11 @@ class _Transform:
         intervals = zip(*(self._intervals(delay, line) for delay in self.spaces), strict=True)
         for k in tracked("nodes", range(line.nodes)):
             s, own = line.node(k), {i: x[k] for i, x in weights.items() if k < len(x)}
-            gained, lost = (
-                total([parts[i] * w for i, w in own.items() if i in parts] or [zero])
-                for parts in self.at(next(intervals), max(own) + 1)
-            )
-            state = state + free.between(s) * (gained - lost)
-            arriving = arriving + lost
+            gained, lost = self.at(next(intervals), max(own) + 1)
+            net = gained | {i: gained.get(i, zero) - x for i, x in lost.items() if i in own}
+            state = state + free.between(s) * _weighted(net, own, zero)
+            if with_arrivals:
+                arriving = arriving + _weighted(lost, own, zero)
         return Snapshot(state, arriving)
 
 
@@ -205,7 +208,8 @@ def _values(setting: Setting, plan: Plan, query: Query, bits: int) -> list[Ball]
                 values += _read(space, query, time, start)
                 continue
             way = next(ways)
-            parts = map(_Transform(space, way.delays, query.order).along, way.lines)
+            transform = _Transform(space, way.delays, query.order)
+            parts = (transform.along(x, query.kind == "detection-density") for x in way.lines)
             summed = Snapshot(*map(total, zip(*parts, strict=True)))
             values += _read(space, query, time, summed)
     return values

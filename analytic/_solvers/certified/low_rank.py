@@ -25,6 +25,10 @@ def flat(matrix: Ball) -> Array:
     return np.fromiter(matrix.entries(), object)
 
 
+def as_column(x: Array) -> Ball:
+    return acb_mat(len(x), 1, x.tolist())
+
+
 class Entries(NamedTuple):
     """Of a flattened matrix that is zero elsewhere."""
 
@@ -90,6 +94,9 @@ def _cut_out(cut: Cut, columns: list[Ball], matrix: Ball) -> Ball:
 class LowRank(Space):
     """In the orthonormal `basis`, or in the given one."""
 
+    # Those of Kraus for an event that has no simple parts.
+    operators: Sequence[Ball] = ()
+
     def __init__(self, setting: Setting, parts: Parts, basis: Ball | None) -> None:
         self.setting, self.law, self.parts, self.basis = setting, setting.law, parts, basis
         self.size = setting.levels.size if basis is None else basis.ncols()
@@ -135,6 +142,7 @@ class LowRank(Space):
         for cut, span in zip(parts.cuts, self.spans, strict=True):
             image = _cut_out(cut, span, self.square(x))
             images.append(flat(image if cut.weight == 1 else image * ball(cut.weight)))
+        images += (flat(k * self.square(x) * ball_dagger(k)) for k in self.operators)
         return np.asarray(total(images))
 
     def lost(self, x: Array) -> Ball:

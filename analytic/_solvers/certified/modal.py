@@ -12,14 +12,10 @@ from ..._core.balls import Ball, ball
 from ..._core.lazy import Array
 from .averages import average, survival_average
 from .dense import Dense
-from .low_rank import flat
+from .low_rank import as_column, flat
 from .maps import objects
 from .rational import Rational, identity, rational
-from .space import Space, Verdict, solution
-
-
-def _column(x: Array) -> Ball:
-    return acb_mat(len(x), 1, x.tolist())
+from .space import Space, solution
 
 
 def _factors(matrix: Rational) -> tuple[Rational, Rational]:
@@ -61,7 +57,7 @@ class Modal(Space):
         return np.fromiter(map(function, self.modes.values), object)
 
     def _outward(self, x: Array) -> Ball:
-        return self.modes.vectors * (self.unpaired * _column(x))
+        return self.modes.vectors * (self.unpaired * as_column(x))
 
     def flight(self, time: Fraction) -> Array:
         return self._each(lambda x: (x * ball(time)).exp())
@@ -75,7 +71,7 @@ class Modal(Space):
         return self._each(lambda x: survival_average(law, s - x, power) if law else 1 / (s - x))
 
     def event(self, x: Array) -> Array:
-        return np.asarray(x * ball(self.idle) + flat(self.states * (self.effects * _column(x))))
+        return np.asarray(x * ball(self.idle) + flat(self.states * (self.effects * as_column(x))))
 
     def summed(self, interval: Array) -> Callable[[Array], Array]:
         """Woodbury's formula."""
@@ -84,14 +80,10 @@ class Modal(Space):
         matrix = 1 - effects * self.states
 
         def solve(x: Array) -> Array:
-            shares = solution(matrix, effects * _column(x))
+            shares = solution(matrix, effects * as_column(x))
             return np.asarray(inverse * (x + flat(self.states * shares)))
 
         return solve
-
-    def survives(self, rate: Ball) -> Verdict:
-        y = self.summed(self.interval(-rate))(self.start)
-        return self.dense.judged(rate, self._outward(y).real)
 
     def matrix(self, x: Array) -> Ball:
         return self.dense.matrix(self._outward(x))

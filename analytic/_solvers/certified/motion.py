@@ -28,8 +28,8 @@ from .wide import BITS, Factor, Near, Wide, on_last_axis, place_of, refined, sum
 _SHIFT = 2.0**-34
 # A loss is proven to be within this share of its true rate.
 _SHORTFALL = 2.0**-20
-# Inverse iterations for a guess at the slowest rate of relaxation.
-_GAP_ROUNDS = 4
+# Inverse iterations for a guess at the slowest rate of relaxation, and their residual.
+_GAP_ROUNDS, _GAP_SHARE = 4, 2.0**-20
 
 
 class Fading(NamedTuple):
@@ -161,9 +161,10 @@ class Motion:
     @cached_property
     def gap(self) -> float:
         """About the size of the smallest eigenvalue other than 0."""
-        y, gap = np.random.default_rng(0).normal(size=self.links.shape), self.rough.norm
+        noise = np.random.default_rng(0).normal(size=self.links.shape)
+        y, gap = self.rough.generate(noise), self.rough.norm
         for _ in range(_GAP_ROUNDS):
-            y = self.rough.generate(self._twice_inverted(y / (np.linalg.norm(y) or 1)))
+            y = self.rough.generate(self._twice_inverted(y / (np.linalg.norm(y) or 1), _GAP_SHARE))
             gap = 1 / max(float(np.linalg.norm(y)), 1 / self.rough.norm)
         return gap
 

@@ -48,9 +48,23 @@ def reached_by(setting: Setting) -> Exact | None:
     return _projector([drift, *jumps], seeds)
 
 
-def bright_in(setting: Setting) -> Exact | None:
+def _bright_in(setting: Setting) -> Exact | None:
     """All that can lead to a detector or to a loss."""
     (drift, jumps), parts = setting.once(lindblad), setting.once(parts_of)
     assert parts is not None
     loss = total([drift, drift.dagger, *(x.dagger * x for x in jumps)])
     return _projector([x.dagger for x in (drift, *jumps)], [loss, *(x.span for x in parts.cuts)])
+
+
+def draining(setting: Setting) -> Exact | None:
+    """The space on which the histories that end in a loss are summed; None for all."""
+    parts = setting.once(parts_of)
+    assert parts is not None
+    return _bright_in(setting) if parts.detects else setting.once(reached_by)
+
+
+def is_sealed(setting: Setting) -> bool:
+    """Whether no flight leaves that space."""
+    (drift, jumps), within = setting.once(lindblad), setting.once(draining)
+    images = (x * within for x in (drift, *jumps))
+    return within is None or not any(x - within * x for x in images)

@@ -99,10 +99,15 @@ def parts_of(setting: Setting) -> Parts | None:
 
 
 class Visited(NamedTuple):
-    """A `space` that H and the events keep, and the `parts` that act in it."""
+    """A `space` that H and the events keep, and the `parts` that act in it.
+
+    If an event is just the detection of one state, that state overlaps only so many `watched`
+    eigenvectors of the space.
+    """
 
     space: Generated
     parts: Parts
+    watched: int | None = None
 
 
 def _seen(cut: Cut, vectors: Exact) -> Cut:
@@ -126,7 +131,7 @@ def visited(setting: Setting) -> Visited:
     parts = setting.once(parts_of)
     assert parts is not None
     space = Generated(Exact.of(setting.levels.system._exact_hamiltonian()).hermitian)
-    fresh, pieces = space.add(density_of(setting.levels.initial).span()[0]), []
+    fresh, pieces = space.add(start := density_of(setting.levels.initial).span()[0]), []
     cuts, occurring = parts.cuts, set[int]()
     while fresh:
         pieces += fresh
@@ -138,8 +143,13 @@ def visited(setting: Setting) -> Visited:
             if k not in occurring and np.any(effect.support[occupied]):
                 occurring.add(k)
                 fresh += space.add(_range_of(state)) if vectors.width < vectors.rows else []
-    outcomes = [parts.outcomes[k] for k in sorted(occurring)]
-    return Visited(space, Parts(parts.idle, outcomes, cuts))
+    parts = Parts(parts.idle, [parts.outcomes[k] for k in sorted(occurring)], cuts)
+    if parts.detects and not parts.idle and [cut.span.width for cut in cuts] == [1]:
+        space.clear()
+        watched = sum(x.width for x in space.add(cuts[0].span))
+        space.add(start)
+        return Visited(space, parts, watched)
+    return Visited(space, parts)
 
 
 def bright(setting: Setting) -> Visited:
@@ -151,4 +161,4 @@ def bright(setting: Setting) -> Visited:
     space.clear()
     for cut in whole.parts.cuts:
         space.add(cut.span)
-    return Visited(space, whole.parts)
+    return whole._replace(space=space)

@@ -1,4 +1,4 @@
-"""The decay rate of a large open system under a detector, from the slowest mode of A = TᵀΦᵀ(κ).
+"""The decay rate of a large system under any channel, from the slowest mode of A = TᵀΦᵀ(κ).
 
 If X > 0 and AX < X, then tr Xρ falls from event to event in spite of the factor e^{κτ}, so κ is
 below the decay rate. If AX > X and tr Xρ starts positive, it never falls, so κ is above. This is
@@ -35,7 +35,7 @@ _LOST_BITS = 56
 # The residual ends this many bits below the tilt, and its rounding as many below that.
 _MARGIN_BITS = 10
 _UNPROVEN = (
-    "digits of the decay rate of a large open system need one slowest mode that the start excites, "
+    "digits of the decay rate of a large system need one slowest mode that the start excites, "
     "and none could be proven here; ask without digits"
 )
 

@@ -12,7 +12,15 @@ import numpy as np
 
 from ..._core.balls import GUARD_BITS
 from ..._core.errors import LimitError
-from ..._ingredients.laws import Exponential, WaitingLaw, mean_of, stages_of, step_of
+from ..._ingredients.laws import (
+    Exponential,
+    Geometric,
+    Periodic,
+    WaitingLaw,
+    mean_of,
+    stages_of,
+    step_of,
+)
 from ..._ingredients.systems import System
 from ..query import Query
 from .actions import is_mixture, pieces_of
@@ -25,6 +33,7 @@ from .modal import Modal
 from .parts import Parts, bright, parts_of, visited
 from .realisation import observed, reached
 from .refined import Refined
+from .resting import MOST_RESTING
 from .setting import Setting, capped
 from .space import SPAN, STEP_BITS, Space
 from .stages import staged_seconds
@@ -47,8 +56,12 @@ _PRODUCT, _BALL, _TRANSFORM = 2e-8, 6e-7, 2e-4
 # Measured: an eigenbasis over N³; and on long numbers, a term of a polynomial in 𝓛, with what it
 # adds for each element of ρ and for each term of a dense product.
 _EIGENBASIS, _TERM, _ELEMENT, _DENSE = 5e-6, 5e-4, 4e-7, 3e-9
+# Measured: an inverse in float64, over the cube of its rows.
+_INVERSE = 1e-10
 # In those terms: a resolvent, and the resolvents of a mixture of exponentials for each bit.
 _RESOLVENT, _MIXTURE = 30, 12
+# A few averages over an interval, with no solve between them, leave so many guard bits unused.
+_SPARED_BITS = 16
 # In averages over an interval: a sum of histories by iteration, and a decay rate.
 _ITERATED, _PERRON = 6, 12
 _MEASURED_BITS, _COST_EXPONENT = 256, 1.3
@@ -57,6 +70,8 @@ _SOLVE, _EXPONENTIAL, _SECANTS = 4, 20, 8
 # A round of refinement of the modes gains about this many bits.
 _ROUND_BITS = 40
 _FLOAT_OCTAVES = 1000
+# In place of those of a channel that has none.
+_NO_PARTS = Parts(Fraction(0), [], [])
 
 
 class Plan(NamedTuple):
@@ -175,12 +190,19 @@ def _eigen(
     return Plan(build, seconds + each * _solves(query), each, event, lost_bits)
 
 
+def _rests(parts: Parts, query: Query) -> bool:
+    """Whether the stationary state of the flight alone is wanted."""
+    return query.kind == "stationary" and parts.idle == 1
+
+
 def _can_be_refined(setting: Setting, parts: Parts, query: Query) -> bool:
     law = setting.law
+    if _rests(parts, query):
+        return setting.levels.size <= MOST_RESTING
     if law is None:
-        return query.kind != "stationary"
+        return True
     if query.kind == "detection-time" and (tail := tail_of(law)) is not None:
-        return bool(tail > 0)
+        return bool(tail > 0) or ((query.order or 1) == 1 and mean_of(law).value < math.inf)
     return query.kind != "stationary" or not parts.leaves_alone or bool(parts.outcomes)
 
 
@@ -188,6 +210,8 @@ def _terms_of(law: WaitingLaw | None, norm: float, bits: int) -> float:
     """The work of one average over an interval, in terms of a polynomial."""
     if law is None or (stages := stages_of(law)):
         return _RESOLVENT * (1 if law is None else capped((stages or [1])[0]))
+    if isinstance(law, Geometric):
+        return _ITERATED * _terms_of(Periodic(law.step), norm, bits)
     first, rest = pieces_of(law)
     if is_mixture(rest):
         return _MIXTURE * bits + (_terms_of(first, norm, bits) if first else 0)
@@ -207,12 +231,17 @@ def _refined(setting: Setting, parts: Parts, query: Query, bits: int) -> Plan | 
     term = _TERM + _ELEMENT * size**2 + 2 * _DENSE * products
     on_balls = 8 * _PRODUCT * products + 10 * _BALL * size**2
     flight = term * _terms_of(law, norm, bits) + 2 * on_balls
-    if parts.leaves_alone:
+    transposed = query.kind == "decay-rate" and (parts.leaves_alone or parts == _NO_PARTS)
+    if parts.leaves_alone or transposed:
         each = flight * (_PERRON / _SECANTS if query.kind == "decay-rate" else _ITERATED)
     else:
         each = flight * (parts.rank(size) + (query.kind != "decay-rate"))
     seconds, lost_bits = each * _solves(query), 0
-    if _is_stepwise(query):
+    if _rests(parts, query):
+        seconds = _RESOLVENT * term + _INVERSE * size**6
+    elif query.kind in ("stationary", "decay-rate") and not (parts.leaves_alone or transposed):
+        lost_bits = -_SPARED_BITS
+    elif _is_stepwise(query):
         seconds = flight * (1 + _steps(setting, query))
         if (copies := _copies(setting, query)) and (stages := stages_of(law)):
             span = (norm + 2 * capped(stages[1])) * capped(max(query.points))
@@ -223,7 +252,6 @@ def _refined(setting: Setting, parts: Parts, query: Query, bits: int) -> Plan | 
         if law and (terms := _cell_terms(setting, query, bits)):
             seconds = terms * (term * (2 * norm * mean_of(law).value + bits / 2) + on_balls)
             lost_bits = STEP_BITS
-    transposed = parts.leaves_alone and query.kind == "decay-rate"
     return Plan(partial(Refined, setting, parts, law, transposed), seconds, each, flight, lost_bits)
 
 
@@ -261,8 +289,9 @@ def for_many_nodes(setting: Setting) -> Plan:
 def _too_large(size: int) -> LimitError:
     return LimitError(
         f"digits for {size} levels are past the limit of about {MAX_SECONDS} s of work here. "
-        "They reach about 20 levels under any interaction, and 100 under resets or the "
-        "measurement of a few states; ask for fewer or earlier values, or without digits"
+        "They reach about 20 levels under any interaction; under resets or the measurement of a "
+        f"few states, {MOST_CLOSED} if closed and {MOST_OPEN} if open; "
+        "ask for fewer or earlier values, or without digits"
     )
 
 
@@ -278,14 +307,12 @@ def plans(setting: Setting, query: Query, bits: int) -> list[Plan]:
     size, found = setting.levels.size, [_dense(setting, query, bits)]
     simple = setting.step is None and not setting.layers
     fits = size <= (MOST_CLOSED if setting.closed else MOST_OPEN)
-    if (
-        simple
-        and fits
-        and not deflates(setting, query)
-        and (parts := setting.once(parts_of)) is not None
-    ):
-        in_modes = setting.closed and not _copies(setting, query)
-        found.append((_eigen if in_modes else _refined)(setting, parts, query, bits))
+    if simple and fits and not deflates(setting, query):
+        if (parts := setting.once(parts_of)) is not None:
+            in_modes = setting.closed and not _copies(setting, query)
+            found.append((_eigen if in_modes else _refined)(setting, parts, query, bits))
+        elif query.kind == "decay-rate" and size <= MOST_OPEN:
+            found.append(_refined(setting, _NO_PARTS, query, bits))
     scaled = [x.at(bits) for x in found if x is not None]
     if not (within := [x for x in scaled if x.seconds <= MAX_SECONDS]):
         raise _too_large(size)

@@ -14,6 +14,7 @@ import numpy as np
 from flint import acb, acb_mat
 
 from ..._core.balls import GUARD_BITS, Ball, ball, precision, working_bits
+from ..._core.errors import LimitError
 from ..._core.lazy import Array
 from ..._ingredients.ball_algebra import ball_dagger
 from ..._ingredients.channels import ResetChannel
@@ -23,9 +24,10 @@ from .cycle import Cycle
 from .low_rank import Entries, LowRank, Term, flat, rows_of, values_of
 from .marching import FINER_BITS, March
 from .motion import Fading
-from .operators import bright_in, lindblad, motion_of, reached_by, transposed_motion
-from .parts import Parts
+from .operators import draining, is_sealed, lindblad, motion_of, reached_by, transposed_motion
+from .parts import Parts, parts_of
 from .rational import Exact, total
+from .resting import at_rest
 from .setting import Setting
 from .space import Snapshot, Verdict
 from .tails import tail_of
@@ -33,6 +35,10 @@ from .wide import Factor, Near, Wide, on_last_axis
 
 # From this share of the rate of a law's tail on, it pays to prove how fast a flight loses trace.
 _NEAR_THE_END = 0.9
+_LATE_TAIL = (
+    "under a heavy tail, a large open system has no digits of the detection time if its jumps "
+    "lead into a dark part; ask without digits"
+)
 
 
 def _factor(listed: list[Entries], width: int, weight: Ball, across: bool) -> tuple[Factor, Near]:
@@ -46,7 +52,12 @@ def _factor(listed: list[Entries], width: int, weight: Ball, across: bool) -> tu
 
 
 class Refined(LowRank):
-    """If `transposed`, so are 𝓛 and T. They then contract the operator norm, and not the trace."""
+    """If `transposed`, so are 𝓛 and T. They then contract the operator norm, and not the trace.
+
+    Only then may T be any channel, with no `parts`.
+    """
+
+    unique = True
 
     def __init__(
         self, setting: Setting, parts: Parts, law: WaitingLaw | None, transposed: bool = False
@@ -55,10 +66,13 @@ class Refined(LowRank):
         self.law = law
         self.motion = setting.once(transposed_motion if transposed else motion_of)
         self._flights: dict[Fraction, Action] = {}
+        self._flown: Array | None = None
         self.transposed = transposed
         if transposed:
             self.terms = [Term(effect, state) for state, effect in self.terms]
             self.spans = [[x.conjugate() for x in span] for span in self.spans]
+            if setting.channel is not None and setting.once(parts_of) is None:
+                self.operators = [x.transpose() for x in setting.channel.ball_operators()]
 
     @cached_property
     def _in_balls(self) -> tuple[Ball, list[Ball], list[tuple[Array, Array, Array]]]:
@@ -125,21 +139,43 @@ class Refined(LowRank):
     def drained(self, interval: Action) -> Callable[[Array], Array]:
         if self.law is None or not self.idle:
             return self.summed(interval)
-        within = (
-            self.setting.once(bright_in) if self.parts.detects else self.setting.once(reached_by)
-        )
-        return Cycle(self, interval, None if within is None else within.balls()).summed
+        return Cycle(self, interval, self._draining).summed
+
+    @cached_property
+    def _draining(self) -> Ball | None:
+        projector = self.setting.once(draining) if self.idle else None
+        return None if projector is None else projector.balls()
+
+    def emptied(self, order: int, timed: bool) -> list[Ball] | None:
+        """A part that no flight leaves is all lost, if its histories have a finite sum."""
+        law, zero, within = self.law, ball(0), self._draining
+        assert law is not None
+        if order > 1 or (within is not None and not self.setting.once(is_sealed)):
+            if timed and (tail := tail_of(law)) is not None and not tail > 0:
+                raise LimitError(_LATE_TAIL)
+            return None
+        start = self.start if within is None else flat(within * self.square(self.start) * within)
+        weight, interval = self.traces.dot(start).real, self.interval(zero)
+        if self.idle and not order:
+            return [weight] if Cycle(self, interval, within).bound.is_finite() else None
+        summed = self.drained(interval)(start)
+        if not (count := self.traces.dot(summed).real).is_finite():
+            return [count]
+        if timed and self.setting.problem.leaks:
+            return [weight, self.traces.dot(self.between(zero) * summed).real]
+        return [weight, count * (moment_of(law, 1) if timed else 1)][: order + 1]
 
     @cached_property
     def reached(self) -> Ball | None:
         """The projector on the vectors that histories visit, unless those are all."""
-        if (projector := self.setting.once(reached_by)) is None:
+        if self.operators or (projector := self.setting.once(reached_by)) is None:
             return None
         return projector.balls().transpose() if self.transposed else projector.balls()
 
     def settled(self) -> Array:
         """With a share of idle events, it is the sum of the histories between two like outcomes."""
-        assert self.law is not None
+        if self.law is None or self.parts.idle == 1:
+            return at_rest(self.setting)
         zero, shares = ball(0), [1]
         if self.idle:
             cycle = Cycle(self, self.interval(zero), self.reached, dropped=self.terms[0])
@@ -155,8 +191,12 @@ class Refined(LowRank):
         return self._sharp(self.between(zero) * fixed / moment_of(self.law, 1), fixed)
 
     def survives(self, rate: Ball) -> Verdict:
+        """The start's flight counts only by its range, which is the same at every rate."""
         interval = self.interval(-rate)
-        shares = self._shares(self._cycle(interval)[0], interval * self.start)
+        if self._flown is None or not self._flown[0].is_finite():
+            with precision(working_bits() // 2):
+                self._flown = interval * self.start
+        shares = self._shares(self._cycle(interval)[0], self._flown)
         return self._judged(self.start + self.combination(self.terms, shares), shares, ball(0))
 
     def staged(self, times: Sequence[Fraction], order: int | None) -> list[Snapshot]:

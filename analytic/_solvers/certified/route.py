@@ -21,6 +21,7 @@ from ..._core.balls import (
 from ..._core.errors import AccuracyError, LimitError, UnsupportedError
 from ..._ingredients.channels import ResetChannel
 from ..._ingredients.drive import drive_of
+from ..._ingredients.laws import step_of
 from ..._ingredients.laws.in_balls import in_balls
 from .. import table
 from ..existence import require_short_tail
@@ -71,7 +72,7 @@ class _Solver:
     def __init__(self, setting: Setting, query: Query, found: list[Plan]) -> None:
         self.setting, self.query = setting, query
         self.plans = found
-        self.failures = 0
+        self.failures, self.unique = 0, False
         self.order = 0 if query.kind == "detection-probability" else query.order or 1
 
     @cached_property
@@ -111,7 +112,7 @@ class _Solver:
             return self._totals(space)
         if space is None:
             return [ball(0)] * len(query.points)
-        if kind == "decay-rate" and isinstance(space, Refined) and space.idle:
+        if kind == "decay-rate" and isinstance(space, Refined) and space.transposed:
             return [perron.decay_rate(space, bits)]
         if kind == "decay-rate":
             return [decay_rate(space, self.rough and self.rough.value.item(), bits)]
@@ -129,6 +130,7 @@ class _Solver:
         settled = space.settled()
         if kind == "relaxation":
             return self._read(space, in_time.relaxing(space, query.points, settled))
+        self.unique = space.unique
         return space.sharpened(query.readout, self._read(space, [settled]))
 
     def _by(self, plan: Plan) -> list[Ball]:
@@ -146,9 +148,15 @@ class _Solver:
                 del self.plans[0]
 
     def solve(self) -> list[Ball]:
-        if self.rough and np.isinf(self.rough.value).all():
+        # Off a grid of dates, a state that swings for ever would make two stationary ones.
+        setting = self.setting
+        on_grid = setting.step is not None or step_of(setting.law)
+        alone = self.query.kind == "stationary" and not (on_grid or setting.rounded)
+        if not alone and self.rough and np.isinf(self.rough.value).all():
             return [ball(math.inf)]
         values = self._by_first()
+        alone = alone and self.unique and _undecided(values) < math.inf
+        rough = None if alone else self.rough
         self.plans[1:] = [x for x in self.plans[1:] if x.seconds < _SECOND_TRY_SECONDS]
         if len(self.plans) > 1:
             # To show that a value is zero is quicker than to try another space.
@@ -160,8 +168,8 @@ class _Solver:
             if _undecided(others) < _undecided(values):
                 values, self.plans = others, self.plans[1:]
         del self.plans[1:]
-        if self.rough and _undecided(values) < math.inf:
-            self._compare(values, self.rough)
+        if rough and _undecided(values) < math.inf:
+            self._compare(values, rough)
         self.failures += _undecided(values) == math.inf
         if self.failures > _MOST_FAILURES:
             raise AccuracyError(_SINGULAR)

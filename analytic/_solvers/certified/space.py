@@ -84,6 +84,8 @@ class Space:
     setting: Setting
     law: WaitingLaw | None
     start: Ball
+    # Whether `settled`, if it was finite, has shown that there is only one stationary state.
+    unique = False
 
     def generate(self, x: Ball) -> Ball:
         """𝓛 x."""
@@ -116,8 +118,12 @@ class Space:
         """`summed` at s = 0, but for a part that is never lost."""
         return self.summed(interval)
 
+    def emptied(self, order: int, timed: bool) -> list[Ball] | None:
+        """The moments of `sums.loss_moments`, if the summed survival gives them sooner."""
+        return None
+
     def settled(self) -> Ball:
-        """The stationary state. It is not finite unless it is shown to be the only one."""
+        """The stationary state that the start reaches. It is not finite unless that is proven."""
         raise NotImplementedError
 
     def lost(self, x: Ball) -> Ball:

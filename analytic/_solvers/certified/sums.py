@@ -27,6 +27,8 @@ def loss_moments(space: Space, order: int, timed: bool) -> list[Ball]:
     X_j sums the states after each event, weighted by cʲ. Each interval adds to the clock, so its
     averages Φ_j enter by the binomial theorem.
     """
+    if (known := space.emptied(order, timed)) is not None:
+        return known
     zero, powers, leaks = ball(0), range(order + 1), space.setting.problem.leaks
     intervals = [space.interval(zero, j) for j in (powers if timed else [0])]
     flights = [space.between(zero, j) for j in range(len(intervals) * leaks)]

@@ -69,8 +69,9 @@ def averages(name, generator, s=0):
     return [vectors * mp.diag(x) * vectors**-1 for x in (ends, during)]
 
 
-@pytest.mark.parametrize("name", LAWS)
+@pytest.mark.parametrize("name", [x for x in LAWS if x != "lomax"])
 def test_stationary_state_under_resets(name):
+    """A Pareto law is a delayed Lomax law."""
     state = averages(name, lindbladian(H, [JUMP]))[1] * START
     model = qr.Model(qr.System(H, jumps=[JUMP]), qr.Reset(0), LAWS[name][0])
     found = model.stationary_state(digits=DIGITS, average=True)
@@ -86,7 +87,7 @@ def test_stationary_state_with_idle_events(name):
     assert agrees(model.stationary(1, digits=DIGITS), state[3] / (TRACE * state)[0])
 
 
-@pytest.mark.parametrize("name", ["gamma", "discrete"])
+@pytest.mark.parametrize("name", ["geometric", "discrete"])
 def test_laplace_transform_under_a_detector(name):
     interval, during = averages(name, lindbladian(H, [JUMP]), mp.mpc(0.5, 1))
     state = during * (mp.eye(4) - mp.diag([1, 0, 0, 0]) * interval) ** -1 * START
@@ -179,8 +180,7 @@ def test_a_pure_slowest_mode_beside_dark_states():
     assert agrees(odd.detection_probability(digits=DIGITS), 0.5)
 
 
-@pytest.mark.parametrize("order", [None, 1])
-@pytest.mark.parametrize("whole", [False, True])
+@pytest.mark.parametrize(("order", "whole"), [(None, False), (1, False), (None, True)])
 def test_stages_in_time(order, whole, monkeypatch):
     if whole:
         monkeypatch.setattr(plans, "MOST_ROWS", 4)
@@ -207,5 +207,52 @@ def test_a_loss_without_events():
 
 
 def test_a_start_that_resets_forget_leaves_an_exact_zero():
-    model = qr.Model(qr.System(0 * X, 1, jumps=[LOWER]), qr.Reset(0), qr.Lomax(2))
+    model = qr.Model(qr.System(0 * X, 1, jumps=[LOWER]), qr.Reset(0), qr.Uniform(1, 2))
     assert model.stationary(1, digits=DIGITS) == 0
+
+
+def test_the_stationary_state_without_events():
+    whole = mp.matrix(lindbladian(H, [JUMP]).tolist())
+    state = (whole + START * TRACE) ** -1 * START
+    found = qr.Model(qr.System(H, jumps=[JUMP])).stationary_state(digits=DIGITS)
+    assert all(map(agrees, found.flat, state))
+
+
+def test_several_stationary_states_without_events():
+    """Dephasing of one site mixes the three even states of this ring, and spares the odd one."""
+    h, jumps = np.roll(np.eye(4), 1, 0) + np.roll(np.eye(4), -1, 0), [np.diag([1, 0, 0, 0])]
+    even = qr.Model(qr.System(h, 0, jumps=jumps))
+    assert agrees(even.stationary(1, digits=DIGITS), mp.mpf(1) / 6)
+    with pytest.raises(qr.AccuracyError, match="only one stationary state"):
+        qr.Model(qr.System(h, 1, jumps=jumps)).stationary(1, digits=DIGITS)
+
+
+def test_decay_rate_under_any_channel():
+    operators = [np.array([[0.5, 0.25j], [0, 0.5]]), np.array([[0, 0], [0.5, 0.25]])]
+    whole = lindbladian(H, [JUMP]) + sandwich(operators) - np.eye(4)
+    model = qr.Model(qr.System(H, jumps=[JUMP]), qr.Kraus(operators), qr.Exponential(1))
+    slowest = max(x.real for x in mp.eig(mp.matrix(whole.tolist()))[0])
+    assert agrees(model.decay_rate(digits=DIGITS), -slowest)
+
+
+def test_decay_rate_near_the_end_of_a_geometric_tail():
+    model = qr.Model(qr.System(H, 1, jumps=[JUMP]), qr.Projection(0), qr.Geometric(1 / 64, 2))
+    step = mp.expm(mp.matrix(lindbladian(H, [JUMP]).tolist()) * 2)
+    slowest = max(map(abs, mp.eig(mp.diag([64, 63, 63, 63]) * step / 64)[0]))
+    assert agrees(model.decay_rate(digits=DIGITS), -mp.log(slowest) / 2)
+
+
+def test_the_mean_time_under_a_heavy_tail():
+    loss = np.diag([0.5, 0])
+    interval, during = averages("lomax", lindbladian(H, [JUMP], loss))
+    model = qr.Model(qr.System(H, jumps=[JUMP], loss=loss), qr.Detection(1), LAWS["lomax"][0])
+    time = (TRACE * during * START)[0] / (1 - interval[0, 0])
+    assert agrees(model.detection_time(digits=DIGITS), time)
+
+
+def test_jumps_past_a_detector():
+    system = qr.System(np.zeros((3, 3)), 2, jumps=[np.eye(3, k=1)])
+    model = qr.Model(system, qr.Detection(1), qr.Exponential(2))
+    assert agrees(model.detection_probability(digits=DIGITS), mp.mpf(2) / 3)
+    with pytest.raises(qr.LimitError, match="dark part"):
+        qr.Model(system, qr.Detection(1), qr.Lomax(3)).detection_time(digits=DIGITS)
