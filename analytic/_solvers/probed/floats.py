@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
@@ -44,19 +44,21 @@ def _in_floats(balls: Balls, query: Query, scale: Callable[[Array], Array | floa
     return Floats(solve, balls.seconds)
 
 
-def _in_time(scene: Scene, law: WaitingLaw, query: Query) -> Floats | None:
-    """Without a field, the half of a start beside the detector that is odd survives for ever."""
-    least = 0.5 * (scene.origin != scene.target and not scene.field and query.readout != TRACE)
+def _in_time(problem: Problem, scene: Scene, law: WaitingLaw, query: Query) -> Floats | None:
     try:
         balls = digits.best(in_time.offers(scene, law, query, _BITS[0]), query)
     except LimitError:
         return None
 
-    def scale(values: Array) -> Array:
-        sums = values.sum(axis=1, keepdims=True) if query.readout.kind == "sites" else abs(values)
-        return np.asarray(np.maximum(sums, least))
+    @cache
+    def survival() -> Array | float:
+        """Without a field, the odd half of a start beside the detector is never detected."""
+        if scene.origin != scene.target and not scene.field:
+            return 0.5
+        return table.floats(problem, query._replace(readout=TRACE)).value
 
-    return balls and _in_floats(balls, query, scale)
+    is_local = query.readout.kind == "sites"
+    return balls and _in_floats(balls, query, lambda x: survival() if is_local else abs(x))
 
 
 def _in_a_field(scene: Scene, law: WaitingLaw, query: Query) -> Floats:
@@ -77,7 +79,7 @@ def offer(problem: Problem, query: Query) -> Offer | None:
     except UnsupportedError:
         return None
     if query.kind == "evolution":
-        return _in_time(scene, law, query)
+        return _in_time(problem, scene, law, query)
     if scene.field:
         return _in_a_field(scene, law, query)
     cubic, counted = estimates.cubic_of(scene), query.kind == "detection-at"

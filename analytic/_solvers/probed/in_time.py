@@ -37,6 +37,7 @@ class InTime:
     def __init__(self, method: Method, scene: Scene, query: Query) -> None:
         self.method, self.scene, self.readout = method, scene, query.readout
         self.is_density, cubic = query.kind == "detection-density", cubic_of(scene)
+        self.is_absolute = query.digits is None
         self.square = cubic.square if cubic else scene.bonds[1,][0] ** 2
         self.start, self._named = -scene.target[0], list[int]()
         if self.readout.kind == "sites":
@@ -76,7 +77,9 @@ class InTime:
         return basis, factor * error
 
     def _bits(self) -> int:
-        """Out of a wave's reach a value is tiny, and its error must be smaller still."""
+        """Out of a wave's reach a value is tiny, and for digits its error must be smaller still."""
+        if self.is_absolute:
+            return working_bits()
         distance = max((abs(x - self.start) for x in self._named), default=0)
         time = min(filter(None, self.method.times))
         time = min(time, 2 / abs(self.scene.field)) if self.scene.field else time

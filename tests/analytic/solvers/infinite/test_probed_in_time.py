@@ -114,3 +114,8 @@ def test_float64_takes_the_transforms_where_a_ring_would_take_minutes():
     """The value is from digits."""
     value, error = probed(qr.Gamma(0.5, 1)).estimate("survival", time=100)
     assert abs(value - 0.7958665706930639557) < error < 1e-10
+
+
+def test_float64_needs_no_relative_accuracy_outside_the_light_cone():
+    value, error = probed(qr.Gamma(1.5, 1), 0).estimate("occupation", site=55, time=25)
+    assert value < error < 1e-10
