@@ -55,7 +55,7 @@ def _in_time(problem: Problem, scene: Scene, law: WaitingLaw, query: Query) -> F
         """Without a field, the odd half of a start beside the detector is never detected."""
         if scene.origin != scene.target and not scene.field:
             return 0.5
-        return table.floats(problem, query._replace(readout=TRACE)).value
+        return np.asarray(table.floats(problem, query._replace(readout=TRACE)).value)
 
     is_local = query.readout.kind == "sites"
     return balls and _in_floats(balls, query, lambda x: survival() if is_local else abs(x))
