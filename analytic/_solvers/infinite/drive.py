@@ -8,7 +8,7 @@ from fractions import Fraction
 from functools import partial
 from itertools import pairwise
 
-from flint import acb, acb_poly, acb_series, arb, arb_poly, arb_series
+from flint import acb, acb_mat, acb_poly, acb_series, arb, arb_poly, arb_series
 
 from ..._core.balls import Ball, ball, certify, within, working_bits
 from ..chain.bessel import bessel_balls, reach
@@ -26,6 +26,7 @@ from .curves import (
     tolerance,
     trimmed,
 )
+from .line import powers
 from .transforms import smooth_length
 
 # The trapezoids that bound the growth off the real axis. They are narrow where it is steep.
@@ -93,6 +94,38 @@ class Driven(Curve):
         if (bits := working_bits()) not in self._ends:
             self._ends[bits] = self.path(ball(self.end))
         return self.free.at(abs(self._ends[bits] - self.path(ball(self.end) - age)))
+
+    def chords(self, ages: Sequence[Ball], middles: Sequence[Ball]) -> list[list[Ball]]:
+        """w(c + τ/2) − w(c − τ/2), with a row for each age τ and a column for each middle c."""
+        steady, even, odd, constant = self._sidebands()
+        omega, count = ball(self.frequency), 2 * max(len(even), len(odd))
+        sizes = [2 * (odd if m % 2 else even)[m // 2].real for m in range(1, count)]
+
+        def waves(phase: Ball) -> list[Ball]:
+            return powers(acb(1), acb(0, phase).exp(), count)[1:]
+
+        rows = [
+            [c * x.imag for c, x in zip(sizes, waves(omega * t / 2), strict=True)] for t in ages
+        ]
+        columns = [
+            [acb(0, x.imag) if m % 2 else x.real for m, x in enumerate(waves(omega * c), 1)]
+            for c in middles
+        ]
+        omitted = acb(constant.real, constant.real)
+        left = acb_mat([[*row, steady * t + omitted] for row, t in zip(rows, ages, strict=True)])
+        return list((left * acb_mat([[*x, 1] for x in columns]).transpose()).tolist())
+
+    def sway(self) -> Ball:
+        """A bound on a chord less its drift."""
+        _, even, odd, constant = self._sidebands()
+        return 2 * (norm(even) + norm(odd) + abs(constant.real))
+
+    def phase_bound(self, age: Ball, height: Ball) -> Ball:
+        """On a flight of at most this real age, whose middle is at a `height` off the real axis."""
+        if not (both_ends := 2 * self.rise(height)).is_finite():
+            return both_ends
+        along = age * (ball(self.depth) * (ball(self.frequency) * height).sinh()).sinh()
+        return self.free.bound(ball(math.inf), along if along < both_ends else both_ends)
 
     def drift(self) -> Ball:
         """The mean of dw/dτ."""

@@ -15,15 +15,27 @@ from ...._ingredients.laws.in_balls import BallLaw
 from ...query import Query
 from ..curves import Curve
 from ..scene import Scene, Table
+from .aims import aim, require_feasible
 from .legendre import VANISHED, Moments, least_area
-from .mesh import Mesh, compared, identity, require_feasible, two_aims
+from .mesh import Mesh, identity
 from .plan import Plan, plans_for
 
 # The errors of 2 to this power events are inside the guard bits.
 _SPARE_BITS = 8
+# The first of the two solutions aims at this many fewer nats than the second.
+_APART = 9.0
 
 # The masses in one cell: of all events, or of the first, the second and so on.
 Masses = list[arb_mat]
+
+
+def _two_aims() -> tuple[float, float]:
+    return aim() - _APART, aim()
+
+
+def _compared(coarse: Ball, fine: Ball) -> Ball:
+    """Their difference adds to the error, and so does what the finer one aims at."""
+    return fine + within(abs(coarse.mid() - fine.mid()) + abs(fine) * ball(-aim()).exp())
 
 
 def _size(masses: arb_mat) -> Ball:
@@ -41,10 +53,11 @@ class _March:
 
     def _all_events(self, cell: int) -> Masses:
         mesh = self.mesh
-        known, negligible = mesh.source(cell), mesh.moments.floor / (cell + 1)
+        negligible = mesh.moments.floor / (cell + 1) * min(self._sizes[-2:], default=0)
+        known = arb_mat(mesh.size, 1) if mesh.longer(cell) < negligible else mesh.source(cell)
         for lag in range(1, cell + 1):
             most = mesh.longer(lag - 1) * self._sizes[cell - lag]
-            if most > negligible * min(self._sizes[-2:]) and mesh.joins(lag):
+            if most > negligible and mesh.joins(lag):
                 known += mesh.block(cell, cell - lag) * self.cells[cell - lag][0]
         if not mesh.joins(0):
             return [known.mid()]
@@ -76,8 +89,14 @@ class _March:
         cells = range(max((time - high) // mesh.length, 0), -(-time // mesh.length))
         while len(self.cells) < cells.stop:
             self._advance()
-        terms = (mesh.read(cell, self.cells[cell][-1], time, curves) for cell in cells)
-        return list(sum(terms, arb_mat(len(curves), 1)).mid().entries())
+        totals, share = arb_mat(len(curves), 1), mesh.moments.floor / len(cells)
+        bounds = [curve.bound(ball(time), ball(0)) for curve in curves]
+        for cell in reversed(cells):
+            masses, pairs = self.cells[cell][-1], zip(bounds, totals.entries(), strict=True)
+            most = _size(masses) * mesh.moments.law.longer(time - (cell + 1) * mesh.length)
+            if not all(most * bound < share * abs(total) for bound, total in pairs):
+                totals += mesh.read(cell, masses, time, curves)
+        return list(totals.mid().entries())
 
 
 def _solved(
@@ -92,7 +111,7 @@ def _solved(
 
 def _plans(law: BallLaw, scene: Scene, query: Query) -> tuple[list[Plan], list[Plan]]:
     """Those of the two solutions, which never have the same nodes."""
-    coarse, fine = (plans_for(law, scene, query, nats) for nats in two_aims())
+    coarse, fine = (plans_for(law, scene, query, nats) for nats in _two_aims())
     remedy = "ask for an earlier time or fewer digits"
     if law.low and law.high:
         remedy += ", give the ends of the law fewer decimals"
@@ -117,7 +136,7 @@ def added(law: BallLaw, scene: Scene, query: Query, renewed: Sequence[Curve]) ->
     with precision(working_bits() + max(int(float(events.log_base(2))) - _SPARE_BITS, 0)):
         coarse, fine = (
             _solved(Moments(law, nats), scene, query, renewed, plans)
-            for nats, plans in zip(two_aims(), _plans(law, scene, query), strict=True)
+            for nats, plans in zip(_two_aims(), _plans(law, scene, query), strict=True)
         )
     fine = [[x + within(VANISHED) for x in row] for row in fine]
-    return [list(map(compared, *rows)) for rows in zip(coarse, fine, strict=True)]
+    return [list(map(_compared, *rows)) for rows in zip(coarse, fine, strict=True)]

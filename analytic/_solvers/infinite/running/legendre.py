@@ -1,13 +1,12 @@
 """Measures on cells of time, each held as its Legendre moments ∫ P_m or as masses at Gauss nodes.
 
-A law may be singular, kinked or discrete. Its moments still give its convolution with polynomials
+A law may be singular or kinked. Its moments still give its convolution with polynomials
 exactly. All numbers here are midpoints: two solutions are compared instead.
 """
 
 from __future__ import annotations
 
 import math
-from bisect import bisect_left
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from fractions import Fraction
 from functools import lru_cache
@@ -18,7 +17,7 @@ from typing import NamedTuple
 from flint import acb, arb_mat
 
 from ...._core.balls import Ball, ball, working_bits
-from ...._ingredients.laws.in_balls import BallAtoms, BallLaw, GammaBalls, WeibullBalls
+from ...._ingredients.laws.in_balls import BallLaw, GammaBalls, WeibullBalls
 from ..quadrature import gauss
 from ..transforms import double_exponential
 
@@ -160,26 +159,17 @@ def least_area(law: BallLaw, start: Fraction, length: Fraction) -> Ball:
 class Moments:
     """Of a law's p and F on any cell, to e^{−nats} of what is left of the law there."""
 
-    def __init__(self, law: BallLaw | BallAtoms, nats: float) -> None:
+    def __init__(self, law: BallLaw, nats: float) -> None:
         self.law, self.nats, self.floor = law, nats, ball(-nats).exp()
         self._size = even(nats / NEXT_CELL + 8)
-        self._atoms: list[tuple[Fraction, Ball]] = []
-        self._listed = Fraction(0)
 
     def of_density(self, low: Fraction, high: Fraction, count: int) -> list[Ball]:
-        if isinstance(law := self.law, BallLaw):
-            allowed = self.floor * law.longer(low)
-            return self._summed(self._pieces(True, low, high, allowed), low, high, count)
-        if high > self._listed:
-            self._atoms, self._listed = law.atoms(2 * high), 2 * high
-        first, last = (bisect_left(self._atoms, x, key=lambda atom: atom[0]) for x in (low, high))
-        atoms = [(ball(age), mass) for age, mass in self._atoms[first:last]]
-        return _of_points(atoms, low, high, count)
+        allowed = self.floor * self.law.longer(low)
+        return self._summed(self._pieces(True, low, high, allowed), low, high, count)
 
     def of_survival(self, low: Fraction, high: Fraction, count: int) -> list[Ball]:
         """The cell may begin before the age 0."""
         law = self.law
-        assert isinstance(law, BallLaw)
         start = max(low, Fraction(0))
         allowed = self.floor * least_area(law, start, high - start)
         pieces = list(self._pieces(False, start, high, allowed))
@@ -198,7 +188,6 @@ class Moments:
                 rule = gauss(even((count + len(moments)) / 2), working_bits())
                 points += _weighed(function, a, b, rule)
                 continue
-            assert isinstance(self.law, BallLaw)
             radians = _RADIANS_PER_DEGREE * count * math.sqrt(b / (high - low))
             end, rule = ball(b), double_exponential(self.law, self.nats, radians + self.nats)
             points += [(end * x, end * w * function(acb(end * x)).real) for x, w in rule]
@@ -209,7 +198,6 @@ class Moments:
     ) -> Iterator[_Piece]:
         """Halved until a polynomial fits, or the double-exponential rule takes the start."""
         law = self.law
-        assert isinstance(law, BallLaw)
         function, rule = law.density if density else law.survival, rule_of(self._size)
         nodes = gauss(self._size, working_bits())
         pending = [(max(low, law.low), min(high, law.high or high))]

@@ -8,23 +8,20 @@ The sign of the field does not matter, so M has half the period of the drive.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from fractions import Fraction
 from functools import cache, lru_cache
 from operator import mul
 
 from flint import arb, arb_mat
 
-from ...._core.balls import Ball, ball, within
-from ...._core.errors import LimitError
-from ..curves import MOST_SECONDS, Curve, effort, heights, target_bits
+from ...._core.balls import Ball, ball
+from ..curves import Curve, effort, heights
 from ..drive import Driven
 from ..scene import Scene
 from .legendre import Moments, column, convolution, even, rule_of
 from .plane import TERM_SECONDS, Cluster, PlaneWaves, plane_seconds
 
-# The first of two solutions aims at this many fewer nats than the second.
-_APART = 9.0
 # The measured cost of all that is done to one element of a block in Python.
 _ELEMENT_SECONDS = 1.3e-6
 # A cell has at most this many more nodes than nats, as their cube would then set the cost.
@@ -35,33 +32,6 @@ MOST_CELLS = 10**6
 _NEEDED = 0.95
 # The clusters of so many cells are kept, unless they recur.
 _KEPT_CLUSTERS = 512
-
-
-def require_feasible(seconds: float, remedy: str) -> None:
-    """Float64 comes from here too, so it is no way out."""
-    if seconds > MOST_SECONDS:
-        length = f"about {seconds:.1e} s" if seconds < math.inf else "too long"
-        raise LimitError(
-            f"these projections in a drive that runs on would take {length}, past the limit of "
-            f"{MOST_SECONDS:.0f} s; {remedy}"
-        )
-
-
-def two_aims() -> tuple[float, float]:
-    """The nats of two solutions whose difference is the error."""
-    nats = target_bits() * math.log(2) - 1.5 * _APART
-    return nats - _APART, nats
-
-
-def compared(coarse: Ball, fine: Ball) -> Ball:
-    """Their difference adds to the error, and so does what the finer one aims at."""
-    aimed = abs(fine) * ball(-two_aims()[1]).exp()
-    return fine + within(abs(coarse.mid() - fine.mid()) + aimed)
-
-
-def solutions(solve: Callable[[float, int], Sequence[Ball]]) -> list[Ball]:
-    """From the nats and some more nodes, as a few more nats alone might not add any."""
-    return list(map(compared, *(solve(nats, 2 * j) for j, nats in enumerate(two_aims()))))
 
 
 def identity(size: int) -> arb_mat:
@@ -93,11 +63,6 @@ class Resolution:
             parts += 1 + parts // 4
         return parts
 
-    def harmonics(self, period: float, nats: float) -> float:
-        """Those of M that count."""
-        reaches = ((nats + growth) / y for y, growth in self._growths)
-        return min(reaches, default=math.inf) * period / (2 * math.pi)
-
 
 def mesh_seconds(scene: Scene, length: float, nodes: int) -> tuple[float, float, float]:
     """The rough cost of a cell, of a block, and of the law's part in the blocks of one lag."""
@@ -125,16 +90,11 @@ class Mesh:
     def _middle(self, cell: int) -> Ball:
         return ball((cell + Fraction(1, 2)) * self.length)
 
-    def _later(self, cell: int, rounds: Fraction) -> tuple[Fraction, Ball]:
-        """Where it is after so many periods of the drive, which shift w by the second number."""
-        cells = 2 * (self.phases or 0) * rounds
-        return cell + cells, self.drive.drift() * ball(cells * self.length)
-
     def _paths(self, cell: int) -> list[Ball]:
         """w at the nodes."""
         if self.phases and cell >= 2 * self.phases:
-            rounds, rest = divmod(cell, 2 * self.phases)
-            _, way = self._later(rest, Fraction(rounds))
+            rest = cell % (2 * self.phases)
+            way = self.drive.drift() * ball((cell - rest) * self.length)
             return [w + way for w in self.paths(rest)]
         middle, half = self._middle(cell), ball(self.length / 2)
         return [self.drive.path(middle + half * x) for x in self.rule.nodes]
@@ -142,54 +102,52 @@ class Mesh:
     def _cluster(self, cell: int) -> Cluster:
         return self._plane.at(self.paths(cell), self.drive.path(self._middle(cell)))
 
-    def _placed(self, cell: int, way: Ball) -> Cluster:
+    def _placed(self, cell: int) -> Cluster:
         if not self.phases:
             return self._local(cell)
-        centre = self.drive.path(self._middle(cell)) + way
+        centre = self.drive.path(self._middle(cell))
         return self._local(cell % (2 * self.phases))._replace(centre=centre)
 
-    def _intervals_in(self, cell: Fraction) -> list[Ball]:
+    def _intervals_in(self, cell: int) -> list[Ball]:
         if cell < 0:
             return [ball(0)] * (2 * self.size)
         return self.moments.of_density(cell * self.length, (cell + 1) * self.length, 2 * self.size)
 
-    def _weights_at(self, lag: Fraction) -> list[Ball]:
+    def _weights_at(self, lag: int) -> list[Ball]:
         before, after = self._intervals(lag - 1), self._intervals(lag)
         floor = self.moments.floor * (before[0] + after[0]).mid() / self.size
         return list(convolution(before, after, self.rule, floor).entries())
 
-    def joins(self, lag: Fraction | int) -> bool:
+    def joins(self, lag: int) -> bool:
         """Whether an interval can lead so many cells on."""
         return not (self._intervals(lag - 1)[0] + self._intervals(lag)[0]).is_zero()
 
-    def made(self, later: int, earlier: int, rounds: Fraction = Fraction(0)) -> arb_mat:
-        """From the masses of one cell to those that they add to another, some `rounds` on."""
-        place, way = self._later(later, rounds)
-        shares = self._plane.between(self._placed(later, way), self._placed(earlier, 0))
+    def _made(self, later: int, earlier: int) -> arb_mat:
+        """From the masses of one cell to those that they add to another."""
+        shares = self._plane.between(self._placed(later), self._placed(earlier))
         # Under dephasing the factor of a wave number is J₀ itself.
         passing = shares if self.scene.keeps_trace else map(mul, shares, shares)
-        entries = list(map(mul, passing, self._weights(place - earlier)))
+        entries = list(map(mul, passing, self._weights(later - earlier)))
         return arb_mat(self.size, self.size, entries).mid()
 
     def block(self, later: int, earlier: int) -> arb_mat:
         """The same, but kept if it recurs."""
         if not self.phases:
-            return self.made(later, earlier)
+            return self._made(later, earlier)
         if ((lag := later - earlier), earlier % self.phases) not in self._recurring:
             for phase in range(self.phases):
-                self._recurring[lag, phase] = self.made(phase + lag, phase)
+                self._recurring[lag, phase] = self._made(phase + lag, phase)
         return self._recurring[lag, earlier % self.phases]
 
-    def source(self, cell: int, rounds: Fraction = Fraction(0)) -> arb_mat:
+    def source(self, cell: int) -> arb_mat:
         """The masses of the first event."""
-        place, way = self._later(cell, rounds)
-        if (moments := self._intervals(place))[0].is_zero():
+        if (moments := self._intervals(cell))[0].is_zero():
             return arb_mat(self.size, 1)
         arrival = self.scene.arrival
         assert isinstance(arrival, Driven)
         masses = (self.rule.masses(self.size) * column(moments[: self.size])).entries()
         pairs = zip(masses, self.paths(cell), strict=True)
-        return column([mass * arrival.free.at(abs(w + way)) for mass, w in pairs]).mid()
+        return column([mass * arrival.free.at(abs(w)) for mass, w in pairs]).mid()
 
     def read(self, cell: int, masses: arb_mat, time: Fraction, curves: Sequence[Curve]) -> arb_mat:
         """∫ ν F curve over the flights from this cell to the `time`, for each curve."""

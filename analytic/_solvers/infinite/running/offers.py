@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from fractions import Fraction
 from functools import partial
 
 from ...._core.balls import GUARD_BITS, Ball, ball, bits_for, certify, precision, to_float
+from ...._core.errors import UnsupportedError
 from ...._core.lazy import np
 from ...._ingredients.drive import clock_runs
 from ...._ingredients.laws import period_of
@@ -18,7 +20,7 @@ from ..scene import Added, AtAllTimes, Scene
 from . import estimated, floquet, periodic, proven
 
 # The rough cost of a decay rate or of the losses: in float64, and at 50 digits.
-_FLOAT_SECONDS, _SECONDS = 1.0, 10.0
+_FLOAT_SECONDS, _SECONDS = 1.0, 5.0
 # In float64 two solutions must agree to this many bits. The finer one mostly has all.
 _FLOAT_BITS = 36
 # The precision of a first try at 50 digits.
@@ -46,23 +48,43 @@ def in_time(
     return Balls(partial(solve, AtAllTimes(estimated.added, law)), seconds, False, _MOST_EXTRA_BITS)
 
 
+def _in_tune(scene: Scene, query: Query, turns: Fraction) -> Balls:
+    """The rounding is taken for what it is, as far as the digits do not show it."""
+    keeps_step = f"the events keep step with the drive, at {turns} × half its period, but for a "
+    remedy = 'use survival at late times, or for whole periods field_phase="restarts"'
+    if (period := period_of(scene.law)) is None:
+        raise UnsupportedError(f"{keeps_step}rounding that would decide the limit; {remedy}")
+    solve = partial(periodic.tuned_rate, scene, period, turns)
+    if query.digits:
+        with precision(bits_for(query.digits) + GUARD_BITS):
+            (rate,) = solve()
+        if rate.rel_accuracy_bits() < bits_for(query.digits):
+            raise UnsupportedError(
+                f"{keeps_step}rounding that shows in {query.digits} digits; give π with more "
+                "digits, or ask without digits"
+            )
+    return Balls(solve, 0.0, False, _MOST_EXTRA_BITS)
+
+
 def at_late_times(scene: Scene, query: Query) -> Balls | None:
     assert scene.law is not None
+    period, solve = period_of(scene.law), partial(floquet.losses, scene, query)
     if query.kind == "detection-probability":
         return Balls(lambda: [ball(1)], 0.0, True)
     if query.kind == "detection-time" and (query.order or 1) > 1:
         return None
-    solve = partial(floquet.losses, scene, query)
+    if query.kind == "detection-at" and period:
+        solve = partial(periodic.attempts, scene, period, query)
     if query.kind == "decay-rate":
         require_short_tail(scene.law)
-        periodic.require_out_of_tune(scene)
-        period = period_of(scene.law)
+        if turns := periodic.tuning(scene):
+            return _in_tune(scene, query, turns)
         solve = (
             partial(periodic.decay_rate, scene, period)
             if period
             else partial(floquet.decay_rate, scene)
         )
-    return Balls(solve, _SECONDS if query.digits else _FLOAT_SECONDS, False, _MOST_EXTRA_BITS)
+    return Balls(solve, _SECONDS if query.digits else _FLOAT_SECONDS, True, _MOST_EXTRA_BITS)
 
 
 def in_floats(values: Balls, totals: Balls | None, rows: int) -> Estimate:

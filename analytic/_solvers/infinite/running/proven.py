@@ -30,7 +30,7 @@ from ..drive import Driven
 from ..fading import lost_bits
 from ..quadrature import gauss
 from ..scene import Scene, Table
-from .mesh import two_aims
+from .aims import aim
 from .plane import PlaneWaves, plane_seconds
 
 # The ellipses that are tried. The bounds below need ρ ≥ 3/2.
@@ -81,7 +81,7 @@ def _plan(law: GammaBalls, scene: Scene, end: Fraction, order: int | None) -> _P
     """The bound is absolute, so it must fall with the survival. Rounding does so by itself."""
     period = math.pi / float(scene.frequency)
     lost = lost_bits(scene, law, Query("evolution", points=(end,)))
-    nats = two_aims()[1] + lost * math.log(2)
+    nats = aim() + lost * math.log(2)
     longest = float(min(end, _MOST_STAGES / law.rate, Fraction(period)))
     plans, gain = [_Plan(math.inf, 1, 2, 2)], ball(end * (1 + law.rate * end))
     for phases in {math.ceil(period / longest * 2 ** (j / 2)) for j in range(_TRIALS)}:

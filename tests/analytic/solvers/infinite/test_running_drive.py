@@ -6,11 +6,12 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from flint import acb
+from flint import acb, arb_mat
 from scipy import integrate, optimize, special, stats
 
 import qrenewal as qr
 from qrenewal._core.balls import ball, precision
+from qrenewal._solvers.infinite.running import profile
 from qrenewal._solvers.infinite.running.plane import PlaneWaves
 
 FIELD, FREQUENCY = 1.5, 2.0
@@ -129,13 +130,6 @@ def test_decay_and_attempts_against_hills_matrix(law, same, edges):
     assert math.isclose(model.detection_time(), attempts * same.mean(), rel_tol=1e-12)
 
 
-def test_rare_events_in_a_faint_drive_decay_as_on_the_plain_chain():
-    """The drive's period is in tune with the wave of J₀² here, and the sum has no end."""
-    faint, plain = qr.Chain(1, 0, "1e-20", 1, "runs"), qr.Chain()
-    got, right = (qr.Model(x, qr.Projection(), qr.Exponential(0.25)) for x in (faint, plain))
-    assert math.isclose(got.decay_rate(), right.decay_rate(), rel_tol=1e-13)
-
-
 def test_the_first_attempt_under_a_power_law():
     ages, weights = gauss(np.arange(0, 3000, 2.0))
     passed = weights * stats.lomax(2.5).pdf(ages) @ occupied(1, 0, ages)
@@ -156,6 +150,63 @@ def test_the_periodic_rate_is_a_mean_over_the_phases(period):
     area, _ = integrate.quad(lambda x: math.log(amplitude(x) ** 2), 0, end, points=zeros or None)
     model = qr.Model(CHAIN, qr.Projection(), qr.Periodic(period))
     assert math.isclose(model.decay_rate(digits=20), -area / end / period, rel_tol=1e-9)
+
+
+def test_a_period_in_step_with_the_drive_meets_only_a_few_phases():
+    dates = np.arange(4) * (period := math.pi / 3)
+    right = -np.log(occupied(0, dates[:-1], dates[1:])).mean() / period
+    model = qr.Model(CHAIN, qr.Projection(), qr.Periodic(period))
+    assert math.isclose(model.decay_rate(), right, rel_tol=1e-13)
+    with pytest.raises(qr.UnsupportedError, match="give π with more digits"):
+        model.decay_rate(digits=20)
+    exact = model.replace(period="1.04719755119659774615421446109316762806572")
+    assert math.isclose(exact.decay_rate(digits=20), right, rel_tol=1e-13)
+
+
+def test_periodic_attempts_are_a_product():
+    dates = np.arange(4) * 2.8
+    passed = np.cumprod([1, occupied(1, 0, 2.8), *occupied(0, dates[1:-1], dates[2:])])
+    model = qr.Model(CHAIN, qr.Projection(1), qr.Periodic(2.8))
+    got = model.detection_probability([1, 2, 3], digits=20)
+    assert np.allclose(np.array(got, float), -np.diff(passed), rtol=1e-11, atol=0)
+
+
+@pytest.mark.parametrize(
+    ("law", "quantity"),
+    [
+        (qr.Exponential(3), "decay_rate"),
+        (qr.Exponential(0.2), "decay_rate"),
+        (qr.Geometric(0.7, 0.5), "decay_rate"),
+        (qr.Periodic(1.5), "decay_rate"),
+        (qr.Pareto(0.5, 2), "detection_attempts"),
+    ],
+    ids=repr,
+)
+def test_bounds_in_a_faint_drive_hold_the_value_of_the_plain_chain(law, quantity):
+    """The drive's period is in tune with the wave of J₀² here. Two of the sums have no end."""
+    faint, plain = qr.Chain(1, 0, "1e-40", 1, "runs"), qr.Chain()
+    bounds = qr.Model(faint, qr.Projection(1), law).enclosure(quantity, digits=6)
+    right = getattr(qr.Model(plain, qr.Projection(1), law), quantity)(digits=40)
+    assert bounds.lower <= right <= bounds.upper
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_drawn_bounds_hold_those_of_more_digits(seed):
+    draw = random.Random(seed)
+    chain = qr.Chain(1, 0, draw.uniform(0.5, 4), draw.uniform(1, 3), "runs")
+    law = qr.Discrete({draw.randint(3, 9) / 10: 0.5, draw.randint(10, 15) / 10: 0.5})
+    model = qr.Model(chain, qr.Projection(draw.randint(0, 2)), law)
+    for quantity, more in (("decay_rate", {}), ("detection_attempts", {"order": 3})):
+        wide, narrow = (model.enclosure(quantity, digits=n, **more) for n in (3, 20))
+        assert wide.lower <= narrow.lower <= narrow.upper <= wide.upper
+
+
+@pytest.mark.parametrize("lift", [1e-9, -1e-9])
+def test_the_least_value_of_a_profile_is_found_between_its_samples(lift):
+    with precision(100):
+        sine, cosine = ball(1).sin_cos()
+        lowest = profile.least(arb_mat([[1 + ball(lift)], [0], [cosine], [sine]]).mid())
+    assert lowest <= lift + 1e-25
 
 
 def test_the_rate_under_a_discrete_law_is_that_of_a_long_history():
@@ -183,8 +234,8 @@ def test_plane_waves_enclose_the_bessel_function(apart):
 @pytest.mark.parametrize(
     ("law", "call", "error", "message"),
     [
-        (qr.Periodic(math.pi / 4), "decay_rate", qr.UnsupportedError, "keep step with the drive"),
-        (qr.Discrete({1.5708: 0.5, 3.1416: 0.5}), "decay_rate", qr.AccuracyError, "keep step"),
+        (qr.Geometric(0.5, math.pi / 4), "decay_rate", qr.UnsupportedError, "keep step with the"),
+        (qr.Geometric(0.05, 0.5), "decay_rate", qr.LimitError, "more frequent events"),
         (qr.Lomax(2), "decay_rate", qr.UndefinedError, "slower than any exponential"),
         (stats.lognorm(1), "detection_attempts", qr.UnsupportedError, "built-in laws"),
     ],
