@@ -23,6 +23,9 @@ from .flights.flight import Flight
 from .flights.low_rank import low_rank_of
 from .flights.relaxation import oldest_age, relaxation
 from .flights.sites import form_on_sites
+from .lattice import renewal as lattice
+from .lattice.problem import LatticeProblem
+from .lattice.waves import require_affordable
 from .nested.flight import NestedFlight
 from .nested.on_levels import OnLevels
 from .open.evolution import evolution_of, outer_levels
@@ -38,6 +41,7 @@ _MOST_LEVELS = 3000
 _MOST_MEDIANS = 1e5
 # What several kernels add to the cost. It is set high, so that the subtraction is tried first.
 _KERNELS_SECONDS = 3.5
+_INFINITE = ChainProblem, LatticeProblem
 
 
 def _is_small(problem: Problem) -> TypeGuard[FiniteProblem]:
@@ -57,9 +61,22 @@ def _in_the_eigenbasis(problem: FiniteProblem, query: Query) -> Estimate:
     return resolved(Estimate(decay * np.real(values), decay * errors))
 
 
+def _on_a_lattice(problem: LatticeProblem, query: Query) -> tuple[Flight[Any], float]:
+    """The flight, and the cost of its waves. They have no late form, so all ages are followed."""
+    assert problem.law is not None
+    flight = lattice.flight_of(problem, parts_of(query)[1])
+    end = oldest_age(problem.law, float(max(query.points)))
+    seconds = flight.spreading(problem.span(query)).seconds(end)
+    require_affordable(seconds, end, "subtract stationary from occupation")
+    flight.waves.expect(end)
+    return flight, seconds
+
+
 def _flight(problem: Problem, query: Query) -> Flight[Any] | None:
     if isinstance(problem, ChainProblem):
         return ChainFlight(problem, form_on_sites(problem, problem.start), query.readout, math.inf)
+    if isinstance(problem, LatticeProblem):
+        return _on_a_lattice(problem, query)[0]
     levels = outer_levels(problem)
     assert levels is not None
     reader = Reader(levels, query.readout)
@@ -86,8 +103,8 @@ def _on_flights(problem: Problem, law: WaitingLaw, query: Query) -> Estimate:
 
 def offer(problem: Problem, query: Query) -> Offer | None:
     law, levels, horizon = problem.law, outer_levels(problem), float(max(query.points))
-    on_chain = isinstance(problem, ChainProblem) and problem.paper_rate is None
-    if query.digits is not None or not (levels or on_chain):
+    papers = isinstance(problem, ChainProblem) and problem.paper_rate is not None
+    if query.digits is not None or papers or not (levels or isinstance(problem, _INFINITE)):
         return None
     require_stationary(problem, average=False)
     if law is None or step_of(law) or not horizon or poisson_rate_of(law) == 0:
@@ -98,4 +115,6 @@ def offer(problem: Problem, query: Query) -> Offer | None:
     if levels and oldest_age(law, horizon) > _MOST_MEDIANS * median_of(law):
         return None
     seconds = subtraction_seconds(problem, query) + (not resets) * _KERNELS_SECONDS
+    if isinstance(problem, LatticeProblem):
+        seconds += _on_a_lattice(problem, query)[1]
     return Floats(partial(_on_flights, problem, law, query), seconds)

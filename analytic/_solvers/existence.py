@@ -18,6 +18,12 @@ from .query import Query
 def require_defined(problem: Problem, query: Query) -> None:
     if query.kind == "stationary":
         require_stationary(problem, query.average)
+    elif query.kind == "relaxation" and problem.keeps_trace and _has_rhythm(problem):
+        require_stationary(problem, average=True)
+        raise UndefinedError(
+            "no relaxation: with events on a periodic grid the state never settles; compare "
+            "occupation with stationary(average=True)"
+        )
     elif query.kind == "decay-rate" and problem.keeps_trace and not problem.leaks:
         raise UndefinedError(
             "no decay rate: this model keeps the total probability at 1; "

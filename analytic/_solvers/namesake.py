@@ -18,6 +18,7 @@ _FAMILIES: dict[str, Callable[..., laws.WaitingLaw]] = {
     "expon": lambda scale: laws.Exponential(1 / scale),
     "gamma": lambda a, scale: laws.Gamma(a, a * scale),
     "erlang": lambda a, scale: laws.Gamma(a, a * scale),
+    "chi2": lambda df, scale: laws.Gamma(df / 2, df * scale),
     "weibull_min": lambda c, scale: laws.Weibull(c, scale),
     "lomax": lambda c, scale: laws.Lomax(c, scale),
     "pareto": lambda b, scale: laws.Pareto(b, scale),

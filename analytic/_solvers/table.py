@@ -125,7 +125,7 @@ ROUTES = (
     Route("certified.route", "exact invariant spaces and ball arithmetic", _FINITE, (*_RENEWAL, "laplace", "detection-density")),
     Route("certified.inversion", "Laplace transform at high precision", _FINITE, (*_IN_TIME, "detection-density"), irregular=False),
     Route("certified.relaxation", "the difference from the stationary state", _FINITE, ("relaxation",)),
-    Route("deviation", "renewal equation without its stationary mode", f"{_FINITE} {_ON_CHAIN}", ("relaxation",)),
+    Route("deviation", "renewal equation without its stationary mode", f"{_FINITE} {_ON_CHAIN} {_LATTICE}", ("relaxation",)),
     Route("relaxation", "the difference from the stationary state in float64", _ANY, ("relaxation",)),
     Route("namesake", "the built-in law of the same family", _ANY, ("relaxation", "decay-rate")),
 )

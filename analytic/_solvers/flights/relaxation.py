@@ -37,12 +37,20 @@ _DAMPING = 8.0
 _FADED = 1e-18
 # δ is resolved down to this size, just above underflow.
 _FLOOR = 1e5 * TINY
+# The measured mismatch of a surveyed law's p and F in its tail, as a share of its mean's doubt.
+_MISMATCH = 1 / 64
 
 
 def oldest_age(law: WaitingLaw, horizon: float) -> float:
     """Of the flights that count beside those which have lasted up to the horizon."""
     unbroken = law.survival(np.array([horizon])).item()
     return longest_age(law, LATEST, max(_FADED * unbroken, TINY))
+
+
+def _twice_unbroken(law: WaitingLaw, time: float, cells: Array) -> float:
+    """F ∗ F. A mismatch of p and F at one age feeds δ, and a second long flight carries that on."""
+    ages, weights = gauss(RULE_SIZES[0]).over(np.append(cells[cells < time / 2], time / 2))
+    return 2 * float(weights @ (law.survival(ages) * law.survival(time - ages)))
 
 
 class _Equation(Generic[S]):
@@ -139,6 +147,8 @@ class _Relaxation(Generic[S]):
         first = weighted(flight, flight.start, self.exact_times, unbroken)
         share = EPSILON * (settings.degree**2 + len(solution.edges)) + noise_of(law) + doubt / mean
         self.reading_error = first.error + errors + share * (sizes + unbroken)
+        carried = np.array([time and _twice_unbroken(law, time, cells) for time in self.times])
+        self.reading_error += (EPSILON + _MISMATCH * doubt / mean) * settings.damping * carried
         values = flight.finish(first.value + later)
         self.equations.reverse()
         return Pass(values, np.abs(values), np.ones(len(values)), (0.0, 0.0))

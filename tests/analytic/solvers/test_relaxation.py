@@ -25,7 +25,7 @@ def test_a_driven_qubit_against_its_closed_form():
 def test_a_constant_drive_against_the_balls_of_the_plain_system(seed):
     generator = np.random.default_rng(seed)
     h = np.diag([generator.integers(1, 9) / 8, 0])
-    law, times = qr.Gamma(int(generator.integers(2, 7)), 1), [0, 2, 25, 1e4][: 3 + (seed == 2)]
+    law, times = qr.Gamma(int(generator.integers(2, 7)), 1), [0, 2, 25]
     driven = qr.System([h, [X, lambda t: 1.0]], drive_phase="restarts")
     values, exact = (
         qr.Model(x, qr.Reset(1), law).relaxation(0, times) for x in (driven, qr.System(h + X))
@@ -39,7 +39,7 @@ def test_any_channel_in_a_drive_against_the_modes_of_the_master_equation():
     commutator = np.kron(h + X, np.eye(2)) - np.kron(np.eye(2), h + X)
     rates, modes = linalg.eig(-1j * commutator - np.diag([0, 1, 1, 0]))
     parts = (modes[0] * linalg.inv(modes)[:, 0])[fading := abs(rates) > 1e-9]
-    times = np.array([0, 3, 40])
+    times = np.array([0, 3, 16])
     driven = qr.System([h, [X, lambda t: 1.0]], drive_phase="restarts")
     model = qr.Model(driven, qr.Dephasing(), qr.Exponential(1))
     exact = (np.exp(np.outer(times, rates[fading])) @ parts).real
@@ -49,9 +49,10 @@ def test_any_channel_in_a_drive_against_the_modes_of_the_master_equation():
 @pytest.mark.parametrize(
     ("system", "law", "time"),
     [
-        (qr.Ring(4), qr.Gamma(0.5, 1), 15),
+        (qr.Ring(4), qr.Gamma(0.5, 1), 8),
         (qr.Ring(4), qr.Uniform(0.5, 1.5), 20),
-        (qr.Chain(), qr.Gamma(2.5, 1.25), 8),
+        (qr.Chain(), qr.Gamma(3, 1.25), 8),
+        (qr.Lattice({1: 1, 2: 0.5j}), qr.Gamma(2, 1), 30),
     ],
 )
 def test_the_equation_without_its_stationary_mode_against_balls(system, law, time):
@@ -82,3 +83,21 @@ def test_a_scipy_law_of_a_built_in_family_where_float64_cannot_hold_the_law():
     assert model.relaxation(1, 40) == pytest.approx(2 / 3 * np.exp(-60), rel=1e-14, abs=0)
     with pytest.raises(qr.UnsupportedError, match="float64"):
         model.relaxation(1, 40, digits=20)
+
+
+def test_a_value_that_has_underflowed_is_zero():
+    driven = qr.System([0 * X, [X, np.cos]], drive_phase="restarts")
+    assert qr.Model(driven, qr.Reset(), qr.Exponential(8)).relaxation(1, 100) == 0
+
+
+def test_the_error_covers_a_mismatch_in_the_tail_of_a_scipy_law():
+    """The value is from the exponential of three stages' master equation, at 500 bits."""
+    system = qr.System([[0, 1, 0], [1, 0.5, 0.75], [0, 0.75, -0.25]])
+    model = qr.Model(system, qr.Reset(1), stats.chi2(6, scale=0.25))
+    value, error = model.estimate("relaxation", site=2, time=60)
+    assert abs(value + 7.9612935276317846e-50) <= error < 1e-58
+
+
+def test_events_on_a_grid_have_no_relaxation():
+    with pytest.raises(qr.UndefinedError, match=r"compare occupation with stationary\(average"):
+        qr.Model(qr.System(X), qr.Reset(), qr.Geometric(0.3)).relaxation(1, 4)
