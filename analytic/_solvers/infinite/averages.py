@@ -16,11 +16,15 @@ from ..._ingredients.laws import Geometric
 from ..._ingredients.laws.in_balls import BallAtoms, BallLaw, GammaBalls, PowerBalls, WeibullBalls
 from .curves import tolerance
 from .quadrature import Cell, Integrals, Piece
-from .steps import over_steps, tail_rate
+from .steps import outlasts, over_steps, tail_rate, under_stairs
 from .tails import Tail, late_integral
 
 # The search for the age at which a law has ended spans this many octaves about its scale.
 _OCTAVES = 64
+_LATE_ONSET = (
+    "the flight takes its late form only very late, as it does at a far site, or where two "
+    "stationary values of the band nearly tie; use fewer digits or a shorter tail"
+)
 
 
 def _constant(value: Ball) -> Callable[[Ball], Ball]:
@@ -60,6 +64,7 @@ def _to_infinity(
             return integrals.over_spectra(tail.transform)
         if far > followed * onset:
             end, allowed = max(Fraction(onset), 2 * low), scale * min(shares) * tolerance()
+            integrals.require_followed(end, _LATE_ONSET)
             rest_of = partial(late_integral, tail, onset=ball(end), allowed=allowed)
             return _plus(integrals.over(head(end), scale, shares), integrals.late(end, rest_of))
     raise too_long_a_tail()
@@ -95,6 +100,8 @@ def survival_pieces(law: BallLaw, end: Fraction) -> list[Piece]:
 def over_survival(integrals: Integrals, law: BallLaw | BallAtoms, mean: Ball) -> list[Ball]:
     """∫ F(τ) curve(τ) dτ."""
     if isinstance(law, BallAtoms):
+        if law.high is None and isinstance(law.law, Geometric) and outlasts(law.law, integrals):
+            return under_stairs(integrals, law.law)
         end, rest = _last_atom(law, integrals, mean)
         edges = [Fraction(0), *(age for age, _ in law.atoms(end))]
         pieces = [Piece(a, b, _constant(law.longer(a))) for a, b in pairwise(edges)]

@@ -24,6 +24,8 @@ _ELLIPSES = (2, 3, 5, 12, 64)
 _NODE_STEP = 6
 # The measured cost of a weight at one node, and the nodes that a radian of a curve takes.
 _WEIGHT_SECONDS, _NODES_PER_RADIAN = 3e-5, 1.2
+# Past so many radians it pays to compute rules that are this many times as long. They halve that.
+_MANY_RADIANS, _LONGER = 5000, 5
 # A rule is kept while a change of the tilt moves its weight on any ellipse by so many nats.
 _MOST_DRIFT = 4
 _REMEDY = "use shorter intervals, an earlier time or fewer digits"
@@ -98,7 +100,9 @@ def rule_error(
     return min((error.upper() for error in errors), default=ball(math.inf))
 
 
-def cells(piece: Piece, bound: Callable[[Ball, Ball], Ball], allowed: Ball) -> Iterator[Cell]:
+def cells(
+    piece: Piece, bound: Callable[[Ball, Ball], Ball], allowed: Ball, long_rules: bool = False
+) -> Iterator[Cell]:
     """A rule for every curve within the `bound`, with an error of about `allowed` in each cell."""
     bits, pending = working_bits(), [(piece.low, piece.high)]
     most, shortest = bits // 3 + 2 * _NODE_STEP, (piece.high - piece.low) / 2**bits
@@ -112,7 +116,7 @@ def cells(piece: Piece, bound: Callable[[Ball, Ball], Ball], allowed: Ball) -> I
             (float((size / allowed).max(ball(1)).log()) / (2 * math.log(rho)), rho, size)
             for rho, size in _plan(piece.function, bound, middle, half)
         ]
-        if not needs or min(needs)[0] > most:
+        if not needs or min(needs)[0] > most * (_LONGER if long_rules and low else 1):
             size = not low and piece.near and piece.near(2 * half) * bound(2 * half, 2 * half)
             if size and size * tolerance() < allowed:
                 yield from _towards_zero(piece, high, bound, allowed)
@@ -194,9 +198,18 @@ class Integrals:
         sizes = ((mass * curve.bound(age, ball(0))).upper() for curve in self.curves)
         return [size if 0 < size < 1 else ball(1) for size in sizes]
 
-    def require_nodes(self, count: float, age: Fraction) -> None:
+    def require_nodes(self, count: float, age: Fraction, remedy: str = _REMEDY) -> None:
         each = _WEIGHT_SECONDS + sum(curve.seconds(float(age)) for curve in self.curves)
-        require_affordable(count * each * effort() / max(len(self.curves), 1) ** 0.5, _REMEDY)
+        require_affordable(count * each * effort() / max(len(self.curves), 1) ** 0.5, remedy)
+
+    def require_followed(self, age: Fraction, remedy: str) -> None:
+        self.require_nodes(self._nodes(age), age, remedy)
+
+    def _is_long(self, length: Fraction) -> bool:
+        return self.width * float(length) > _MANY_RADIANS
+
+    def _nodes(self, length: Fraction) -> float:
+        return _NODES_PER_RADIAN * self.width * float(length) / (1 + self._is_long(length))
 
     def values(self, cell: Cell) -> list[list[Ball]]:
         """A row for each curve that is not 0."""
@@ -216,8 +229,8 @@ class Integrals:
     def over(self, pieces: Sequence[Piece], scale: Ball, shares: Sequence[Ball] = ()) -> list[Ball]:
         """To the working precision of `scale` times each curve's share, as far sites are tiny."""
         end = max((piece.high for piece in pieces), default=Fraction(0))
-        radians = self.width * float(sum(piece.high - piece.low for piece in pieces))
-        self.require_nodes(_NODES_PER_RADIAN * radians + len(pieces) * target_bits() / 12, end)
+        nodes = sum(self._nodes(piece.high - piece.low) for piece in pieces)
+        self.require_nodes(nodes + len(pieces) * target_bits() / 12, end)
         for curve in self.curves:
             curve.expect(end)
         shares = shares or self.shares(ball(end))
@@ -229,7 +242,7 @@ class Integrals:
     ) -> Iterator[Cell]:
         """The search for a root changes only the tilt, and soon so little that one rule serves."""
         if piece.tilt is None:
-            yield from cells(piece, bound, allowed)
+            yield from cells(piece, bound, allowed, self._is_long(piece.high - piece.low))
             return
         old, rule = self._tilted or (None, [])
         reach = _ELLIPSES[-1] * ball(piece.high)

@@ -45,7 +45,8 @@ def test_a_moved_line_agrees_with_the_proof(seed, monkeypatch):
     right = ask(**where)
 
     def moved(scene, law, query, lost):
-        assert (method := fallen.Fallen(law, lost, min(query.points))).serves
+        method = fallen.Fallen(law, lost, min(query.points))
+        assert method.serves
         yield method, 0.0, False
 
     monkeypatch.setattr(offers, "_methods", moved)
