@@ -7,7 +7,16 @@ from collections.abc import Callable
 
 from flint import arb
 
-from ..._core.balls import DOUBLE_BITS, Ball, ball, midpoint, precision, within, working_bits
+from ..._core.balls import (
+    DOUBLE_BITS,
+    GUARD_BITS,
+    Ball,
+    ball,
+    midpoint,
+    precision,
+    within,
+    working_bits,
+)
 from ..._core.errors import AccuracyError, UnsupportedError
 from ..._ingredients.laws import Geometric, WaitingLaw, mean_of, moment_of, period_of
 from ..._ingredients.laws.in_balls import (
@@ -195,6 +204,15 @@ def _enclosed(excess: _Balance, low: Ball, high: Ball, guess: Ball) -> Ball | No
         if excess((y - width).mid()) < 0 < excess((y + width).mid()):
             return y + within(width + (1 + y) * ball(2) ** (2 - working_bits()))
     return None
+
+
+def tail_seconds(scene: Scene) -> float:
+    """The rough cost, for float64, of following one flight until its late form takes over."""
+    flight = scene.free(scene.target, scene.target)
+    with precision(DOUBLE_BITS + GUARD_BITS):
+        if (onset := flight.onset()) == math.inf:
+            return math.inf
+        return _NODES_PER_RADIAN * onset * flight.width * flight.seconds(onset)
 
 
 def is_quick(scene: Scene) -> bool:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator
 from functools import partial
 
@@ -14,9 +15,9 @@ from ..._core.balls import (
     precision,
     working_bits,
 )
-from ..._core.errors import LimitError, UndefinedError, UnsupportedError
+from ..._core.errors import LimitError, UnsupportedError
 from ..._ingredients.interactions import Dephasing
-from ..._ingredients.laws import stages_of, step_of
+from ..._ingredients.laws import stages_of
 from ..._ingredients.laws.in_balls import BallAtoms, BallLaw, GammaBalls, UniformBalls, in_balls
 from ..._ingredients.systems import Chain
 from ..existence import require_short_tail, require_stationary
@@ -131,11 +132,6 @@ def _relaxation(scene: Scene, query: Query) -> Balls | None:
     """The working precision rises until the difference has its digits."""
     if scene.law is None:
         return None
-    if step_of(scene.law):
-        raise UndefinedError(
-            "no relaxation: with events on a periodic grid the state never settles; compare "
-            "occupation with stationary(average=True)"
-        )
     late.require_followed(scene, query)
 
     def solve(added: Added | None) -> list[Ball]:
@@ -166,6 +162,25 @@ def _require_known(scene: Scene, query: Query) -> None:
         )
 
 
+def _rounded(scene: Scene, query: Query) -> Balls | None:
+    """A stationary value or a decay rate for float64, at a cost that holds for so few digits."""
+    assert scene.law is not None
+    if query.kind == "stationary":
+        each = _DRIVE_SECONDS if scene.frequency else late.tail_seconds(scene)
+        if each > MOST_SECONDS or not late.is_followed(scene, query):
+            return None
+        return _proven(partial(late.stationary, scene, query), each * len(query.readout.indices))
+    require_short_tail(scene.law)
+    if not scene.bonds or scene.arrival.is_zero:
+        return None
+    joined = scene.free(scene.target, scene.target).joined
+    if in_balls(scene.law).high is None and len(scene.target) > 1 and joined:
+        seconds = late.tail_seconds(scene)
+    else:
+        seconds = _SECONDS if late.is_quick(scene) else math.inf
+    return _proven(lambda: [late.decay_rate(scene)], seconds) if seconds < MOST_SECONDS else None
+
+
 def _offer(problem: Problem, scene: Scene, query: Query) -> Balls | None:
     if query.kind == "relaxation":
         require_stationary(problem, average=True)
@@ -180,10 +195,8 @@ def _offer(problem: Problem, scene: Scene, query: Query) -> Balls | None:
         return running.at_late_times(scene, query)
     if query.kind == "evolution":
         return _deep(query, _in_time(scene, query))
-    if query.kind == "stationary" and query.digits is None:
-        seconds = _DRIVE_SECONDS * len(query.readout.indices)
-        solve = partial(late.stationary, scene, query)
-        return _proven(solve, seconds) if late.is_followed(scene, query) else None
+    if query.digits is None and query.kind in ("stationary", "decay-rate"):
+        return _rounded(scene, query)
     if query.kind == "stationary":
         late.require_followed(scene, query)
         return _deep(query, _proven(partial(late.stationary, scene, query)))
@@ -192,9 +205,7 @@ def _offer(problem: Problem, scene: Scene, query: Query) -> Balls | None:
     if query.kind != "decay-rate":
         return _proven(partial(late.losses, scene, query))
     require_short_tail(scene.law)
-    if scene.arrival.is_zero or (query.digits is None and not late.is_quick(scene)):
-        return None
-    return _proven(lambda: [late.decay_rate(scene)])
+    return None if scene.arrival.is_zero else _proven(lambda: [late.decay_rate(scene)])
 
 
 def _in_floats(problem: Problem, scene: Scene, query: Query) -> Floats | None:

@@ -144,3 +144,24 @@ def test_the_bound_holds_outside_the_light_cone(seed):
     with precision(300):
         sizes = [abs(over_waves(bonds, way, x, 150)) for x in (age, age.conjugate())]
         assert math.prod(sizes) < Occupation(bonds, way).bound(abs(age), abs(age.imag)) < 1e-6
+
+
+# From sums of Bessel functions under a smooth window, with a fitted late mean. On the face-centred
+# lattice, from the numbers of closed walks. Each is right to 20 digits or more.
+@pytest.mark.parametrize(
+    ("hoppings", "site", "right"),
+    [
+        (TRIANGULAR | {(1, 1): 1j}, (2, 1), "0.004904409576387222353823"),
+        (FACE_CENTRED, (0, 0, 0), "0.1247967104762766722561"),
+    ],
+)
+def test_a_power_law_against_a_fitted_tail(hoppings, site, right):
+    model = qr.Model(qr.Lattice(hoppings), qr.Reset(), qr.Lomax("1.5", 2))
+    assert abs(model.stationary(site, digits=20) / mp.mpf(right) - 1) < 1e-19
+    assert model.stationary(site) == float(right)
+
+
+def test_a_near_tie_in_the_band_is_named():
+    model = qr.Model(qr.Lattice({1: 1, 2: "0.251"}), qr.Reset(), qr.Lomax(1.5))
+    with pytest.raises(qr.LimitError, match="nearly tie"):
+        model.stationary(0, digits=50)
