@@ -28,13 +28,13 @@ from ..._ingredients.laws import (
     stages_of,
 )
 from ..._ingredients.laws.in_balls import undefined
+from ..precise.wide import Near, Wide, refined, trace_norm
 from .averages import average, is_elementary, survival_average
 from .faber import Faber, Flow, Transform, ellipse_for
 from .mixtures import Mixture
 from .motion import Fading, Motion
 from .rough import Rough, Unjumped, iterated
 from .tails import tail_of
-from .wide import Near, Wide, refined, trace_norm
 
 # An average keeps this many bits less than the working precision, which its inputs have.
 SLACK_BITS = 16
@@ -61,7 +61,7 @@ class _Stage:
 
     def __call__(self, x: Near) -> Near:
         y, residual = self.motion.resolved(self.z, x.centre, goal := x.norm * self.accuracy)
-        found = Near(y, ball(0)).times(self.factor, goal * self.size)
+        found = Near(y).times(self.factor, goal * self.size)
         error = found.error + (residual + x.error) * self.size
         return Near(found.centre, error).rounded(goal * self.size)
 
@@ -82,12 +82,12 @@ class _Repeats:
         goal = x.norm * self.accuracy
 
         def apply(change: Wide) -> Near:
-            y = Near(change, ball(0))
+            y = Near(change)
             bits = math.ceil(float((y.norm * self.gain / goal).max(1).log()) / math.log(2))
             return y.plus(self.flight(bits + SLACK_BITS)(y).times(-self.chance, goal / 64))
 
         solve = partial(self.roughly, self.motion.rough)
-        y, residual = refined(Near(x.centre, ball(0)), apply, solve, goal)
+        y, residual = refined(Near(x.centre), apply, solve, goal)
         return Near(y, (residual + x.error) * self.size).rounded(goal * self.size)
 
     def roughly(self, rough: Rough | Unjumped, x: Array, share: float = 0) -> Array:
@@ -226,7 +226,7 @@ class Action:
         return self._latest[1]
 
     def _applied(self, start: Near, bits: int) -> Array:
-        total, accuracy = Near(start.centre.zero(), ball(0)), ball(2) ** -bits
+        total, accuracy = Near(start.centre.zero()), ball(2) ** -bits
         for chain in self._chains(bits):
             state = start
             for function, weight in chain:

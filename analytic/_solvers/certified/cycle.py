@@ -16,13 +16,13 @@ from ..._core.balls import Ball, ball, precision, working_bits
 from ..._core.errors import AccuracyError
 from ..._core.lazy import Array
 from ..._ingredients.laws.in_balls import undefined
+from ..precise.wide import Near, Wide, refined, trace_norm
 from .actions import Action
 from .low_rank import LowRank, Term, flat, rows_of, values_of
 from .maps import objects
 from .motion import exactly_hermitian, hermitian
 from .rough import iterated
 from .space import positivity
-from .wide import Near, Wide, refined, trace_norm
 
 # An average and an event on balls lose about this many bits.
 _LOST_BITS = 40
@@ -98,7 +98,7 @@ class Cycle:
         """(1 − A) x, at no higher a precision than the goal needs."""
         bits = math.ceil(float((x.norm / goal).max(1).log()) / math.log(2)) + _LOST_BITS
         with precision(bits):
-            y = Near(x, ball(0)).balls()
+            y = Near(x).balls()
             image = y - self(y)
             if not all(z.is_finite() for z in image.tolist()):
                 raise AccuracyError(_UNDRAINED)
@@ -111,7 +111,7 @@ class Cycle:
             return 1 / (1 - size)
         y = self.solved(np.eye(self.events.size), _DAMPING)
         if self.interval.average.s.imag.is_zero() and np.isfinite(y).all():
-            test = Near(exactly_hermitian(y), ball(0))
+            test = Near(exactly_hermitian(y))
             change = self.change(test.centre, ball(_DAMPING))
             if positivity(hermitian(test.balls())) and positivity(hermitian(change.balls()) - 1):
                 return 2 * test.norm

@@ -14,6 +14,7 @@ from ..._core.balls import GUARD_BITS, Ball, ball, precision, within, working_bi
 from ..._ingredients.ball_algebra import submatrix
 from ..._ingredients.laws import Geometric, moment_of, stages_of
 from ..finite.ball_powers import powers, row_norm
+from ..precise.wide import Factor, Near, on_last_axis
 from ..query import Readout
 from .averages import weights_of
 from .dense_flights import DenseFlights
@@ -23,7 +24,6 @@ from .rational import stacked, total
 from .space import Snapshot, Verdict, all_of, may_be_zero, positivity
 from .stages import Stages, column, staged_seconds
 from .tails import tail_of
-from .wide import Factor, Near, on_last_axis
 
 
 class Dense(DenseFlights):

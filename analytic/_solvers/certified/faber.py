@@ -22,9 +22,9 @@ from ..._core.balls import DOUBLE_BITS, GUARD_BITS, Ball, ball, precision, withi
 from ..._core.errors import LimitError
 from ..._core.lazy import Array
 from ..._core.progress import tracked
+from ..precise.wide import Near, Wide
 from .motion import Fading
 from .rough import Rough, Unjumped
-from .wide import Near, Wide, summed
 
 # The right ends of the ellipses that are tried, as shares of the size of the spectrum.
 _EDGES = 2.0 ** np.arange(-24, 24, 0.5)
@@ -106,7 +106,7 @@ def ellipse_for(
 def _short(value: Ball, scale: Ball = 1) -> tuple[Wide, Ball]:
     """A short number that is near this one on that scale, in both forms."""
     found = Near.of(np.array(value, dtype=object), scale * ball(_SHORT)).centre
-    return found, Near(found, ball(0)).balls()[0].real
+    return found, Near(found).balls()[0].real
 
 
 class Faber:
@@ -161,15 +161,15 @@ class Faber:
         if not (self.sound and all(y.is_finite() for y in self.factors)):
             return Near(x.centre, arb.pos_inf())
         goal = x.norm * self.size * self.accuracy / (4 * self.count)
-        before, now, total = x.centre, x.centre, Near(x.centre.zero(), ball(0))
+        before, now, total = x.centre, x.centre, Near(x.centre.zero())
         error = x.error * self.size
         for k in tracked("terms", range(self.count)):
-            total = total.plus(Near(now, ball(0)).times(self.factors[k], goal))
+            total = total.plus(Near(now).times(self.factors[k], goal))
             earlier = [before * self.back] * min(k, 1) * (1 + (k == 1))
-            after = summed([self.flow.apply(now) * self.step, now * self.shift, *earlier])
+            after = Wide.total([self.flow.apply(now) * self.step, now * self.shift, *earlier])
             weight = self._weight(k)
             error += self.slack * now.norm * weight
-            before, (now, slip) = now, Near(after, ball(0)).rounded(goal / weight)
+            before, (now, slip) = now, Near(after).rounded(goal / weight)
             error += slip * weight
         error += self._weight(self.count - 1) * (before.norm + now.norm)
         return Near(total.centre, total.error + error).rounded(goal)

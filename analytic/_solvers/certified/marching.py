@@ -16,10 +16,10 @@ import numpy as np
 
 from ..._core.balls import Ball, ball, precision, working_bits
 from ..._core.lazy import Array
+from ..precise.wide import Near, Wide
 from .actions import SLACK_BITS
 from .faber import Faber, Flow, Transform, ellipse_for
 from .motion import Fading
-from .wide import Near, Wide, summed
 
 # One polynomial crosses at most this many lifetimes of the quickest mode, for each bit.
 _LIFETIMES = 2
@@ -56,8 +56,8 @@ class March:
             fed[:, :: self.stages] = 0
             renewed = np.zeros((len(met.limbs), *fed.shape[1:]), dtype=met.limbs.dtype)
             renewed[:, :: self.stages] = met.limbs
-            passing = (Wide(fed, x.low) + -x) * number
-            return summed([self.generate(x), passing, Wide(renewed, met.low, met.height)])
+            passing = (Wide(fed, x.low) - x) * number
+            return Wide.total([self.generate(x), passing, Wide(renewed, met.low, met.height)])
 
         return Flow(apply, self.scale, self.slack + 2 * slip)
 
@@ -82,7 +82,7 @@ class March:
             steps = math.ceil((time - now) * Fraction(damping) / (_LIFETIMES * bits))
             for _ in range(steps):
                 x = across((time - now) / steps)(x)
-            last = Wide(x.centre.limbs[:, -self.stages :].copy(), x.centre.low, x.centre.height)
+            last = x.centre[-self.stages :].moved(np.copy)
             now, found[time] = time, Near(last, x.error)
         return [found[time] for time in times]
 

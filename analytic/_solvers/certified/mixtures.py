@@ -24,9 +24,9 @@ from ..._core.balls import GUARD_BITS, Ball, ball, precision
 from ..._core.errors import LimitError
 from ..._core.lazy import Array
 from ..._core.progress import tracked
+from ..precise.wide import Near, Wide
 from .motion import Fading, Motion
 from .rough import Rough, Unjumped
-from .wide import Near, Wide
 
 # The poles are chosen among so many, from this share of the gap to this multiple of the spectrum.
 _CANDIDATES, _LOWEST, _HIGHEST = 4000, 2.0**-6, 2.0**8
@@ -106,15 +106,15 @@ class Mixture:
 
     def _moving(self, v: Wide, gap: float, goal: Ball) -> Near:
         steps = self._steps(gap, math.ceil(_SPARE * self.bits))
-        total, weight, each = Near(v.zero(), ball(0)), self.size, goal / len(steps)
+        total, weight, each = Near(v.zero()), self.size, goal / len(steps)
         for pole, node, factor, before, after in tracked("resolvents", steps):
             if v.norm * weight < goal or not (factor.is_finite() and after.is_finite()):
                 break
             span = ball(pole) + node
             share = before * span / node
             y, residual = self.motion.resolved(self.shift + pole, v, each / share)
-            solved, fine = Near(y, ball(0)), each / after
-            v, slip = Near(v, ball(0)).plus(solved.times(-span, fine)).rounded(fine)
+            solved, fine = Near(y), each / after
+            v, slip = Near(v).plus(solved.times(-span, fine)).rounded(fine)
             term, weight = solved.times(factor, each), after
             total = total.plus(Near(term.centre, term.error + residual * share + slip * after))
         return Near(total.centre, total.error + v.norm * weight)
@@ -135,7 +135,7 @@ class Mixture:
                 )
         with precision(bits + GUARD_BITS):
             rest, drift = self.motion.resting(x, rate * x.norm)
-        bound, average = 2 * rest.norm.max(x.norm), Near(rest, ball(0)).times(self.size, goal)
+        bound, average = 2 * rest.norm.max(x.norm), Near(rest).times(self.size, goal)
         lag = bound * self._lag((drift / bound).max(rate), bits)
         return rest, Near(average.centre, average.error + lag)
 
@@ -146,7 +146,7 @@ class Mixture:
         else:
             assert self.shift.is_zero() and self.gain == 1
             rest, average = self._resting(x.centre, goal)
-            moving = Near(x.centre + -rest, ball(0)).rounded(goal / self.size)
+            moving = Near(x.centre - rest).rounded(goal / self.size)
             found = self._moving(moving.centre, self.motion.gap, goal).plus(average)
             found = Near(found.centre, found.error + moving.error * self.size)
         return Near(found.centre, found.error + x.error * self.size).rounded(goal)

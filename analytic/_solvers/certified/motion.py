@@ -18,11 +18,11 @@ from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
 from ..._core.balls import Ball, ball
 from ..._core.lazy import Array, Sparse
 from ..._ingredients.ball_algebra import ball_dagger
+from ..precise.wide import BITS, Factor, Near, Wide, on_last_axis, place_of, refined
 from .maps import objects
 from .rational import Exact
 from .rough import Rough, is_sparse
 from .space import positivity
-from .wide import BITS, Factor, Near, Wide, on_last_axis, place_of, refined, summed
 
 # The slowest modes are sought from this share of the generator's norm to the right of 0.
 _SHIFT = 2.0**-34
@@ -94,7 +94,7 @@ def hermitian(x: Array) -> Ball:
 def exactly_hermitian(x: Array) -> Wide:
     """Twice the Hermitian part of a matrix in float64, with no error in its symmetry."""
     wide = Wide.of_floats(x)
-    return wide + Wide(np.ascontiguousarray(wide.limbs.conj().swapaxes(1, 2)), wide.low)
+    return wide + wide.transposed().moved(np.conj)
 
 
 class Motion:
@@ -117,10 +117,10 @@ class Motion:
 
     def apply(self, x: Wide) -> Wide:
         x = x.carried()
-        return summed([f(x) for f in self.single] + [f(g(x)) for f, g in self.double])
+        return Wide.total([f(x) for f in self.single] + [f(g(x)) for f, g in self.double])
 
     def generate(self, x: Wide, goal: Ball) -> Near:
-        return Near(self.apply(x), ball(0)).times(1 / ball(self.scale), goal)
+        return Near(self.apply(x)).times(1 / ball(self.scale), goal)
 
     def spread(self, filled: Array) -> Array:
         """The elements of ρ that 𝓛 can fill from these."""
@@ -131,9 +131,9 @@ class Motion:
         """(z − 𝓛)⁻¹ source, and a bound on its residual."""
 
         def apply(x: Wide) -> Near:
-            return Near(x, ball(0)).times(z, goal / 64).plus(self.generate(-x, goal / 64))
+            return Near(x).times(z, goal / 64).plus(self.generate(-x, goal / 64))
 
-        return refined(Near(source, ball(0)), apply, partial(self.rough.resolve, complex(z)), goal)
+        return refined(Near(source), apply, partial(self.rough.resolve, complex(z)), goal)
 
     def _twice_inverted(self, x: Array, share: float = 0) -> Array:
         """𝓛⁻² on its range."""
@@ -151,12 +151,12 @@ class Motion:
             return Wide(image.limbs, image.low - place, image.height)
 
         w, left = refined(
-            Near(applied(x), ball(0)),
-            lambda y: Near(applied(applied(y)), ball(0)),
+            Near(applied(x)),
+            lambda y: Near(applied(applied(y))),
             lambda y, share: self._twice_inverted(y, share) / ratio**2,
             drift,
         )
-        return (x + -applied(w)).carried(), left
+        return (x - applied(w)).carried(), left
 
     @cached_property
     def gap(self) -> float:
@@ -185,7 +185,7 @@ class Motion:
         if rate > shift:
             y = self.rough.resolve(-rate, one)
             least = max(np.linalg.eigvalsh(np.nan_to_num(y))[0], 1 / self.rough.norm / 2)
-            x, goal = Near(exactly_hermitian(y / least), ball(0)), ball(_SHIFT / least)
+            x, goal = Near(exactly_hermitian(y / least)), ball(_SHIFT / least)
             change = self.generate(x.centre, goal).plus(x.times(ball(rate), goal))
             if positivity(hermitian(x.balls()) - 0.5) and positivity(-hermitian(change.balls())):
                 return Fading(4 * x.norm, ball(rate))

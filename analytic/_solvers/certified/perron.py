@@ -16,13 +16,13 @@ from ..._core.balls import DOUBLE_BITS, Ball, ball, precision
 from ..._core.errors import AccuracyError
 from ..._core.lazy import Array
 from ..flights.ages import median_of
+from ..precise.wide import Near, Wide
 from .cycle import Cycle
 from .low_rank import flat
 from .motion import hermitian
 from .refined import Refined
 from .rough import iterated
 from .space import positivity
-from .wide import Near, Wide
 
 # The search in float64 takes at most so many steps, and ends on a step of this share of the rate.
 _MOST_STEPS, _SETTLED = 60, 2.0**-24
@@ -71,7 +71,7 @@ class _Linearised:
         step, goal = ball(2) ** -_ROUND_BITS / time, ball(2) ** (-2 * _ROUND_BITS)
         self.cycle = _cycle(space, rate)
         lower, upper = (x.change(mode, goal) for x in (_cycle(space, rate - step), self.cycle))
-        difference = Near(lower.centre + -upper.centre, ball(0)).balls() / step
+        difference = Near(lower.centre - upper.centre).balls() / step
         slope = difference.astype(complex).reshape(space.size, -1)
         self.pace = float(slope.trace().real)
         self.slope = slope / self.pace
@@ -91,7 +91,7 @@ def _corrected(
     residual = _cycle(space, rate).change(mode, goal := ball(2) ** -bits).centre
     floats, place = (-residual).floats()
     change = linear.solved(floats)
-    moved = Near(Wide.of_floats(change.trace().real[None] / linear.pace, place), ball(0))
+    moved = Near(Wide.of_floats(change.trace().real[None] / linear.pace, place))
     known = -math.ceil(float(residual.norm.max(goal).log()) / math.log(2))
     return (rate + moved.balls()[0].real).mid(), mode + Wide.of_floats(change, place), known
 
@@ -124,8 +124,8 @@ def decay_rate(space: Refined, bits: int) -> Ball:
             rate, mode, known = _corrected(space, linear, rate, mode, wanted)
             if known < before + _LEAST_GAIN:
                 break
-        width, centre = ball(2) ** -bits, Near(mode, ball(0)).balls()
-        aside = Near(Wide.of_floats(tilt * share), ball(0)).balls() * width
+        width, centre = ball(2) ** -bits, Near(mode).balls()
+        aside = Near(Wide.of_floats(tilt * share)).balls() * width
         low, high = (rate * (1 - width)).mid(), (rate * (1 + width)).mid()
         if _decides(space, low, centre + aside, False) and _decides(
             space, high, centre - aside, True

@@ -19,6 +19,7 @@ from ..._core.lazy import Array
 from ..._ingredients.ball_algebra import ball_dagger
 from ..._ingredients.channels import ResetChannel
 from ..._ingredients.laws import Periodic, WaitingLaw, moment_of, stages_of
+from ..precise.wide import Factor, Near, Wide, on_last_axis
 from .actions import Action, Average
 from .cycle import Cycle
 from .low_rank import Entries, LowRank, Term, flat, rows_of, values_of
@@ -31,7 +32,6 @@ from .resting import at_rest
 from .setting import Setting
 from .space import Snapshot, Verdict
 from .tails import tail_of
-from .wide import Factor, Near, Wide, on_last_axis
 
 # From this share of the rate of a law's tail on, it pays to prove how fast a flight loses trace.
 _NEAR_THE_END = 0.9
@@ -220,7 +220,7 @@ class Refined(LowRank):
 
         def event(x: Wide) -> Wide:
             shares = effects(x.reshaped(-1, width))
-            return x * idle.centre + states(shares).reshaped(*x.limbs.shape[1:])
+            return x * idle.centre + states(shares).reshaped(*x.shape)
 
         slack = idle.error + read.error * left.norm + read.norm * left.error
         box = motion.rough.damping, motion.rough.frequency

@@ -17,12 +17,12 @@ from ..._core.balls import GUARD_BITS, Ball, ball, working_bits
 from ..._core.errors import AccuracyError
 from ..._core.lazy import Array
 from ..._core.limits import require_memory
+from ..precise.wide import Near, Wide, refined
 from ..query import EPSILON
 from .motion import Motion
 from .operators import lindblad, reached_by
 from .rational import Exact, identity
 from .setting import Setting
-from .wide import Near, Wide, refined
 
 # The inverse has the fourth power of the levels as its entries.
 MOST_RESTING = 80
@@ -84,7 +84,7 @@ class _Bordered:
     def apply(self, x: Wide, goal: Ball) -> Near:
         x = x.carried()
         traces = np.multiply.outer(x.limbs.trace(axis1=1, axis2=2), self.one)
-        border = Near(Wide(traces, x.low, x.height * len(self.one)), ball(0))
+        border = Near(Wide(traces, x.low, x.height * len(self.one)))
         return self.motion.generate(x, goal).plus(border.times(ball(self.weight), goal))
 
     def solve(self, x: Array, _: float) -> Array:
@@ -97,6 +97,6 @@ def at_rest(setting: Setting) -> Array:
     """As a flattened matrix of balls."""
     equation = setting.once(_Bordered)
     goal = ball(2) ** (GUARD_BITS // 8 - working_bits()) / equation.bound
-    source = Near(Wide.of_floats(equation.one), ball(0)).times(ball(equation.weight), goal / 64)
+    source = Near(Wide.of_floats(equation.one)).times(ball(equation.weight), goal / 64)
     x, residual = refined(source, lambda y: equation.apply(y, goal / 64), equation.solve, goal)
     return np.asarray(Near(x, residual * equation.bound).balls())

@@ -1,1 +1,1 @@
-"""Linear algebra and transforms at the working precision, for what float64 cannot decide."""
+"""Long numbers, linear algebra and transforms at the working precision."""

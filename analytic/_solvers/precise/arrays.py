@@ -1,6 +1,6 @@
 """NumPy arrays of FLINT numbers, so that one piece of code runs in float64 or at any precision.
 
-Only midpoints count here: nothing in this package is a proof. Work inside `precision(bits)`.
+Only midpoints count here: nothing in this module is a proof. Work inside `precision(bits)`.
 """
 
 from __future__ import annotations

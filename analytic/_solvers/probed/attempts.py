@@ -14,8 +14,8 @@ from ..._core.limits import require_memory
 from ..infinite.occupation import squared
 from ..infinite.scene import Scene
 from ..lattice.band import Point
+from ..precise.fixed import CACHED, Fixed, joined, product_effort, rounding
 from ..query import Query
-from .fixed import CACHED, Fixed, joined, product_effort, rounding
 from .modes import Modes
 
 # Measured costs: of one attempt at regular times, and at random times; there, of an element of ρ in
@@ -89,14 +89,14 @@ def at_random_times(modes: Modes, fading: list[list[Ball]], last: int) -> list[B
     found, largest = [], ball(1)
     for _ in range(last):
         states = list(map(mul, states, fadings))
-        largest = largest.max(max(state.size() for state in states))
+        largest = largest.max(max(state.largest() for state in states))
         sums = joined([state @ bra for state in states], -2)
         half = (weights @ sums).moved(np.real)
         found.append((here := half + half if modes.mirrored else half).balls().item().real)
         row = joined([sums.moved(np.conj), sums][: 1 + modes.mirrored], -2)[:, 0] - here[0]
         states = [x - (sums[rows] + row) for x, rows in zip(states, blocks, strict=True)]
     inputs = chain(ratios, modes.returns, *fading)
-    slip = (rounding() + max(x.rad() for x in inputs)) * (largest + start.size() ** 2)
+    slip = (rounding() + max(x.rad() for x in inputs)) * (largest + start.largest() ** 2)
     weight = modes.total(list(map(abs, modes.returns)))
     is_positive = weight < 2 and all(x.imag.is_zero() and x.real > 0 for x in modes.returns)
     growth = ball(1) if is_positive else (1 + weight) ** 2

@@ -15,7 +15,7 @@ import numpy as np
 
 from ..._core.balls import Ball, ball
 from ..._core.lazy import Array
-from .fixed import Fixed, joined
+from ..precise.fixed import Fixed, joined
 from .modes import Modes
 
 

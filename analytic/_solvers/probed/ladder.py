@@ -33,11 +33,11 @@ from ..chain.detection import RESONANT, detuning
 from ..infinite.bessel import bessel_row
 from ..infinite.curves import require_affordable, target_bits
 from ..infinite.scene import Scene
+from ..precise.fixed import Fixed
 from ..query import TINY, Query
 from ..route import Balls
 from .attempts import at_random_times, seconds_for
 from .basis import Basis
-from .fixed import Fixed
 from .intervals import transform_of
 from .modes import Modes
 

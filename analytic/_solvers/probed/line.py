@@ -21,9 +21,9 @@ from ..._core.errors import AccuracyError
 from ..._core.lazy import Array
 from ..._ingredients.laws import Lomax, Pareto, WaitingLaw
 from ..infinite.curves import effort
+from ..precise.fixed import CACHED, Fixed, joined, lowest_place, product_effort, rounding
 from .basis import Basis
 from .even import EvenRing, packed_places
-from .fixed import CACHED, Fixed, joined, product_effort, rounding, total
 from .shifts import MARGIN, Shifts, count_samples
 from .stretches import Stretch
 
@@ -57,13 +57,15 @@ def _signed(sign: int, x: Fixed) -> Fixed:
 
 def _solved(matrix: Fixed, diagonal: Fixed, right: Fixed) -> tuple[Fixed, Ball]:
     """diagonal_j v_j + Σ_k matrix_jk v_k = right_j, for a stack. Also the largest residual."""
-    rough, main = matrix.leading(), diagonal.leading(matrix.top)
+    (rough, place), (main, own) = matrix.floats(), diagonal.floats()
+    main = main * 2.0 ** (Fixed.BITS * (own - place))
     inverse = np.linalg.inv(rough + main * np.eye(rough.shape[-1]))
-    solution, size, before = right - right, right.size(), ball(math.inf)
+    solution, size, before = right - right, right.largest(), ball(math.inf)
     while 0 < size < _GAIN * before:
-        step = Fixed.near(inverse @ right.leading(), right.top - matrix.top)
+        floats, own = right.floats()
+        step = Fixed.of_floats(inverse @ floats, own - place).cut(lowest_place())
         solution, right = solution + step, right - matrix @ step - diagonal * step
-        size, before = right.size(), size
+        size, before = right.largest(), size
     return solution.carried(), size
 
 
@@ -137,7 +139,7 @@ class _System:
         parts, means = [self._part(x, onward) for x in self.signs], (single @ self.waves[0]).balls()
 
         def readings(x: _Taken) -> Array:
-            squares = total(v.transposed() @ y for v, y in zip(x.columns, parts, strict=True))
+            squares = Fixed.total(v.transposed() @ y for v, y in zip(x.columns, parts, strict=True))
             return np.hstack([2 * squares.balls()[:, 0], x.wave * means])
 
         return np.array(list(map(readings, taken)))

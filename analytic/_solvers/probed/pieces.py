@@ -17,8 +17,8 @@ from ..._core.lazy import Array
 from ..._core.limits import require_memory
 from ..._ingredients.laws.in_balls import UniformBalls
 from ..infinite.stages import length_for
+from ..precise.fixed import Fixed, count_limbs
 from .basis import Basis, States
-from .fixed import Fixed, end_of_limbs, total
 from .stepping import Stepper, capped, summed
 
 # The products of two states that one term is worth.
@@ -44,7 +44,7 @@ class _Uniform(Stepper):
         terms = (
             self._plan(basis.width, 0)[0] / _TERM_PRODUCTS * min(capped(self.ends[1] / self.end), 1)
         )
-        require_memory(terms * basis.size**2 * end_of_limbs() * _LIMB_BYTES, "these digits")
+        require_memory(terms * basis.size**2 * count_limbs() * _LIMB_BYTES, "these digits")
         return super().seconds(basis)
 
     def _gates(self, space: States, unit: Fraction) -> list[Fixed]:
@@ -61,7 +61,7 @@ class _Uniform(Stepper):
             factor = Fixed.of(ball(1) / (n + 1))
             # The trace does not turn.
             state = (turns * state - taken if space.sites else -taken) * factor
-            z = total([turns * z, *arriving(n)]) * factor
+            z = Fixed.total([turns * z, *arriving(n)]) * factor
 
 
 class Pieces(_Uniform):
@@ -84,7 +84,7 @@ class Pieces(_Uniform):
 
         for piece in range(self.pieces):
             opened += (new := [x for x in zip(lags, gates, strict=True) if x[0] == piece])
-            first, series = total([rate, *(gate * space.start for _, gate in new)]), []
+            first, series = Fixed.total([rate, *(gate * space.start for _, gate in new)]), []
             history.appendleft([])
             for n, (x, z, q) in enumerate(self._terms(space, turns, state, first, arriving)):
                 if n and not (x or z or any(history[lag][n:] for lag, _ in opened)):
@@ -95,7 +95,7 @@ class Pieces(_Uniform):
             times = [t for t in self.times if t // self.step == piece]
             places = [t % self.step / unit for t in times]
             rows |= dict(zip(times, summed(space, series, places), strict=True))
-            state = total(series)
+            state = Fixed.total(series)
         return [rows[time] for time in self.times]
 
 
@@ -115,7 +115,7 @@ class Delays(_Uniform):
         unit, nothing = self.end - delay, space.start - space.start
         gates = list(zip(self.ends, self._gates(space, unit), strict=True))
         sources = [(left.get(delay - x, []), gate, ball(unit / (unit + x))) for x, gate in gates]
-        first = total([nothing, *(gate * space.start for x, gate in gates if x == delay)])
+        first = Fixed.total([nothing, *(gate * space.start for x, gate in gates if x == delay)])
 
         def arriving(n: int) -> list[Fixed]:
             terms = ((q[n] * Fixed.of(x ** (n + 1)), gate) for q, gate, x in sources if n < len(q))

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
+from functools import cached_property
 from itertools import groupby
 
 import numpy as np
@@ -16,7 +17,7 @@ from flint import acb, arb
 
 from ..._core.balls import DOUBLE_BITS, Ball, ball, precision, working_bits
 from ..infinite.line import Line
-from .fixed import Fixed, end_of_limbs, joined, rounding
+from ..precise.fixed import Fixed, joined, lowest_place, rounding
 
 # A series is bounded on an ellipse that leaves this share of the way to the imaginary axis.
 MARGIN = 1 / 16
@@ -54,10 +55,11 @@ class _Chebyshev:
                 waves.append((twice * waves[-1] - waves[-2]).carried())
         return joined(waves[: self.terms], -1)
 
-    def coefficients(self, values: Fixed) -> Fixed:
-        """From a column of `values` at the nodes, for each series."""
+    @cached_property
+    def fit(self) -> Fixed:
+        """It takes a column of values at the nodes to that of the coefficients."""
         shares = Fixed.of([ball(2 - (not k)) / self.terms for k in range(self.terms)])
-        return (self.basis(self.nodes()) * shares).transposed() @ values
+        return (self.basis(self.nodes()) * shares).transposed()
 
     def error(self, bound: Ball, given: Ball) -> Ball:
         """For a function below that `bound` on the ellipse, from values with the `given` error."""
@@ -115,24 +117,24 @@ class Shifts:
         samples = [[function(s + acb(0, x)) for s in middles] for x in self.long.nodes()]
         error = self.long.error(bound, max(x.rad() for row in samples for x in row))
         shape = -1, self.short.terms, self.panel, len(middles)
-        values = (self.spread @ self.long.coefficients(Fixed.of(samples))).moved(
+        values = (self.spread @ (self.long.fit @ Fixed.of(samples))).moved(
             lambda x: x.reshape(shape).swapaxes(2, 3).reshape(len(x), self.short.terms, -1)
         )
-        return self.short.coefficients(values), self.short.error(bound, error)
+        return self.short.fit @ values, self.short.error(bound, error)
 
     def values(self, series: Fixed, batch: int) -> Iterator[Fixed]:
         """For a `batch` of points at a time: a row for each, and a column for each frequency."""
         many = min(batch * max(_AT_ONCE // (batch * len(self.places)), 1), len(self.points))
         # No value is above the sum of the coefficients. Single precision holds a carried limb.
-        top = series.carried().top - 1
-        table = np.zeros((end_of_limbs() - top, many, len(self.places)), np.complex64)
+        low, top = lowest_place(), series.carried().top + 1
+        table = np.zeros((top - low, many, len(self.places)), np.complex64)
         for first in range(0, len(self.points), many):
             size, place = min(many, len(self.points) - first), 0
             for m, basis in self.groups:
                 part = basis @ series[:, first + m : first + m + size]
                 columns = table[:, :size, place : (place := place + basis.shape[0])]
-                columns[: part.top - top] = 0
-                columns[part.top - top :] = part.limbs.swapaxes(1, 2)
+                columns[: part.low - low] = columns[part.top - low :] = 0
+                columns[part.low - low : part.top - low] = part.limbs.swapaxes(1, 2)
             for start in range(0, size, batch):
                 rows = table[:, start : min(start + batch, size)]
-                yield Fixed(rows.take(self.places, axis=2).astype(complex), top).carried()
+                yield Fixed(rows.take(self.places, axis=2).astype(complex), low).carried()

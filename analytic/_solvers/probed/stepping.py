@@ -18,8 +18,8 @@ from ..._ingredients.laws import Geometric
 from ..._ingredients.laws.in_balls import BallAtoms
 from ..infinite.curves import SLACK_BITS, target_bits
 from ..infinite.stages import length_for
+from ..precise.fixed import Fixed, product_effort, rounding
 from .basis import Basis, States
-from .fixed import Fixed, product_effort, rounding, total
 
 # The terms of a step of a gamma law grow by at most this many nats.
 _SWING = 24
@@ -137,7 +137,7 @@ class Stages(Stepper):
             times = [t for t in self.times if min(t // length, steps - 1) == step]
             terms, series = states, []
             for n in count(1):
-                series += [total(terms)] if times else []
+                series += [Fixed.total(terms)] if times else []
                 before = [terms[-1] - space.taken(terms[-1]), *terms[:-1]]
                 factor = Fixed.of(ball(self.rate * length / n))
                 terms = [(turns * x + y) * factor for x, y in zip(terms, before, strict=True)]

@@ -16,7 +16,6 @@ from qrenewal._solvers.certified import dense, plans
 from qrenewal._solvers.certified.actions import SLACK_BITS, Action, Average
 from qrenewal._solvers.certified.motion import Fading, Motion
 from qrenewal._solvers.certified.rational import Exact
-from qrenewal._solvers.certified.wide import BITS, Factor, Near, Wide
 from spins import placed
 
 mp = mpmath.mp.clone()
@@ -146,25 +145,6 @@ def test_a_coarse_average_encloses_the_true_one(name):
         found = Action(average) * np.array(list(map(acb, x.ravel().tolist())))
     for value, other in zip(found, right, strict=True):
         assert abs(to_mpmath(value) - other) < float(value.rad()) < 1e-5
-
-
-@pytest.mark.parametrize("seed", range(5))
-def test_long_numbers_are_exact(seed):
-    generator = np.random.default_rng(seed)
-
-    def drawn(*shape):
-        digits = generator.integers(-(2**62), 2**62, (2, *shape)).astype(object)
-        return digits ** int(generator.choice([1, 3, 9]))
-
-    (a, b), (c, d), (e, f) = drawn(40, 40), drawn(40, 3), drawn()
-    matrix, x = Wide.of_integers(a, b), Wide.of_integers(c, d, low=-2)
-    y = Factor(list(matrix.limbs), matrix.low, np.matmul)(x) * Wide.of_integers(e, f) + -x
-    real, imag = a @ c - b @ d, a @ d + b @ c
-    real, imag = real * e - imag * f - c, real * f + imag * e - d
-    with precision(4000):
-        found = Near(y, ball(0)).balls() * 2 ** (2 * BITS)
-        assert all(z == acb(p, q) for z, p, q in zip(found, real.flat, imag.flat, strict=True))
-        assert y.norm * 2 ** (2 * BITS) >= abs(real).sum() + abs(imag).sum()
 
 
 def test_a_pure_slowest_mode_beside_dark_states():

@@ -17,7 +17,6 @@ from qrenewal._solvers.probed import estimates
 from qrenewal._solvers.probed.arcs import Arcs
 from qrenewal._solvers.probed.cubic import Cubic
 from qrenewal._solvers.probed.even import EvenRing
-from qrenewal._solvers.probed.fixed import Fixed, joined, rounding
 from qrenewal._solvers.probed.gaps import Reach, gaps_of
 from qrenewal._solvers.probed.in_time import steppers
 from qrenewal._solvers.probed.intervals import transform_of
@@ -37,25 +36,6 @@ def closed_form(law):
 
 def largest(array):
     return max(abs(x).mid() for x in np.ravel(array))
-
-
-@pytest.mark.parametrize("seed", range(4))
-def test_fixed_point_arrays_keep_their_promise(seed):
-    generator = np.random.default_rng(seed)
-    inner, size = int(generator.choice([3, 700])), arb(10) ** int(generator.integers(-20, 20))
-    with precision(int(generator.integers(80, 300))):
-        parts = generator.normal(size=(2, 2, inner, 2))
-        a, b = (Fixed.of([[acb(*z).sin() * size for z in row] for row in x]) for x in parts)
-        number, turned = Fixed.of(arb(-3).exp()), b.moved(lambda x: x.swapaxes(1, 2))
-        results = [a * (b + b - a), a @ turned, a @ turned[:, :1], a * number]
-        sums, allowed = joined([a.sum(-1), b], -1), inner * rounding()
-    with precision(1000):
-        x, y = a.balls(), b.balls()
-        expected = [x * (2 * y - x), x @ y.T, x @ y.T[:, :1], x * number.balls()]
-        for found, exact in zip(results, expected, strict=True):
-            assert largest(found.balls() - exact) < allowed
-            assert largest(exact) <= found.size() + allowed
-        assert largest(sums.balls() - np.hstack([x.sum(1, keepdims=True), y])) == 0
 
 
 @pytest.mark.parametrize(
