@@ -32,7 +32,7 @@ from .transforms import smooth_length
 # The trapezoids that bound the growth off the real axis. They are narrow where it is steep.
 _PANELS = (0, 0.4, 0.65, 0.8, 0.9, 0.96, 1)
 # The late form sets in once the drift is so many times the free onset, and the swing about it.
-_PAST_ONSET, _PAST_SWING = 6, 100
+_PAST_ONSET, _PAST_SWING = 4, 100
 # Past this many harmonics, the integral of each costs more than following the curve.
 _MOST_HARMONICS = 2000
 # The rough cost of a sideband, at all the ages that one value of a model takes.
@@ -47,7 +47,7 @@ class Driven(Curve):
     If the phase runs on, the flights are those that come to their `end` at one time.
     """
 
-    followed = 8
+    followed = 4
 
     def __init__(
         self, free: Curve, field: Fraction, frequency: Fraction, end: Fraction | None

@@ -17,7 +17,7 @@ from ..curves import Curve
 from ..scene import Scene, Table
 from .aims import aim, require_feasible
 from .legendre import VANISHED, Moments, least_area
-from .mesh import Mesh, identity
+from .mesh import Mesh, identity, read
 from .plan import Plan, plans_for
 
 # The errors of 2 to this power events are inside the guard bits.
@@ -95,7 +95,7 @@ class _March:
             masses, pairs = self.cells[cell][-1], zip(bounds, totals.entries(), strict=True)
             most = _size(masses) * mesh.moments.law.longer(time - (cell + 1) * mesh.length)
             if not all(most * bound < share * abs(total) for bound, total in pairs):
-                totals += mesh.read(cell, masses, time, curves)
+                totals += read(mesh.scene, mesh.moments, mesh.filled(cell, masses), time, curves)
         return list(totals.mid().entries())
 
 
@@ -103,7 +103,10 @@ def _solved(
     moments: Moments, scene: Scene, query: Query, curves: Sequence[Curve], plans: list[Plan]
 ) -> Table:
     rows: dict[Fraction, list[Ball]] = {}
-    for _, length, nodes, phases, times in plans:
+    for _, length, nodes, phases, times, parts in plans:
+        if parts:
+            rows |= zip(times, parts.values(times, curves, nodes), strict=True)
+            continue
         march = _March(Mesh(scene, moments, length, nodes, phases), query.order)
         rows |= {time: march.values(time, curves) for time in times}
     return [rows[time] for time in query.points]

@@ -12,6 +12,7 @@ from collections.abc import Sequence
 from fractions import Fraction
 from functools import cache, lru_cache
 from operator import mul
+from typing import NamedTuple
 
 from flint import arb, arb_mat
 
@@ -19,7 +20,7 @@ from ...._core.balls import Ball, ball
 from ..curves import Curve, effort, heights
 from ..drive import Driven
 from ..scene import Scene
-from .legendre import Moments, column, convolution, even, rule_of
+from .legendre import Moments, Rule, column, convolution, even, rule_of
 from .plane import TERM_SECONDS, Cluster, PlaneWaves, plane_seconds
 
 # The measured cost of all that is done to one element of a block in Python.
@@ -149,17 +150,33 @@ class Mesh:
         pairs = zip(masses, self.paths(cell), strict=True)
         return column([mass * arrival.free.at(abs(w)) for mass, w in pairs]).mid()
 
-    def read(self, cell: int, masses: arb_mat, time: Fraction, curves: Sequence[Curve]) -> arb_mat:
-        """∫ ν F curve over the flights from this cell to the `time`, for each curve."""
-        oldest = time - cell * self.length
-        moments = self.moments.of_survival(oldest - self.length, oldest, self.size)
-        if moments[0].is_zero():
-            return arb_mat(len(curves), 1)
-        # The age runs against the time.
-        mirrored = arb_mat([[-x if m % 2 else x for m, x in enumerate(moments)]])
-        left = (mirrored * self.rule.densities(self.size) * ball(2 / self.length)).entries()
-        end = self.drive.path(ball(time))
-        ways = [abs(end - w) for w in self.paths(cell)]
-        frees = (x.free if isinstance(x, Driven) else x for x in curves)
-        flights = arb_mat([list(map(free.at, ways)) for free in frees])
-        return flights * column(list(map(mul, left, masses.entries())))
+    def filled(self, cell: int, masses: arb_mat) -> Cell:
+        return Cell(cell * self.length, self.length, self.rule, self.paths(cell), masses)
+
+
+class Cell(NamedTuple):
+    """ν from the time `start` on, as `masses` at the nodes of a `rule`, where w has the `paths`."""
+
+    start: Fraction
+    length: Fraction
+    rule: Rule
+    paths: list[Ball]
+    masses: arb_mat
+
+
+def read(
+    scene: Scene, law: Moments, cell: Cell, time: Fraction, curves: Sequence[Curve]
+) -> arb_mat:
+    """∫ ν F curve over the flights from this cell to the `time`, for each curve."""
+    assert isinstance(scene.transfer, Driven)
+    oldest, size = time - cell.start, len(cell.paths)
+    if oldest <= 0 or (moments := law.of_survival(oldest - cell.length, oldest, size))[0].is_zero():
+        return arb_mat(len(curves), 1)
+    # The age runs against the time.
+    mirrored = arb_mat([[-x if m % 2 else x for m, x in enumerate(moments)]])
+    left = (mirrored * cell.rule.densities(size) * ball(2 / cell.length)).entries()
+    end = scene.transfer.path(ball(time))
+    ways = [abs(end - w) for w in cell.paths]
+    frees = (x.free if isinstance(x, Driven) else x for x in curves)
+    flights = arb_mat([list(map(free.at, ways)) for free in frees])
+    return flights * column(list(map(mul, left, cell.masses.entries())))

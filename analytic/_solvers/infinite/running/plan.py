@@ -16,9 +16,10 @@ from flint import acb
 
 from ...._core.balls import ball
 from ...._ingredients.laws import mean_and_variance_of
-from ...._ingredients.laws.in_balls import BallLaw, GammaBalls, WeibullBalls
+from ...._ingredients.laws.in_balls import BallLaw, GammaBalls, UniformBalls, WeibullBalls
 from ...query import Query
 from ..scene import Scene
+from .kinks import Parts
 from .legendre import NEXT_CELL, even
 from .mesh import MOST_CELLS, MOST_NODES, Resolution, mesh_seconds, periodic_length
 from .plane import TERM_SECONDS
@@ -36,13 +37,14 @@ _USE_SECONDS, _READ_SECONDS = 2e-5, 4e-5
 
 
 class Plan(NamedTuple):
-    """A mesh that serves these `times`."""
+    """A mesh that serves these `times`; or else `parts` that do, with so many spare `nodes`."""
 
     seconds: float
     length: Fraction
     nodes: int
     phases: int | None
     times: tuple[Fraction, ...]
+    parts: Parts | None = None
 
 
 class _Planner:
@@ -92,7 +94,7 @@ class _Planner:
         return float(length) * (1 + max(left / gain, far)) if gain else math.inf
 
     def _seconds(self, plan: Plan) -> float:
-        law, (_, length, nodes, phases, times) = self.law, plan
+        law, (_, length, nodes, phases, times, _) = self.law, plan
         cells = math.ceil(max(times) / length)
         reach = min(cells, math.ceil(law.high / length) + 1) if law.high else cells
         while not self.query.order and law.longer(reach * length / 2) < ball(-self.nats).exp():
@@ -120,6 +122,9 @@ class _Planner:
         """Each serves at least the times from half the last one on."""
         first = next(time for time in times if 2 * time >= times[-1])
         fewest, most = self.nats / _MOST_GAIN, self.nats + MOST_NODES
+        if isinstance(self.law, UniformBalls) and self.law.low and not self.scene.keeps_trace:
+            parts = Parts(self.law, self.scene, times[-1], self.query.order, self.nats)
+            yield Plan(parts.seconds(), times[-1], 0, None, tuple(times), parts)
         for length, phases in self._lengths(times[-1]):
             least = self.resolution.nodes(float(length), self.nats)
             if not (least < most and times[-1] < MOST_CELLS * length):

@@ -104,7 +104,7 @@ def seconds(law: GammaBalls, scene: Scene, query: Query) -> float:
     return sum(plan.seconds for plan in plans) * effort()
 
 
-def _integration(count: int) -> tuple[list[tuple[Ball, Ball]], list[list[Ball]]]:
+def integration(count: int) -> tuple[list[tuple[Ball, Ball]], list[list[Ball]]]:
     """Gauss's rule, and the shares of its weights in the integral up to each node."""
     bits = working_bits() + 2 * count
     # Legendre's recurrence widens the balls by over a bit at each step.
@@ -128,7 +128,7 @@ class _March:
     def __init__(self, law: GammaBalls, scene: Scene, end: Fraction, plan: _Plan) -> None:
         assert isinstance(scene.transfer, Driven)
         self.drive, self.phases, self.power = scene.transfer, plan.phases, law.shape.numerator - 1
-        length, (rule, self.shares) = _cell(scene, plan.phases), _integration(plan.nodes)
+        length, (rule, self.shares) = _cell(scene, plan.phases), integration(plan.nodes)
         self.earliest = max(math.ceil(float(ball(end) / length) * (1 - 1e-12)) - 1, 0)
         edges = [ball(end) - k * length for k in range(self.earliest + 1)] + [ball(0)]
         spans = [((a + b) / 2, (a - b) / 2) for a, b in pairwise(edges)]

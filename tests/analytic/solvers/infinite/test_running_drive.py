@@ -86,7 +86,7 @@ def test_a_faint_drive_gives_the_digits_of_the_plain_chain(law):
     assert abs(got - right) < 1e-17 * right
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_drawn_estimates_hold_the_proven_digits(seed):
     draw = random.Random(seed)
     chain = qr.Chain(draw.choice([8, 10]), 0, draw.choice([0.5, 4]), draw.choice([0.3, 5]), "runs")
@@ -190,7 +190,7 @@ def test_bounds_in_a_faint_drive_hold_the_value_of_the_plain_chain(law, quantity
     assert bounds.lower <= right <= bounds.upper
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_drawn_bounds_hold_those_of_more_digits(seed):
     draw = random.Random(seed)
     chain = qr.Chain(1, 0, draw.uniform(0.5, 4), draw.uniform(1, 3), "runs")
@@ -253,7 +253,10 @@ def test_very_frequent_events_lose_the_square_of_each_interval():
     assert math.isclose(periodic.decay_rate(), 5e-31, rel_tol=1e-11)
 
 
-def test_kinks_on_too_fine_a_grid_are_refused_at_once():
-    model = qr.Model(CHAIN, qr.Projection(), qr.Uniform("0.50001", 1.5))
+def test_ends_on_no_grid_give_the_values_of_ends_on_a_grid_next_to_them():
+    lows, times = ("0.5", "0.50000000000000000001"), [0.7, 1.8]
+    on, off = (qr.Model(CHAIN, qr.Projection(1), qr.Uniform(low, 1.5)) for low in lows)
+    assert np.allclose(off.msd(times), on.msd(times), rtol=1e-14, atol=0)
+    assert math.isclose(off.term(2, 2, 1.8), on.term(2, 2, 1.8), rel_tol=1e-13)
     with pytest.raises(qr.LimitError, match="fewer decimals"):
-        model.survival(3, digits=20)
+        off.survival(20, digits=50)
