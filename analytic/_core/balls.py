@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from fractions import Fraction
 from typing import Any, TypeAlias
 
-from flint import arb, ctx, fmpq
+from flint import acb, arb, ctx, fmpq
 
 from .errors import AccuracyError
 from .exact import decimal_text
@@ -72,6 +72,19 @@ def midpoint(value: Ball) -> Fraction:
 def within(radius: Ball) -> Ball:
     """The ball about zero that holds every number no larger in size than `radius`."""
     return arb(0, radius.abs_upper() if radius.is_finite() else math.inf)
+
+
+def compared(coarse: Ball, fine: Ball, more: Ball = 0) -> Ball:
+    """The finer of two computations. Their difference adds to its error, and so does `more`."""
+    if not fine.is_finite():
+        return fine
+    error = within(abs(fine.mid() - coarse.mid()) + more)
+    return fine + (acb(error, error) if isinstance(fine, acb) else error)
+
+
+def bits_in(size: Ball) -> int:
+    """log₂ of a positive size, rounded up. It serves plans, and is no bound."""
+    return math.ceil(float(size.log()) / math.log(2))
 
 
 def _accuracy(value: Ball) -> int:

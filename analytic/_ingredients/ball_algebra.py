@@ -9,11 +9,17 @@ import numpy as np
 from flint import acb, acb_mat
 
 from .._core.balls import GUARD_BITS, Ball, ball, precision, within, working_bits
+from .._core.lazy import Array
 from .algebra import sign_steps
 from .entries import Parts
 from .matrix import Matrix
 
 BallMap = Callable[[Ball], Ball]
+
+
+def as_array(matrix: Ball, kind: type = object) -> Array:
+    """Any matrix of FLINT's. As `float` or `complex`, its balls become their midpoints."""
+    return np.array(matrix.entries(), dtype=kind).reshape(matrix.nrows(), matrix.ncols())
 
 
 def ball_dagger(matrix: Ball) -> Ball:

@@ -13,7 +13,7 @@ from ..._core.balls import Ball
 from ..._core.lazy import Array
 from ..._core.limits import require_memory
 from ..algebra import dagger
-from ..ball_algebra import BallMap, ball_hermitian, ball_matrix
+from ..ball_algebra import BallMap, as_array, ball_hermitian, ball_matrix
 from ..matrix import TOLERANCE, Matrix
 from ..positive import Positive, factor_of
 from ..rounding import Rounding
@@ -101,7 +101,7 @@ class MatrixChannel(Channel):
 
     def balls(self) -> BallMap:
         size, root = len(self.tensor), self._ball_root()
-        matrix = acb_mat(choi_of(_objects(self.choi.balls()), by_column=False).tolist())
+        matrix = acb_mat(choi_of(as_array(self.choi.balls()), by_column=False).tolist())
 
         def apply(rho: Ball) -> Ball:
             stacked = acb_mat(size**2, 1, (root * rho * root).entries())
@@ -145,13 +145,9 @@ def _typed_miss(choi: Array, rounding: Rounding) -> float:
     return max(float(_effect(x).sum(axis=1).max()) for x in errors)
 
 
-def _objects(matrix: Ball) -> Array:
-    return np.array(matrix.tolist(), dtype=object)
-
-
 def _ball_choi(given: Matrix, by_column: bool) -> Ball:
-    return acb_mat(choi_of(_objects(ball_matrix(given)), by_column).tolist())
+    return acb_mat(choi_of(as_array(ball_matrix(given)), by_column).tolist())
 
 
 def _ball_excess(choi: Ball) -> Ball:
-    return ball_hermitian(acb_mat(_effect(_objects(choi)).tolist())) - 1
+    return ball_hermitian(acb_mat(_effect(as_array(choi)).tolist())) - 1

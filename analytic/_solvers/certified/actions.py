@@ -15,7 +15,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from flint import acb, arb
 
-from ..._core.balls import Ball, ball, precision, working_bits
+from ..._core.balls import Ball, ball, bits_in, precision, working_bits
 from ..._core.lazy import Array
 from ..._ingredients.laws import (
     Gamma,
@@ -83,7 +83,7 @@ class _Repeats:
 
         def apply(change: Wide) -> Near:
             y = Near(change)
-            bits = math.ceil(float((y.norm * self.gain / goal).max(1).log()) / math.log(2))
+            bits = bits_in((y.norm * self.gain / goal).max(1))
             return y.plus(self.flight(bits + SLACK_BITS)(y).times(-self.chance, goal / 64))
 
         solve = partial(self.roughly, self.motion.rough)

@@ -6,20 +6,19 @@ matrices to positive ones, so one positive matrix that it shrinks, or swells, bo
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
 
-from ..._core.balls import Ball, ball, precision, working_bits
+from ..._core.balls import Ball, ball, bits_in, precision, working_bits
 from ..._core.errors import AccuracyError
 from ..._core.lazy import Array
+from ..._ingredients.ball_algebra import as_array
 from ..._ingredients.laws.in_balls import undefined
 from ..precise.wide import Near, Wide, refined, trace_norm
 from .actions import Action
 from .low_rank import LowRank, Term, flat, rows_of, values_of
-from .maps import objects
 from .motion import exactly_hermitian, hermitian
 from .rough import iterated
 from .space import positivity
@@ -43,14 +42,14 @@ class Cycle:
         self, events: LowRank, interval: Action, within: Ball | None, dropped: Term | None = None
     ) -> None:
         self.events, self.interval, self.within, self.dropped = events, interval, within, dropped
-        self.inside = None if within is None else objects(within).astype(complex)
+        self.inside = None if within is None else as_array(within, complex)
         kept, width = [x for x in events.terms if x is not dropped], events.size**2
         self.states, self.effects = (
             rows_of(side, values_of(side).astype(complex), width)
             for side in ([x.state for x in kept], [x.effect for x in kept])
         )
         self.idle, self.rough = float(events.idle), interval.average.motion.rough
-        self.operators = [objects(x).astype(complex) for x in events.operators]
+        self.operators = [as_array(x, complex) for x in events.operators]
         self.flown = interval.roughly(self.rough)
 
     def __call__(self, x: Array) -> Array:
@@ -96,7 +95,7 @@ class Cycle:
 
     def change(self, x: Wide, goal: Ball) -> Near:
         """(1 − A) x, at no higher a precision than the goal needs."""
-        bits = math.ceil(float((x.norm / goal).max(1).log()) / math.log(2)) + _LOST_BITS
+        bits = bits_in((x.norm / goal).max(1)) + _LOST_BITS
         with precision(bits):
             y = Near(x).balls()
             image = y - self(y)

@@ -11,14 +11,14 @@ import numpy as np
 from flint import arb_mat
 
 from ..._core.balls import GUARD_BITS, Ball, ball, precision, within, working_bits
-from ..._ingredients.ball_algebra import submatrix
+from ..._ingredients.ball_algebra import as_array, submatrix
 from ..._ingredients.laws import Geometric, moment_of, stages_of
 from ..finite.ball_powers import powers, row_norm
 from ..precise.wide import Factor, Near, on_last_axis
 from ..query import Readout
 from .averages import weights_of
 from .dense_flights import DenseFlights
-from .maps import from_coordinates, functionals, objects
+from .maps import from_coordinates, functionals
 from .marching import FINER_BITS, March
 from .rational import stacked, total
 from .space import Snapshot, Verdict, all_of, may_be_zero, positivity
@@ -96,7 +96,7 @@ class Dense(DenseFlights):
 
     def _verdict(self, x: Ball, supports: list[list[int]]) -> Verdict:
         size, whole = self.exact.size, self.embed * x
-        blocks = (from_coordinates(y, size) for y in objects(whole).reshape(-1, size**2).tolist())
+        blocks = (from_coordinates(y, size) for y in as_array(whole).reshape(-1, size**2).tolist())
         signs = [positivity(submatrix(y, s, s)) for y, s in zip(blocks, supports, strict=True)]
         return Verdict(all_of(signs), (arb_mat(self.exact.trace) * whole)[0, 0])
 
@@ -132,7 +132,7 @@ class Dense(DenseFlights):
         squaring, stepping = staged_seconds(self.setting, rows, times, order, working_bits())
         if squaring <= stepping:
             return self.stages.followed(*self.stages.equation(order), times)
-        found = self._march().followed(objects(self.start)[:, 0], times, order)
+        found = self._march().followed(as_array(self.start)[:, 0], times, order)
         balls = (Near(x, 2 * self._basis_norm * error).balls() for x, error in found)
         copies = ([column([y.real for y in row]) for row in x.reshape(count, -1)] for x in balls)
         return [Snapshot(total(x), x[-1] * ball(rate)) for x in copies]
@@ -145,12 +145,12 @@ class Dense(DenseFlights):
         scale = scale if scale.bit_length() < bits else 1
         with precision(bits + GUARD_BITS):
             scaled = (
-                objects(exact.in_balls(x) * ball(scale * y))
+                as_array(exact.in_balls(x) * ball(scale * y))
                 for x, y in zip(maps, (Fraction(1), rate), strict=True)
             )
             near = [Near.of(x, scale * ball(2) ** -bits) for x in scaled]
         generate, event = (Factor(list(x.limbs), x.low, on_last_axis) for x, _ in near)
-        modes = np.linalg.eigvals(objects(self.generator).astype(float))
+        modes = np.linalg.eigvals(as_array(self.generator, float))
         box = float(np.abs(modes.real).max()), float(modes.imag.max())
         return March(generate, event, scale, near[0].error + near[1].error, *box, count, rate)
 

@@ -16,7 +16,16 @@ from typing import Any, NamedTuple
 
 from flint import acb
 
-from ..._core.balls import GUARD_BITS, Ball, ball, bits_for, precision, within, working_bits
+from ..._core.balls import (
+    GUARD_BITS,
+    Ball,
+    ball,
+    bits_for,
+    compared,
+    precision,
+    within,
+    working_bits,
+)
 from ..._core.errors import LimitError
 from ..._core.progress import tracked
 from ..._ingredients.laws import Delayed, Gamma, WaitingLaw, Weibull, ball_transform_of
@@ -216,13 +225,9 @@ def _values(setting: Setting, plan: Plan, query: Query, bits: int) -> list[Ball]
 
 
 def _estimate(setting: Setting, plan: Plan, query: Query) -> Sequence[Ball]:
-    bits, results = working_bits() - GUARD_BITS // 2, []
-    levels = (_values(setting, plan, query, x) for x in (bits, bits + _CHECK_BITS))
-    for coarse, fine in zip(*levels, strict=True):
-        error = within(abs(fine.mid() - coarse.mid()) + abs(fine) * ball(2) ** -bits)
-        error = acb(error, error) if isinstance(fine, acb) else error
-        results.append(fine + error if fine.is_finite() else fine)
-    return results
+    bits = working_bits() - GUARD_BITS // 2
+    coarse, fine = (_values(setting, plan, query, x) for x in (bits, bits + _CHECK_BITS))
+    return [compared(x, y, abs(y) * ball(2) ** -bits) for x, y in zip(coarse, fine, strict=True)]
 
 
 @with_zeros

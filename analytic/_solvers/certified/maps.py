@@ -16,7 +16,7 @@ from flint import acb, acb_mat, arb_mat, fmpq, fmpq_mat
 
 from ..._core.balls import Ball, ball, precision
 from ..._core.lazy import Array
-from ..._ingredients.ball_algebra import positive_space
+from ..._ingredients.ball_algebra import as_array, positive_space
 from ..._ingredients.channels import (
     Channel,
     ConditionalChannel,
@@ -74,12 +74,8 @@ class Map(NamedTuple):
 def combined(formula: Callable[..., Array], *maps: Map) -> Map:
     """A linear formula in the maps, which takes and gives arrays of objects."""
     if any(x.doubts for x in maps):
-        return Map.of_balls(lambda: arb_mat(formula(*(objects(x.balls()) for x in maps)).tolist()))
-    return Map(fmpq_mat(formula(*(objects(x.known) for x in maps)).tolist()))
-
-
-def objects(matrix: Ball) -> Array:
-    return np.array(matrix.entries(), dtype=object).reshape(matrix.nrows(), matrix.ncols())
+        return Map.of_balls(lambda: arb_mat(formula(*(as_array(x.balls()) for x in maps)).tolist()))
+    return Map(fmpq_mat(formula(*(as_array(x.known) for x in maps)).tolist()))
 
 
 def coordinates(matrix: Exact) -> Rational:
@@ -112,7 +108,7 @@ def functionals(system: FiniteSystem, readout: Readout, column: int) -> Rational
 def _of_choi(choi: Exact) -> Rational:
     """From C[ac, bd] = (ab|T|cd)."""
     size = math.isqrt(choi.rows)
-    real, imag = (objects(x).reshape((size,) * 4) for x in (choi.real, choi.imag))
+    real, imag = (as_array(x).reshape((size,) * 4) for x in (choi.real, choi.imag))
     tensor = real.transpose(0, 2, 1, 3) + imag.transpose(0, 2, 3, 1)
     return fmpq_mat(size**2, size**2, tensor.ravel().tolist())
 
@@ -145,7 +141,7 @@ def _repaired(choi: Exact, balance: Balance) -> Rational | None:
     """The map, if its repair does nothing or only scales it."""
     size = math.isqrt(choi.rows)
     parts = (
-        objects(x).reshape((size,) * 4).trace(axis1=0, axis2=2) for x in (choi.real, choi.imag)
+        as_array(x).reshape((size,) * 4).trace(axis1=0, axis2=2) for x in (choi.real, choi.imag)
     )
     effect, one = Exact(*(fmpq_mat(x.tolist()) for x in parts)), Exact.of_real(identity(size))
     if balance.keeps_trace:
@@ -180,7 +176,7 @@ def _of_subspace(channel: SubspaceChannel) -> Rational | None:
 
 def _of_superoperator(channel: MatrixChannel) -> Rational | None:
     given = Exact.of(channel.given)
-    parts = (choi_of(objects(x), channel.by_column) for x in (given.real, given.imag))
+    parts = (choi_of(as_array(x), channel.by_column) for x in (given.real, given.imag))
     choi = Exact(*(fmpq_mat(x.tolist()) for x in parts))
     return _repaired(completed(choi.hermitian, channel.choi._pivots), channel.balance)
 

@@ -10,10 +10,10 @@ from flint import acb, acb_mat, fmpq_mat
 
 from ..._core.balls import Ball, ball
 from ..._core.lazy import Array
+from ..._ingredients.ball_algebra import as_array
 from .averages import average, survival_average
 from .dense import Dense
 from .low_rank import as_column, flat
-from .maps import objects
 from .rational import Rational, identity, rational
 from .space import Space, solution
 
@@ -21,9 +21,9 @@ from .space import Space, solution
 def _factors(matrix: Rational) -> tuple[Rational, Rational]:
     """U and W with the product `matrix`, as narrow as its rank allows, but not empty."""
     echelon, rank = matrix.rref()
-    rows = objects(echelon)[: max(rank, 1)]
+    rows = as_array(echelon)[: max(rank, 1)]
     pivots = (rows != 0).argmax(axis=1)
-    return fmpq_mat(objects(matrix)[:, pivots].tolist()), fmpq_mat(rows.tolist())
+    return fmpq_mat(as_array(matrix)[:, pivots].tolist()), fmpq_mat(rows.tolist())
 
 
 class Modal(Space):
@@ -42,11 +42,11 @@ class Modal(Space):
         halves = np.array([[ball(0.5 if x.imag else 1)] for x in self.modes.rough], dtype=object)
 
         def inward(x: Ball) -> Array:
-            return np.asarray(objects(adjoint * (self.modes.inverse * x)) * halves)
+            return np.asarray(as_array(adjoint * (self.modes.inverse * x)) * halves)
 
         self.start, self.states = inward(dense.start)[:, 0], acb_mat(inward(states).tolist())
         self.effects = effects * self.modes.vectors * self.unpaired
-        self._effects = objects(self.effects)
+        self._effects = as_array(self.effects)
 
     @classmethod
     def of(cls, dense: Dense) -> Modal | None:

@@ -13,9 +13,9 @@ from flint import acb, acb_mat, arb, arb_mat
 
 from ..._core.balls import GUARD_BITS, Ball, ball, precision, within, working_bits
 from ..._core.lazy import Array
+from ..._ingredients.ball_algebra import as_array
 from ..._ingredients.laws import WaitingLaw
 from .averages import average
-from .maps import objects
 from .tails import tail_of
 
 # Up to this many rows a polynomial in 𝓛 is as quick, and it keeps zeros exact.
@@ -30,10 +30,6 @@ _SHIFT = 2.0**-24
 
 def _largest(matrix: Ball) -> Ball:
     return max(x.abs_upper() for x in matrix.entries())
-
-
-def _floats(matrix: Ball) -> Array:
-    return np.array(list(map(float, matrix.entries()))).reshape(matrix.nrows(), -1)
 
 
 def _snapped(value: Ball, tiny: Ball) -> Ball:
@@ -59,7 +55,7 @@ class Modes:
     """
 
     def __init__(self, generator: Ball, gain: Ball) -> None:
-        self.rough, vectors = (x.astype(complex) for x in np.linalg.eig(_floats(generator)))
+        self.rough, vectors = (x.astype(complex) for x in np.linalg.eig(as_array(generator, float)))
         self.pairs = np.flatnonzero(self.rough.imag > 0).tolist()
         self.vectors, self.values = self._real(vectors), list(map(acb, self.rough.tolist()))
         goal = ball(float(np.abs(self.rough).max())) * ball(2) ** -working_bits()
@@ -88,7 +84,7 @@ class Modes:
             turn = (values[j] - values[j + 1]) / acb(0, 2)
             turns[j : j + 2], partners[j : j + 2] = (-turn, turn), (j + 1, j)
         a, b = (np.fromiter((y.real if real else y for y in x), object) for x in (own, turns))
-        columns = objects(self.vectors)
+        columns = as_array(self.vectors)
         return (arb_mat if real else acb_mat)((columns * a + columns[:, partners] * b).tolist())
 
     def _residual(self, generator: Ball) -> Ball:
@@ -104,7 +100,7 @@ class Modes:
             before, size = size, _largest(residual)
             if size <= goal or not size < before / 2**_LEAST_GAIN:
                 return bool(size <= goal)
-            columns = _floats(residual / size).astype(complex)
+            columns = as_array(residual / size, float).astype(complex)
             columns[:, pairs] += 1j * columns[:, pairs + 1]
             columns[:, pairs + 1] = columns[:, pairs].conj()
             couplings = left @ columns

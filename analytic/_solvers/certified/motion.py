@@ -17,9 +17,8 @@ from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
 
 from ..._core.balls import Ball, ball
 from ..._core.lazy import Array, Sparse
-from ..._ingredients.ball_algebra import ball_dagger
+from ..._ingredients.ball_algebra import as_array, ball_hermitian
 from ..precise.wide import BITS, Factor, Near, Wide, on_last_axis, place_of, refined
-from .maps import objects
 from .rational import Exact
 from .rough import Rough, is_sparse
 from .space import positivity
@@ -45,7 +44,7 @@ def _denominator(matrix: Exact) -> int:
 
 def _integers(matrix: Exact, scale: int) -> Array:
     """The real and the imaginary part of this multiple."""
-    parts = [objects((x * scale).numer_denom()[0]) for x in (matrix.real, matrix.imag)]
+    parts = [as_array((x * scale).numer_denom()[0]) for x in (matrix.real, matrix.imag)]
     return np.asarray(np.frompyfunc(int, 1, 1)(np.array(parts)))
 
 
@@ -87,8 +86,7 @@ def _entrywise(jumps: Sequence[Array], weight: int) -> Factor:
 
 def hermitian(x: Array) -> Ball:
     """The Hermitian part of a flattened matrix of balls."""
-    square = acb_mat(size := math.isqrt(len(x)), size, x.tolist())
-    return (square + ball_dagger(square)) / 2
+    return ball_hermitian(acb_mat(size := math.isqrt(len(x)), size, x.tolist()))
 
 
 def exactly_hermitian(x: Array) -> Wide:

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from flint import fmpq_mat
 
+from ..._ingredients.ball_algebra import as_array
 from .invariant import invariant_space
-from .maps import lindblad_of, objects
+from .maps import lindblad_of
 from .motion import Motion
 from .parts import parts_of
 from .rational import Exact, density_of, projector_on, total
@@ -36,7 +37,7 @@ def _projector(operators: list[Exact], seeds: list[Exact]) -> Exact | None:
         basis = invariant_space([x.doubled() for x in maps], start)[0]
         if basis.ncols() == basis.nrows():
             return None
-    parts = (fmpq_mat(objects(basis)[first::2].tolist()) for first in (0, 1))
+    parts = (fmpq_mat(as_array(basis)[first::2].tolist()) for first in (0, 1))
     return projector_on(Exact(*parts).span()[0])
 
 

@@ -12,7 +12,7 @@ import math
 
 import numpy as np
 
-from ..._core.balls import DOUBLE_BITS, Ball, ball, precision
+from ..._core.balls import DOUBLE_BITS, Ball, ball, bits_in, precision
 from ..._core.errors import AccuracyError
 from ..._core.lazy import Array
 from ..flights.ages import median_of
@@ -92,7 +92,7 @@ def _corrected(
     floats, place = (-residual).floats()
     change = linear.solved(floats)
     moved = Near(Wide.of_floats(change.trace().real[None] / linear.pace, place))
-    known = -math.ceil(float(residual.norm.max(goal).log()) / math.log(2))
+    known = -bits_in(residual.norm.max(goal))
     return (rate + moved.balls()[0].real).mid(), mode + Wide.of_floats(change, place), known
 
 

@@ -15,10 +15,11 @@ from flint import arb_mat, fmpq, fmpq_mat
 
 from ..._core.balls import Ball
 from ..._core.lazy import Array
+from ..._ingredients.ball_algebra import as_array
 from ..._ingredients.laws import Geometric, mean_of, stages_of
 from .averages import weights_of
 from .invariant import invariant_space
-from .maps import Map, combined, coordinates, generator_of, map_of, objects
+from .maps import Map, combined, coordinates, generator_of, map_of
 from .rational import (
     Exact,
     Rational,
@@ -153,7 +154,7 @@ class Realisation:
         A combination of the states is positive if its part among those levels is.
         """
         size, found = self.size, []
-        for block in objects(columns).reshape(-1, size, size, columns.ncols()):
+        for block in as_array(columns).reshape(-1, size, size, columns.ncols()):
             mirrored = block.transpose(1, 0, 2)
             parts = (x.reshape(size, -1).tolist() for x in (block + mirrored, block - mirrored))
             ranges = Exact(*map(fmpq_mat, parts))

@@ -17,6 +17,7 @@ from ..._core.balls import GUARD_BITS, Ball, ball, working_bits
 from ..._core.errors import AccuracyError
 from ..._core.lazy import Array
 from ..._core.limits import require_memory
+from ..._ingredients.ball_algebra import as_array
 from ..precise.wide import Near, Wide, refined
 from ..query import EPSILON
 from .motion import Motion
@@ -62,7 +63,7 @@ class _Bordered:
         matrix = whole.real + whole.imag[:, mirrored] + self.weight * (trace.T @ trace)
         # No term of B is lost to cancellation in this bound on its norm.
         norm = 4 * _norm(self.motion.rough.drift) + self.weight * size
-        norm += 2 * sum(_norm(np.array(x.balls().tolist(), dtype=complex)) ** 2 for x in jumps)
+        norm += 2 * sum(_norm(as_array(x.balls(), complex)) ** 2 for x in jumps)
         factors, pivots, singular = linalg.lapack.dgetrf(matrix.toarray("F"), overwrite_a=True)
         if singular:
             raise AccuracyError(_NOT_UNIQUE)

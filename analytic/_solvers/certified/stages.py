@@ -11,9 +11,9 @@ import numpy as np
 from flint import arb_mat
 
 from ..._core.balls import Ball, ball
+from ..._ingredients.ball_algebra import as_array
 from ..._ingredients.laws import stages_of
 from ..finite.ball_powers import exponentials
-from .maps import objects
 from .marching import terms_for
 from .rational import total
 from .setting import Setting, capped
@@ -56,12 +56,12 @@ class Stages:
         """The generator and the start, with a copy of the state for each stage and each order."""
         size, blocks = self.start.nrows(), self.count * (1 + (order or 0))
         matrix = np.full((blocks, size, blocks, size), ball(0), dtype=object)
-        own, one = objects(self.generator - self.rate), self.generator**0
+        own, one = as_array(self.generator - self.rate), self.generator**0
         for j in range(blocks):
             matrix[j, :, j] = own
             if j or order is None:
                 fed = one if j % self.count else self.channel
-                matrix[j, :, j - 1] += objects(fed * self.rate)
+                matrix[j, :, j - 1] += as_array(fed * self.rate)
         start = self.start.entries() + [ball(0)] * (size * (blocks - 1))
         return arb_mat(matrix.reshape(len(start), -1).tolist()), column(start)
 

@@ -16,7 +16,7 @@ from flint import acb, acb_mat, acb_series
 
 from ..._core.balls import GUARD_BITS, Ball, ball, bits_for, precision, working_bits
 from ..._core.lazy import Array
-from ..._ingredients.ball_algebra import ball_dagger, ball_diagonal
+from ..._ingredients.ball_algebra import as_array, ball_dagger, ball_diagonal
 from ..._ingredients.channels import ResetChannel, SubspaceChannel
 from ..._ingredients.laws import WaitingLaw, stages_of
 from ..._ingredients.laws.in_balls import BallLaw, UniformBalls, in_balls
@@ -31,7 +31,6 @@ from ..query import Query
 from ..route import Balls, Offer
 from .eigen import Eigen
 from .low_rank import Entries
-from .maps import objects
 from .parts import visited
 from .plans import MAX_SECONDS, MOST_CLOSED
 from .rational import total
@@ -119,7 +118,7 @@ def _effects(space: Eigen, query: Query) -> list[Entries]:
     """Of a readout that weights the occupations."""
     size, basis = space.setting.levels.size, space.basis
     weights = space.read(query.readout, (ball_diagonal([i], size) for i in range(size)))
-    rows = objects(basis)
+    rows = as_array(basis)
     return [
         Entries.of((ball_dagger(basis) * acb_mat((rows * x[:, None]).tolist())).transpose())
         for x in np.array(weights, dtype=object).reshape(size, -1).T

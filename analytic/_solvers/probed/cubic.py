@@ -12,6 +12,10 @@ from typing import NamedTuple
 from flint import acb, arb
 
 from ..._core.balls import Ball, ball, precision, working_bits
+from ..._ingredients.laws import step_of
+from ..chain.detection import detuning
+from ..infinite.hops import exact_root
+from ..infinite.scene import Scene
 from .green import Integrals, onset_for
 
 # The measured cost of the densities at one energy, for each axis and each radian before the onset.
@@ -64,3 +68,18 @@ class Cubic(NamedTuple):
                 for i, sign in enumerate(signs)
             )
         return returns, arrivals
+
+
+def cubic_of(scene: Scene) -> Cubic | None:
+    """If the steps are independent and of one size, and the detector can be reached."""
+    there = scene.free(scene.origin, scene.target)
+    squares = {square for factor in there.factors for square in factor.squares}
+    if scene.field or len(squares) != 1 or any(factor.free for factor in there.factors):
+        return None
+    orders = tuple(abs(m) for factor in there.factors for m in factor.routes(())[0][0])
+    square, step = squares.pop(), step_of(scene.law)
+    if step and (hopping := exact_root(square)):
+        for multiple in range(1, len(orders) + 1):
+            if not detuning(step, hopping, multiple):
+                return Cubic(square, orders, multiple * step)
+    return Cubic(square, orders)

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from fractions import Fraction
 from functools import partial
 
-from ..._core.balls import GUARD_BITS, Ball, ball, bits_for, precision, within, working_bits
+from ..._core.balls import Ball, ball, bits_for, precision, within, working_bits
 from ..._core.errors import LimitError, UnsupportedError
 from ..._ingredients.laws import WaitingLaw, period_of, poisson_rate_of, stages_of, step_of
 from ..._ingredients.laws.in_balls import in_balls
@@ -18,10 +18,12 @@ from ..infinite.scene import Scene, scenes_of
 from ..problem import Problem
 from ..query import TRACE, Query
 from ..route import Balls
-from . import attempts, estimates, in_time, ladder, parseval, poisson
+from . import attempts, estimates, field, in_time, parseval, poisson
 from .correlated import totals
+from .cubic import cubic_of
 from .estimates import TOTALS
 from .intervals import entry_seconds, fading, transform_of
+from .planning import PROVEN_EXTRA_BITS, Work, planned
 from .rings import Ring, has_ring
 
 # A proof may take so many times as long as an estimate, and so many seconds more.
@@ -32,8 +34,12 @@ _ATTEMPT_BITS = 3
 _INTEGRAL_SECONDS = 0.3
 
 
+def scene_of(problem: Problem) -> Scene | None:
+    return next((scene for _, scene in scenes_of(problem)), None)
+
+
 def _proven(solve: Callable[[], list[Ball]], seconds: float) -> Balls:
-    return Balls(solve, seconds, True, in_time.PROVEN_EXTRA_BITS)
+    return Balls(solve, seconds, True, PROVEN_EXTRA_BITS)
 
 
 def _regular(scene: Scene, period: Fraction, query: Query) -> Balls | None:
@@ -51,7 +57,13 @@ def _regular(scene: Scene, period: Fraction, query: Query) -> Balls | None:
 def _on_a_ring(scene: Scene, law: WaitingLaw, query: Query) -> Balls:
     last = max(query.points)
 
-    def plan() -> tuple[Ring, int, float]:
+    def solve(ring: Ring, bits: int) -> list[Ball]:
+        with precision(bits):
+            modes, error = ring.modes()
+            found = attempts.at_random_times(modes, fading(transform_of(law), modes), last)
+        return [found[n - 1] + within(error) for n in query.points]
+
+    def plan() -> Work:
         back, there = (scene.free(x, scene.target) for x in (scene.target, scene.origin))
         ring = Ring(law, back, there, last)
         bits = working_bits() + _ATTEMPT_BITS * min(last, 10**6) * (not ring.is_chain)
@@ -59,19 +71,9 @@ def _on_a_ring(scene: Scene, law: WaitingLaw, query: Query) -> Balls:
             elements = float(min(ring.size * ring.count, 10**100))
             seconds = elements * entry_seconds(law) * effort()
             require_affordable(seconds, "ask for an earlier attempt")
-            seconds += attempts.seconds_for(elements, last)
-        require_affordable(seconds, "ask for an earlier attempt")
-        return ring, bits, seconds
+            return Work(partial(solve, ring, bits), seconds + attempts.seconds_for(elements, last))
 
-    def solve() -> list[Ball]:
-        ring, bits, _ = plan()
-        with precision(bits):
-            modes, error = ring.modes()
-            found = attempts.at_random_times(modes, fading(transform_of(law), modes), last)
-        return [found[n - 1] + within(error) for n in query.points]
-
-    with precision(bits_for(query.digits or 0) + GUARD_BITS):
-        return _proven(solve, plan()[2])
+    return planned(plan, bits_for(query.digits or 0), "an earlier attempt")
 
 
 def best(ways: list[Callable[[], Balls]], query: Query) -> Balls | None:
@@ -92,10 +94,12 @@ def best(ways: list[Callable[[], Balls]], query: Query) -> Balls | None:
 
 
 def _at_poisson_times(scene: Scene, rate: Fraction, query: Query) -> Balls:
-    with precision(bits_for(query.digits or 0) + GUARD_BITS):
-        seconds = poisson.seconds(scene, rate, query)
-    require_affordable(seconds, "ask for an earlier time")
-    return _proven(partial(poisson.in_time, scene, rate, query), seconds)
+    def plan() -> Work:
+        return Work(
+            partial(poisson.in_time, scene, rate, query), poisson.seconds(scene, rate, query)
+        )
+
+    return planned(plan, bits_for(query.digits or 0), "an earlier time")
 
 
 def _in_time(scene: Scene, law: WaitingLaw, query: Query) -> list[Callable[[], Balls]]:
@@ -112,7 +116,7 @@ def _in_time(scene: Scene, law: WaitingLaw, query: Query) -> list[Callable[[], B
 
 def densities(problem: Problem, query: Query) -> list[Callable[[], Balls]]:
     """The ways to the density of detection that need no differences."""
-    scene = next((scene for _, scene in scenes_of(problem)), None)
+    scene = scene_of(problem)
     if not (scene and scene.detects and scene.law and scene.bonds) or scene.arrival.is_zero:
         return []
     return _in_time(scene, scene.law, query._replace(readout=TRACE))
@@ -149,7 +153,7 @@ def _bounded(problem: Problem, scene: Scene, law: WaitingLaw, query: Query) -> B
 
 
 def offer(problem: Problem, query: Query) -> Balls | None:
-    scene = next((scene for _, scene in scenes_of(problem)), None)
+    scene = scene_of(problem)
     if scene is None:
         return None
     if (law := scene.law) is None or (scene.arrival.is_zero and query.kind != "evolution"):
@@ -164,8 +168,8 @@ def offer(problem: Problem, query: Query) -> Balls | None:
     if query.kind == "evolution":
         return best(_in_time(scene, law, query), query)
     if scene.field:
-        return ladder.offer(scene, law, query)
-    cubic = estimates.cubic_of(scene)
+        return field.offer(scene, law, query)
+    cubic = cubic_of(scene)
     try:
         bounded = _bounded(problem, scene, law, query)
     except LimitError:

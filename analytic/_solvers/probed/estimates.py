@@ -6,15 +6,12 @@ import math
 from collections.abc import Sequence
 from fractions import Fraction
 from functools import partial
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
-from ..._core.balls import GUARD_BITS, Ball, ball, precision, within, working_bits
+from ..._core.balls import Ball, ball, precision
 from ..._core.errors import UnsupportedError
-from ..._ingredients.laws import Geometric, WaitingLaw, period_of, poisson_rate_of, step_of
-from ..chain.detection import detuning
-from ..infinite.curves import effort, require_affordable
-from ..infinite.hops import exact_root
-from ..infinite.scene import Scene
+from ..._ingredients.laws import Geometric, WaitingLaw, period_of, poisson_rate_of
+from ..infinite.curves import effort
 from ..query import Query
 from ..route import Balls
 from . import spectrum, tails
@@ -23,32 +20,14 @@ from .attempts import at_random_times, seconds_for
 from .cubic import Cubic
 from .gaps import Reach, gap_seconds, gaps_of
 from .intervals import fading
+from .planning import Method, estimated
 from .summed import DISCOUNT_BITS, summed, summed_seconds
 
-# The rule falls short of its aim by up to so many nats; and the second set aims this much higher.
-_SHORTFALL, _APART = 14.0, 7.0
-# The precision rises by no more than this for a value that is far below 1.
-_MOST_EXTRA_BITS = 1000
 # The bits that the rounding of the long sums over the modes takes.
 _ROUNDING_BITS = 24
 # Under a tail of the power 1 the late detections have up to this power of ln T.
 _LOGARITHMS = 3
 TOTALS = ("detection-probability", "detection-attempts", "detection-time")
-
-
-def cubic_of(scene: Scene) -> Cubic | None:
-    """If the steps are independent and of one size, and the detector can be reached."""
-    there = scene.free(scene.origin, scene.target)
-    squares = {square for factor in there.factors for square in factor.squares}
-    if scene.field or len(squares) != 1 or any(factor.free for factor in there.factors):
-        return None
-    orders = tuple(abs(m) for factor in there.factors for m in factor.routes(())[0][0])
-    square, step = squares.pop(), step_of(scene.law)
-    if step and (hopping := exact_root(square)):
-        for multiple in range(1, len(orders) + 1):
-            if not detuning(step, hopping, multiple):
-                return Cubic(square, orders, multiple * step)
-    return Cubic(square, orders)
 
 
 def memoryless(law: WaitingLaw) -> tuple[Fraction | None, Fraction] | None:
@@ -58,31 +37,6 @@ def memoryless(law: WaitingLaw) -> tuple[Fraction | None, Fraction] | None:
     if period := period_of(law):
         return period, Fraction(1)
     return (None, rate) if (rate := poisson_rate_of(law)) else None
-
-
-class Method(Protocol):
-    """A way to some values that errs by about e^{−nats}."""
-
-    def seconds(self, nats: float) -> float: ...
-
-    def values(self, nats: float) -> list[Ball]: ...
-
-
-def estimated(method: Method, bits: int, remedy: str) -> Balls:
-    """The values for two such aims, with their difference as the error."""
-
-    def plan() -> tuple[list[float], float]:
-        least = (working_bits() - GUARD_BITS) * math.log(2) + _SHORTFALL
-        seconds = sum(map(method.seconds, aims := [least, least + _APART]))
-        require_affordable(seconds, f"ask for {remedy} or fewer digits")
-        return aims, seconds
-
-    def solve() -> list[Ball]:
-        coarse, fine = map(method.values, plan()[0])
-        return [y.mid() + within(x.mid() - y.mid()) for x, y in zip(coarse, fine, strict=True)]
-
-    with precision(bits + GUARD_BITS):
-        return Balls(solve, plan()[1], False, _MOST_EXTRA_BITS)
 
 
 def _diverges(law: WaitingLaw, cubic: Cubic, query: Query) -> bool:

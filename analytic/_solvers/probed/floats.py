@@ -14,11 +14,12 @@ from ..._ingredients.interactions import Detection
 from ..._ingredients.laws import WaitingLaw, period_of
 from ..._ingredients.laws.in_balls import in_balls
 from .. import table
-from ..infinite.scene import Scene, scenes_of
+from ..infinite.scene import Scene
 from ..problem import Problem
 from ..query import COARSE, EPSILON, TRACE, Estimate, Query, require_accuracy
 from ..route import Balls, Floats, Offer
-from . import digits, estimates, in_time, ladder
+from . import digits, estimates, field, in_time
+from .cubic import cubic_of
 
 # The coarser of the two computations has about so many bits right, and the finer ten more.
 # The second number is for a second try.
@@ -62,7 +63,7 @@ def _in_time(problem: Problem, scene: Scene, law: WaitingLaw, query: Query) -> F
 
 
 def _in_a_field(scene: Scene, law: WaitingLaw, query: Query) -> Floats:
-    balls = ladder.offer(scene, law, query)
+    balls = field.offer(scene, law, query)
     if query.kind == "detection-at":
         return Floats(partial(table.rounded, balls, len(query.points)), balls.seconds)
     return _in_floats(balls, query, lambda values: values)
@@ -71,7 +72,7 @@ def _in_a_field(scene: Scene, law: WaitingLaw, query: Query) -> Floats:
 def offer(problem: Problem, query: Query) -> Offer | None:
     if query.digits is not None or not isinstance(problem.interaction, Detection):
         return None
-    scene = next((scene for _, scene in scenes_of(problem)), None)
+    scene = digits.scene_of(problem)
     if not (scene and scene.bonds and (law := scene.law)) or (scene.field and scene.frequency):
         return None
     try:
@@ -82,7 +83,7 @@ def offer(problem: Problem, query: Query) -> Offer | None:
         return _in_time(problem, scene, law, query)
     if scene.field:
         return _in_a_field(scene, law, query)
-    cubic, counted = estimates.cubic_of(scene), query.kind == "detection-at"
+    cubic, counted = cubic_of(scene), query.kind == "detection-at"
     if cubic is None or (period_of(law) if counted else estimates.memoryless(law)):
         return None
     try:

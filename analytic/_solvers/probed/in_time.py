@@ -7,28 +7,27 @@ from collections.abc import Callable, Sequence
 from fractions import Fraction
 from functools import partial
 
-from ..._core.balls import GUARD_BITS, Ball, ball, precision, within, working_bits
+from ..._core.balls import Ball, ball, precision, within, working_bits
 from ..._core.lazy import Array
 from ..._ingredients.laws import WaitingLaw, stages_of, step_of
 from ..._ingredients.laws.in_balls import BallAtoms, UniformBalls, in_balls
 from ..._ingredients.systems import Chain
 from ..chain.bessel import decay
-from ..infinite.curves import SLACK_BITS, require_affordable, target_bits
+from ..infinite.curves import SLACK_BITS, target_bits
 from ..infinite.scene import Scene
 from ..query import TINY, TRACE, Query
 from ..route import Balls
 from .basis import Basis
-from .estimates import cubic_of, estimated
+from .cubic import cubic_of
 from .even import FARTHEST, light_cone, ring_for
 from .inverted import Inverted
 from .ladder import ladder_for
 from .pieces import Delays, Pieces
+from .planning import PROVEN_EXTRA_BITS, Work, estimated, planned
 from .stepping import SPARE_BITS, Dates, Method, Stages
 
 # An estimate aims high, in case its rule falls short. A line does not, by these nats.
 _MET = 10.0
-# A value that is this many bits below its scale is refused; it may be 0 by a symmetry.
-PROVEN_EXTRA_BITS = 4000
 
 
 class InTime:
@@ -149,16 +148,7 @@ class _Twice:
 
 
 def _proven(job: InTime, bits: int) -> Balls:
-    def checked() -> float:
-        require_affordable(seconds := job.seconds(), "ask for an earlier time")
-        return seconds
-
-    def solve() -> list[Ball]:
-        checked()
-        return job.values()
-
-    with precision(bits + GUARD_BITS):
-        return Balls(solve, checked(), True, PROVEN_EXTRA_BITS)
+    return planned(lambda: Work(job.values, job.seconds()), bits, "an earlier time")
 
 
 def steppers(law: WaitingLaw, times: tuple[Fraction, ...]) -> list[Method]:

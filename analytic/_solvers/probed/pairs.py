@@ -17,6 +17,7 @@ from flint import acb, acb_mat
 
 from ..._core.balls import Ball, ball
 from ..._core.lazy import Array
+from ..._ingredients.ball_algebra import as_array
 
 # The nodes of a level, and those after it that it meets themselves.
 _LEVEL, _NEAR = 24, 12
@@ -29,11 +30,7 @@ _PER_NAT = 0.25
 
 
 def _product(matrix: Ball, columns: Array) -> Array:
-    return np.array((matrix * acb_mat(columns.tolist())).mid().tolist(), dtype=object)
-
-
-def _floats(matrix: Ball) -> Array:
-    return np.array(list(map(complex, matrix.entries()))).reshape(matrix.nrows(), -1)
+    return as_array((matrix * acb_mat(columns.tolist())).mid())
 
 
 class _StandIns:
@@ -151,9 +148,12 @@ class Kernel:
         spread = np.eye(self.levels[-1].size)
         for level, block in zip(self.levels[::-1], self.blocks[::-1], strict=True):
             if level.near:
-                far = _floats(level.merged).real @ spread[level.near :]
+                far = as_array(level.merged, complex).real @ spread[level.near :]
                 far = np.pad(far, ((0, 0), (level.size, 0)))
                 spread = np.vstack([np.eye(level.size + level.near, far.shape[1]), far])
             start = stop - level.size
-            upper[:, start:stop, start:], stop = [_floats(x) @ spread for x in block], start
+            upper[:, start:stop, start:], stop = (
+                [as_array(x, complex) @ spread for x in block],
+                start,
+            )
         return upper[0] + upper[0].conj().T, upper[1] + upper[1].T

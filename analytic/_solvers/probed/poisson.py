@@ -12,7 +12,7 @@ from fractions import Fraction
 from flint import acb_poly, arb_poly, arb_series
 
 from ..._core.balls import Ball, ball, precision, within, working_bits
-from ..infinite.curves import require_affordable, target_bits
+from ..infinite.curves import target_bits
 from ..infinite.scene import Scene
 from ..infinite.stages import inverted, length_for, series_seconds, transformed
 from ..lattice.band import Point
@@ -37,7 +37,6 @@ def seconds(scene: Scene, rate: Fraction, query: Query) -> float:
 
 def in_time(scene: Scene, rate: Fraction, query: Query) -> list[Ball]:
     """On a lattice of independent steps. Series in 1/s stand for s × a Laplace transform."""
-    require_affordable(seconds(scene, rate, query), "ask for an earlier time")
     pace, count, bits = _plan(scene, rate, query)
 
     def free(source: Point, site: Point) -> tuple[Ball, Ball]:
