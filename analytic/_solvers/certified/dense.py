@@ -18,8 +18,8 @@ from ..precise.wide import Factor, Near, on_last_axis
 from ..query import Readout
 from .averages import weights_of
 from .dense_flights import DenseFlights
+from .large.marching import FINER_BITS, March
 from .maps import from_coordinates, functionals
-from .marching import FINER_BITS, March
 from .rational import stacked, total
 from .space import Snapshot, Verdict, all_of, may_be_zero, positivity
 from .stages import Stages, column, staged_seconds

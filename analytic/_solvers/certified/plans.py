@@ -23,17 +23,17 @@ from ..._ingredients.laws import (
 )
 from ..._ingredients.systems import System
 from ..query import Query
-from .actions import is_mixture, pieces_of
 from .averages import is_elementary, weights_of
 from .dense import Dense
 from .eigen import Eigen
 from .in_time import atoms_until, dates_until, forgets, grid_of
-from .marching import terms_for
+from .large.actions import is_mixture, pieces_of
+from .large.marching import terms_for
+from .large.refined import Refined
+from .large.resting import MOST_RESTING
 from .modal import Modal
 from .parts import Parts, bright, parts_of, visited
 from .realisation import observed, reached
-from .refined import Refined
-from .resting import MOST_RESTING
 from .setting import Setting, capped
 from .space import SPAN, STEP_BITS, Space
 from .stages import staged_seconds

@@ -31,12 +31,13 @@ from ..finite.problem import FiniteProblem
 from ..problem import Problem
 from ..query import COARSE, Estimate, Query
 from ..route import Balls, Offer
-from . import in_time, perron, sums
+from . import in_time, sums
 from .averages import is_elementary
 from .decay import decay_rate
 from .dense import Dense
+from .large import perron
+from .large.refined import Refined
 from .plans import TOTALS, Plan, deflates, plans
-from .refined import Refined
 from .setting import Setting
 from .space import Space, may_be_zero
 from .zeros import WithZeros, with_zeros

@@ -14,7 +14,7 @@ from ..._core.balls import Ball, ball
 from ..._ingredients.ball_algebra import as_array
 from ..._ingredients.laws import stages_of
 from ..finite.ball_powers import exponentials
-from .marching import terms_for
+from .large.marching import terms_for
 from .rational import total
 from .setting import Setting, capped
 from .space import Snapshot

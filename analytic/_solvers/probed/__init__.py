@@ -1,1 +1,1 @@
-"""First detection on one site of the chain or a lattice, in ball arithmetic."""
+"""First detection on one site of the chain or a lattice. Start at digits.py, which picks a way."""

@@ -18,13 +18,15 @@ from ..infinite.scene import Scene, scenes_of
 from ..problem import Problem
 from ..query import TRACE, Query
 from ..route import Balls
-from . import attempts, estimates, field, in_time, parseval, poisson
+from . import field
 from .correlated import totals
-from .cubic import cubic_of
-from .estimates import TOTALS
-from .intervals import entry_seconds, fading, transform_of
+from .in_time import offers, poisson
 from .planning import PROVEN_EXTRA_BITS, Work, planned
-from .rings import Ring, has_ring
+from .statistics import attempts, estimates, parseval
+from .statistics.estimates import TOTALS
+from .waves.cubic import cubic_of
+from .waves.intervals import entry_seconds, fading, transform_of
+from .waves.rings import Ring, has_ring
 
 # A proof may take so many times as long as an estimate, and so many seconds more.
 _PATIENCE, _PATIENT_SECONDS = 1.5, 8.0
@@ -94,17 +96,17 @@ def best(ways: list[Callable[[], Balls]], query: Query) -> Balls | None:
 
 
 def _at_poisson_times(scene: Scene, rate: Fraction, query: Query) -> Balls:
+    solve = partial(poisson.in_time, scene, rate, query)
+
     def plan() -> Work:
-        return Work(
-            partial(poisson.in_time, scene, rate, query), poisson.seconds(scene, rate, query)
-        )
+        return Work(solve, poisson.seconds(scene, rate, query))
 
     return planned(plan, bits_for(query.digits or 0), "an earlier time")
 
 
 def _in_time(scene: Scene, law: WaitingLaw, query: Query) -> list[Callable[[], Balls]]:
     """On the chain, a finite system that holds the light cone takes what is left."""
-    ways = in_time.offers(scene, law, query, bits_for(query.digits or 0))
+    ways = offers.ways(scene, law, query, bits_for(query.digits or 0))
     is_local = query.readout.kind == "sites" or query.readout == TRACE
     is_plain = query.kind == "evolution" and query.order is None and not scene.field
     back = scene.free(scene.target, scene.target)

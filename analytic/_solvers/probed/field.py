@@ -31,10 +31,10 @@ from ..infinite.curves import target_bits
 from ..infinite.scene import Scene
 from ..query import Query
 from ..route import Balls
-from .attempts import at_random_times, seconds_for
-from .intervals import transform_of
-from .ladder import HIGHEST, Ladder, ladder_for
+from .in_time.ladder import HIGHEST, Ladder, ladder_for
 from .planning import Work, planned
+from .statistics.attempts import at_random_times, seconds_for
+from .waves.intervals import transform_of
 
 # Levels up to so many rungs apart are tested for a resonance, and up to this one for a node.
 _RUNGS = 1000

@@ -18,8 +18,10 @@ from ..infinite.scene import Scene
 from ..problem import Problem
 from ..query import COARSE, EPSILON, TRACE, Estimate, Query, require_accuracy
 from ..route import Balls, Floats, Offer
-from . import digits, estimates, field, in_time
-from .cubic import cubic_of
+from . import digits, field
+from .in_time import offers
+from .statistics import estimates
+from .waves.cubic import cubic_of
 
 # The coarser of the two computations has about so many bits right, and the finer ten more.
 # The second number is for a second try.
@@ -47,7 +49,7 @@ def _in_floats(balls: Balls, query: Query, scale: Callable[[Array], Array | floa
 
 def _in_time(problem: Problem, scene: Scene, law: WaitingLaw, query: Query) -> Floats | None:
     try:
-        balls = digits.best(in_time.offers(scene, law, query, _BITS[0]), query)
+        balls = digits.best(offers.ways(scene, law, query, _BITS[0]), query)
     except LimitError:
         return None
 

@@ -1,1 +1,1 @@
-"""Proven totals of detection on the chain, where an attempt changes the odds of the next few."""
+"""Proven totals on the chain where attempts change the odds of the next. Start at equation.py."""

@@ -16,7 +16,7 @@ from functools import partial
 from flint import acb, acb_series, arb, arb_poly
 
 from ...._core.balls import Ball, ball, within
-from ..parseval import power_of
+from ..statistics.parseval import power_of
 from .circle import Arc, Node, Rule
 from .equation import FARTHEST, Feedback, Gain
 from .graf import Graf

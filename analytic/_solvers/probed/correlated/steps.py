@@ -13,7 +13,7 @@ from flint import acb, acb_series, arb, arb_poly, fmpq, fmpq_poly
 
 from ...._core.balls import Ball, ball, precision, within, working_bits
 from ...infinite.bessel import bessel
-from ..parseval import Side
+from ..statistics.parseval import Side
 from .circle import Arc, Node, Rule
 from .equation import FARTHEST, Feedback, Gain
 from .varied import Envelope, Varied, series_of, termwise

@@ -12,10 +12,11 @@ from ...._core.balls import GUARD_BITS, Ball, ball, bits_for, precision, within,
 from ...._ingredients.laws import stages_of
 from ...._ingredients.laws.in_balls import BallAtoms, in_balls
 from ...chain.detection import MAX_RATE, MIN_SCALE, DetectedChain, detuning
-from ...infinite.curves import effort, require_affordable
+from ...infinite.curves import effort
 from ...query import Query
 from ...route import Balls
-from ..parseval import sides_of
+from ..planning import Work, planned
+from ..statistics.parseval import sides_of
 from . import stages, steps
 from .circle import UNRESOLVED
 from .enclosure import total_of
@@ -114,13 +115,10 @@ def offer(chain: DetectedChain, query: Query) -> Balls | None:
     with precision(bits + GUARD_BITS):
         if (query.order or 1) > 1 or (plan := _plan(chain)) is None:
             return None
-        seconds = plan.seconds()
-    if seconds > _PATIENCE and not query.proven:
-        return None
-    require_affordable(seconds, "ask for fewer digits")
+        if plan.seconds() > _PATIENCE and not query.proven:
+            return None
 
     def solve() -> list[Ball]:
-        require_affordable(plan.seconds(), "ask for fewer digits")
         # A second try comes with more bits than the guard, and spends them on the nodes too.
         lost = plan.finest + max(0, working_bits() - GUARD_BITS - bits)
         try:
@@ -137,4 +135,4 @@ def offer(chain: DetectedChain, query: Query) -> Balls | None:
             return [mean / ball(clock.mean)]
         return [mean * unit / ball(chain.hopping)]
 
-    return Balls(solve, seconds, True, _MOST_EXTRA_BITS)
+    return planned(lambda: Work(solve, plan.seconds()), bits, "fewer digits", _MOST_EXTRA_BITS)

@@ -13,8 +13,8 @@ import qrenewal as qr
 from qrenewal._core.balls import ball, precision, to_mpmath
 from qrenewal._ingredients.matrix import Matrix
 from qrenewal._solvers.certified import dense, plans
-from qrenewal._solvers.certified.actions import SLACK_BITS, Action, Average
-from qrenewal._solvers.certified.motion import Fading, Motion
+from qrenewal._solvers.certified.large.actions import SLACK_BITS, Action, Average
+from qrenewal._solvers.certified.large.motion import Fading, Motion
 from qrenewal._solvers.certified.rational import Exact
 from spins import placed
 

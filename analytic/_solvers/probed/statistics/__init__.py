@@ -1,0 +1,1 @@
+"""Each attempt, the total probability and the means. Start at attempts.py, and then summed.py."""
