@@ -28,7 +28,7 @@ def test_an_explanation_gives_the_reason_that_the_call_would_raise():
     for model, quantity, arguments, accuracy in (
         (qr.Model(qr.Chain(), qr.Reset(), qr.Lomax(0.5)), "stationary", {"site": 0}, None),
         (qr.Model(qr.Chain(), qr.Reset(), in_float64), "msd", {"time": 1, "digits": 20}, None),
-        (qr.Model(running, qr.Projection(), qr.Weibull(2)), "survival", {"time": 1}, "sampled"),
+        (qr.Model(running, qr.Projection(), in_float64), "survival", {"time": 1}, "sampled"),
     ):
         explanation = model.explain(quantity, **arguments)
         with pytest.raises(qr.InputError) as refusal:

@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pytest
 import qutip
+from flint import acb_mat
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from liouville import (
@@ -26,6 +27,7 @@ from scipy import integrate, linalg, stats
 
 import qrenewal as qr
 import spins
+from qrenewal._core.balls import precision
 from support import gaussian, hermitian, isometry, mixed
 
 TIMES = [0, 0.7, 3.3]
@@ -165,9 +167,13 @@ def test_a_moment_is_infinite_only_if_flights_outlive_the_tail():
 
 def test_a_far_absorber_is_not_said_to_be_out_of_reach():
     h, loss = np.eye(50, k=1) + np.eye(50, k=-1), np.diag(np.arange(50) == 49).astype(float)
-    for quantity in ("detection_time", "detection_probability"):
-        with pytest.raises(qr.AccuracyError):
-            qr.Model(qr.System(h, loss=loss), qr.Reset(), qr.Periodic(2)).estimate(quantity)
+    model = qr.Model(qr.System(h, loss=loss), qr.Reset(), qr.Periodic(2))
+    # One flight loses about 1e-98, so the mean time is the period over that.
+    with precision(600):
+        flight = acb_mat((-2j * h - loss).tolist()).exp()
+        lost = 1 - sum(abs(flight[n, 0]) ** 2 for n in range(50))
+    assert model.detection_time() == pytest.approx(2 / float(lost), rel=1e-14)
+    assert model.detection_probability() == 1
     assert qr.Model(qr.System(Z, loss=P1), qr.Reset(), qr.Periodic(2)).detection_probability() == 0
 
 
