@@ -112,7 +112,7 @@ def _bright_share(spread: Fraction, start: int, rungs: int | None, nodes: set[in
 def _total(scene: Scene, law: WaitingLaw, query: Query) -> Ball:
     """Detection is certain, unless rounded numbers stand for a node or a resonance.
 
-    The far levels take so long to empty that the means are infinite; docs/methods.md has the proof.
+    The far levels take so long to empty that the means are infinite; see docs/methods-detection.md.
     """
     hopping, field, start = scene.bonds[1,][0], scene.field, -scene.target[0]
     rungs, is_mean = _resonance(law, abs(field)), query.kind != "detection-probability"
