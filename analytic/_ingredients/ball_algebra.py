@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
-from flint import acb, acb_mat
+from flint import acb, acb_mat, arb_mat
 
 from .._core.balls import GUARD_BITS, Ball, ball, precision, within, working_bits
 from .._core.lazy import Array
@@ -39,6 +39,11 @@ def ball_matrix(matrix: Matrix) -> Ball:
     return from_parts(matrix.entries(), matrix.shape[0])
 
 
+def column(values: Sequence[Ball]) -> arb_mat:
+    """Of real balls."""
+    return arb_mat(len(values), 1, list(values))
+
+
 def ball_diagonal(levels: Iterable[int], size: int) -> Ball:
     result: Ball = acb_mat(size, size)
     for level in levels:
@@ -50,8 +55,8 @@ def submatrix(matrix: Ball, rows: Sequence[int], columns: Sequence[int]) -> Ball
     return acb_mat(len(rows), len(columns), [matrix[i, j] for i in rows for j in columns])
 
 
-def _row_norm(matrix: Ball) -> Ball:
-    """An upper bound on every entry and, for a Hermitian matrix, on every eigenvalue."""
+def ball_row_norm(matrix: Ball) -> Ball:
+    """An exact upper bound on every entry and, for a Hermitian matrix, on every eigenvalue."""
     sums = [sum((x.abs_upper() for x in row), ball(0)) for row in matrix.tolist()]
     return max(x.abs_upper() for x in sums) if all(x.is_finite() for x in sums) else ball(math.inf)
 
@@ -81,24 +86,24 @@ def positive_space(build: Callable[[], Ball], gap: float) -> Ball:
     matrix comes from `build`, at a precision that allows for what the steps lose.
     """
     bits, rough = working_bits(), build()
-    size, steps = rough.nrows(), sign_steps(gap / float(_row_norm(rough)))
+    size, steps = rough.nrows(), sign_steps(gap / float(ball_row_norm(rough)))
     with precision(bits + GUARD_BITS + steps * (4 * size).bit_length()):
         sign = source = build()
-        if not _row_norm(sign * sign - 1) < 0.5:
-            sign = sign / _row_norm(sign)
+        if not ball_row_norm(sign * sign - 1) < 0.5:
+            sign = sign / ball_row_norm(sign)
         for _ in range(steps):
             defect = sign * sign - 1
-            if _row_norm(defect) < ball(2) ** -bits:
+            if ball_row_norm(defect) < ball(2) ** -bits:
                 break
             sign = sign - sign * defect / 2
         else:
             defect = sign * sign - 1
-        return (_widened(sign, _row_norm(defect), source, defect) + 1) / 2
+        return (_widened(sign, ball_row_norm(defect), source, defect) + 1) / 2
 
 
 def inverse_root(excess: Ball) -> Ball:
     """(1 + X)^{−1/2} for an `excess` X of norm q < 1; the series' tail is below q^k/(1 − q)."""
-    size, norm = excess.nrows(), _row_norm(excess)
+    size, norm = excess.nrows(), ball_row_norm(excess)
     root = term = ball_diagonal(range(size), size)
     if not norm < 0.5:
         return _widened(root, ball(math.inf), excess, excess)

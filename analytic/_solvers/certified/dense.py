@@ -11,9 +11,9 @@ import numpy as np
 from flint import arb_mat
 
 from ..._core.balls import GUARD_BITS, Ball, ball, precision, within, working_bits
-from ..._ingredients.ball_algebra import as_array, submatrix
+from ..._ingredients.ball_algebra import as_array, ball_row_norm, column, submatrix
 from ..._ingredients.laws import Geometric, moment_of, stages_of
-from ..finite.ball_powers import powers, row_norm
+from ..finite.ball_powers import powers
 from ..precise.wide import Factor, Near, on_last_axis
 from ..query import Readout
 from .averages import weights_of
@@ -22,7 +22,7 @@ from .large.marching import FINER_BITS, March
 from .maps import from_coordinates, functionals
 from .rational import stacked, total
 from .space import Snapshot, Verdict, all_of, may_be_zero, positivity
-from .stages import Stages, column, staged_seconds
+from .stages import Stages, staged_seconds
 from .tails import tail_of
 
 
@@ -167,7 +167,7 @@ class Dense(DenseFlights):
         settled = (border - generator).solve(start, nonstop=True)
         if not settled[0, 0].is_finite():
             settled = self.stages.spread(self.event(self.interval(ball(0)) * self._fixed()))
-        damped = generator - border * (2 * row_norm(generator))
+        damped = generator - border * (2 * ball_row_norm(generator))
         return [x.state for x in self.stages.followed(damped, start - settled, times)]
 
     def repeated(self, operator: Ball, acting: Fraction, counts: Sequence[int]) -> list[Ball]:

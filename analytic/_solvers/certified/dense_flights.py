@@ -10,8 +10,8 @@ from flint import acb_mat, arb, arb_mat
 
 from ..._core.balls import GUARD_BITS, Ball, ball, precision, working_bits
 from ..._core.errors import UnsupportedError
+from ..._ingredients.ball_algebra import ball_row_norm
 from ..._ingredients.laws import Geometric, moment_of, stages_of
-from ..finite.ball_powers import row_norm
 from .averages import Calculus, elementary, is_elementary, spectral, weights_of
 from .modes import FEW_ROWS, Modes
 from .rational import total
@@ -80,7 +80,7 @@ class DenseFlights(Space):
         return self._at_zero[power]
 
     def _modes(self) -> Modes:
-        gain = 2 * self._basis_norm * row_norm(arb_mat(self.exact.select))
+        gain = 2 * self._basis_norm * ball_row_norm(arb_mat(self.exact.select))
         with precision(working_bits() + GUARD_BITS):
             return Modes(self.exact.in_balls(self.exact.generator), gain)
 

@@ -11,7 +11,7 @@ import numpy as np
 from flint import arb_mat
 
 from ..._core.balls import Ball, ball
-from ..._ingredients.ball_algebra import as_array
+from ..._ingredients.ball_algebra import as_array, column
 from ..._ingredients.laws import stages_of
 from ..finite.ball_powers import exponentials
 from .large.marching import terms_for
@@ -24,10 +24,6 @@ from .space import Snapshot
 _PRODUCT, _TERM, _ENTRY, _SETTING_UP = 2e-8, 8e-4, 5e-9, 2e-5
 # The products of an exponential without its squarings.
 _EXPONENTIAL = 20
-
-
-def column(entries: Sequence[Ball]) -> Ball:
-    return arb_mat(len(entries), 1, entries)
 
 
 def staged_seconds(

@@ -13,7 +13,7 @@ from typing import Any
 
 import mpmath
 
-from ..._core.balls import GUARD_BITS, Ball, from_mpmath, within, working_bits
+from ..._core.balls import GUARD_BITS, Ball, compared, from_mpmath, working_bits
 from ..._core.errors import AccuracyError, LimitError, UnsupportedError
 from ..query import Query
 from ..route import Balls, Offer
@@ -62,7 +62,7 @@ class DirectChain:
             raise AccuracyError(
                 f'mpmath did not converge at {bits} bits; use method="auto"'
             ) from None
-        return [b + within(b - a) for a, b in zip(coarse, fine, strict=True)]
+        return list(map(compared, coarse, fine))
 
     def _values(self, query: Query, bits: int) -> list[Ball]:
         # A context of our own leaves the caller's mpmath precision alone.

@@ -14,6 +14,7 @@ from flint import acb, acb_mat, arb_mat
 
 from ..._core.balls import Ball, ball, within, working_bits
 from ..._core.progress import tracked
+from ..._ingredients.ball_algebra import ball_row_norm
 
 # Hermitian matrices of one size, and a linear map that keeps them Hermitian.
 Blocks = list[Ball]
@@ -82,11 +83,6 @@ def powers(matrix: Ball, vectors: list[Vector], counts: Sequence[int]) -> list[V
     return vectors
 
 
-def row_norm(matrix: Ball) -> Ball:
-    """An exact number that is no smaller than any row's sum of sizes."""
-    return max(sum((abs(x) for x in row), ball(0)).upper() for row in matrix.tolist())
-
-
 def _after_short_times(generator: Ball, norm: Ball, start: Vector, times: Vector) -> list[Vector]:
     """e^{tG} x by Taylor's series, for ‖G‖ t ≤ 2^−_STEP_BITS in the row norm."""
     count, log_size = 1, -_STEP_BITS * 1.0
@@ -97,14 +93,14 @@ def _after_short_times(generator: Ball, norm: Ball, start: Vector, times: Vector
     for k in range(1, count):
         terms.append(generator * terms[-1] / k)
     # Each term that is left out is below half the one before.
-    tail = within(2 * row_norm(terms[0]) * norm**count / math.factorial(count))
+    tail = within(2 * ball_row_norm(terms[0]) * norm**count / math.factorial(count))
     rows = arb_mat([term.entries() for term in terms] + [[tail] * len(start)])
     return list((arb_mat([[t**k for k in range(count + 1)] for t in times]) * rows).tolist())
 
 
 def exponentials(generator: Ball, start: Vector, times: Sequence[Fraction]) -> list[Vector]:
     """e^{tG} x for each t: whole steps by squaring, and the rest by a series."""
-    norm = row_norm(generator)
+    norm = ball_row_norm(generator)
     mantissa, exponent = map(int, norm.man_exp())
     step = Fraction(2) ** -(mantissa.bit_length() + exponent + _STEP_BITS)
     counts, rests = zip(*(divmod(time, step) for time in times), strict=True)

@@ -12,9 +12,10 @@ from flint import acb, acb_mat
 from ..._core.balls import Ball, ball, within, working_bits
 from ..._core.errors import LimitError
 from ..._core.progress import report
+from ..._ingredients.ball_algebra import ball_row_norm
 from ..._ingredients.channels import BallMap, MatrixChannel, ball_dagger, ball_matrix
 from ..._ingredients.laws import period_of, stages_of
-from .ball_powers import BlockMap, Blocks, Coordinates, exponentials, powers, row_norm
+from .ball_powers import BlockMap, Blocks, Coordinates, exponentials, powers
 from .problem import FiniteProblem
 
 # A series that has not ended after this many times the expected terms is given up.
@@ -144,7 +145,7 @@ def _channel_norm(problem: FiniteProblem) -> Ball:
             norm += _frobenius(interact(unit)) ** 2
         norm = (size * norm).sqrt().upper()
     else:
-        norm = row_norm(channel.kept.balls())
+        norm = ball_row_norm(channel.kept.balls())
     return max(norm, ball(1))
 
 

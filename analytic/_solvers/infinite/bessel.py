@@ -23,6 +23,18 @@ _SPACING = 4
 _VISITS = 4
 
 
+def kapteyn(x: Ball, order: int) -> tuple[Ball, Ball]:
+    """|J_m(x)| ≤ e^{x sinh a − ma} for any a > 0. The least for an order above x; and its a."""
+    a = (order / x).acosh().mid()
+    return (x * a.sinh() - order * a).exp(), a
+
+
+def bessel_tail(x: Ball, first: int) -> Ball:
+    """A bound on Σ |J_m(x)| from a `first` order above x on."""
+    size, a = kapteyn(x, first)
+    return size / -(-a).expm1()
+
+
 def _exactly_at(x: Ball, order: int) -> Ball:
     """J at an exact x. Arb's series and expansion both cancel, so the precision follows them."""
     bits = working_bits()

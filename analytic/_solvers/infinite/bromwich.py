@@ -16,7 +16,7 @@ from operator import add, mul
 
 from flint import acb
 
-from ..._core.balls import Ball, ball, precision, within
+from ..._core.balls import Ball, ball, compared, precision, within
 from ..._ingredients.laws import mean_and_variance_of
 from ..._ingredients.laws.in_balls import BallLaw, GammaBalls, WeibullBalls
 from ..query import Query
@@ -44,7 +44,7 @@ _REMEDY = "ask for an earlier time or fewer digits"
 Parts = dict[tuple[Fraction, Fraction], Weight]
 
 
-def _ringing(scene: Scene, law: BallLaw, nats: float, time: Fraction) -> float:
+def ringing_of(scene: Scene, law: BallLaw, nats: float, time: Fraction) -> float:
     """The highest frequency at which the rhythm of a narrow law, or of its kinks, is heard.
 
     Up to there, the poles of 1/(1 − M̃) have not fallen by e^{−nats} at this time.
@@ -80,7 +80,7 @@ class _Sum:
         highest = max(bandwidth(x, nats, float(end), float(half)) for x in job.curves)
         rate = float(law.rate) if job.proven and isinstance(law, GammaBalls) else 0.0
         depth = nats + fall * float(min(ages))
-        ringing = 0.0 if split or job.proven else _ringing(job.scene, law, depth, min(ages))
+        ringing = 0.0 if split or job.proven else ringing_of(job.scene, law, depth, min(ages))
         rises = (rise(x, min(ages), 2 * half) for x in (job.renewed, [job.scene.arrival]))
         growth = sum(rises) / float(2 * half)
         # The part of a uniform law that starts at once goes on for ever, and grows at this rate.
@@ -241,10 +241,7 @@ class Job:
         """To about so many bits, with the difference from a coarser sum as the error."""
         nats = bits * math.log(2) - 1.5 * _APART
         coarse, fine = self.sums(nats - _APART), self.sums(nats)
-        return [
-            [y + within(x.mid() - y.mid()) for x, y in zip(old, new, strict=True)]
-            for old, new in zip(coarse, fine, strict=True)
-        ]
+        return [list(map(compared, *rows)) for rows in zip(coarse, fine, strict=True)]
 
 
 def seconds(law: BallLaw, scene: Scene, end: Fraction, proven: bool) -> float:

@@ -201,6 +201,12 @@ def norm(polynomial: acb_poly) -> Ball:
     return sum(map(abs, polynomial.coeffs()), ball(0))
 
 
+def padded(series: Ball, length: int) -> list[Ball]:
+    """Exactly so many coefficients."""
+    terms = series.coeffs()[:length]
+    return [*terms, *[ball(0)] * (length - len(terms))]
+
+
 def trimmed(polynomial: Ball, allowed: Ball) -> tuple[Ball, Ball]:
     """Without the highest terms that add up to less than is allowed; and their sum."""
     length, error = len(polynomial), ball(0)

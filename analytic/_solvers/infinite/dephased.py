@@ -19,7 +19,7 @@ from ..chain.bessel import BIT, reach
 from ..lattice.band import Point
 from ..problem import Problem
 from ..query import Query, Readout
-from .bessel import Bessel, bessel_series
+from .bessel import Bessel, bessel_series, kapteyn
 from .curves import Curve, StandIn, target_bits
 from .scene import Added, Scene, evolve
 
@@ -100,8 +100,7 @@ def _occupations(scene: WaveScene, query: Query, samples: Samples) -> list[list[
     columns = []
     for site in query.readout.indices:
         (m,) = scene.point(site)
-        a = (2 * (size - abs(m)) / way).acosh().mid()
-        images = within(2 * (way * a.sinh() - 2 * (size - abs(m)) * a).exp())
+        images = within(2 * kapteyn(way, 2 * (size - abs(m)))[0])
         weights = [arb.cos_pi(ball(Fraction(2 * j * m, size))) / size for j in range(size)]
         columns.append(
             [sum(map(arb.__mul__, weights, f)) + images for f in zip(*waves, strict=True)]

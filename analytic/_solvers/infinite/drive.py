@@ -12,6 +12,7 @@ from flint import acb, acb_mat, acb_poly, acb_series, arb, arb_poly, arb_series
 
 from ..._core.balls import Ball, ball, certify, within, working_bits
 from ..chain.bessel import bessel_balls, reach
+from .bessel import bessel_tail
 from .curves import (
     Curve,
     Late,
@@ -21,6 +22,7 @@ from .curves import (
     conjugate,
     heights,
     norm,
+    padded,
     require_affordable,
     target_bits,
     tolerance,
@@ -73,8 +75,7 @@ class Driven(Curve):
             steady, *others = certify(partial(bessel_balls, self.depth, top), bits)
             terms = [0] + [2 * c / (m * frequency) for m, c in enumerate(others, 1)]
             even, odd = acb_poly(terms[::2]), acb_poly(terms[1::2])
-            a = ((top + 1) / x).acosh().mid()
-            omitted = 4 * (x * a.sinh() - (top + 1) * a).exp() / (-(-a).expm1() * frequency)
+            omitted = 4 * bessel_tail(x, top + 1) / frequency
             constant = acb(within(omitted), sum(terms[1::2]) + within(omitted))
             self._series[bits] = steady, even, odd, constant
         return self._series[bits]
@@ -173,7 +174,7 @@ class Driven(Curve):
         for time in (2 * arb.pi() * j / (phases * omega) for j in range(phases)):
             u = self.path(time) - drift * time
             square = arb_poly([(u * u.conjugate()).real, 2 * drift * u.real, drift * drift])
-            samples.append(_padded(arb_poly(terms[::2])(square), self.degree + 1))
+            samples.append(padded(arb_poly(terms[::2])(square), self.degree + 1))
         steady, *waves = _fourier(samples)[: top + 1]
         slip = 2 * self._sidebands()[3].rad()
         slope = arb_poly(list(map(abs, terms))).derivative()(arb_poly([slip, 1]))
@@ -195,10 +196,6 @@ class Driven(Curve):
 
 def _sizes(polynomial: acb_poly) -> acb_poly:
     return acb_poly(list(map(abs, polynomial.coeffs())))
-
-
-def _padded(series: Ball, count: int) -> list[Ball]:
-    return [*series.coeffs(), *[0] * count][:count]
 
 
 def _fourier(samples: Sequence[list[Ball]]) -> list[acb_poly]:
@@ -269,7 +266,7 @@ class Drifting:
         steady, real, imaginary = (front * arb_series(x, prec=count)(inner) for x in self.parts)
         turn = acb_series(s.coeffs()[1:], prec=count) * acb(0, self.frequency * self.way)
         wave = (acb_series(real) + 1j * acb_series(imaginary)) * turn.exp()
-        return [_padded(x, count) for x in (steady, wave)]
+        return [padded(x, count) for x in (steady, wave)]
 
     def _spectra(self) -> tuple[int, list[acb_poly], list[acb_poly]]:
         """The highest harmonic; those of Q₀, whose mean holds the error; and those of Q₁."""

@@ -15,15 +15,12 @@ from flint import acb, acb_mat, acb_poly, fmpq_poly
 
 from ..._core.balls import Ball, ball, precision
 from ..._core.lazy import Array
+from ..._ingredients.ball_algebra import ball_row_norm
 
 # Bounds on the growth need no more than this precision.
 _BITS = 192
 # Noise of one of these sizes, over the age, keeps the vectors of near eigenvalues apart.
 _NOISES = (1e-6, 1e-3, 0.01, 0.03, 0.1, 0.3, 1.0)
-
-
-def row_norm(matrix: acb_mat) -> Ball:
-    return max(sum(map(abs, row), ball(0)).upper() for row in matrix.tolist())
 
 
 def in_frame(slopes: list[list[fmpq_poly]], frame: acb_mat) -> list[acb_mat]:
@@ -74,8 +71,8 @@ def octave_from(slopes: list[list[fmpq_poly]], start: Fraction, last: Octave | N
         rows = enumerate(matrix.tolist())
         rates = (x[j].real + sum(map(abs, x[:j] + x[j + 1 :])) for j, x in rows)
         rate = max(ball(0), *(x.upper() for x in rates))
-        change = row_norm(frame.inv() * last.frame if last else frame.inv())
+        change = ball_row_norm(frame.inv() * last.frame if last else frame.inv())
         lost = float(rate * ball(start) + change.max(ball(1)).log()) / math.log(2)
         return Octave(
-            start, frame, float(row_norm(matrix)), rate, lost + (last.lost if last else 0)
+            start, frame, float(ball_row_norm(matrix)), rate, lost + (last.lost if last else 0)
         )

@@ -19,7 +19,7 @@ from ..._core.balls import Ball, ball, within, working_bits
 from ..._ingredients.entries import Parts
 from ..chain.bessel import reach
 from ..lattice.band import Point
-from .bessel import bessel, bessel_row, bessel_series
+from .bessel import bessel, bessel_row, bessel_series, bessel_tail
 from .curves import require_affordable, target_bits
 
 # Measured costs: of Arb's Bessel function, and of one factor of a route or one recurrence step.
@@ -100,8 +100,7 @@ class Hops:
         total = ball(0)
         for top, size in zip(tops, self.sizes(), strict=False):
             if not (x := (size * age).abs_upper()).is_zero():
-                a = ((top + 1) / x).acosh().mid()
-                total += 2 * (x * a.sinh() - (top + 1) * a).exp() / -(-a).expm1()
+                total += 2 * bessel_tail(x, top + 1)
         return total.expm1()
 
     def at(self, age: Ball) -> Ball:

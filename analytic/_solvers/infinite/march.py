@@ -16,12 +16,13 @@ from typing import NamedTuple
 from flint import acb, acb_mat, acb_poly, arb, fmpq_poly
 
 from ..._core.balls import DOUBLE_BITS, Ball, ball, midpoint, precision, within, working_bits
+from ..._ingredients.ball_algebra import ball_row_norm
 from ..._ingredients.entries import Parts
 from ..lattice.band import Point
 from .bessel import taylor_terms
 from .closure import Closure
 from .curves import effort, norm, target_bits, trimmed
-from .frames import Octave, in_frame, octave_from, row_norm
+from .frames import Octave, in_frame, octave_from
 
 # The radians in a step, and the bits in hand, as its series cancels by e^radians.
 _RADIANS, _SPARE_BITS = 24, 56
@@ -55,7 +56,7 @@ class _Step(NamedTuple):
 
 def _taylor(slopes: list[acb_mat], ratio: Ball, first: acb_mat) -> tuple[list[acb_mat], Ball]:
     """The terms of dy/dt = Σ slopes_j y/(1 + ratio × t)^j, and Cauchy's bound on the rest."""
-    norms, plans = list(map(row_norm, slopes)), []
+    norms, plans = list(map(ball_row_norm, slopes)), []
     for radius in (x for x in _RADII if ratio * x < 1):
         growth: Ball = radius * sum(x / (1 - ratio * radius) ** j for j, x in enumerate(norms))
         count = (float(growth) + (working_bits() - _SPARE_BITS) * math.log(2)) / math.log(radius)
@@ -70,7 +71,7 @@ def _taylor(slopes: list[acb_mat], ratio: Ball, first: acb_mat) -> tuple[list[ac
         for j in range(1, len(slopes)):
             quotients[j] = quotients[j - 1] - quotients[j] * ratio
         terms.append(quotients[0])
-    return terms, 2 * row_norm(first) * growth.exp() / ball(radius) ** count
+    return terms, 2 * ball_row_norm(first) * growth.exp() / ball(radius) ** count
 
 
 class March:
@@ -143,12 +144,12 @@ class March:
         octave = self._plan(start)[-1]
         if octave.frame is not before:
             change = octave.frame.inv() if before is None else octave.frame.inv() * before
-            state, error = change * state, row_norm(change) * error
+            state, error = change * state, ball_row_norm(change) * error
             self._own = in_frame(self.closure.slopes, octave.frame)
         length, first = octave.start / _steps_in(octave), state.mid()
         slopes = [x * ball(length / start**j) for j, x in enumerate(self._own)]
         terms, rest = _taylor(slopes, ball(length / start), first)
-        error = (error + row_norm(state - first)) * (octave.rate * ball(length)).exp() + rest
+        error = (error + ball_row_norm(state - first)) * (octave.rate * ball(length)).exp() + rest
         self._steps.append(_Step(start, length, octave.frame, terms, error.upper()))
 
     def step(self, age: Fraction, bits: int) -> _Step:

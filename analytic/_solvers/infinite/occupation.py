@@ -36,7 +36,7 @@ _FOLLOWED = 2
 Frequency = tuple[Fraction, ...]
 
 
-def _hankel(order: int, x: Ball) -> tuple[acb_poly, Ball]:
+def hankel_series(order: int, x: Ball) -> tuple[acb_poly, Ball]:
     """q and δ with J(x/v) = √v (2 Re e^{ix/v} q(v) ± δ) for 0 < v ≤ 1, by DLMF §10.17(iii)."""
     terms, least = [ball(1)], tolerance()
     while len(terms) < order + 4 or (abs(terms[-2]) > least and len(terms) < 2 * x):
@@ -128,7 +128,7 @@ class Occupation(Curve):
         zero = (Fraction(0),) * len(classes)
         form, size, error = {zero: acb_poly([1])}, ball(1), ball(0)
         for (square, order), root in 2 * list(zip(self._route, roots, strict=True)):
-            series, slip = _hankel(order, ball(square).sqrt() * onset)
+            series, slip = hankel_series(order, ball(square).sqrt() * onset)
             grown: dict[Frequency, acb_poly] = defaultdict(lambda: acb_poly([]))
             for sign, part in ((1, series), (-1, conjugate(series))):
                 for key, old in form.items():

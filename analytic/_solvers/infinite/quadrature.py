@@ -75,6 +75,11 @@ def gauss(count: int, bits: int) -> list[tuple[Ball, Ball]]:
     return half + [(-x, weight) for x, weight in half]
 
 
+def gauss_error(rho: Ball) -> Ball:
+    """With n nodes the rule errs by less than this × h M/ρ²ⁿ."""
+    return ball(64 * rho * rho) / (15 * (rho * rho - 1))
+
+
 def _plan(
     function: Callable[[Ball], Ball], bound: Callable[[Ball, Ball], Ball], middle: Ball, half: Ball
 ) -> Iterator[tuple[int, Ball]]:
@@ -85,7 +90,7 @@ def _plan(
         size = size.abs_upper() * bound(middle + along, height) if size.is_finite() else size
         if not size.is_finite():
             return
-        yield rho, (size * half * (64 * rho * rho) / (15 * (rho * rho - 1))).abs_upper()
+        yield rho, (size * half * gauss_error(rho)).abs_upper()
 
 
 def rule_error(

@@ -10,7 +10,7 @@ from fractions import Fraction
 
 from flint import arb_mat
 
-from ...._core.balls import Ball, ball, precision, within, working_bits
+from ...._core.balls import Ball, ball, compared, precision, within, working_bits
 from ...._ingredients.laws.in_balls import BallLaw
 from ...query import Query
 from ..curves import Curve
@@ -35,7 +35,7 @@ def _two_aims() -> tuple[float, float]:
 
 def _compared(coarse: Ball, fine: Ball) -> Ball:
     """Their difference adds to the error, and so does what the finer one aims at."""
-    return fine + within(abs(coarse.mid() - fine.mid()) + abs(fine) * ball(-aim()).exp())
+    return compared(coarse, fine, abs(fine) * ball(-aim()).exp())
 
 
 def _size(masses: arb_mat) -> Ball:

@@ -21,7 +21,7 @@ from ..averages import density_piece
 from ..curves import heights
 from ..drive import Driven
 from ..late import Pace
-from ..quadrature import cells, gauss
+from ..quadrature import cells, gauss, gauss_error
 from ..scene import Scene
 from .aims import aim, require_feasible
 from .legendre import even
@@ -200,7 +200,7 @@ class Intervals:
         shifts, box = [self.period * ball(q) for q in factors], acb(within(along), within(height))
         sizes = [
             sum(abs(law.density(box + x + shift)) * self._bound(x + along, height) for x in middles)
-            * (half * 64 * rho * rho / (15 * (rho * rho - 1)))
+            * (half * gauss_error(rho))
             for shift in shifts
         ]
         worst = sum(map(mul, sizes, map(abs, factors.values())), ball(0)).abs_upper() * self._growth

@@ -15,11 +15,12 @@ from operator import mul
 from flint import arb_mat
 
 from ...._core.balls import ball, precision, working_bits
+from ...._ingredients.ball_algebra import column
 from ...._ingredients.laws.in_balls import UniformBalls
 from ..curves import Curve, effort
 from ..drive import Driven
 from ..scene import Scene, Table
-from .legendre import Moments, Rule, column, even, table
+from .legendre import Moments, Rule, even, table
 from .mesh import Cell, Resolution, read
 from .proven import integration
 

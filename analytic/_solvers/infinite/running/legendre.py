@@ -17,6 +17,7 @@ from typing import NamedTuple
 from flint import acb, arb_mat
 
 from ...._core.balls import Ball, ball, working_bits
+from ...._ingredients.ball_algebra import column
 from ...._ingredients.laws.in_balls import BallLaw, GammaBalls, WeibullBalls
 from ..quadrature import gauss
 from ..transforms import double_exponential
@@ -79,10 +80,6 @@ def _rule(count: int, bits: int) -> Rule:
 
 def rule_of(count: int) -> Rule:
     return _rule(count, working_bits())
-
-
-def column(values: Sequence[Ball]) -> arb_mat:
-    return arb_mat(len(values), 1, list(values))
 
 
 def _integrated(moments: Sequence[Ball], first: int) -> list[Ball]:

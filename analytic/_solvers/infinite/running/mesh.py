@@ -16,11 +16,12 @@ from typing import NamedTuple
 
 from flint import arb, arb_mat
 
-from ...._core.balls import Ball, ball
+from ...._core.balls import Ball, ball, midpoint
+from ...._ingredients.ball_algebra import column
 from ..curves import Curve, effort, heights
 from ..drive import Driven
 from ..scene import Scene
-from .legendre import Moments, Rule, column, convolution, even, rule_of
+from .legendre import Moments, Rule, convolution, even, rule_of
 from .plane import TERM_SECONDS, Cluster, PlaneWaves, plane_seconds
 
 # The measured cost of all that is done to one element of a block in Python.
@@ -41,8 +42,7 @@ def identity(size: int) -> arb_mat:
 
 def periodic_length(scene: Scene, phases: int) -> Fraction:
     """That of a cell, if so many make a period of M; to the working precision."""
-    mantissa, exponent = map(int, arb.pi().mid().man_exp())
-    return mantissa * Fraction(2) ** exponent / (scene.frequency * phases)
+    return midpoint(arb.pi()) / (scene.frequency * phases)
 
 
 class Resolution:

@@ -16,7 +16,7 @@ from flint import acb, arb_mat
 
 from ...._core.balls import Ball, ball, within, working_bits
 from ...chain.bessel import BIT, reach
-from ..bessel import bessel_row
+from ..bessel import bessel_row, bessel_tail
 from ..line import powers
 
 # Measured costs at 50 digits: of a term in a product of matrices, of one wave at one point, of
@@ -55,8 +55,7 @@ class PlaneWaves:
         x = (hopping * span).max(ball(2) ** -working_bits()).upper()
         self.hopping, count = hopping, _count_directions(float(x))
         self._waves = [hopping * acb(ball(Fraction(j, count))).exp_pi_i() for j in range(count)]
-        a = (count / x).acosh().mid()
-        self._error = 4 * (x * a.sinh() - count * a).exp() / -(-a).expm1()
+        self._error = 4 * bessel_tail(x, count)
 
     def at(self, points: Sequence[Ball], centre: Ball) -> Cluster:
         offsets = (point - centre for point in points)

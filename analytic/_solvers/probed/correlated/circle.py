@@ -17,14 +17,12 @@ from typing import NamedTuple, TypeAlias
 from flint import acb, acb_series, arb, arb_mat, arb_poly
 
 from ...._core.balls import Ball, ball, within, working_bits
-from ...infinite.quadrature import gauss
+from ...infinite.quadrature import gauss, gauss_error
 from .varied import Varied
 
 # The Bernstein ellipse of each cell, and its half axes.
 _ELLIPSE = 4
 _ALONG, _ACROSS = (_ELLIPSE + 1 / _ELLIPSE) / 2, (_ELLIPSE - 1 / _ELLIPSE) / 2
-# With n nodes on [−1, 1], the rule errs by less than this × M/ρ²ⁿ, for |f| ≤ M in the ellipse ρ.
-_GAUSS_ERROR = Fraction(64 * _ELLIPSE**2, 15 * (_ELLIPSE**2 - 1))
 # A box too wide for ball arithmetic is quartered so often, before its cell is halved instead.
 _QUARTERINGS = 4
 # It is also too wide if dθ/du seems so many times as large as on the cell itself.
@@ -226,7 +224,7 @@ class Rule:
             # In the ellipse, |Im θ| is below the bound on dθ/du × |Im u|, and |ζ| below its exp.
             swing = ((bounds.measure * ball(half) * _ACROSS).exp() / radius).max(ball(1))
             size = bounds.integrand * swing**turns * bounds.base**powers * (1 + powers)
-            size *= ball(half * _GAUSS_ERROR)
+            size *= ball(half) * gauss_error(_ELLIPSE)
             need = max(float((size * len(plan.cells) / tolerance).log()), 0) / (
                 2 * math.log(_ELLIPSE)
             )

@@ -17,9 +17,10 @@ from functools import reduce
 from flint import arb, arb_mat, arb_poly
 
 from ...._core.balls import GUARD_BITS, Ball, ball, precision, within, working_bits
+from ...infinite.curves import padded
 from .circle import Plan, plan_for
 from .equation import Clock, Equation
-from .varied import Envelope, Varied, column, padded
+from .varied import Envelope, Varied, column
 
 # The first guess at the norm of the short inverse, and how often it may be raised.
 _EXPECTED_NORM, _GUESSES = 1000, 4

@@ -35,8 +35,9 @@ from typing import NamedTuple, Protocol, TypeAlias
 from flint import arb_poly
 
 from ...._core.balls import Ball, ball
+from ...infinite.curves import padded
 from .circle import Arc, Plan, Rule, power_sums
-from .varied import ZERO, Envelope, Varied, correlation, padded
+from .varied import ZERO, Envelope, Varied, correlation
 
 # The places of 1/k and of φ among the factors of a node.
 FILTER, MEAN = 0, 1

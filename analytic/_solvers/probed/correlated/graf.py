@@ -15,9 +15,10 @@ from functools import partial
 from flint import arb_mat, arb_poly
 
 from ...._core.balls import ball
+from ...infinite.curves import padded
 from .circle import Rule, Share, power_rows, power_sums
 from .equation import FILTER
-from .varied import ZERO, Varied, column, padded, series_of, widened
+from .varied import ZERO, Varied, column, series_of, widened
 
 # The places of the further factors of a node. NOISE with the mirror image of FILTER stands for
 # J_m/|k|². SOURCE is mirrored and stands for φ; with it PLAIN stands for J_{m−1} + J_{m+1}, and

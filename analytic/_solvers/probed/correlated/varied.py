@@ -11,6 +11,7 @@ from typing import NamedTuple
 from flint import arb_mat, arb_poly
 
 from ...._core.balls import Ball, ball
+from ...infinite.curves import padded
 
 
 @dataclass(frozen=True, slots=True)
@@ -79,12 +80,6 @@ class Envelope(NamedTuple):
 def series_of(terms: Iterable[Varied]) -> Varied:
     values, slopes = zip(*((x.value, x.slope) for x in terms), strict=True)
     return Varied(arb_poly(list(values)), arb_poly(list(slopes)))
-
-
-def padded(series: Ball, length: int) -> list[Ball]:
-    """Exactly so many coefficients."""
-    terms = series.coeffs()[:length]
-    return [*terms, *[ball(0)] * (length - len(terms))]
 
 
 def widened(series: Varied, error: Ball, length: int) -> Varied:

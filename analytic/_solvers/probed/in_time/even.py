@@ -16,7 +16,7 @@ import numpy as np
 from ...._core.balls import Ball, ball
 from ...._core.lazy import Array
 from ...chain.bessel import reach
-from ...infinite.bessel import bessel
+from ...infinite.bessel import bessel, kapteyn
 from ..waves.modes import Modes
 from ..waves.rings import chain_modes
 from .basis import Basis
@@ -78,8 +78,7 @@ def light_cone(radians: Ball, nats: float, more: int = 0) -> tuple[int, Ball]:
     if not radians < FARTHEST:
         return FARTHEST, ball(math.inf)
     way = reach(float(radians), nats) + 1 + more
-    a = (way / radians).acosh().mid()
-    return way, (radians * a.sinh() - a * way).exp()
+    return way, kapteyn(radians, way)[0]
 
 
 def ring_for(

@@ -19,7 +19,7 @@ from ...._core.lazy import Array
 from ...._ingredients.laws import Pareto, WaitingLaw, stages_of
 from ...._ingredients.laws.in_balls import BallLaw, in_balls
 from ...flights.ages import median_of
-from ...infinite.bromwich import _ringing
+from ...infinite.bromwich import ringing_of
 from ...infinite.curves import effort, target_bits
 from ...infinite.line import Line, inversion_error, inverter, line_for
 from ...infinite.scene import Scene
@@ -110,7 +110,7 @@ class Inverted(Method):
         nats += 3 * self.late * float((1 + width * ball(max(ages))).log())
         if singly or self.stages:
             return line_for(ages, nats, width + float(self.stages[1] if self.stages else 0), 0.0)
-        ringing = _ringing(self.passing, self.own, nats, min(ages))
+        ringing = ringing_of(self.passing, self.own, nats, min(ages))
         rough = ringing or self.own.low or self.own.high
         return line_for(ages, nats, width + ringing, 0.0, _SHARPNESS if rough else 1.0)
 

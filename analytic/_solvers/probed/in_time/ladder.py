@@ -23,7 +23,7 @@ from ...._core.balls import (
 from ...._core.errors import LimitError
 from ...._core.lazy import Array
 from ...chain.bessel import decay, first_where
-from ...infinite.bessel import bessel_row
+from ...infinite.bessel import bessel_row, kapteyn
 from ...infinite.scene import Scene
 from ...precise.fixed import Fixed
 from ...query import TINY
@@ -106,8 +106,8 @@ def ladder_for(
     def left_out(rungs: int) -> Ball:
         if rungs <= spread:
             return ball(1)
-        a = (rungs / ball(spread)).acosh().mid()
-        return (ball(spread) * a.sinh() - a * rungs).exp() * (2 / (2 * a).expm1()).sqrt()
+        size, a = kapteyn(ball(spread), rungs)
+        return size * (2 / (2 * a).expm1()).sqrt()
 
     ladder = Ladder(field, spread, 2 * top + 1, start, tuple(sorted(set(sites))))
     return ladder, factor * left_out(top - ends[0]) * left_out(top - ends[1])

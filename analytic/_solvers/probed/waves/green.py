@@ -14,7 +14,7 @@ from flint import acb, acb_poly, acb_series, arb, arb_poly
 from ...._core.balls import Ball, ball, precision, working_bits
 from ...infinite.bessel import bessel, bessel_series
 from ...infinite.curves import conjugate
-from ...infinite.occupation import _hankel
+from ...infinite.occupation import hankel_series
 from ...infinite.quadrature import gauss
 
 # Hankel's terms first grow, by no more than e^{half of this} from the order squared over this.
@@ -36,7 +36,7 @@ def _waves(orders: Sequence[int], onset: Ball) -> list[acb_poly]:
     """Past the onset, Π J_b(τ) = Σ_j e^{i(2j − d)τ} v^{d/2} q_j(v) with v = onset/τ."""
     waves, nothing = [acb_poly([1])], acb_poly([])
     for order in orders:
-        up = _hankel(order, onset)[0]
+        up = hankel_series(order, onset)[0]
         pairs = zip([nothing, *waves], [*waves, nothing], strict=True)
         waves = [(x * up + y * conjugate(up)).truncate(len(up)) for x, y in pairs]
     return waves
