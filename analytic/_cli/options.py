@@ -13,7 +13,7 @@ from .._core.exact import quoted
 from .._core.spelling import nearest
 from .._model.quantities import QUANTITIES, check_digits, given_only, quantity_named
 from .._model.request import Request
-from .._solvers.table import METHODS
+from .._solvers.routes import METHODS
 
 PARAMETERS = {
     "hopping": "Δ, in H = −(Δ/2) Σ (|n⟩⟨n+1| + h.c.) (default 1)",

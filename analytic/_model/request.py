@@ -26,7 +26,7 @@ from .._solvers.query import (
     require_accuracy,
 )
 from .._solvers.route import Balls, Choice, Provenance
-from .._solvers.table import METHODS, STATIONARY_FORMS
+from .._solvers.routes import METHODS, STATIONARY_FORMS
 from .quantities import (
     DETECTION_MOMENTS,
     check_arguments,
