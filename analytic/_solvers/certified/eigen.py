@@ -10,7 +10,7 @@ from itertools import combinations
 import numpy as np
 from flint import acb, acb_mat, arb
 
-from ..._core.balls import Ball, ball
+from ..._core.balls import Ball, ball, working_bits
 from ..._core.lazy import Array
 from ..._ingredients.channels import DephasingChannel, ResetChannel
 from ..._ingredients.laws import moment_of
@@ -26,8 +26,8 @@ from .space import Verdict, solution
 _MOST_PRODUCTS = 10**6
 # A division by 1 − Φ costs only a few bits while that is larger than this.
 _NEAR_ONE = 1 / 64
-# The quicker solve for a detector divides by 1 − Φ down to this size.
-_NEARLY_SINGULAR = 2.0**-24
+# The quicker solve for a detector divides by 1 − Φ, if that has lost no more of the working bits.
+_LOST_SHARE = 0.25
 
 
 class Eigen(LowRank):
@@ -164,7 +164,8 @@ class Eigen(LowRank):
         return solve
 
     def summed(self, interval: Array) -> Callable[[Array], Array]:
-        if self.detector is not None and abs(1 - interval[0]) > _NEARLY_SINGULAR:
+        least = ball(2) ** -int(_LOST_SHARE * working_bits())
+        if self.detector is not None and abs(1 - interval[0]) > least:
             return self.detector.summed(1 / (1 - interval))
         return self._solver(interval, self.terms)
 
