@@ -49,6 +49,9 @@ class TrackedFlight(Flight[int]):
     an event would discard; and what the flight has lost so far.
     """
 
+    # Whether the curves are sums of exponentials, as on finitely many levels.
+    is_exponential = False
+
     def __init__(self, start: int, form: LowRank[int], width: int, leaks: bool) -> None:
         self.start, self.interaction, self.width, self.leaks = start, form, width, leaks
         self.bandwidth = 0.0
@@ -165,9 +168,8 @@ class TrackedFlight(Flight[int]):
             while (reached := track.cells[-1].right) <= end and len(track.cells) < most:
                 track.reach(min(end, 1.5 * reached))
             edges = track.edges(end if reached > end else track.cells[-1].left)
-            found = windowed(
-                law, edges, partial(self.integrals, origin, dates=edges), reached > end
-            )
+            integrals = partial(self.integrals, origin, dates=edges)
+            found = windowed(law, edges, integrals, reached > end, self.is_exponential)
             if reached > end or self._is_settled(found):
                 break
         return found

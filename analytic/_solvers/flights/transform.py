@@ -87,7 +87,8 @@ def stationary(flight: Flight[S], law: WaitingLaw) -> Estimate:
     scales = flight.scales(np.where(endless, 0, fine)[None], np.ones(1))
     error = np.abs(np.where(endless, 0, fine) - np.where(endless, 0, coarse))
     error = error + flight.power * doubt * scales
-    require_accuracy(error, scales, "the law's density may be too rough, or its tail too long")
+    remedy = "the law's density may be too rough, or its tail too long; or ask for digits"
+    require_accuracy(error, scales, remedy)
     return Estimate(fine[None], error)
 
 

@@ -26,6 +26,10 @@ _EXTRAPOLATED = 1e3 * EPSILON
 _LEVEL = 1e-4
 # Below this share of the sum, an octave adds only rounding.
 _NOISE = 1e-13
+# The mean of an exponential curve may go on drifting as it lately did for so many octaves.
+_FURTHER_OCTAVES = 4
+# A drift may fall by this factor only because the mean is turning round. One that falls more ends.
+_TURNING = 30
 
 
 def windowed(
@@ -33,11 +37,13 @@ def windowed(
     edges: Array,
     integrals: Callable[[Sequence[Cells]], Estimate],
     complete: bool,
+    exponential: bool = False,
 ) -> Estimate:
     """Two estimates of ∫ F curve/⟨τ⟩, the finer one last, from the curve up to the last edge.
 
     Unless that is `complete`, so that the law leaves next to nothing beyond it, the curve's mean
-    must be seen to settle. An integral that grows without end is infinite.
+    must be seen to settle. An integral that grows without end is infinite. An `exponential`
+    curve has no power to extrapolate, though its modes can pass for one over a few octaves.
     """
     rule, mean, end = gauss(RULE_SIZES[-1]), mean_of(law), float(edges[-1])
     lengths = end / (1 + 6 * _EDGE) * 2.0 ** np.arange(1 - _COUNT, 1)
@@ -65,4 +71,8 @@ def windowed(
     if (drifts[-1] > np.maximum(drifts[-2], min(noise, _NOISE**0.5))).any():
         # A slow process has only begun, and may make anything of the older flights.
         return Estimate(sums[-2:], errors + abs(1 - covered[-1]))
+    if exponential:
+        lately = np.clip(drifts[-2], drifts[-1], _TURNING * drifts[-1])
+        unseen = _FURTHER_OCTAVES * lately * abs(1 - covered[-1])
+        limits[0] = limits[1] + np.abs(limits[0] - limits[1]) + unseen
     return Estimate(limits, errors)

@@ -15,6 +15,7 @@ from ..._core.lazy import Array
 from ..._ingredients.circuit import Circuit
 from ..._ingredients.interrupted import clocks, innermost
 from ..._ingredients.laws import period_of, step_of
+from ..._ingredients.systems import FiniteSystem
 from .. import table
 from ..flights.ages import median_of
 from ..flights.track import Cell, Fitted, Source
@@ -51,6 +52,9 @@ class NestedFlight(TrackedFlight):
             horizon == math.inf and has_long_tail(problem.law),
         )
         self.in_steps = isinstance(innermost(problem.system), Circuit)
+        self.is_exponential = isinstance(innermost(problem.system), FiniteSystem) and not any(
+            map(has_long_tail, clocks(problem.system))
+        )
         self.between_events = inner.only_trace and not problem.inner.leaks
         self.exact = not rounding_of(step_of(problem.law) or Fraction(1))
         if (period := period_of(self.law)) and not problem.inner.keeps_trace:

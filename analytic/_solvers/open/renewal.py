@@ -47,6 +47,8 @@ _WINDOWED = 1500
 
 
 class OpenFlight(TrackedFlight):
+    is_exponential = True
+
     def __init__(
         self, follower: Follower, outcomes: list[Outcome], keeps_trace: bool, reader: Reader
     ) -> None:
