@@ -8,16 +8,31 @@ returns one of the classes below; or None if the route is about something else; 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias, TypeVar
 
 from .._core.balls import MOST_EXTRA_BITS, Ball
 from .._core.errors import LimitError
 from .problem import Problem
 from .query import Estimate, Query
 
+T = TypeVar("T")
+
 
 class SharedLimit(LimitError):
     """A limit that many routes have in common. Any other route's reason says more than this."""
+
+
+def within_limits(plans: Iterable[Callable[[], T]]) -> list[T]:
+    """The results of those that raise no `LimitError`. If all do, the first one's is raised."""
+    found, reasons = [], []
+    for plan in plans:
+        try:
+            found.append(plan())
+        except LimitError as reason:
+            reasons.append(reason)
+    if reasons and not found:
+        raise reasons[0]
+    return found
 
 
 class Floats(NamedTuple):

@@ -17,7 +17,7 @@ import numpy as np
 from ..._core.errors import AccuracyError, LimitError
 from ..._core.lazy import Array
 from ..query import COARSE, EPSILON, TINY, Estimate, Query, require_accuracy
-from ..route import Floats
+from ..route import Floats, within_limits
 from .chebyshev import TAIL
 from .offers import in_float64
 from .problem import FiniteProblem
@@ -86,15 +86,7 @@ Method = Plan[Callable[[Reader, Variant], Run]]
 
 def usable(plans: Iterable[Callable[[], Plan[T]]], work: str) -> list[Plan[T]]:
     """The methods that are within the limits, the cheapest first. A plan may raise `LimitError`."""
-    methods, reasons = [], []
-    for plan in plans:
-        try:
-            methods.append(plan())
-        except LimitError as reason:
-            reasons.append(reason)
-    if not methods:
-        raise reasons[0]
-    quick = [method for method in methods if method.seconds <= MAX_SECONDS]
+    quick = [method for method in within_limits(plans) if method.seconds <= MAX_SECONDS]
     if not quick:
         raise LimitError(
             f"{work} is past the limit of about {MAX_SECONDS} s of work; "

@@ -9,13 +9,15 @@ from typing import NamedTuple
 
 from flint import acb_poly, arb_poly
 
-from ..._core.balls import Ball, ball, working_bits
+from ..._core.balls import GUARD_BITS, Ball, ball, bits_for, working_bits
 from ..._core.errors import LimitError, UnsupportedError
 
 # Truncations stay this many bits above the rounding, which sums of many terms lose anyway.
 SLACK_BITS = 24
 # The longest that one try at one precision may be expected to take.
 MOST_SECONDS = 120.0
+# The precision of a first try at 50 digits.
+USUAL_BITS = bits_for(50) + GUARD_BITS
 # A harmonic costs as much as this many radians of a curve, and so many of them about a minute.
 _HARMONIC_RADIANS, _MOST_HARMONICS = 4, 10**5
 
@@ -33,13 +35,16 @@ def effort() -> float:
     return 0.6 + 0.4 * math.pow(working_bits() / 250, 1.5)
 
 
-def require_affordable(seconds: float, remedy: str) -> None:
+def require_in_time(seconds: float, work: str, remedy: str) -> None:
     if seconds > MOST_SECONDS:
         length = f"about {seconds:.1e} s" if seconds < math.inf else "too long"
         raise LimitError(
-            f"these digits would take {length}, past the limit of "
-            f"{MOST_SECONDS:.0f} s; {remedy}, or ask without digits"
+            f"{work} would take {length}, past the limit of {MOST_SECONDS:.0f} s; {remedy}"
         )
+
+
+def require_affordable(seconds: float, remedy: str) -> None:
+    require_in_time(seconds, "these digits", f"{remedy}, or ask without digits")
 
 
 class Late(NamedTuple):
@@ -196,7 +201,7 @@ def conjugate(polynomial: acb_poly) -> acb_poly:
     return acb_poly([c.conjugate() for c in polynomial.coeffs()])
 
 
-def norm(polynomial: acb_poly) -> Ball:
+def norm(polynomial: Ball) -> Ball:
     """A bound on its size in the unit disc."""
     return sum(map(abs, polynomial.coeffs()), ball(0))
 

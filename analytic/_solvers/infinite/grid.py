@@ -19,7 +19,7 @@ from flint import arb, arb_poly, arb_series
 from ..._core.balls import Ball, ball, precision, within, working_bits
 from ..._ingredients.laws.in_balls import UniformBalls
 from ..query import Query
-from .curves import Curve, effort, require_affordable, rise, target_bits, tolerance, trimmed
+from .curves import Curve, effort, norm, require_affordable, rise, target_bits, tolerance, trimmed
 from .patches import chebyshev_nodes, interpolant
 from .scene import Scene, Table
 from .stages import length_for
@@ -98,10 +98,6 @@ def _reflected(polynomial: arb_poly) -> arb_poly:
     return polynomial(arb_poly([1, -1]))
 
 
-def _norm(polynomial: arb_poly) -> Ball:
-    return sum(map(abs, polynomial.coeffs()), ball(0))
-
-
 class _Factorials:
     """With n! uⁿ for uⁿ, a convolution is u times a product."""
 
@@ -128,7 +124,7 @@ class _Piece:
 
     @cached_property
     def size(self) -> Ball:
-        return _norm(self.polynomial)
+        return norm(self.polynomial)
 
 
 # By the number of the cell; those that are left out are 0.
@@ -209,7 +205,7 @@ class _March:
                 rate[cell] = _Piece(kept, self.factorials)
             if at_once:
                 own = self.convolved({0: kernel[0]}, {0: rate[cell]} if len(kept) else {}, 0)
-                error = _norm(known + own - kept)
+                error = norm(known + own - kept)
             self.slip += error * ball(self.step)
         return rate
 

@@ -7,11 +7,9 @@ from collections.abc import Callable, Iterator
 from functools import partial
 
 from ..._core.balls import (
-    GUARD_BITS,
     MOST_EXTRA_BITS,
     Ball,
     ball,
-    bits_for,
     precision,
     working_bits,
 )
@@ -25,7 +23,7 @@ from ..problem import Problem
 from ..query import TRACE, Query
 from ..route import Balls, Floats
 from . import bromwich, dates, grid, late, stages, uniform
-from .curves import MOST_SECONDS, require_affordable
+from .curves import MOST_SECONDS, USUAL_BITS, require_affordable
 from .dephased import WaveScene, count_waves, evolve_walk
 from .fading import distant_bits, lost_bits
 from .fallen import Fallen
@@ -34,8 +32,8 @@ from .scene import Added, Scene, evolve, scenes_of
 
 # A value that is this many bits below its scale is refused; it may be 0 by a symmetry.
 _MOST_EXTRA_BITS = 4000
-# The rough cost of a quadrature at 50 digits, and the precision of a first try for those.
-_SECONDS, _USUAL_BITS = 0.3, bits_for(50) + GUARD_BITS
+# The rough cost of a quadrature at 50 digits.
+_SECONDS = 0.3
 # That of one site under a long tail in a drive. It is set high, so that float64 is tried first.
 _DRIVE_SECONDS = 3.5
 # Under a uniform law, a proof that would take longer than this gives way to a quicker estimate.
@@ -81,7 +79,7 @@ def _methods(
         yield partial(uniform.added, law), seconds, True
     fallen = Fallen(law, lost, min(query.points))
     # A uniform law keeps its proof unless that is slower than the usual line.
-    with precision(_USUAL_BITS if fallen.serves and law.high is None else working_bits()):
+    with precision(USUAL_BITS if fallen.serves and law.high is None else working_bits()):
         seconds = bromwich.seconds(law, scene, end, False)
     yield fallen if fallen.serves else partial(bromwich.estimated, law), seconds, False
 
@@ -90,7 +88,7 @@ def _in_time(scene: Scene, query: Query) -> Balls:
     if not isinstance(scene, WaveScene):
         return _by_best_method(scene, query, partial(evolve, scene, query))
     offer = _by_best_method(scene, query, partial(evolve_walk, scene, query))
-    with precision(_USUAL_BITS):
+    with precision(USUAL_BITS):
         seconds = offer.seconds * count_waves(scene, query)
     require_affordable(seconds / len(query.points), "ask for an earlier time or a low moment")
     return offer._replace(seconds=seconds)
@@ -112,7 +110,7 @@ def _by_best_method(
         return running.in_time(scene, law, query, solve)
     # The method does not depend on the digits, so that it is proven for all of them or for none.
     lost = lost_bits(scene, law, query)
-    with precision(_USUAL_BITS + min(lost, _MOST_PLANNED_BITS)):
+    with precision(USUAL_BITS + min(lost, _MOST_PLANNED_BITS)):
         methods, worth = [], _PROOF_SECONDS if isinstance(law, UniformBalls) else MOST_SECONDS / 2
         for method in _methods(scene, law, query, lost):
             methods.append(method)

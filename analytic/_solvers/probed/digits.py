@@ -17,7 +17,7 @@ from ..infinite.curves import effort, require_affordable
 from ..infinite.scene import Scene, scenes_of
 from ..problem import Problem
 from ..query import TRACE, Query
-from ..route import Balls
+from ..route import Balls, within_limits
 from . import field
 from .correlated import totals
 from .in_time import offers, poisson
@@ -80,14 +80,7 @@ def _on_a_ring(scene: Scene, law: WaitingLaw, query: Query) -> Balls:
 
 def best(ways: list[Callable[[], Balls]], query: Query) -> Balls | None:
     """The quickest offer, where a proof is worth a longer wait. If all refuse, the first reason."""
-    found, reasons = [], []
-    for way in ways:
-        try:
-            found.append(way())
-        except LimitError as reason:
-            reasons.append(reason)
-    if reasons and not found:
-        raise reasons[0]
+    found = within_limits(ways)
 
     def wait(x: Balls) -> float:
         return x.seconds if x.proven else _PATIENCE * x.seconds + _PATIENT_SECONDS

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import math
 
-from ...._core.errors import LimitError
-from ..curves import MOST_SECONDS, target_bits
+from ..curves import require_in_time, target_bits
 
 # The work grows as the cube of the nats, so these many of the guard are given up.
 _SPARED_NATS = 13.5
@@ -18,9 +17,4 @@ def aim() -> float:
 
 def require_feasible(seconds: float, remedy: str) -> None:
     """Float64 comes from here too, so it is no way out."""
-    if seconds > MOST_SECONDS:
-        length = f"about {seconds:.1e} s" if seconds < math.inf else "too long"
-        raise LimitError(
-            f"these projections in a drive that runs on would take {length}, past the limit of "
-            f"{MOST_SECONDS:.0f} s; {remedy}"
-        )
+    require_in_time(seconds, "these projections in a drive that runs on", remedy)

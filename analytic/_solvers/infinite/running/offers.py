@@ -15,7 +15,7 @@ from ...._ingredients.laws.in_balls import BallLaw, GammaBalls
 from ...existence import require_short_tail
 from ...query import EPSILON, Estimate, Query
 from ...route import Balls
-from ..curves import MOST_SECONDS
+from ..curves import MOST_SECONDS, USUAL_BITS
 from ..scene import Added, AtAllTimes, Scene
 from . import estimated, floquet, periodic, proven
 
@@ -23,8 +23,6 @@ from . import estimated, floquet, periodic, proven
 _FLOAT_SECONDS, _SECONDS = 1.0, 5.0
 # In float64 two solutions must agree to this many bits. The finer one mostly has all.
 _FLOAT_BITS = 36
-# The precision of a first try at 50 digits.
-_USUAL_BITS = bits_for(50) + GUARD_BITS
 # Each further try costs more than all before it, so only a few are made.
 _MOST_EXTRA_BITS = 600
 
@@ -39,7 +37,7 @@ def in_time(
 ) -> Balls:
     """The method does not depend on the digits, so all of them are proven or none."""
     if query.digits and isinstance(law, GammaBalls) and law.shape.denominator == 1:
-        with precision(_USUAL_BITS):
+        with precision(USUAL_BITS):
             seconds = proven.seconds(law, scene, query)
         if seconds < len(query.points) * MOST_SECONDS / 2:
             return Balls(partial(solve, partial(proven.added, law)), seconds, True)

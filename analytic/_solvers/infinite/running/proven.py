@@ -31,6 +31,7 @@ from ..fading import lost_bits
 from ..quadrature import gauss
 from ..scene import Scene, Table
 from .aims import aim
+from .mesh import identity
 from .plane import PlaneWaves, plane_seconds
 
 # The ellipses that are tried. The bounds below need ρ ≥ 3/2.
@@ -172,9 +173,8 @@ class _March:
     def _inverse(self, cell: int, block: arb_mat) -> arb_mat:
         """Of 1 less the cell's own block."""
         if (key := cell % self.phases if cell < self.earliest else -1) not in self._inverses:
-            size = len(self.shares)
-            identity = arb_mat([[int(i == j) for j in range(size)] for i in range(size)])
-            self._inverses[key] = (identity - block).solve(identity, nonstop=True)
+            one = identity(len(self.shares))
+            self._inverses[key] = (one - block).solve(one, nonstop=True)
         return self._inverses[key]
 
     def solve(self, sources: list[arb_mat], order: int | None) -> list[list[arb_mat]]:
